@@ -1,0 +1,115 @@
+"""Multiparameter braid matrices, transfer matrices and spin chains for QuTiP.
+
+Equation numbers refer to the preprint (CPHT-RR039.06.08) of B. Abdesselam and
+A. Chakrabarti, Adv. Math. Phys. 2012, 193190, doi:10.1155/2012/193190. Examples
+assume ``import numpy as np, qutip, qutip_braid as qb``.
+"""
+
+from . import _family
+from ._chain import Chain
+from ._dynamics.circuits import brickwork
+from ._dynamics.evolution import evolve
+from ._dynamics.quench import ProductQuench
+from ._entanglement.entropies import (
+    entanglement_entropy,
+    mutual_information,
+    schmidt_values,
+)
+from ._entanglement.gate_measures import (
+    entangling_power,
+    is_dual_unitary,
+    makhlin_invariants,
+    operator_entanglement,
+)
+from ._entanglement.monotones import (
+    concurrence,
+    entanglement_of_formation,
+    meyer_wallach,
+    negativity,
+    three_tangle,
+)
+from ._gates import braid_gate, braid_word, dual_unitary_gate
+from ._limits import settings
+from ._models.braid import BraidModel
+from ._models.custom import CustomModel
+from ._models.standard import SixVertexModel, YangModel
+from ._models.two_site import braid_residual, potential, resolvent
+from ._operators.local import bond_charge, hamiltonian, propagator, site_sum
+from ._operators.transfer import charge, monodromy, shift, transfer_matrix
+from ._plotting.braids import plot_braid
+from ._plotting.entanglement import plot_entanglement, plot_entangling_power
+from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
+from ._spectra.counting import energy_levels, multiplet_counts
+from ._spectra.exact import eigenstate, energies, multiplets, transfer_eigenvalues
+from ._spectra.sectors import (
+    sector_basis,
+    sector_block,
+    sector_eigenenergies,
+    sector_eigenstates,
+)
+from ._spectra.thermodynamics import (
+    ground_energy,
+    log_partition_function,
+    log_torus_partition_function,
+)
+
+# Stored files name this function, so it stays here for good.
+from ._storage import _restore as _restore
+
+__version__ = _family.VERSION
+
+__all__ = [
+    "BraidModel",
+    "Chain",
+    "CustomModel",
+    "ProductQuench",
+    "SixVertexModel",
+    "YangModel",
+    "bond_charge",
+    "braid_gate",
+    "braid_residual",
+    "braid_word",
+    "brickwork",
+    "charge",
+    "concurrence",
+    "dual_unitary_gate",
+    "eigenstate",
+    "energies",
+    "energy_levels",
+    "entanglement_entropy",
+    "entanglement_of_formation",
+    "entangling_power",
+    "evolve",
+    "ground_energy",
+    "hamiltonian",
+    "is_dual_unitary",
+    "log_partition_function",
+    "log_torus_partition_function",
+    "makhlin_invariants",
+    "meyer_wallach",
+    "monodromy",
+    "multiplet_counts",
+    "multiplets",
+    "mutual_information",
+    "negativity",
+    "operator_entanglement",
+    "plot_braid",
+    "plot_entanglement",
+    "plot_entangling_power",
+    "plot_sector_spectrum",
+    "plot_transfer_spectrum",
+    "potential",
+    "propagator",
+    "resolvent",
+    "schmidt_values",
+    "sector_basis",
+    "sector_block",
+    "sector_eigenenergies",
+    "sector_eigenstates",
+    "settings",
+    "shift",
+    "site_sum",
+    "three_tangle",
+    "transfer_eigenvalues",
+    "transfer_matrix",
+]

@@ -1,0 +1,121 @@
+"""Making the Qobjs that our functions return."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qutip
+from qutip import Qobj
+from qutip.core import data as _data
+
+from .. import _checks, _limits, _storage
+from .data import Braid
+
+# QuTiP prints an operator by way of its dense matrix: harmless up to this size.
+_PRINTED_IN_FULL = 256
+_TAKES_DTYPE = "dtype" in inspect.signature(Qobj.__init__).parameters
+
+
+class Operator(Qobj):
+    """A Qobj that prints at once, however large it is, and is otherwise the same."""
+
+    def _summary(self) -> str:
+        return (
+            f"Quantum object: dims={self.dims}, shape={self.shape}, "
+            f"type={self.type!r}, "
+            f"dtype={type(self.data).__name__}\n"
+            "Too large to print; read single entries as op[row, column]."
+        )
+
+    def __str__(self) -> str:
+        small = max(self.shape) <= _PRINTED_IN_FULL
+        return super().__str__() if small else self._summary()
+
+    def _repr_latex_(self) -> str:
+        small = max(self.shape) <= _PRINTED_IN_FULL
+        return super()._repr_latex_() if small else self._summary()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if isinstance(self.data, Braid):
+            return _storage.stored("operator", self.data, self.dims)
+        # An explicit matrix is stored so that QuTiP alone can open it.
+        return Qobj, (self.data, self.dims)
+
+
+def _keeping_class(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        result = method(*args, **kwargs)
+        if type(result) is Qobj and result.isoper:
+            result.__class__ = Operator
+        return result
+
+    return wrapper
+
+
+# Never the reflected operators: Python would then prefer Qobj.__rmul__ for V * H,
+# and that multiplies in the wrong order.
+for _name in (
+    *("__add__", "__sub__", "__mul__", "__matmul__", "__neg__", "__pow__"),
+    *("copy", "to", "dag", "conj", "trans", "expm", "inv"),
+):
+    setattr(Operator, _name, _keeping_class(getattr(Qobj, _name)))
+
+
+def choose_dtype(dtype: Any, natural: type) -> type:
+    """Return the type asked for, or else the user's default, or else `natural`."""
+    if dtype is None:
+        dtype = qutip.settings.core["default_dtype"]
+        if dtype in (None, "core"):
+            return natural
+    try:
+        parsed = _data.to.parse(dtype)
+    except (TypeError, ValueError):
+        raise ValueError(
+            'dtype must be a QuTiP data type such as "braid", "csr" or "dense", '
+            f"got {_checks.describe(dtype)}."
+        ) from None
+    # A group of types, such as "jax", has one for each kind of matrix.
+    return getattr(parsed, "dense" if natural is _data.Dense else "sparse", parsed)
+
+
+def require_room(dtype: type, shape: tuple[int, int], what: str) -> None:
+    """Refuse a dense result that does not fit, before any work is done on it."""
+    if dtype is _data.Dense:
+        _limits.require_dense(shape, what, 'Leave dtype unset, or use "csr".')
+
+
+def _convert(data: _data.Data, dtype: type) -> _data.Data:
+    if dtype is _data.Dia and not isinstance(data, _data.Dia):
+        data = _data.to(_data.CSR, data)
+        entries = data.as_scipy().tocoo()
+        diagonals = len(np.unique(entries.col - entries.row))
+        _limits.require_dense(
+            (diagonals, data.shape[1]), "The Dia matrix", 'Use "csr".'
+        )
+    elif not isinstance(data, dtype):
+        require_room(dtype, data.shape, "The dense matrix")
+    return _data.to(dtype, data)
+
+
+def operator(
+    data: _data.Data,
+    dims: list[Any],
+    dtype: type | None = None,
+    isherm: bool | None = None,
+) -> Qobj:
+    """Return `data` as a Qobj of the given type, taking it over."""
+    data = data if dtype is None else _convert(data, dtype)
+    keep = {"dtype": type(data)} if _TAKES_DTYPE else {}
+    return Operator(data, dims=dims, copy=False, isherm=isherm, **keep)
+
+
+_storage.register("operator", operator)
+
+
+def ket(vector: _checks.Array, sizes: list[int]) -> Qobj:
+    """Return a vector as a ket on sites of these sizes, taking it over."""
+    data = _data.Dense(vector.reshape(-1, 1), copy=False)
+    return Qobj(data, dims=[sizes, [1] * len(sizes)], copy=False)

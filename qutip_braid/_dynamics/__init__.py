@@ -1,0 +1,1 @@
+"""Time evolution: under the Hamiltonian, under circuits, and after a quench."""

@@ -1,0 +1,133 @@
+"""Brickwork circuits of two-site gates."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+from qutip.solver import Result
+
+from .. import _chain, _checks, _limits, _qobj_checks
+from .._backend.data import as_array, dense
+from .._backend.results import Recorder
+from .._chain import Chain
+from .._checks import Array
+from .._kernels.frame import shifted
+from .._kernels.kronecker import Kronecker
+
+
+def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
+    if kick is None:
+        return [np.eye(N)] * length
+    several = isinstance(kick, Iterable) and not isinstance(kick, Qobj)
+    kicks = list(kick) if several else [kick] * length
+    if len(kicks) != length:
+        raise ValueError(
+            f"kick must be one Qobj, or {length} of them, got {len(kicks)}."
+        )
+    for each in kicks:
+        if _qobj_checks.qobj(each, "kick").dims != [[N], [N]]:
+            raise ValueError(f"kick must have dims {[[N], [N]]}, got {each.dims}.")
+    return [_qobj_checks.unitary(each, "kick") for each in kicks]
+
+
+def _layer(gate: Array, kicks: list[Array], first: int, mixed: bool) -> Kronecker:
+    """Return `gate` on every other bond from site `first`, and then the kicks."""
+    factors = kicks[:first]
+    for site in range(first, len(kicks), 2):
+        kick = functools.reduce(np.kron, kicks[site : site + 2])
+        factors.append(kick @ gate if site + 1 < len(kicks) else kick)
+    factors = [np.ascontiguousarray(factor, dtype=complex) for factor in factors]
+    # A density matrix is a vector on twice the sites.
+    return Kronecker(factors + [factor.conj() for factor in factors] * mixed)
+
+
+def brickwork(
+    chain: Chain,
+    gate: Qobj,
+    state: Qobj,
+    steps: int,
+    *,
+    kick: Qobj | Iterable[Qobj] | None = None,
+    e_ops: Any = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Run a brickwork circuit on a ket or density matrix.
+
+    A step applies `gate` on the bonds (0, 1), (2, 3), …, then on (1, 2), (3, 4), …,
+    and then `kick` on every site. No operator on the whole chain is built.
+
+    Parameters
+    ----------
+    chain : Chain
+        Gives N, the length and the boundary. A ring must have even length.
+    gate : Qobj
+        Any unitary on two sites.
+    state : Qobj
+        The ket or density matrix at step 0.
+    steps : int
+        The number of steps.
+    kick : Qobj or sequence of Qobj, optional
+        A one-site unitary: one for all sites, or one a site.
+    e_ops : Qobj, callable, list or dict, optional
+        Operators, or functions ``f(step, state)``, to record at each step.
+    options : dict, optional
+        ``"store_states"``, ``"store_final_state"``, ``"progress_bar"`` and
+        ``"progress_kwargs"``, as for ``qutip.sesolve``.
+
+    Returns
+    -------
+    qutip.solver.Result
+        Its ``times`` are the steps 0 to `steps`.
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 8)
+    >>> gate = qb.dual_unitary_gate(chain.model, np.pi / 4)
+    >>> def bits(step, psi):
+    ...     return qb.entanglement_entropy(psi, range(4), base=2)
+    >>> up = qutip.basis([2] * 8, [0] * 8)
+    >>> qb.brickwork(chain, gate, up, 1, e_ops=bits).expect[0].round(12)
+    array([0., 2.])
+    """
+    size = _chain.dimension(chain, "A state of this chain")
+    N, length, ring = chain.model.N, chain.length, _chain.is_ring(chain)
+    if ring and length % 2:
+        raise ValueError(
+            f"brickwork needs a ring of even length, got {length}. "
+            "An open chain may be odd."
+        )
+    matrix, levels = _qobj_checks.gate(gate)
+    if levels != N:
+        raise ValueError(f"gate must act on sites of {N} levels, got dims {gate.dims}.")
+    steps = _checks.integer(steps, "steps", 0)
+    _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
+    kicks, recorder = (
+        _read_kicks(kick, N, length),
+        Recorder("brickwork", e_ops, options),
+    )
+    state = _qobj_checks.chain_state(chain, state)
+    recorder.require_room(state, steps + 1, working=3)
+
+    mixed, shape, dims = state.isoper, state.shape, state.dims
+    even = _layer(matrix, _read_kicks(None, N, length), 0, mixed)
+    # On a ring, shifting by one site lines the odd bonds up with the even ones.
+    odd = _layer(matrix, kicks[ring:] + kicks[:ring], 1 - ring, mixed)
+    current = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
+
+    def rotated(x: Array, head: int) -> Array:
+        x = shifted(x.reshape(-1, size), head).reshape(1, -1)
+        return shifted(x, head, size) if mixed else x
+
+    def advance(step: int) -> Qobj:
+        nonlocal current
+        current = even.apply(current)
+        if ring:
+            current = rotated(current, N)
+        odd.apply(current, current)
+        if ring:
+            current = rotated(current, size // N)
+        return Qobj(dense(current.reshape(shape)), dims=dims, copy=False)
+
+    return recorder.run(range(steps + 1), state, advance)

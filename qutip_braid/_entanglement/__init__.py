@@ -1,0 +1,1 @@
+"""Measures of entanglement, for states and for gates."""

@@ -1,0 +1,126 @@
+"""How much a two-site gate entangles."""
+
+import numpy as np
+from qutip import Qobj
+
+from .. import _qobj_checks
+from .._checks import Array
+from .._models.base import swapped
+
+# The Bell basis in which products of one-qubit gates are real.
+_MAGIC = (
+    np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / 2**0.5
+)
+
+
+def _realigned_gram(matrix: Array, N: int) -> Array:
+    """Return Ũ Ũ†, where Ũ is the gate read from one site to the other."""
+    realigned = matrix.reshape(N, N, N, N).swapaxes(1, 2).reshape(N * N, N * N)
+    return realigned @ realigned.conj().T
+
+
+def _linear_entropy(matrix: Array, N: int) -> float:
+    gram = _realigned_gram(matrix, N)
+    return max(float(1 - np.vdot(gram, gram).real / gram.trace().real ** 2), 0.0)
+
+
+def operator_entanglement(gate: Qobj) -> float:
+    """Return the linear entropy of a gate's operator Schmidt spectrum.
+
+    It is 0 for a product of one-site gates, and at most 1 - 1/N².
+
+    Parameters
+    ----------
+    gate : Qobj
+        A unitary on two sites of N levels each.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(qb.operator_entanglement(qutip.gates.cnot()), 12)
+    0.5
+    """
+    return _linear_entropy(*_qobj_checks.gate(gate))
+
+
+def entangling_power(gate: Qobj) -> float:
+    """Return the mean linear entropy that a gate gives to random product states.
+
+    This is Zanardi's (N/(N+1))² [E(U) + E(PU) - E(P)], where E is
+    `operator_entanglement` and P the swap. For qubits it is QuTiP's.
+
+    Parameters
+    ----------
+    gate : Qobj
+        A unitary on two sites of N levels each.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(9 * qb.entangling_power(qutip.gates.cnot()), 12)
+    2.0
+    """
+    matrix, N = _qobj_checks.gate(gate)
+    excess = (
+        _linear_entropy(matrix, N) + _linear_entropy(swapped(matrix), N) - 1 + N**-2
+    )
+    return (N / (N + 1)) ** 2 * max(excess, 0.0)
+
+
+def makhlin_invariants(gate: Qobj) -> tuple[float, float, float]:
+    """Return Makhlin's invariants, which are equal for locally equivalent gates.
+
+    Parameters
+    ----------
+    gate : Qobj
+        A unitary on two qubits.
+
+    Returns
+    -------
+    g1, g2, g3 : float
+        The real and imaginary parts of Makhlin's G₁, and his G₂.
+
+    Examples
+    --------
+    >>> np.round(qb.makhlin_invariants(qutip.gates.swap()), 12) + 0
+    array([-1.,  0., -3.])
+    """
+    matrix, N = _qobj_checks.gate(gate)
+    if N != 2:
+        raise ValueError(
+            f"makhlin_invariants are defined for two qubits, but gate has N={N}. "
+            "Use entangling_power and operator_entanglement."
+        )
+    magic = _MAGIC.conj().T @ matrix @ _MAGIC
+    square, determinant = magic.T @ magic, np.linalg.det(matrix)
+    first = square.trace() ** 2 / (16 * determinant)
+    second = (square.trace() ** 2 - (square @ square).trace()) / (4 * determinant)
+    return float(first.real), float(first.imag), float(second.real)
+
+
+def is_dual_unitary(gate: Qobj) -> bool:
+    """Return whether a gate is also unitary when read from one site to the other.
+
+    Parameters
+    ----------
+    gate : Qobj
+        A unitary on two sites of N levels each.
+
+    Returns
+    -------
+    bool
+        True if the realigned gate is unitary to 1e-10.
+
+    Examples
+    --------
+    >>> qb.is_dual_unitary(qutip.gates.iswap()), qb.is_dual_unitary(qutip.gates.cnot())
+    (True, False)
+    """
+    matrix, N = _qobj_checks.gate(gate)
+    return bool(np.abs(_realigned_gram(matrix, N) - np.eye(N * N)).max() <= 1e-10)

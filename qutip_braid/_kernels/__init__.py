@@ -1,0 +1,1 @@
+"""Numerical kernels on NumPy arrays and SciPy matrices. Nothing here uses QuTiP."""

@@ -1,0 +1,372 @@
+"""Diagonal matrices in the frame: functions of a word, produced a run at a time.
+
+Sums over bonds and their exponentials are held as N×N tables. Anything else is a
+formula over those, and only a formula that has grown long is written out.
+"""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._checks import Array
+from . import semiring
+from .frame import pair_of, run_sites, shifted
+
+OVERFLOW_ADVICE = (
+    "Use a smaller argument, subtract a constant from all parameters, or stay with "
+    "logarithms: energies(chain) and log_torus_partition_function."
+)
+
+
+def outer(vectors: Sequence[Array] | Array) -> Array:
+    """Return the Kronecker product of vectors."""
+    return functools.reduce(np.multiply.outer, vectors, np.ones(1)).ravel()
+
+
+class Diagonal(ABC):
+    """A function of the words of `length` labels out of N."""
+
+    #: Whether the function is known to agree on all rotations of a word.
+    invariant: bool
+    #: A bound on the entries in a row of the matrix, in the ordinary basis.
+    width: float
+    #: The terms that one evaluation costs.
+    size = 1
+
+    def __init__(self, N: int, length: int) -> None:
+        self.N, self.length = N, length
+        self.run_length = N ** run_sites(N, length)
+        self.runs = N**length // self.run_length
+
+    @abstractmethod
+    def run(self, index: int) -> Array:
+        """Return the values on one run of words. The caller must not change them."""
+
+    @abstractmethod
+    def at(self, words: Array) -> Array:
+        """Return the values on the given words."""
+
+    @abstractmethod
+    def conj(self) -> "Diagonal":
+        """Return the complex conjugate."""
+
+    @abstractmethod
+    def rotated(self, steps: int) -> "Diagonal":
+        """Return S^steps D S^-steps."""
+
+    @abstractmethod
+    def plain(self) -> tuple[Any, ...]:
+        """Return the stored form: a tag and arguments. Its layout is permanent."""
+
+    def values(self) -> Array:
+        """Return a new array of the values on all words."""
+        out = np.empty((self.runs, self.run_length), dtype=self.run(0).dtype)
+        for index in range(self.runs):
+            out[index] = self.run(index)
+        return out.ravel()
+
+    def contract(self, weights: Array) -> complex:
+        """Return Σ_w D(w) Π_k weights[k, w_k]."""
+        lead = self.length - run_sites(self.N, self.length)
+        head, tail = outer(weights[:lead]), outer(weights[lead:])
+        return sum(head[i] * (self.run(int(i)) @ tail) for i in np.flatnonzero(head))
+
+
+class Constant(Diagonal):
+    """A multiple of the identity."""
+
+    invariant = True
+    width = 1
+
+    def __init__(self, N: int, length: int, value: complex) -> None:
+        super().__init__(N, length)
+        if not np.isfinite(value):
+            _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+        self.value = complex(value) if value.imag else float(value.real)
+
+    def run(self, index: int) -> Array:
+        return np.broadcast_to(self.value, self.run_length)
+
+    def at(self, words: Array) -> Array:
+        return np.full(words.shape, self.value)
+
+    def conj(self) -> Diagonal:
+        return Constant(self.N, self.length, self.value.conjugate())
+
+    def rotated(self, steps: int) -> Diagonal:
+        return self
+
+    def plain(self) -> tuple[Any, ...]:
+        return "constant", self.value
+
+
+def _fold(combine: np.ufunc, tables: Array) -> Array:
+    """Combine the tables of consecutive bonds, for all words on their sites."""
+    N = tables.shape[1]
+    values = np.full(N, combine.identity, dtype=tables.dtype)
+    for table in tables[::-1]:
+        values = combine(table[:, :, None], values.reshape(N, -1))
+    return values.ravel()
+
+
+def _by_last_label(values: Array, N: int) -> Array:
+    """Index a stretch that ends on site 0 by that label, its first, and the rest."""
+    return np.ascontiguousarray(np.moveaxis(values.reshape(N, -1, N), 2, 0))
+
+
+class _BondFold:
+    """The sum or product of ``tables[k][w_k, w_{k+1}]`` round a ring.
+
+    It is assembled from tables over short stretches of the ring, so that a run
+    costs one broadcast operation and no exponential.
+    """
+
+    def __init__(self, combine: np.ufunc, tables: Array) -> None:
+        self._combine, self._tables = combine, tables
+        self._length, self._N = tables.shape[:2]
+        self._lead = self._length - run_sites(self._N, self._length)
+
+    @functools.cached_property
+    def _whole(self) -> Array:
+        if self._length == 1:
+            return self._tables[0].diagonal()
+        front, back = self._halves
+        N = self._N
+        return self._combine(
+            front.reshape(N, -1, N, 1), _by_last_label(back, N)[:, None]
+        ).ravel()
+
+    @functools.cached_property
+    def _thirds(self) -> tuple[Array, Array, Array]:
+        N, lead = self._N, self._lead
+        middle = lead + (self._length - lead + 1) // 2
+        head, left, right = (
+            _fold(self._combine, tables)
+            for tables in np.split(self._tables, [lead - 1, middle - 1])
+        )
+        return head, left.reshape(N, -1, N, 1), _by_last_label(right, N)
+
+    def run(self, index: int) -> Array:
+        if not self._lead:
+            return self._whole
+        head, left, right = self._thirds
+        N, combine = self._N, self._combine
+        first = index * N // len(head)
+        return combine(combine(left[index % N], head[index]), right[first]).ravel()
+
+    @functools.cached_property
+    def _halves(self) -> list[Array]:
+        halves = np.split(self._tables, [(self._length + 1) // 2])
+        return [_fold(self._combine, tables) for tables in halves]
+
+    def at(self, words: Array) -> Array:
+        N, length = self._N, self._length
+        if length == 1:
+            return self._whole[words]
+        front, back = self._halves
+        below = len(back) // N
+        return self._combine(
+            front[words // (below // N)],
+            back[words % below * N + words // N ** (length - 1)],
+        )
+
+
+class _Bonds(Diagonal):
+    """A function of one N×N table for each bond (k, k+1) of a ring."""
+
+    def __init__(self, tables: Array) -> None:
+        super().__init__(tables.shape[1], len(tables))
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not np.isfinite(np.abs(tables).max(axis=(1, 2)).sum()):
+                _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+        self.tables = tables if tables.imag.any() else tables.real
+        self.invariant = bool((tables == tables[0]).all())
+        pair = pair_of(self.N)
+        # Only a bond that tells the two labels of a pair apart changes any level.
+        self._flipping = int((tables != tables[:, pair][:, :, pair]).any((1, 2)).sum())
+        self._sum = _BondFold(np.add, self.tables)
+
+
+class BondSum(_Bonds):
+    """Σ_k tables[k][w_k, w_{k+1}]."""
+
+    def __init__(self, tables: Array) -> None:
+        super().__init__(tables)
+        self.width = self._flipping + 1
+
+    def run(self, index: int) -> Array:
+        return self._sum.run(index)
+
+    def at(self, words: Array) -> Array:
+        return self._sum.at(words)
+
+    def conj(self) -> Diagonal:
+        return BondSum(self.tables.conj())
+
+    def rotated(self, steps: int) -> Diagonal:
+        return BondSum(np.roll(self.tables, -steps, axis=0))
+
+    def plain(self) -> tuple[Any, ...]:
+        return "bond_sum", self.tables
+
+    def contract(self, weights: Array) -> complex:
+        if self.length == 1:
+            return weights[0] @ self.tables[0].diagonal()
+        totals = weights.sum(axis=1)
+        return sum(
+            weights[k - 1]
+            @ self.tables[k - 1]
+            @ weights[k]
+            * np.delete(totals, [k - 1, k]).prod()
+            for k in range(self.length)
+        )
+
+
+class BondProduct(_Bonds):
+    """phase · exp Σ_k tables[k][w_k, w_{k+1}], where the phase has modulus 1."""
+
+    def __init__(self, tables: Array, phase: complex = 1.0) -> None:
+        super().__init__(tables)
+        self.phase = complex(phase) if phase.imag else float(phase.real)
+        self.width = 2 ** min(self._flipping, self.length - 1)
+        real = self.tables.real
+        self._product = None
+        if np.abs(real).max(axis=(1, 2)).sum() < _checks.MAX_EXPONENT:
+            factors = np.exp(self.tables).astype(
+                np.result_type(self.tables, self.phase)
+            )
+            factors[0] *= self.phase
+            self._product = _BondFold(np.multiply, factors)
+        else:
+            # Part of a product can overflow where the whole does not.
+            largest = semiring.trace(semiring.product(real, np.max), np.max)
+            _checks.exponent(float(largest), "The operator", OVERFLOW_ADVICE)
+
+    def run(self, index: int) -> Array:
+        if self._product is None:
+            return self.phase * np.exp(self._sum.run(index))
+        return self._product.run(index)
+
+    def at(self, words: Array) -> Array:
+        if self._product is None:
+            return self.phase * np.exp(self._sum.at(words))
+        return self._product.at(words)
+
+    def conj(self) -> Diagonal:
+        return BondProduct(self.tables.conj(), self.phase.conjugate())
+
+    def rotated(self, steps: int) -> Diagonal:
+        return BondProduct(np.roll(self.tables, -steps, axis=0), self.phase)
+
+    def plain(self) -> tuple[Any, ...]:
+        return "bond_product", self.tables, self.phase
+
+    def contract(self, weights: Array) -> complex:
+        logs = self.tables + semiring.log(weights.astype(complex))[:, :, None]
+        total = semiring.trace(
+            semiring.product(logs, semiring.log_sum), semiring.log_sum
+        )
+        _checks.exponent(float(total.real), "The result", OVERFLOW_ADVICE)
+        return self.phase * complex(np.exp(total))
+
+
+class Listed(Diagonal):
+    """Values that are written out: one vector of memory."""
+
+    def __init__(
+        self, N: int, length: int, values: Array, invariant: bool, width: float
+    ) -> None:
+        super().__init__(N, length)
+        self._values, self.invariant, self.width = values, invariant, width
+
+    @classmethod
+    def of(cls, other: Diagonal) -> "Listed":
+        """Write out the values of `other`."""
+        N, length = other.N, other.length
+        _limits.require_memory(
+            _limits.AMPLITUDE_BYTES * N**length,
+            f"Writing out a long expression in operators on {N}^{length} states",
+            "Apply its terms to a state one at a time.",
+        )
+        return cls(N, length, other.values(), other.invariant, other.width)
+
+    def _with(self, values: Array) -> Diagonal:
+        return Listed(self.N, self.length, values, self.invariant, self.width)
+
+    def run(self, index: int) -> Array:
+        return self._values.reshape(self.runs, -1)[index]
+
+    def at(self, words: Array) -> Array:
+        return self._values[words]
+
+    def conj(self) -> Diagonal:
+        return self._with(self._values.conj())
+
+    def rotated(self, steps: int) -> Diagonal:
+        if self.invariant:
+            return self
+        return self._with(
+            shifted(self._values[None], self.N ** (steps % self.length))[0]
+        )
+
+    def plain(self) -> tuple[Any, ...]:
+        return "listed", self._values, self.invariant, self.width
+
+
+class Formula(Diagonal):
+    """A function, entry by entry, of other diagonals: `name` is a NumPy ufunc."""
+
+    def __init__(self, name: str, *operands: Diagonal) -> None:
+        super().__init__(operands[0].N, operands[0].length)
+        self.name, self.operands = name, operands
+        self.size = 1 + sum(operand.size for operand in operands)
+        self.invariant = all(operand.invariant for operand in operands)
+        widths = [operand.width for operand in operands]
+        full = 2 ** (self.length - 1) if max(widths) > 1 else 1
+        known = {"add": sum(widths), "multiply": math.prod(widths)}
+        self.width = min(known.get(name, full), full)
+
+    def _evaluate(self, get: Callable[[Diagonal], Array]) -> Array:
+        with np.errstate(all="ignore"):
+            values = getattr(np, self.name)(*map(get, self.operands))
+        if not np.isfinite(values).all():
+            _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+        return values
+
+    def run(self, index: int) -> Array:
+        return self._evaluate(lambda operand: operand.run(index))
+
+    def at(self, words: Array) -> Array:
+        return self._evaluate(lambda operand: operand.at(words))
+
+    def conj(self) -> Diagonal:
+        return Formula(self.name, *(operand.conj() for operand in self.operands))
+
+    def rotated(self, steps: int) -> Diagonal:
+        return Formula(self.name, *(each.rotated(steps) for each in self.operands))
+
+    def plain(self) -> tuple[Any, ...]:
+        return "formula", self.name, *(operand.plain() for operand in self.operands)
+
+    def contract(self, weights: Array) -> complex:
+        if self.name == "add":
+            return sum(operand.contract(weights) for operand in self.operands)
+        return super().contract(weights)
+
+
+def from_plain(N: int, length: int, plain: tuple[Any, ...]) -> Diagonal:
+    """Rebuild a diagonal from its stored form."""
+    tag, *arguments = plain
+    if tag == "formula":
+        name, *operands = arguments
+        return Formula(name, *(from_plain(N, length, each) for each in operands))
+    if tag == "bond_sum":
+        return BondSum(*arguments)
+    if tag == "bond_product":
+        return BondProduct(*arguments)
+    return {"constant": Constant, "listed": Listed}[tag](N, length, *arguments)

@@ -1,0 +1,254 @@
+"""Operators Σ_j D_j S^j, with each D_j diagonal in the frame and S the shift."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._checks import Array
+from . import diagonal_algebra as algebra
+from .diagonals import OVERFLOW_ADVICE, Constant, Diagonal, Listed, from_plain, outer
+from .frame import run_sites, shifted, site_matrix, transform
+from .kronecker import empty
+from .necklaces import (
+    Orbits,
+    digits,
+    divisors,
+    has_momentum,
+    repeating_words,
+    rotate,
+)
+
+
+class FrameOperator:
+    """An immutable operator on `length` sites of N levels; ``terms[j]`` is D_j."""
+
+    def __init__(self, N: int, length: int, terms: Mapping[int, Diagonal]) -> None:
+        self.N, self.length, self.dimension = N, length, N**length
+        self.terms = {j % length: d for j, d in terms.items() if not algebra.is_zero(d)}
+
+    @classmethod
+    def of(cls, diagonal: Diagonal, steps: int = 0) -> "FrameOperator":
+        """Return diagonal · S^steps."""
+        return cls(diagonal.N, diagonal.length, {steps: diagonal})
+
+    @classmethod
+    def from_plain(
+        cls, N: int, length: int, terms: Mapping[int, tuple[Any, ...]]
+    ) -> "FrameOperator":
+        """Rebuild an operator from its stored form."""
+        return cls(N, length, {j: from_plain(N, length, d) for j, d in terms.items()})
+
+    def plain(self) -> tuple[Any, ...]:
+        """Return the stored form. Its layout is permanent."""
+        return self.N, self.length, {j: d.plain() for j, d in self.terms.items()}
+
+    def term(self, steps: int) -> Diagonal:
+        """Return D_steps."""
+        return self.terms.get(steps) or Constant(self.N, self.length, 0.0)
+
+    def scalar(self, value: complex) -> "FrameOperator":
+        """Return a multiple of the identity on the same sites."""
+        return self.of(Constant(self.N, self.length, value))
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether the shift does not appear."""
+        return not any(self.terms)
+
+    @property
+    def is_invariant(self) -> bool:
+        """Whether the operator is known to commute with the shift."""
+        return all(d.invariant for d in self.terms.values())
+
+    @property
+    def is_solved(self) -> bool:
+        """Whether words or necklaces give the eigenvectors."""
+        return self.is_diagonal or self.is_invariant
+
+    @property
+    def width(self) -> float:
+        """A bound on the entries in a row of the explicit matrix."""
+        return min(sum(d.width for d in self.terms.values()) or 1, self.dimension)
+
+    def _like(self, terms: Mapping[int, Diagonal]) -> "FrameOperator":
+        return FrameOperator(self.N, self.length, terms)
+
+    def __add__(self, other: "FrameOperator") -> "FrameOperator":
+        steps = self.terms.keys() | other.terms.keys()
+        return self._like({j: algebra.add(self.term(j), other.term(j)) for j in steps})
+
+    def __mul__(self, value: complex) -> "FrameOperator":
+        factor = Constant(self.N, self.length, value)
+        return self._like(
+            {j: algebra.multiply(d, factor) for j, d in self.terms.items()}
+        )
+
+    def __matmul__(self, other: "FrameOperator") -> "FrameOperator":
+        result = self.scalar(0.0)
+        for i, left in self.terms.items():
+            for j, right in other.terms.items():
+                result += self.of(algebra.multiply(left, right.rotated(i)), i + j)
+        return result
+
+    def __pow__(self, exponent: int) -> "FrameOperator":
+        result = self.scalar(1.0)
+        for bit in bin(exponent)[2:]:
+            result = result @ result @ self if bit == "1" else result @ result
+        return result
+
+    def conj(self) -> "FrameOperator":
+        return self._like({j: d.conj() for j, d in self.terms.items()})
+
+    def transpose(self) -> "FrameOperator":
+        return self._like({-j: d.rotated(-j) for j, d in self.terms.items()})
+
+    def exp(self) -> "FrameOperator":
+        """Return the matrix exponential of an operator that `is_solved`."""
+        if self.is_diagonal:
+            return self.of(algebra.exp(self.term(0)))
+
+        def exp(values: Array) -> Array:
+            _checks.exponent(values.real.max(), "The operator", OVERFLOW_ADVICE)
+            return np.exp(values)
+
+        return self._function(exp)
+
+    def inverse(self) -> "FrameOperator":
+        """Return the inverse of one term, or of an operator that `is_solved`."""
+        if len(self.terms) < 2:
+            steps = max(self.terms, default=0)
+            return self.of(algebra.reciprocal(self.term(steps)).rotated(-steps), -steps)
+
+        def reciprocal(values: Array) -> Array:
+            algebra.require_invertible(np.abs(values).min(), np.abs(values).max())
+            return 1 / values
+
+        return self._function(reciprocal)
+
+    def _function(self, function: Callable[[Array], Array]) -> "FrameOperator":
+        """Apply `function` to the eigenvalues, a Fourier transform of the terms."""
+        N, length = self.N, self.length
+        _limits.require_memory(
+            (length + 4) * _limits.AMPLITUDE_BYTES * self.dimension,
+            f"A function of an operator that mixes shifts on {N}^{length} states",
+            "Apply the function to op.eigenenergies() instead.",
+        )
+        orbits = Orbits(N, length)
+        terms = np.stack([self.term(j).at(orbits.words) for j in range(length)])
+        values = np.fft.ifft(terms, axis=0, norm="forward")
+        present = has_momentum(orbits.periods, length, np.arange(length)[:, None])
+        values[present], values[~present] = function(values[present]), 0
+        terms = np.fft.fft(values, axis=0, norm="forward")
+        owner, width = orbits.position[0], 2 ** (length - 1)
+        return self._like(
+            {j: Listed(N, length, d[owner], True, width) for j, d in enumerate(terms)}
+        )
+
+    def apply(self, x: Array) -> Array:
+        """Return the operator applied to each row of `x`."""
+        total = None
+        for steps, diagonal in self.terms.items():
+            if isinstance(diagonal, Constant):
+                part = shifted(x, self.N**steps)
+                part *= diagonal.value
+            else:
+                moved = shifted(x, self.N**steps) if steps else None
+                part = transform(self.N, self.length).sandwich(
+                    x if moved is None else moved, diagonal.run, moved
+                )
+            total = part if total is None else np.add(total, part, out=total)
+        return np.zeros_like(x) if total is None else total
+
+    def conjugate(self, matrix: Array) -> Array:
+        """Return D · matrix · D†, for an operator that `is_diagonal`."""
+        values, dimension = self.term(0).values(), self.dimension
+        conjugates = values.conj()
+        run = self.N ** run_sites(self.N, 2 * self.length)
+
+        def both_sides(index: int) -> Array:
+            row, column = divmod(index * run, dimension)
+            rows = values[row : row + max(run // dimension, 1)]
+            return np.multiply.outer(rows, conjugates[column : column + run]).ravel()
+
+        frame = transform(self.N, 2 * self.length)
+        return frame.sandwich(matrix.reshape(1, -1), both_sides).reshape(matrix.shape)
+
+    def expect(self, ket: Array) -> complex:
+        """Return <ket|operator|ket>; in a fraction of a vector, if `is_diagonal`."""
+        N, diagonal = self.N, self.term(0)
+        lead = 2 if N < 4 else 1
+        if not self.is_diagonal or diagonal.runs < N**lead:
+            return complex(np.vdot(ket, self.apply(ket[None])))
+        slabs = ket.reshape(N**lead, -1)
+        site, total = site_matrix(N), 0j
+        part = empty(1, slabs.shape[1])
+        for label in range(len(slabs)):
+            weights = outer(site[digits(label, N, lead)])
+            first, *others = np.flatnonzero(weights)
+            part[0] = slabs[first]
+            for level in others:
+                combine = np.add if weights[level] * weights[first] > 0 else np.subtract
+                combine(part, slabs[level], out=part)
+            transform(N, self.length - lead).apply(part, part)
+            runs = part.reshape(-1, diagonal.run_length)
+            for index, run in enumerate(runs, label * len(runs)):
+                weighted = (run.real**2 + run.imag**2) * diagonal.run(index)
+                total += weights[first] ** 2 * weighted.sum()
+        return complex(total)
+
+    def element(self, row: int, column: int) -> complex:
+        """Return one entry of the matrix in the ordinary basis."""
+        N, length, total = self.N, self.length, 0j
+        for steps, diagonal in self.terms.items():
+            moved = rotate(np.array(column), N, length, steps)
+            if isinstance(diagonal, Constant):
+                total += diagonal.value * (moved == row)
+            else:
+                left = site_matrix(N, 0.5)[digits(row, N, length)]
+                right = site_matrix(N, 1.0)[digits(moved, N, length)]
+                total += diagonal.contract(left * right)
+        return complex(total)
+
+    def trace(self) -> complex:
+        N, length, total = self.N, self.length, 0j
+        for steps, diagonal in self.terms.items():
+            period = math.gcd(steps, length)
+            if isinstance(diagonal, Constant):
+                total += diagonal.value * N**period
+            elif steps:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    total += diagonal.at(repeating_words(N, length, period)).sum()
+            else:
+                total += diagonal.contract(np.ones((length, N)))
+        if not np.isfinite(total):
+            _checks.exponent(math.inf, "The trace", OVERFLOW_ADVICE)
+        return complex(total)
+
+    def is_close(self, other: "FrameOperator", atol: float, rtol: float) -> bool:
+        """Compare the entries in the frame, stopping at the first that differs."""
+        N, length = self.N, self.length
+        pairs = {
+            j: (self.term(j), other.term(j))
+            for j in self.terms.keys() | other.terms.keys()
+            if not algebra.is_same(self.term(j), other.term(j))
+        }
+        # On a word of short period, several powers of S land on the same entry.
+        short = np.empty(0, dtype=int)
+        for period in divisors(length)[:-1] if len(pairs) > 1 else []:
+            words = np.setdiff1d(repeating_words(N, length, period), short)
+            short = np.concatenate([short, words])
+            sums = np.zeros((2, period, len(words)), dtype=complex)
+            for j, pair in pairs.items():
+                sums[:, j % period] += [diagonal.at(words) for diagonal in pair]
+            if not np.allclose(sums[0], sums[1], rtol, atol):
+                return False
+        for mine, theirs in pairs.values():
+            for index in range(mine.runs):
+                close = np.isclose(mine.run(index), theirs.run(index), rtol, atol)
+                differing = index * mine.run_length + np.flatnonzero(~close)
+                if differing.size and not np.isin(differing, short).all():
+                    return False
+        return True

@@ -1,0 +1,168 @@
+"""Sums of few-site operators, written straight into CSR arrays."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _limits
+from .._checks import Array
+from .necklaces import digits
+from .threads import spread
+
+# Candidate entries handled at once: the working arrays stay in cache.
+_PIECE = 2**16
+
+Term = tuple[Sequence[int], sp.csr_array]
+
+
+def wrapped(matrix: sp.csr_array, N: int, span: int, length: int) -> sp.csr_array:
+    """Wind an operator on `span` sites round a shorter ring.
+
+    Factors that land on one site multiply in their order: A ⊗ B on a ring of one
+    is AB, which is what the transfer matrix of one site implies.
+    """
+    entries = matrix.tocoo()
+    rows, columns = digits(entries.row, N, span), digits(entries.col, N, span)
+    chained = (columns[:, : span - length] == rows[:, length:]).all(axis=1)
+    last = [site + (span - 1 - site) // length * length for site in range(length)]
+    place = N ** np.arange(length - 1, -1, -1)
+    where = (rows[chained, :length] @ place, columns[chained][:, last] @ place)
+    return sp.csr_array((entries.data[chained], where), shape=(N**length,) * 2)
+
+
+def translates(
+    matrix: sp.csr_array, N: int, span: int, length: int, ring: bool
+) -> list[Term]:
+    """Return the copies of an operator on `span` neighbouring sites along a chain."""
+    if ring and span > length:
+        matrix, span = wrapped(matrix, N, span, length), length
+    starts = range(length if ring else length - span + 1)
+    return [([(k + i) % length for i in range(span)], matrix) for k in starts]
+
+
+class _Slots:
+    """A local operator with its off-diagonal entries in equally many slots a row."""
+
+    def __init__(self, matrix: sp.csr_array, N: int, span: int) -> None:
+        size = N**span
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        off = (rows != matrix.indices) & (matrix.data != 0)
+        rows, columns = rows[off], matrix.indices[off]
+        self.counts = np.bincount(rows, minlength=size)
+        slot = np.arange(len(rows)) - (np.cumsum(self.counts) - self.counts)[rows]
+        self.diagonal = matrix.diagonal().astype(complex)
+        self.values = np.zeros((self.counts.max(), size), dtype=complex)
+        self.values[slot, rows] = matrix.data[off]
+        self.columns = np.tile(np.arange(size), (len(self.values), 1))
+        self.columns[slot, rows] = columns
+        self.levels = digits(np.arange(size), N, span)
+        changed = self.levels[rows] != self.levels[columns]
+        self.supports = digits(np.unique(changed @ 2 ** np.arange(span)[::-1]), 2, span)
+
+
+class _Layout:
+    """All terms side by side: slot s of row x is entry ``head[x // n] + tail[x % n]``.
+
+    The index of a term's local row is a sum over its sites, so it splits into a
+    part from the leading sites and a part from the trailing ones.
+    """
+
+    def __init__(
+        self, N: int, length: int, terms: list[tuple[Sequence[int], _Slots]]
+    ) -> None:
+        stride = N ** np.arange(length - 1, -1, -1)
+        weights = np.zeros((length, len(terms)), dtype=np.intp)
+        values, moves, supports, owners, sizes = [], [], [], [], []
+        for number, (sites, slots) in enumerate(terms):
+            weights[list(sites), number] = stride[length - len(sites) :]
+            embedded = slots.levels @ stride[list(sites)]
+            values.append(slots.values.ravel())
+            moves.append((embedded[slots.columns] - embedded).ravel())
+            supports.extend(slots.supports @ 2 ** np.array(sites))
+            owners += [number] * len(slots.values)
+            sizes += [len(embedded)] * len(slots.values)
+        #: Whether two terms can change the same sites, and so share an entry.
+        self.overlapping = len(set(supports)) < len(supports)
+        # A last slot in every row, with a dummy entry, stands for the diagonal.
+        self.values = np.concatenate([*values, [0]])
+        self.moves = np.concatenate([*moves, [0]]).astype(np.int32)
+        by_slot = np.column_stack([weights[:, owners], np.zeros(length, dtype=np.intp)])
+        inner = 1
+        while inner < length and N ** (inner + 1) * (len(owners) + 1) <= _PIECE:
+            inner += 1
+        lead = length - inner
+        self._head_levels = digits(np.arange(N**lead), N, lead)
+        self._head_weights = by_slot[:lead]
+        tail_levels = digits(np.arange(N**inner), N, inner)
+        self.tail = tail_levels @ by_slot[lead:] + np.cumsum([0, *sizes])
+        self.pieces = N**lead
+
+    def index(self, piece: int) -> Array:
+        return self.tail + self._head_levels[piece] @ self._head_weights
+
+
+def _accumulate(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -> Array:
+    """Return, for every row, the sum of local tables over their sites."""
+    total = np.zeros(1, dtype=np.result_type(*(table for _, table in parts)))
+    # Sites join from the last, so most tables are added while the array is small.
+    for first in reversed(range(length)):
+        total = np.tile(total, N)
+        for sites, table in parts:
+            if min(sites) == first:
+                shape = [N if k in sites else 1 for k in range(first, length)]
+                ordered = table.reshape((N,) * len(sites)).transpose(np.argsort(sites))
+                view = total.reshape((N,) * len(shape))
+                view += ordered.reshape(shape)
+    return total
+
+
+def local_sum(
+    N: int, length: int, terms: list[Term], what: str, instead: str
+) -> sp.csr_array:
+    """Return the sum of the terms, each an operator on the sites listed with it.
+
+    The rows hold no duplicate and no zero, but their columns are not sorted.
+    """
+    dimension = N**length
+    if not terms:
+        _limits.require_memory(4 * dimension, what, instead)
+        return sp.csr_array((dimension, dimension), dtype=complex)
+    distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
+    slots = {key: _Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
+    placed = [(sites, slots[id(matrix)]) for sites, matrix in terms]
+    entries = dimension * (1 + sum(each.counts.mean() for _, each in placed))
+    _limits.require_sparse(entries, what, instead, copies=1 + 2 * dimension / entries)
+
+    layout = _Layout(N, length, placed)
+    diagonal = _accumulate(N, length, [(sites, s.diagonal) for sites, s in placed])
+    counts = _accumulate(N, length, [(sites, s.counts) for sites, s in placed])
+    indptr = np.zeros(dimension + 1, dtype=np.int32)
+    np.cumsum(counts + (diagonal != 0), out=indptr[1:])
+    data = np.empty(indptr[-1], dtype=complex)
+    indices = np.empty(indptr[-1], dtype=np.int32)
+    rows = len(layout.tail)
+    own = np.repeat(np.arange(rows, dtype=np.int32), layout.tail.shape[1])
+
+    def work(queue: Iterator[int]) -> None:
+        for piece in queue:
+            first, index = piece * rows, layout.index(piece)
+            part = slice(indptr[first], indptr[first + rows])
+            full = part.stop - part.start == index.size
+            values = data[part].reshape(index.shape) if full else None
+            values = layout.values.take(index, out=values, mode="clip")
+            values[:, -1] = diagonal[first : first + rows]
+            columns = layout.moves.take(index.ravel(), mode="clip")
+            columns += own
+            if not full:
+                kept = np.flatnonzero(values.ravel() != 0)
+                values.take(kept, out=data[part], mode="clip")
+                columns = columns[kept]
+            np.add(columns, first, out=indices[part])
+
+    spread(work, layout.pieces)
+    result = sp.csr_array((data, indices, indptr), shape=(dimension, dimension))
+    if layout.overlapping:
+        result.sum_duplicates()
+        result.eliminate_zeros()
+    return result

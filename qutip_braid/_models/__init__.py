@@ -1,0 +1,1 @@
+"""Models: solutions R̂(θ) of the braid equation, validated at construction."""

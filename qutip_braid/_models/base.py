@@ -1,0 +1,142 @@
+"""The interface that every model implements."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from .. import _checks, _limits
+from .._checks import Array
+from .._storage import Value
+
+
+def swapped(matrix: Array) -> Array:
+    """Return P · matrix, for a two-site matrix."""
+    N = math.isqrt(len(matrix))
+    return matrix.reshape(N, N, -1).swapaxes(0, 1).reshape(matrix.shape)
+
+
+def two_site(matrix: Array) -> Qobj:
+    """Return a two-site matrix as a Qobj."""
+    N = math.isqrt(len(matrix))
+    return Qobj(matrix, dims=[[N, N], [N, N]])
+
+
+def require_two_site(N: int, copies: int = 4) -> None:
+    """Refuse an N whose dense two-site matrices do not fit."""
+    size = _limits.power(N, 2)
+    _limits.require_dense((size, size), "A two-site matrix", "Use a smaller N.", copies)
+
+
+class Model(Value, ABC):
+    """A solution of the braid equation with R̂(0) = 1.
+
+    A subclass sets `N`, and supplies `_matrix`, `_derivative` and `_arguments`.
+    """
+
+    N: int
+
+    @abstractmethod
+    def _matrix(self, theta: complex) -> Array:
+        """Return R̂(θ) as an N²×N² array."""
+
+    @abstractmethod
+    def _derivative(self, order: int) -> Array:
+        """Return a derivative of R̂ at 0, of order 1 or more."""
+
+    def braid_matrix(self, theta: complex) -> Qobj:
+        """Return the braid matrix R̂(θ).
+
+        Parameters
+        ----------
+        theta : complex
+            The spectral parameter.
+
+        Returns
+        -------
+        Qobj
+            An operator on two sites.
+
+        Examples
+        --------
+        >>> qb.YangModel(2).braid_matrix(0) == qutip.qeye([2, 2])
+        True
+        """
+        return two_site(matrix_at(self, theta))
+
+    def r_matrix(self, theta: complex) -> Qobj:
+        """Return the Yang-Baxter matrix R(θ) = P R̂(θ), where P swaps the sites.
+
+        Parameters
+        ----------
+        theta : complex
+            The spectral parameter.
+
+        Returns
+        -------
+        Qobj
+            An operator on two sites.
+
+        Examples
+        --------
+        >>> qb.YangModel(2).r_matrix(0) == qutip.gates.swap()
+        True
+        """
+        return two_site(swapped(matrix_at(self, theta)))
+
+    def derivative(self, order: int = 1) -> Qobj:
+        """Return a derivative of R̂(θ) at θ = 0. The first is the Hamiltonian's bond.
+
+        Parameters
+        ----------
+        order : int, default 1
+            The order of the derivative, from 0.
+
+        Returns
+        -------
+        Qobj
+            An operator on two sites.
+
+        Examples
+        --------
+        >>> qb.YangModel(2).derivative() == qutip.gates.swap()
+        True
+        """
+        return two_site(derivative_at_zero(self, _checks.integer(order, "order", 0)))
+
+
+def require_model(model: Any) -> Model:
+    """Return `model`, if it is one."""
+    if not isinstance(model, Model):
+        raise TypeError(
+            "model must be a BraidModel, YangModel, SixVertexModel or CustomModel, "
+            f"got {_checks.describe(model)}."
+        )
+    return model
+
+
+def require_finite(values: Array, what: str, instead: str) -> Array:
+    """Return `values`, unless an overflow has left inf or NaN in them."""
+    if not np.isfinite(values).all():
+        _checks.exponent(math.inf, what, instead)
+    return values
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def matrix_at(model: Model, theta: Any) -> Array:
+    """Return R̂(θ) as a finite array, for an unchecked θ."""
+    theta = _checks.number(theta, "theta")
+    require_two_site(model.N)
+    return require_finite(model._matrix(theta), f"R̂({theta})", "Use a smaller theta.")
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def derivative_at_zero(model: Model, order: int) -> Array:
+    """Return a derivative of R̂ at 0 as a finite array."""
+    require_two_site(model.N)
+    if order == 0:
+        return np.eye(model.N**2)
+    what = f"The derivative of order {order}"
+    return require_finite(model._derivative(order), what, "Use a lower order.")

@@ -1,0 +1,178 @@
+"""A model from the user's own R̂(θ)."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from .. import _checks
+from .._checks import Array
+from . import contour
+from .base import Model, require_two_site, swapped
+from .two_site import braid_residual
+
+_TOLERANCE = 1e-9
+# Pairs (θ, φ) with no simple ratio, so that no coincidence hides a fault.
+_PROBES = ((0.531, 0.377), (-0.293, 0.719))
+
+
+class CustomModel(Model, kind="CustomModel"):
+    """A model from your own braid matrix.
+
+    R̂(0) = 1 and the braid equation (2.5) are checked here, at construction.
+
+    Parameters
+    ----------
+    N : int
+        The number of levels on a site, 2 or more.
+    function : callable
+        ``function(theta)`` returns R̂(θ) as an N²×N² array or Qobj. To pickle the
+        model, define the function at the top level of a module.
+    derivative : callable, optional
+        ``derivative(order)`` returns that derivative of R̂ at 0, for order ≥ 1.
+        Without it, derivatives come from a contour integral, and `function` must
+        take a complex θ. One that cannot be had to 1e-9, relative to the larger of
+        1, its size and the first derivative's size to that order, is an error.
+
+    Attributes
+    ----------
+    N : int
+    function : callable
+
+    Examples
+    --------
+    >>> P = qutip.gates.swap()
+    >>> model = qb.CustomModel(2, lambda theta: (1 + theta * P) / (1 + theta))
+    >>> (model.derivative() - (P - 1)).norm() < 1e-12
+    True
+    """
+
+    function: Callable[[Any], Any]
+    _given_derivative: Callable[[int], Any] | None
+    #: A θ over which R̂ changes by a modest amount.
+    _scale: float
+
+    def __init__(
+        self,
+        N: int,
+        function: Callable[[Any], Any],
+        *,
+        derivative: Callable[[int], Any] | None = None,
+    ) -> None:
+        N = _checks.integer(N, "N", 2)
+        require_two_site(N)
+        for name, given in ("function", function), ("derivative", derivative or abs):
+            if isinstance(given, Qobj) or not callable(given):
+                raise TypeError(
+                    f"{name} must be callable, got {_checks.describe(given)}."
+                )
+        self._set(N=N, function=function, _given_derivative=derivative)
+        self._check_normalisation()
+        self._set(_scale=self._find_scale())
+        self._check_braid_equation()
+        if derivative is not None:
+            self._check_slope()
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "CustomModel":
+        N, function, derivative = arguments
+        return cls(N, function, derivative=derivative)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.N, self.function, self._given_derivative
+
+    def __repr__(self) -> str:
+        return f"CustomModel({self.N}, {self.function!r})"
+
+    def _as_matrix(self, value: Any, name: str) -> Array:
+        matrix = _checks.array(value.full() if isinstance(value, Qobj) else value, name)
+        if matrix.shape != (self.N**2,) * 2:
+            raise ValueError(
+                f"{name} must have shape {(self.N**2,) * 2} for N={self.N}, "
+                f"got {matrix.shape}."
+            )
+        return matrix
+
+    def _matrix(self, theta: complex) -> Array:
+        try:
+            value = self.function(theta)
+        except (ArithmeticError, TypeError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"function fails at theta={theta}: {error}") from error
+        return self._as_matrix(value, f"function({theta})")
+
+    def _check_normalisation(self) -> None:
+        start, identity = self._matrix(0.0), np.eye(self.N**2)
+        if np.abs(start - identity).max() <= 1e-12:
+            return
+        factor = start[0, 0]
+        remedy = "Shift θ, or rescale R̂, so that it holds."
+        if factor and np.allclose(start / factor, swapped(identity)):
+            remedy = (
+                "It is proportional to the swap P, so function gives R, not R̂: "
+                "return P @ R(theta), divided by any factor that R(0) has."
+            )
+        elif factor and np.allclose(start / factor, identity):
+            remedy = f"It is not normalised: divide it by {factor:.12g}."
+        raise ValueError(f"function breaks the law R̂(0) = 1. {remedy}")
+
+    def _find_scale(self) -> float:
+        """Return the largest power of 2 up to which R̂ stays near the identity."""
+        identity = np.eye(self.N**2)
+        for scale in 2.0 ** np.arange(-40, 41):
+            try:
+                with np.errstate(all="ignore"):
+                    ends = [self._matrix(float(end)) for end in (2 * scale, -2 * scale)]
+            except ValueError:
+                return float(scale)
+            if np.abs(ends - identity).max() > 0.5:
+                return float(scale)
+        return 1.0
+
+    def _check_braid_equation(self) -> None:
+        for theta, phi in self._scale * np.array(_PROBES):
+            residual = braid_residual(self, theta, phi)
+            if residual > _TOLERANCE:
+                raise ValueError(
+                    "function breaks the braid equation R̂12(θ) R̂23(θ+φ) R̂12(φ) = "
+                    f"R̂23(φ) R̂12(θ+φ) R̂23(θ): the residual is {residual:.3g} at "
+                    f"θ={theta:.3g}, φ={phi:.3g}. θ must be the additive parameter."
+                )
+
+    def _check_slope(self) -> None:
+        step = 1e-4 * self._scale
+        slope = (self._matrix(step) - self._matrix(-step)) / (2 * step)
+        if np.abs(slope - self._derivative(1)).max() > 1e-5 / self._scale:
+            raise ValueError("derivative(1) is not the slope of function at theta=0.")
+
+    @functools.cached_property
+    def _contour(self) -> tuple[Array, Array]:
+        require_two_site(self.N, copies=300)
+        return contour.derivatives(self._matrix, self._scale)
+
+    def _derivative(self, order: int) -> Array:
+        if self._given_derivative is not None:
+            return self._as_matrix(
+                self._given_derivative(order), f"derivative({order})"
+            )
+        values, errors = self._contour
+        if np.isinf(errors[0]) or np.abs(values[0] - np.eye(self.N**2)).max() > 1e-9:
+            cause = (
+                "function does not take a complex theta, or is not analytic at 0. "
+                "Write it with numpy or cmath, without math, abs or .real"
+            )
+        elif order > contour.MAX_ORDER or errors[order] > _TOLERANCE * max(
+            1, np.abs(values[order]).max(), np.abs(values[1]).max() ** order
+        ):
+            cause = (
+                f"the contour integral does not reach {_TOLERANCE}, as happens near a "
+                "pole or at a high order. Remove any scalar denominator from function"
+            )
+        else:
+            return values[order].copy()
+        raise ValueError(
+            f"The derivative of order {order} is not available: {cause}, or pass "
+            "CustomModel(..., derivative=...)."
+        )

@@ -1,0 +1,1 @@
+"""The operators of a chain, as Qobjs."""

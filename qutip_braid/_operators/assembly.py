@@ -1,0 +1,54 @@
+"""What all operators of a chain share: their size check, type and dims."""
+
+from typing import Any
+
+import scipy.sparse as sp
+from qutip import Qobj
+from qutip.core.data import CSR
+
+from .. import _chain
+from .._backend.data import Braid, csr
+from .._backend.qobj import choose_dtype, operator, require_room
+from .._chain import Chain
+from .._checks import Array
+from .._kernels import diagonal_algebra
+from .._kernels.diagonals import Diagonal
+from .._kernels.frame_operator import FrameOperator
+from .._kernels.local_sum import local_sum, translates
+from .._models.braid import BraidModel
+
+
+def prepare(chain: Chain, what: str, dtype: Any, natural: type | None = None) -> type:
+    """Refuse an operator that is too large, and return the type that it will have."""
+    size = _chain.dimension(chain, what)
+    natural = natural or (Braid if isinstance(chain.model, BraidModel) else CSR)
+    chosen = choose_dtype(dtype, natural)
+    require_room(chosen, (size, size), what)
+    return chosen
+
+
+def finish(
+    chain: Chain,
+    matrix: FrameOperator | sp.csr_array,
+    dtype: type,
+    isherm: bool = False,
+) -> Qobj:
+    """Return `matrix` as an operator on the chain; `isherm` if it is known to be."""
+    data = Braid(matrix) if isinstance(matrix, FrameOperator) else csr(matrix)
+    return operator(data, [[chain.model.N] * chain.length] * 2, dtype, isherm or None)
+
+
+def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
+    """Return the sum of `table` over the chain's bonds, in the frame."""
+    return diagonal_algebra.bond_sum(_chain.on_bonds(chain, table))
+
+
+def summed(chain: Chain, local: sp.csr_array, span: int, dtype: type) -> Qobj:
+    """Return the sum along the chain of an operator on `span` neighbouring sites."""
+    N, length = chain.model.N, chain.length
+    terms = translates(local, N, span, length, _chain.is_ring(chain))
+    matrix = local_sum(
+        N, length, terms, f"The sum on {N}^{length} states", "Use a shorter chain."
+    )
+    isherm = not any((term != term.conj().T).nnz for _, term in terms[:1])
+    return finish(chain, matrix, dtype, isherm)

@@ -1,0 +1,152 @@
+"""Sums of local terms, and the propagator of the Hamiltonian."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from qutip import Qobj
+from qutip.core import data as _data
+
+from .. import _checks, _limits
+from .._backend.data import as_scipy
+from .._backend.qobj import operator
+from .._chain import Chain
+from .._kernels.frame_operator import FrameOperator
+from .._models.base import derivative_at_zero, require_finite
+from .._models.braid import BraidModel
+from .assembly import bond_diagonal, finish, prepare, summed
+
+
+def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
+    """Return the Hamiltonian H = Σ_k R̂'(0)_{k,k+1}, of (4.1).
+
+    Parameters
+    ----------
+    chain : Chain
+    dtype : str or type, optional
+        The QuTiP data type. Unless you have set a default in QuTiP, it is the
+        matrix-free "braid" for a BraidModel, and "csr" otherwise.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> H = qb.hamiltonian(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 20))  # Σ XX
+    >>> H.eigenenergies(eigvals=3)
+    array([-20., -20., -16.])
+    """
+    return bond_charge(chain, 1, dtype=dtype)
+
+
+def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
+    """Return the sum over bonds of a derivative of R̂ at 0, as in (4.19) and (4.20).
+
+    For a BraidModel these are conserved and do not vanish. For other models they
+    need not commute with H: their conserved quantities are `charge`.
+
+    Parameters
+    ----------
+    chain : Chain
+    order : int
+        The order of the derivative, from 1, which gives the Hamiltonian.
+    dtype : str or type, optional
+        The QuTiP data type, as for `hamiltonian`.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel.random(3, seed=1), 6)
+    >>> Q, H = qb.bond_charge(chain, 2), qb.hamiltonian(chain)
+    >>> Q * H == H * Q
+    True
+    """
+    order = _checks.integer(order, "order", 1)
+    dtype = prepare(chain, "The operator", dtype)
+    if not isinstance(chain.model, BraidModel):
+        return summed(
+            chain, sp.csr_array(derivative_at_zero(chain.model, order)), 2, dtype
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        table = chain.model._table**order
+    require_finite(table, f"The derivative of order {order}", "Use a lower order.")
+    frame = FrameOperator.of(bond_diagonal(chain, table))
+    return finish(chain, frame, dtype, isherm=np.isrealobj(table))
+
+
+def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
+    """Return the sum, along the chain, of an operator on neighbouring sites.
+
+    On a ring the terms wrap round. If the ring is shorter than the operator,
+    factors that land on one site multiply in their order.
+
+    Parameters
+    ----------
+    chain : Chain
+    op : Qobj
+        An operator on one or more sites, with dims ``[[N] * n, [N] * n]``.
+    dtype : str or type, optional
+        The QuTiP data type: "csr", unless you have set a default in QuTiP.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> qb.site_sum(qb.Chain(qb.YangModel(2), 2), qutip.sigmaz()).diag()
+    array([ 2.,  0.,  0., -2.])
+    """
+    dtype = prepare(chain, "The operator", dtype, _data.CSR)
+    N = chain.model.N
+    if not isinstance(op, Qobj) or not op.isoper:
+        raise TypeError(f"op must be an operator Qobj, got {_checks.describe(op)}.")
+    span = len(op.dims[0])
+    if op.dims != [[N] * span] * 2:
+        raise ValueError(
+            f"op must act on sites of {N} levels, got dims {op.dims}. For two sites, "
+            f"set op.dims = {[[N, N], [N, N]]}."
+        )
+    local = as_scipy(op.data)
+    _checks.array(local.data, "op")
+    return summed(chain, local, span, dtype)
+
+
+def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
+    """Return exp(-iHt).
+
+    Parameters
+    ----------
+    chain : Chain
+    t : float
+        The time. A complex one is allowed: ``-1j * beta`` gives exp(-βH).
+    dtype : str or type, optional
+        The QuTiP data type. Unless you have set a default in QuTiP, it is the
+        matrix-free "braid" for a BraidModel, and "dense" otherwise.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> qb.propagator(qb.Chain(qb.BraidModel.random(2, seed=1), 24), 0.7).isunitary
+    True
+    """
+    factor = -1j * _checks.number(t, "t")
+    what = "The propagator"
+    prepare(chain, what, dtype)
+    if isinstance(chain.model, BraidModel):
+        generator = FrameOperator.of(bond_diagonal(chain, chain.model._table)) * factor
+        return finish(chain, generator.exp(), prepare(chain, what, dtype))
+    size = chain.model.N**chain.length
+    _limits.require_dense((size, size), what, "Call evolve on a state.", copies=8)
+    H = hamiltonian(chain, dtype="dense")
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = _data.expm(_data.mul(H.data, factor), dtype=_data.Dense)
+    require_finite(data.as_ndarray(), what, "Use a smaller t.")
+    return operator(data, H.dims, prepare(chain, what, dtype, _data.Dense))

@@ -1,0 +1,1 @@
+"""Pictures of results. Matplotlib is imported here alone, and only on use."""

@@ -1,0 +1,128 @@
+"""Plots of entanglement: of states against time, and of gates against θ."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._entanglement.gate_measures import entangling_power
+from .._gates import braid_gate
+from .._models.base import Model
+from .._models.braid import BraidModel
+from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, whole_numbers
+
+
+def plot_entanglement(
+    times: ArrayLike,
+    entropies: ArrayLike,
+    *,
+    cuts: ArrayLike | None = None,
+    label: str | None = None,
+    fig: Any = None,
+    ax: Any = None,
+) -> Canvas:
+    """Plot entanglement against time, or as a map against cut and time.
+
+    Parameters
+    ----------
+    times : array_like
+    entropies : array_like
+        One value for each time gives a curve. One row of those for each cut, such as
+        ``result.expect``, gives a map.
+    cuts : array_like, optional
+        The position of each row's cut; by default 1, 2, 3, ….
+    label : str, optional
+        A legend entry for a curve. Curves on one `ax` differ in colour and dash.
+    fig, ax : matplotlib Figure and Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    fig, ax
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel.random(3, seed=1), 100)
+    >>> quench = qb.ProductQuench(chain, qutip.basis(3, 0))
+    >>> times = np.linspace(0, 5, 51)
+    >>> fig, ax = qb.plot_entanglement(times, quench.entropy(times, range(50)))
+    """
+    times = _checks.real_list(times, "times")
+    values = _checks.real_array(entropies, "entropies")
+    if values.ndim not in (1, 2) or values.shape[-1] != len(times) or not values.size:
+        raise ValueError(
+            f"entropies must have shape ({len(times)},) or (cuts, {len(times)}), "
+            "to fit "
+            f"times, got {values.shape}."
+        )
+    rows = np.atleast_2d(values)
+    cuts = (
+        np.arange(1, len(rows) + 1) if cuts is None else _checks.real_list(cuts, "cuts")
+    )
+    if len(cuts) != len(rows):
+        raise ValueError(
+            f"cuts must have one entry for each of {len(rows)} rows, got {len(cuts)}."
+        )
+    fig, ax = canvas(fig, ax)
+    if len(rows) == 1:
+        number = len(ax.lines)
+        style = ("-", "--", "-.", ":")[number % 4]
+        ax.plot(
+            times, rows[0], style, color=COLOURS[number % len(COLOURS)], label=label
+        )
+        ax.set_ylabel("entanglement entropy")
+        if label is not None:
+            ax.legend()
+    else:
+        mesh = ax.pcolormesh(
+            times, cuts, rows, cmap=COLOUR_MAP, shading="nearest", rasterized=True
+        )
+        fig.colorbar(mesh, ax=ax, label="entanglement entropy")
+        ax.set_ylabel("cut")
+        whole_numbers(ax.yaxis)
+    ax.set_xlabel("time")
+    return fig, ax
+
+
+def plot_entangling_power(
+    model: Model, thetas: ArrayLike | None = None, *, fig: Any = None, ax: Any = None
+) -> Canvas:
+    """Plot the entangling power of `braid_gate` against θ.
+
+    For a BraidModel, a dotted line marks the family's bound N(N-1)/(N+1)².
+
+    Parameters
+    ----------
+    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    thetas : array_like, optional
+        By default 201 values from 0 to 2π.
+    fig, ax : matplotlib Figure and Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    fig, ax
+
+    Examples
+    --------
+    >>> fig, ax = qb.plot_entangling_power(qb.BraidModel(2, 1.0, -1.0))
+    """
+    thetas = _checks.real_list(
+        np.linspace(0, 2 * np.pi, 201) if thetas is None else thetas, "thetas"
+    )
+    powers = [entangling_power(braid_gate(model, theta)) for theta in thetas]
+    fig, ax = canvas(fig, ax)
+    curves = sum(line.get_linestyle() == "-" for line in ax.lines)
+    N, colour = model.N, COLOURS[curves % len(COLOURS)]
+    ax.plot(thetas, powers, color=colour, label=f"$N={N}$")
+    if isinstance(model, BraidModel):
+        ax.axhline(
+            N * (N - 1) / (N + 1) ** 2,
+            color=colour,
+            linestyle=":",
+            label=f"bound, $N={N}$",
+        )
+    ax.set(xlabel=r"$\theta$", ylabel="entangling power")
+    ax.legend(fontsize="small")
+    return fig, ax

@@ -1,0 +1,159 @@
+"""Plots of spectra."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from .. import _checks
+from .._chain import Chain
+from .._checks import Array
+from .._kernels.necklaces import roots_of_unity
+from .._models.braid import BraidModel
+from .._spectra.counting import multiplet_counts
+from .._spectra.exact import transfer_eigenvalues
+from .._spectra.sectors import sector_eigenenergies
+from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, visible, whole_numbers
+
+# With more distinct eigenvalues, the outlines of the multiplets would hide them.
+_MOST_OUTLINED = 400
+
+
+def _distinct(values: Array) -> tuple[Array, Array]:
+    """Return the distinct values, to nine digits, and counts, from the rarest."""
+    logs = np.log(np.where(values == 0, 1e-300, values))
+    turns = np.rint(logs.imag / (2 * np.pi) * 2**30) % 2**30
+    keys = np.rint(logs.real * 2**30) + 1j * turns
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    order = np.argsort(counts, kind="stable")
+    return values[first[order]], counts[order]
+
+
+def _outline_multiplets(
+    ax: Any, chain: Chain, model: BraidModel, theta: complex
+) -> None:
+    parameters = np.concatenate([model.m_plus.ravel(), model.m_minus.ravel()])
+    radii: dict[int, set[complex]] = {}
+    for exponent, period in multiplet_counts(chain):
+        radii.setdefault(period, set()).add(np.exp(theta * (parameters @ exponent)))
+    radii.pop(1)
+    for number, period in enumerate(sorted(radii, reverse=True)):
+        # NaN lifts the pen between one polygon and the next.
+        polygon = np.append(roots_of_unity(period), [1, np.nan])
+        path = np.outer(list(radii[period]), polygon).ravel()
+        ax.plot(
+            path.real,
+            path.imag,
+            color=COLOURS[number % len(COLOURS)],
+            linestyle=("-", "--", ":", "-.")[number % 4],
+            linewidth=0.8,
+            alpha=0.7,
+            label=f"{period}-plets",
+            zorder=1,
+        )
+    if radii:
+        ax.legend(loc="upper left", fontsize="small")
+
+
+def plot_transfer_spectrum(
+    chain: Chain, theta: complex, *, fig: Any = None, ax: Any = None
+) -> Canvas:
+    """Plot the eigenvalues of T(θ) in the complex plane, coloured by multiplicity.
+
+    For a BraidModel with up to 400 distinct eigenvalues, each roots-of-unity
+    multiplet is outlined as a polygon.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring.
+    theta : complex
+        The spectral parameter.
+    fig, ax : matplotlib Figure and Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    fig, ax
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, 0.4), 6)
+    >>> fig, ax = qb.plot_transfer_spectrum(chain, 0.5)
+    """
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogFormatter
+
+    points, counts = _distinct(transfer_eigenvalues(chain, theta))
+    fig, ax = canvas(fig, ax)
+    few = len(points) <= _MOST_OUTLINED
+    if few and isinstance(chain.model, BraidModel):
+        _outline_multiplets(ax, chain, chain.model, _checks.number(theta, "theta"))
+    shown = visible(points.real, points.imag)
+    dots = ax.scatter(
+        points.real[shown],
+        points.imag[shown],
+        c=counts[shown],
+        s=36 if few else 6,
+        cmap=COLOUR_MAP,
+        norm=LogNorm(1, max(counts.max(), 2)),
+        edgecolors="0.2",
+        linewidths=0.4 * few,
+        rasterized=not few,
+        zorder=2,
+    )
+    levels = np.unique(counts)
+    ticks = (
+        {"ticks": levels, "format": "%d"}
+        if len(levels) <= 8
+        else {"format": LogFormatter()}
+    )
+    bar = fig.colorbar(dots, ax=ax, label="multiplicity", **ticks)
+    bar.minorticks_off()
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set(xlabel=r"Re $\lambda$", ylabel=r"Im $\lambda$")
+    ax.set_title(rf"$T(\theta={theta:.3g})$, $N={chain.model.N}$, $r={chain.length}$")
+    return fig, ax
+
+
+def plot_sector_spectrum(
+    spectra: Mapping[int, ArrayLike] | Qobj, *, fig: Any = None, ax: Any = None
+) -> Canvas:
+    """Plot energy against momentum.
+
+    Parameters
+    ----------
+    spectra : dict or Qobj
+        What `sector_eigenenergies` returns, or an operator to pass to it. Of complex
+        eigenvalues, the real parts are shown.
+    fig, ax : matplotlib Figure and Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    fig, ax
+
+    Examples
+    --------
+    >>> H = qb.hamiltonian(qb.Chain(qb.YangModel(2), 8))
+    >>> fig, ax = qb.plot_sector_spectrum(qb.sector_eigenenergies(H, eigvals=10))
+    """
+    if isinstance(spectra, Qobj):
+        spectra = sector_eigenenergies(spectra)
+    if not isinstance(spectra, Mapping) or not spectra:
+        raise TypeError(
+            "spectra must be an operator, or a non-empty dict of momenta and energies, "
+            f"got {_checks.describe(spectra)}."
+        )
+    levels = [_checks.array(values, "spectra").ravel() for values in spectra.values()]
+    keys = [_checks.integer(k, "Each momentum in spectra") for k in spectra]
+    momenta, values = np.repeat(keys, list(map(len, levels))), np.concatenate(levels)
+    fig, ax = canvas(fig, ax)
+    shown = visible(momenta, values.real)
+    ax.plot(momenta[shown], values.real[shown], "_", color=COLOURS[0], markersize=12)
+    energy = "Re $E$" if np.iscomplexobj(values) else "energy $E$"
+    ax.set(xlabel=r"momentum $k$, in units of $2\pi/r$", ylabel=energy)
+    whole_numbers(ax.xaxis)
+    return fig, ax

@@ -1,0 +1,73 @@
+"""Validators for the states and gates that users pass in."""
+
+import math
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from . import _checks
+from ._backend.data import as_array, dense
+from ._chain import Chain, dimension
+from ._checks import Array
+
+# How far a norm or trace may be from 1: QuTiP's solvers drift this much by default.
+NORM_TOLERANCE = 1e-6
+_UNITARY_TOLERANCE = 1e-10
+
+
+def qobj(value: Any, name: str) -> Qobj:
+    """Return `value`, if it is a Qobj."""
+    if not isinstance(value, Qobj):
+        raise TypeError(f"{name} must be a Qobj, got {_checks.describe(value)}.")
+    return value
+
+
+def finite_entries(value: Qobj, name: str) -> Array:
+    """Return the entries of a Qobj, which may share its memory."""
+    entries = as_array(value.data, name)
+    # A sum finds NaN and inf with no temporary array.
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(entries.sum()):
+            raise ValueError(f"{name} must be finite, but it holds NaN or inf.")
+    return entries
+
+
+def chain_state(chain: Chain, state: Any) -> Qobj:
+    """Return a ket or density matrix of the chain with dense data, not copied."""
+    size = dimension(chain, "A state of this chain")
+    sizes = [chain.model.N] * chain.length
+    if not (qobj(state, "state").isket or state.isoper):
+        raise TypeError(f"state must be a ket or a density matrix, got a {state.type}.")
+    wanted = [sizes, [1] if state.isket else sizes]
+    if state.dims[0] != sizes or (state.isoper and state.dims[1] != sizes):
+        flat = state.shape in ((size, 1), (size, size))
+        raise ValueError(
+            f"state must have dims {wanted} to fit the chain, got {state.dims}."
+            + (f" Set state.dims = {wanted}." if flat else "")
+        )
+    return Qobj(dense(finite_entries(state, "state")), dims=state.dims, copy=False)
+
+
+def unitary(value: Qobj, name: str) -> Array:
+    """Return the entries of a square operator, if it is unitary."""
+    matrix = finite_entries(value, name)
+    error = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
+    if error > _UNITARY_TOLERANCE:
+        raise ValueError(
+            f"{name} must be unitary, but U†U differs from 1 by {error:.3g}. "
+            "braid_gate gives the unitary form of a model's R̂."
+        )
+    return matrix
+
+
+def gate(value: Any) -> tuple[Array, int]:
+    """Return the entries and the N of a unitary on two equal sites."""
+    N = math.isqrt(qobj(value, "gate").shape[0])
+    # Flat dims have only one reading as two equal sites.
+    if N < 2 or value.dims not in ([[N, N]] * 2, [[N * N]] * 2):
+        raise ValueError(
+            "gate must be an operator on two equal sites, with dims [[N, N], [N, N]], "
+            f"got dims {value.dims}."
+        )
+    return unitary(value, "gate"), N

@@ -1,0 +1,1 @@
+"""Spectra: exact ones by necklaces, counting at any length, and momentum sectors."""

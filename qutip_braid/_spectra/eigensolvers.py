@@ -1,0 +1,139 @@
+"""Diagonalising one momentum block.
+
+Complex dense blocks go to QuTiP's eigensolver. The rest goes to the SciPy routines
+beneath it, because QuTiP has no real arithmetic, which is several times faster, and
+its sparse solver can miss copies of a degenerate level.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+import scipy.sparse.linalg
+from qutip import Qobj
+
+from .._checks import Array
+from .._kernels.momentum_blocks import ReducedOperator, is_negligible
+
+# ARPACK gains nothing below this size.
+_SMALLEST_SPARSE = 100
+# Eigenvalues this close, relative to the norm, are one level.
+_DEGENERATE = 1e-10
+_ROUGH = 1e-4
+
+
+def uses_sparse(size: float, eigvals: int, sparse: bool) -> bool:
+    """Return whether the iterative solver is both wanted and of use."""
+    return sparse and size >= _SMALLEST_SPARSE and 0 < eigvals < size / 4
+
+
+def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
+    """Diagonalise a non-Hermitian matrix, with orthonormal vectors in each level."""
+    triangle, vectors = scipy.linalg.schur(matrix, output="complex")
+    values, tolerance = triangle.diagonal(), _DEGENERATE * np.abs(triangle).max()
+    if np.abs(np.triu(triangle, 1)).max() <= tolerance / 100:
+        return values, vectors
+    values, vectors = scipy.linalg.eig(matrix + 0j)
+    waiting = np.ones(len(values), dtype=bool)
+    for first, value in enumerate(values):
+        level = np.flatnonzero(waiting & (np.abs(values - value) <= tolerance))
+        if waiting[first] and len(level) > 1:
+            basis = np.linalg.qr(vectors[:, level])[0]
+            # A defective level has too few eigenvectors for a basis.
+            if np.abs(matrix @ basis - value * basis).max() <= 10 * tolerance:
+                vectors[:, level] = basis
+        waiting[level] = False
+    return values, vectors
+
+
+def _dense(matrix: Array, hermitian: bool, vectors: bool) -> tuple[Array, Array | None]:
+    if hermitian and vectors:
+        return np.linalg.eigh(matrix)
+    if vectors:
+        values, states = _orthonormal_levels(matrix)
+        order = np.argsort(values)
+        return values[order], states[:, order]
+    if np.iscomplexobj(matrix):
+        block = Qobj(matrix, isherm=hermitian, copy=False)
+        values = block.eigenenergies()
+    else:
+        values = (np.linalg.eigvalsh if hermitian else np.linalg.eigvals)(matrix)
+    return np.sort(values if hermitian else values.astype(complex)), None
+
+
+def _lowest(
+    matrix: sp.csr_array, count: int, hermitian: bool, tolerance: float
+) -> tuple[Array, Array]:
+    """Return the lowest eigenpairs, with every copy of a degenerate level.
+
+    A Krylov space holds one vector of each level, apart from rounding. So the
+    vectors found are moved up the spectrum, and the search is repeated until it
+    finds nothing lower.
+    """
+    size, generator = matrix.shape[0], np.random.default_rng(0)
+    norm = abs(matrix).sum(axis=1).max() or 1.0
+    # The shift keeps every eigenvalue away from 0, where ARPACK's test breaks down.
+    shifted = sp.csr_array(matrix / norm - 2 * sp.identity(size, format="csr"))
+    if not hermitian:
+        shifted = shifted.astype(complex)
+    solver = sp.linalg.eigsh if hermitian else sp.linalg.eigs
+    found = np.empty((0, size), dtype=shifted.dtype)
+
+    def deflated(vector: Array) -> Array:
+        overlaps = np.einsum("ij,j->i", found, vector.conj()).conj()
+        return shifted @ vector + np.einsum("i,ij->j", 2.5 * overlaps, found)
+
+    def search(wanted: int, tol: float, start: Array) -> tuple[Array, Array]:
+        operator = sp.linalg.LinearOperator(matrix.shape, deflated, dtype=found.dtype)
+        values, vectors = solver(
+            operator if len(found) else shifted,
+            wanted,
+            which="SA" if hermitian else "SR",
+            tol=tol,
+            v0=start.astype(found.dtype),
+        )
+        return (values.real + 2) * norm, vectors
+
+    _, new = search(count, tolerance, generator.normal(size=size))
+    while True:
+        basis = np.linalg.qr(np.column_stack([found.T, new]))[0]
+        values, rotation = _dense(basis.conj().T @ (matrix @ basis), hermitian, True)
+        found, last = np.ascontiguousarray(basis.T), values[count - 1].real
+        lowest, new = search(1, _ROUGH, generator.normal(size=size))
+        if lowest[0] < last + 3 * _ROUGH * norm:
+            lowest, new = search(1, tolerance, new[:, 0])
+        if lowest[0] >= last - _DEGENERATE * norm / 100:
+            return values[:count], (basis @ rotation)[:, :count]
+
+
+def solve(
+    momentum: int,
+    reduced: ReducedOperator,
+    eigvals: int,
+    sparse: bool,
+    hermitian: bool,
+    vectors: bool,
+) -> tuple[Array, Array | None]:
+    """Return the lowest eigenvalues of a block, and its eigenvectors as columns."""
+    block, basis = reduced.block(momentum), None
+    if not is_negligible(block.data.imag, block.data):
+        candidate = reduced.real_basis(momentum)
+        rotated = sp.csr_array(candidate.conj().T) @ block @ candidate
+        if is_negligible(rotated.data.imag, rotated.data):
+            block, basis = rotated, candidate
+    if is_negligible(block.data.imag, block.data):
+        block = block.real.copy()
+        block.eliminate_zeros()
+    size = block.shape[0]
+    states: Array | None
+    if uses_sparse(size, eigvals, sparse):
+        # The error of a Hermitian eigenvalue is the square of its vector's.
+        tolerance = 1e-10 if hermitian and not vectors else 0.0
+        values, states = _lowest(block, eigvals, hermitian, tolerance)
+    else:
+        values, states = _dense(block.toarray(), hermitian, vectors)
+    count = eigvals or size
+    if not vectors or states is None:
+        return values[:count], None
+    return values[:count], states[:, :count] if basis is None else basis @ states[
+        :, :count
+    ]

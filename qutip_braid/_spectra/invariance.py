@@ -1,0 +1,71 @@
+"""Reading an operator on a ring: its sites, its symmetry and its reduced form."""
+
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+from qutip.core import data as _data
+
+from .. import _limits, _qobj_checks
+from .._backend.data import as_array, as_scipy, dense, frame_of
+from .._checks import Array
+from .._kernels.frame import shifted
+from .._kernels.frame_sparse import to_sparse
+from .._kernels.momentum_blocks import ReducedOperator
+from .._kernels.necklaces import Orbits
+
+_TOLERANCE = 1e-12
+
+
+def ring_of(op: Any) -> tuple[int, int]:
+    """Return the N and the length of the ring on which `op` acts."""
+    if not _qobj_checks.qobj(op, "op").isoper:
+        raise TypeError(f"op must be an operator, got a {op.type}.")
+    N, length = op.dims[0][0], len(op.dims[0])
+    if N < 2 or op.dims != [[N] * length] * 2:
+        raise ValueError(
+            f"op must act on equal sites, with dims [[N]*r, [N]*r], got {op.dims}."
+        )
+    return N, length
+
+
+def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
+    """Return the reduced form of a shift-invariant operator, and if it is Hermitian.
+
+    Both properties are tested on one vector of random phases, which shows a single
+    wrong entry at the cost of two products.
+    """
+    N, length = ring_of(op)
+    size = op.shape[0]
+    _limits.require_dense((size, 1), "Splitting op into sectors", "Use fewer sites.", 8)
+
+    def apply(row: Array) -> Array:
+        return as_array(_data.matmul(op.data, dense(row.T), dtype=_data.Dense)).T
+
+    generator = np.random.default_rng(0)
+    phases = np.exp(2j * np.pi * generator.random(2**16))
+    probe = phases[generator.integers(len(phases), size=(1, size))]
+    moved = shifted(probe, N)
+    image, moved_image = apply(probe), apply(moved)
+    scale = np.abs(image).max()
+    if not np.isfinite(scale):
+        raise ValueError("op must be finite, but it holds NaN or inf.")
+    error = np.abs(shifted(image, N) - moved_image).max()
+    if error > _TOLERANCE * scale:
+        raise ValueError(
+            "op is not shift-invariant: it fails to commute with the shift, by "
+            f"{error / scale:.3g} of its size. Sectors need a ring, "
+            "with the same terms "
+            "on every site."
+        )
+    asymmetry = (moved.conj() * image - moved_image.conj() * probe).sum()
+    hermitian = abs(asymmetry) <= _TOLERANCE / 100 * scale * np.sqrt(size)
+
+    orbits, frame = Orbits(N, length), frame_of(op.data)
+    if frame is not None and frame.N == N:
+        rows = to_sparse(frame, orbits.words)
+    elif isinstance(op.data, _data.Dense):
+        rows = as_scipy(dense(as_array(op.data)[orbits.words]))
+    else:
+        rows = as_scipy(op.data)[orbits.words]
+    return ReducedOperator.of(orbits, rows), bool(hermitian)

@@ -1,0 +1,70 @@
+"""Running independent tasks through QuTiP's serial, process and MPI maps."""
+
+import importlib.util
+from collections.abc import Callable
+from typing import Any
+
+from qutip.settings import available_cpu_count
+from qutip.solver import parallel
+
+from .. import _checks
+from .._backend.results import require_progress_bar
+
+# Each map's name in QuTiP, and the package that it needs.
+_MAPS = {
+    "serial": ("serial_map", None),
+    "parallel": ("parallel_map", None),
+    "loky": ("loky_pmap", "loky"),
+    "mpi": ("mpi_pmap", "mpi4py"),
+}
+_KEYS = ("map", "num_cpus", "progress_bar", "progress_kwargs", "mpi_options")
+
+
+class TaskMap:
+    """The map that a user's `options` ask for."""
+
+    def __init__(self, options: Any) -> None:
+        self._options = given = _checks.options(options, _KEYS)
+        name = given.get("map", "serial")
+        if not isinstance(name, str) or name not in _MAPS:
+            raise ValueError(
+                f'options["map"] must be one of {list(_MAPS)}, '
+                f"got {_checks.describe(name)}."
+            )
+        self._function, package = _MAPS[name]
+        if package and importlib.util.find_spec(package) is None:
+            raise ImportError(
+                f'The map "{name}" needs the package {package}: install it.'
+            )
+        require_progress_bar(given.get("progress_bar"))
+        self._keywords = dict(given.get("mpi_options", {})) if name == "mpi" else {}
+        if "num_cpus" in given:
+            self._keywords["num_cpus"] = _checks.integer(
+                given["num_cpus"], "num_cpus", 1
+            )
+        #: How many tasks share this machine's memory.
+        self.local_workers = 1
+        if name in ("parallel", "loky"):
+            self.local_workers = self._keywords.get("num_cpus", available_cpu_count())
+
+    def __call__(
+        self, task: Callable[..., Any], values: list[Any], *args: Any
+    ) -> list[Any]:
+        """Return ``task(value, *args)`` for every value, or raise the first error."""
+        results = getattr(parallel, self._function)(
+            task,
+            values,
+            task_args=args,
+            map_kw={**self._keywords, "fail_fast": True},
+            progress_bar=self._options.get("progress_bar"),
+            progress_bar_kwargs=self._options.get("progress_kwargs", {}),
+        )
+        # QuTiP leaves None for a task that was interrupted or cancelled.
+        lost = [
+            value
+            for value, result in zip(values, results, strict=True)
+            if result is None
+        ]
+        if lost:
+            raise RuntimeError(f"The workers returned no result for the tasks {lost}.")
+        return results

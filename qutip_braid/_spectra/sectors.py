@@ -1,0 +1,254 @@
+"""Momentum sectors of any shift-invariant operator on a ring."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from qutip import Qobj
+
+from .. import _chain, _checks, _limits
+from .._backend.data import csr, frame_of
+from .._backend.qobj import ket, operator
+from .._chain import Chain
+from .._checks import Array
+from .._kernels.frame_operator import FrameOperator
+from .._kernels.frame_spectrum import eigensystem, necklace_bytes, sector_values
+from .._kernels.necklaces import (
+    has_momentum,
+    momentum_states,
+    necklace_count,
+    necklaces,
+)
+from .eigensolvers import solve, uses_sparse
+from .invariance import reduce, ring_of
+from .maps import TaskMap
+
+
+def read_momentum(momentum: Any, length: int) -> int:
+    """Return a momentum, from 0 to length - 1."""
+    return _checks.integer(momentum, "momentum") % length
+
+
+def require_dense_sectors(N: int, length: int, copies: float = 3) -> None:
+    """Refuse a ring whose blocks are too large for a dense eigensolver."""
+    size = _limits.power(N, length) / min(length, 1000)
+    _limits.require_dense(
+        (size, size),
+        f"A dense sector of {N}^{length} states",
+        "Ask for the lowest levels: sector_eigenenergies(op, eigvals=4, sparse=True).",
+        copies,
+    )
+
+
+def _require_solver(
+    N: int, length: int, eigvals: int, sparse: bool, copies: int
+) -> None:
+    size = N**length / length
+    if uses_sparse(size, eigvals, sparse):
+        what = "The sparse eigensolver's basis"
+        _limits.require_dense((size, 2 * eigvals + 20), what, "Lower eigvals.", copies)
+    else:
+        require_dense_sectors(N, length, copies)
+
+
+def _solved(op: Qobj, N: int) -> FrameOperator | None:
+    """Return the frame operator, if its spectrum needs no diagonalisation."""
+    frame = frame_of(op.data)
+    return frame if frame is not None and frame.N == N and frame.is_invariant else None
+
+
+def _basis(N: int, length: int, momentum: int) -> sp.csr_array:
+    what = f"The sector basis of {N}^{length} states"
+    _limits.require_sparse(N**length, what, "Use fewer sites.", copies=5)
+    words, periods = necklaces(N, length)
+    words = words[has_momentum(periods, length, momentum)]
+    columns, rows, values = momentum_states(words, momentum, N, length)
+    return sp.csr_array((values, (rows, columns)), shape=(N**length, len(words)))
+
+
+def sector_basis(chain: Chain, momentum: int) -> Qobj:
+    """Return an orthonormal basis of a momentum sector, as the columns of a Qobj.
+
+    Each column is Σ_j exp(-2πi kj/r) S^j |a₀ a₁ …>, normalised, for one necklace of
+    levels, in ascending order. The shift S has the eigenvalue exp(2πi k/r) on it.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring. Only N and the length matter.
+    momentum : int
+        The momentum k, taken mod r.
+
+    Returns
+    -------
+    Qobj
+        A sparse isometry B, with ``B.dag() * op * B == sector_block(op, momentum)``.
+
+    Examples
+    --------
+    >>> qb.sector_basis(qb.Chain(qb.YangModel(2), 6), 0).shape
+    (64, 14)
+    """
+    _chain.require_ring(chain, "sector_basis")
+    _chain.dimension(chain, "The sector basis")
+    N, length = chain.model.N, chain.length
+    basis = _basis(N, length, read_momentum(momentum, length))
+    return operator(csr(basis), [[N] * length, [basis.shape[1]]])
+
+
+def sector_block(op: Qobj, momentum: int) -> Qobj:
+    """Return the block of an operator in one momentum sector.
+
+    Parameters
+    ----------
+    op : Qobj
+        An operator on equal sites that commutes with the shift, which is checked.
+    momentum : int
+        The momentum k, taken mod r.
+
+    Returns
+    -------
+    Qobj
+        A sparse operator, in the basis of `sector_basis`.
+
+    Examples
+    --------
+    >>> H = qb.hamiltonian(qb.Chain(qb.YangModel(2), 6))
+    >>> [qb.sector_block(H, k).shape[0] for k in range(6)]
+    [14, 9, 11, 10, 11, 9]
+    """
+    momentum = read_momentum(momentum, ring_of(op)[1])
+    reduced, hermitian = reduce(op)
+    block = reduced.block(momentum)
+    return operator(csr(block), [[block.shape[0]]] * 2, isherm=hermitian or None)
+
+
+def sector_eigenenergies(
+    op: Qobj,
+    *,
+    momenta: int | Iterable[int] | None = None,
+    eigvals: int = 0,
+    sparse: bool = False,
+    options: dict[str, Any] | None = None,
+) -> dict[int, Array]:
+    """Return the spectrum of an operator in each momentum sector.
+
+    Symmetries are tested and then used: a real operator is solved for only one of k
+    and -k, and one that is also mirror-symmetric is solved in real arithmetic. An
+    operator of dtype "braid" needs no diagonalisation.
+
+    Parameters
+    ----------
+    op : Qobj
+        An operator on equal sites that commutes with the shift, which is checked.
+    momenta : int or iterable of int, optional
+        The sectors, each taken mod r. By default all of 0 to r-1.
+    eigvals : int, default 0
+        Return at most this many of the lowest eigenvalues a sector; 0 means all.
+    sparse : bool, default False
+        Use an iterative solver, which suits a few eigenvalues of a large sector.
+    options : dict, optional
+        ``"map"`` ("serial", "parallel", "loky" or "mpi"), ``"num_cpus"``,
+        ``"progress_bar"``, ``"progress_kwargs"`` and ``"mpi_options"``, as for
+        QuTiP's trajectory solvers.
+
+    Returns
+    -------
+    dict
+        Maps each momentum, as given, to an ascending array: real if `op` is
+        Hermitian, and otherwise complex and ordered by real part.
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 8)
+    >>> ising = qb.hamiltonian(chain) + qb.site_sum(chain, qutip.sigmaz())
+    >>> qb.sector_eigenenergies(ising, momenta=[0], eigvals=2)
+    {0: array([-10.25166179, -10.05467898])}
+    """
+    N, length = ring_of(op)
+    eigvals, sparse = (
+        _checks.integer(eigvals, "eigvals", 0),
+        _checks.flag(sparse, "sparse"),
+    )
+    task_map = TaskMap(options)
+    if momenta is None:
+        momenta = range(length)
+    given = momenta if isinstance(momenta, Iterable) else [momenta]
+    keys = [_checks.integer(k, "Each entry of momenta") for k in given]
+    wanted = sorted({k % length for k in keys})
+
+    spectra = {}
+    if frame := _solved(op, N):
+        size = necklace_bytes(N, length) * (1 + len(wanted) / 10)
+        _limits.require_memory(size, "The sector spectra", "Ask for fewer momenta.")
+        for k, (values, _) in zip(wanted, sector_values(frame, wanted), strict=True):
+            ordered = np.sort(values.real if op.isherm else values)
+            spectra[k] = ordered[: eigvals or None].copy()
+    else:
+        _require_solver(N, length, eigvals, sparse, 3 * task_map.local_workers)
+        reduced, hermitian = reduce(op)
+        real = reduced.is_real
+        source = {k: min(k, -k % length) if real else k for k in wanted}
+        tasks = sorted(set(source.values()))
+        results = task_map(solve, tasks, reduced, eigvals, sparse, hermitian, False)
+        for k in wanted:
+            values, _ = results[tasks.index(source[k])]
+            spectra[k] = values if source[k] == k else np.sort(values.conj())
+    return {k: spectra[k % length] for k in keys}
+
+
+def sector_eigenstates(
+    op: Qobj, momentum: int, *, eigvals: int = 0, sparse: bool = False
+) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenstates of an operator in one momentum sector.
+
+    Parameters
+    ----------
+    op : Qobj
+        An operator on equal sites that commutes with the shift, which is checked.
+    momentum : int
+        The momentum k, taken mod r.
+    eigvals : int, default 0
+        Return at most this many of the lowest states; 0 means all.
+    sparse : bool, default False
+        Use an iterative solver, which suits a few states of a large sector.
+
+    Returns
+    -------
+    values : ndarray
+        Ascending, as from `sector_eigenenergies`.
+    kets : ndarray of Qobj
+        Normalised kets of the whole ring, orthonormal within each level.
+
+    Examples
+    --------
+    >>> H = qb.hamiltonian(qb.Chain(qb.YangModel(2), 4))
+    >>> [energy], [psi] = qb.sector_eigenstates(H, 0, eigvals=1)
+    >>> round(float(energy), 12), H * psi == energy * psi
+    (-2.0, True)
+    """
+    N, length = ring_of(op)
+    momentum = read_momentum(momentum, length)
+    eigvals, sparse = (
+        _checks.integer(eigvals, "eigvals", 0),
+        _checks.flag(sparse, "sparse"),
+    )
+    size = necklace_count(N, length, momentum)
+    count = min(eigvals or size, size)
+    _limits.require_dense(
+        (N**length, count), "The set of kets", "Lower eigvals.", copies=2
+    )
+    if frame := _solved(op, N):
+        values, rows = eigensystem(
+            frame, count, hermitian=op.isherm, vectors=True, momentum=momentum
+        )
+    else:
+        _require_solver(N, length, eigvals, sparse, 5)
+        reduced, hermitian = reduce(op)
+        values, columns = solve(momentum, reduced, count, sparse, hermitian, True)
+        rows = np.ascontiguousarray((_basis(N, length, momentum) @ columns).T)
+    assert rows is not None
+    kets = np.empty(count, dtype=object)
+    kets[:] = [ket(row, [N] * length) for row in rows]
+    return values, kets

@@ -1,0 +1,113 @@
+"""Sums over all states of a chain of any length, by powers of N×N tables."""
+
+import math
+
+import numpy as np
+
+from .. import _chain, _checks, _limits
+from .._chain import Chain
+from .._checks import Array
+from .._kernels import semiring
+
+
+def _total(
+    table: Array, factor: complex, length: int, ring: bool, total: semiring.Total
+) -> complex:
+    """Return the total of ``factor * table`` over all words of `length` labels."""
+    N = len(table)
+    _limits.require_dense((N * N, N), "A product of bond tables", "Use a smaller N.", 3)
+    if not abs(factor) * float(np.abs(table).max()) * min(length, 1e308) < 1e300:
+        raise ValueError(
+            "The result would overflow a float: use a smaller argument or length."
+        )
+    return semiring.chain_total(factor * table, length, ring, total).item()
+
+
+def ground_energy(chain: Chain) -> float:
+    """Return the lowest eigenvalue of the Hamiltonian, at any length.
+
+    H is diagonal in the frame, where the cheapest word is a min-plus power of the
+    bond table. That takes O(N³ log r) steps.
+
+    Parameters
+    ----------
+    chain : Chain
+        A chain of a BraidModel with real parameters.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> qb.ground_energy(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10**9))
+    -1000000000.0
+    """
+    ring = _chain.is_ring(chain)
+    instead = "use sector_eigenenergies(hamiltonian(chain), eigvals=1, sparse=True)"
+    table = _chain.real_bond_table(chain.model, "ground_energy", instead)
+    return _total(table, 1.0, chain.length, ring, np.minimum.reduce).real
+
+
+def log_partition_function(chain: Chain, beta: complex) -> complex:
+    """Return ln Tr exp(-βH), at any length and temperature.
+
+    Parameters
+    ----------
+    chain : Chain
+        A chain of a BraidModel.
+    beta : float or complex
+        The inverse temperature.
+
+    Returns
+    -------
+    float or complex
+        Complex, on the principal branch, if β or a parameter is.
+
+    Examples
+    --------
+    >>> ising = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10**9)
+    >>> round(qb.log_partition_function(ising, 1.0) / 10**9, 12)  # ln(2 cosh 1)
+    1.126928011043
+    """
+    ring = _chain.is_ring(chain)
+    table = _chain.bond_table(
+        chain.model, "log_partition_function", "sum over energies"
+    )
+    beta = _checks.number(beta, "beta")
+    return _total(table, -beta, chain.length, ring, semiring.log_sum)
+
+
+def log_torus_partition_function(chain: Chain, theta: complex, rows: int) -> complex:
+    """Return ln Tr T(θ)^rows: the vertex model on a torus of r × `rows` sites.
+
+    Only words that the shift by `rows` leaves alone contribute, so the sum is that
+    of a ring of gcd(r, rows) sites.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring of a BraidModel.
+    theta : float or complex
+        The spectral parameter.
+    rows : int
+        The height of the torus, from 1, which gives the trace (3.32).
+
+    Returns
+    -------
+    float or complex
+        Complex, on the principal branch, if θ or a parameter is.
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, 0.0), 10**6)
+    >>> round(qb.log_torus_partition_function(chain, 0.5, 1), 6)  # ln 2 + rθ m_plus
+    500000.693147
+    """
+    name = "log_torus_partition_function"
+    _chain.require_ring(chain, name)
+    table = _chain.bond_table(chain.model, name, "sum powers of transfer_eigenvalues")
+    theta, rows = _checks.number(theta, "theta"), _checks.integer(rows, "rows", 1)
+    period = math.gcd(chain.length, rows)
+    repeats = min(rows * chain.length // period, 1e308)
+    return _total(table, theta * repeats, period, True, semiring.log_sum)
