@@ -1,0 +1,99 @@
+"""Seeded inputs and comparisons that the tests share."""
+
+import os
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import qutip
+import scipy.optimize
+import scipy.stats
+
+import qutip_braid as qb
+
+ROOT = Path(__file__).parent.parent
+BOUNDARIES = ["periodic", "open"]
+# (N, length): rings of 1, 2 and 3 for odd and even N, and a few longer ones.
+SIZES = [(N, r) for N in range(2, 8) for r in (1, 2, 3) if N**r <= 343]
+SIZES += [(2, 4), (2, 6), (2, 7), (3, 4), (4, 4)]
+
+
+def normal(seed, *shape):
+    generator = np.random.default_rng(seed)
+    return generator.normal(size=shape) + 1j * generator.normal(size=shape)
+
+
+def complex_model(N, seed=0):
+    """No symmetry at all, and for odd N a middle parameter that is not 0."""
+    return qb.BraidModel(N, *normal(seed, 2, (N + 1) // 2, (N + 1) // 2) / 2)
+
+
+def real_model(N, seed=0):
+    return qb.BraidModel(N, *normal(seed, 2, (N + 1) // 2, (N + 1) // 2).real)
+
+
+def random_ket(sizes, seed=0):
+    vector = normal(seed, int(np.prod(sizes)), 1)
+    return qutip.Qobj(vector / np.linalg.norm(vector), dims=[sizes, [1] * len(sizes)])
+
+
+def random_operator(sizes, seed=0):
+    return qutip.Qobj(normal(seed, *[int(np.prod(sizes))] * 2), dims=[sizes, sizes])
+
+
+def random_density(sizes, seed=0):
+    factor = random_operator(sizes, seed)
+    return factor * factor.dag() / (factor * factor.dag()).tr()
+
+
+def random_unitary(sizes, seed=0):
+    matrix = scipy.stats.unitary_group.rvs(int(np.prod(sizes)), random_state=seed)
+    return qutip.Qobj(matrix, dims=[sizes, sizes])
+
+
+def assert_close(actual, expected, tolerance=1e-12):
+    """Compare to `tolerance`, relative to the largest expected entry or 1."""
+    actual, expected = (
+        x.full() if isinstance(x, qutip.Qobj) else np.asarray(x)
+        for x in (actual, expected)
+    )
+    assert expected.ndim == 0 or actual.shape == expected.shape
+    scale = max(1, np.abs(expected).max(initial=0))
+    np.testing.assert_allclose(actual, expected, 0, tolerance * scale, equal_nan=False)
+
+
+def assert_same_set(actual, expected, tolerance=1e-10):
+    """Compare multisets of complex numbers."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    _, match = scipy.optimize.linear_sum_assignment(np.abs(actual[:, None] - expected))
+    assert_close(actual, expected[match], tolerance)
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def run(*command, cwd=None, **variables):
+    """Run a command to a successful end, and return it."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env={**os.environ, "MPLBACKEND": "Agg", **variables},
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def run_python(code, cwd=None, **variables):
+    return run(sys.executable, "-c", code, cwd=cwd, **variables)

@@ -1,0 +1,51 @@
+import multiprocessing
+import os
+import threading
+
+import pytest
+from helpers import assert_close, random_ket, real_model
+
+import qutip_braid as qb
+from qutip_braid._kernels import threads
+
+
+@pytest.mark.parametrize(
+    "name", ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"]
+)
+def test_a_thread_setting_of_one_keeps_all_work_on_the_caller(monkeypatch, name):
+    monkeypatch.setenv(name, "1")
+    workers = []
+    threads.spread(
+        lambda queue: workers.append((threading.get_ident(), list(queue))), 50
+    )
+    assert workers == [(threading.get_ident(), list(range(50)))]
+
+
+def test_threadpoolctl_is_obeyed():
+    with pytest.importorskip("threadpoolctl").threadpool_limits(1):
+        assert threads.thread_count() == 1
+
+
+def test_an_error_in_a_helper_reaches_the_caller(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+
+    def work(queue):
+        if threading.current_thread() is not threading.main_thread():
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        threads.spread(work, 10)
+
+
+def evolved():
+    return qb.evolve(qb.Chain(real_model(2), 19), random_ket([2] * 19), [0, 1]).states[
+        1
+    ]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_kernel_works_in_a_child_forked_after_it_ran():
+    expected = evolved()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_close(pool.apply_async(evolved).get(timeout=120), expected)
