@@ -25,7 +25,7 @@ from qutip_braid._backend import data as backend
 
 BRAID = qutip.data.to.parse("braid")
 RINGS = pytest.mark.parametrize(
-    ("N", "length"), [(2, 1), (2, 2), (2, 6), (3, 3), (4, 2), (3, 4)]
+    ("N", "length"), [(2, 1), (2, 2), (2, 6), (3, 2), (3, 3), (4, 3)]
 )
 
 
@@ -109,7 +109,10 @@ def test_operations_need_no_explicit_matrix(N, length, monkeypatch):
 @pytest.mark.usefixtures("blocking")
 @RINGS
 def test_conversions_functions_and_spectra(N, length):
+    psi = random_ket([N] * length)
     for op, A in itertools.chain(*operators(N, length)):
+        assert_close(op * psi, A @ psi.full())
+        assert_close(qutip.expect(op, psi.proj()), np.vdot(psi.full(), A @ psi.full()))
         for dtype in "csr", "dense", "dia":
             assert_close(op.to(dtype), A)
         assert_close((0.1 * op).expm(), scipy.linalg.expm(0.1 * A))

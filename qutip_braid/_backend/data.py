@@ -10,21 +10,26 @@ from qutip.core import data as _data
 
 from .. import _limits, _storage
 from .._checks import Array
+from .._kernels.diagonals import BondSum
 from .._kernels.frame_operator import FrameOperator
-from .._kernels.frame_sparse import to_sparse
+from .._kernels.frame_sparse import small_bond_sum, to_sparse
 
 # Up to this many entries, a CSR product beats the overhead of the frame transform.
-_SMALL = 50_000
+_SMALL = 60_000
+
+
+def _csr(data: Array, indices: Array, indptr: Array, shape: Any) -> _data.CSR:
+    arrays = (
+        np.ascontiguousarray(data, dtype=complex),
+        np.ascontiguousarray(indices, dtype=_data.base.idxint_dtype),
+        np.ascontiguousarray(indptr, dtype=_data.base.idxint_dtype),
+    )
+    return _data.CSR(arrays, shape=tuple(map(int, shape)), copy=False)
 
 
 def csr(matrix: sp.csr_array) -> _data.CSR:
     """Wrap a SciPy matrix, taking over its arrays."""
-    arrays = (
-        np.ascontiguousarray(matrix.data, dtype=complex),
-        np.ascontiguousarray(matrix.indices, dtype=_data.base.idxint_dtype),
-        np.ascontiguousarray(matrix.indptr, dtype=_data.base.idxint_dtype),
-    )
-    return _data.CSR(arrays, shape=tuple(map(int, matrix.shape)), copy=False)
+    return _csr(matrix.data, matrix.indices, matrix.indptr, matrix.shape)
 
 
 def dense(array: Array) -> _data.Dense:
@@ -65,11 +70,15 @@ class Braid(_data.Data):
         return "sparse"
 
     @functools.cached_property
-    def small(self) -> _data.Data | None:
-        """An explicit matrix to multiply with, where that is the faster way."""
-        if self.frame is not None and self.frame.dimension * self.frame.width <= _SMALL:
-            return to_csr(self)
-        return self.explicit
+    def small(self) -> _data.CSR | None:
+        """A CSR matrix to multiply with, where that is the faster way."""
+        frame = self.frame
+        if frame is None or frame.dimension * max(frame.width, frame.length) > _SMALL:
+            return None
+        diagonal = frame.term(0)
+        if frame.is_diagonal and isinstance(diagonal, BondSum) and frame.length > 1:
+            return _csr(*small_bond_sum(diagonal), self.shape)
+        return to_csr(self)
 
     def to_array(self) -> Array:
         return to_dense(self).as_ndarray()

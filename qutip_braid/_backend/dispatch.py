@@ -17,7 +17,7 @@ from .. import _checks, _limits
 from .._kernels.diagonals import Constant
 from .._kernels.frame_operator import FrameOperator
 from .._kernels.frame_spectrum import eigensystem
-from .data import Braid, as_array, dense, from_explicit, to_csr, to_dense
+from .data import Braid, as_array, as_scipy, csr, dense, from_explicit, to_csr, to_dense
 
 # No operation on other types may ever be routed through ours.
 _WEIGHT_IN = 100
@@ -71,6 +71,17 @@ def add(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
     return _data.add(_explicit(left), _explicit(right), scale)
 
 
+def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
+    """Add a sparse matrix, on either side, with SciPy: twice as fast as with QuTiP."""
+    a, b = as_scipy(left), as_scipy(right)
+    _limits.require_sparse(a.nnz + b.nnz, "The sum", "Use fewer sites.", copies=1.5)
+    return csr(a + b if scale == 1 else a + scale * b)
+
+
+def sub_sparse(left: Data, right: Data, /) -> CSR:
+    return add_sparse(left, right, -1)
+
+
 def sub(left: Braid, right: Braid, /) -> Data:
     return add(left, right, -1)
 
@@ -105,8 +116,10 @@ def _apply(frame: FrameOperator, rows: _checks.Array, scale: complex) -> _checks
 
 
 def matmul_dense(left: Braid, right: Dense, /, scale: complex = 1) -> Dense:
-    if left.small is not None or left.frame is None:
-        return _data.matmul[type(left.small), Dense, Dense](left.small, right, scale)
+    if left.small is not None:
+        return _data.matmul_csr_dense_dense(left.small, right, scale)
+    if left.frame is None:
+        return _data.matmul(left.explicit, right, scale, dtype=Dense)
     return dense(_apply(left.frame, right.as_ndarray().T, scale).T)
 
 
@@ -129,8 +142,8 @@ def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
 
 
 def expect(op: Braid, state: Data, /) -> complex:
-    if op.small is not None or op.frame is None:
-        return _data.expect(op.small, state)
+    if op.frame is None or op.small is not None:
+        return _data.expect(op.explicit or op.small, state)
     if state.shape == (op.shape[0], 1):
         return op.frame.expect(as_array(state).ravel())
     return _data.trace(_data.matmul(op, state))
@@ -206,20 +219,12 @@ def _unary(name: str, in_frame: Callable[..., Any]) -> Callable[..., Any]:
 
 def register() -> None:
     """Add the type and its operations to QuTiP's data layer."""
-    _data.to.add_conversions(
-        [
-            (Braid, CSR, from_explicit, _WEIGHT_IN),
-            (Braid, Dense, from_explicit, _WEIGHT_IN),
-            (CSR, Braid, to_csr, _WEIGHT_TO_CSR),
-            (Dense, Braid, to_dense, _WEIGHT_TO_DENSE),
-        ]
-    )
-    _data.to.register_aliases(["braid", "Braid"], Braid)
+    mixed = [(Braid, CSR), (Braid, Dia), (CSR, Braid), (Dia, Braid)]
     table: dict[str, list[tuple[Any, ...]]] = {
         "identity": [(Braid, identity)],
         "zeros": [(Braid, zeros)],
-        "add": [(Braid, Braid, Data, add)],
-        "sub": [(Braid, Braid, Data, sub)],
+        "add": [(Braid, Braid, Data, add), *((*p, CSR, add_sparse) for p in mixed)],
+        "sub": [(Braid, Braid, Data, sub), *((*p, CSR, sub_sparse) for p in mixed)],
         "mul": [(Braid, Data, mul)],
         "imul": [(Braid, Data, mul)],
         "neg": [(Braid, Data, _unary("neg", lambda op: op * -1))],
@@ -247,4 +252,14 @@ def register() -> None:
         # Dispatchers come and go between versions of QuTiP.
         dispatcher = getattr(_data, name, None)
         if isinstance(dispatcher, _data.Dispatcher):
-            dispatcher.add_specialisations(specialisations)
+            dispatcher.add_specialisations(specialisations, _defer=True)
+    # This rebuilds every lookup table, once.
+    _data.to.add_conversions(
+        [
+            (Braid, CSR, from_explicit, _WEIGHT_IN),
+            (Braid, Dense, from_explicit, _WEIGHT_IN),
+            (CSR, Braid, to_csr, _WEIGHT_TO_CSR),
+            (Dense, Braid, to_dense, _WEIGHT_TO_DENSE),
+        ]
+    )
+    _data.to.register_aliases(["braid", "Braid"], Braid)

@@ -22,7 +22,7 @@ RUN = 2**17
 # Rows in a tile, which leaves rows long enough to stream from memory.
 _TILE_ROWS = 256
 # Factors are fused up to this size. Larger ones add more flops than they save passes.
-_FUSED = 9
+_FUSED = {"f": 9, "c": 16}
 # OpenBLAS starts threads of its own, which would fight ours, above these m·n·k.
 _SERIAL_GEMM = {"f": 2**18, "c": 2**15}
 
@@ -54,7 +54,8 @@ def _grouped(factors: Sequence[Array], limit: int) -> list[list[Array]]:
 
 
 def _fused(factors: Sequence[Array]) -> list[Array]:
-    return [functools.reduce(np.kron, group) for group in _grouped(factors, _FUSED)]
+    groups = _grouped(factors, _FUSED[factors[0].dtype.kind])
+    return [functools.reduce(np.kron, group) for group in groups]
 
 
 def _divisor(length: int, limit: int) -> int:
@@ -64,7 +65,7 @@ def _divisor(length: int, limit: int) -> int:
 
 def _piece(length: int, matrix: Array) -> int:
     """Return the divisor of `length` that gives the longest serial BLAS call."""
-    return _divisor(length, max(_SERIAL_GEMM[matrix.dtype.kind] // matrix.size, 256))
+    return _divisor(length, max(_SERIAL_GEMM[matrix.dtype.kind] // matrix.size, 64))
 
 
 _Stage = Callable[[Array, Array], object]

@@ -86,8 +86,8 @@ class ReducedOperator:
         own = np.arange(len(partner))
         lone, low = own[partner == own], own[own < partner]
         high, weight = partner[low], half_phase[low] / np.sqrt(2)
-        rows = np.concatenate([lone, low, high, low, high])
-        columns = np.concatenate([lone, low, low, high, high])
+        rows = np.concatenate([lone, low, high, low, high], dtype=np.int32)
+        columns = np.concatenate([lone, low, low, high, high], dtype=np.int32)
         values = np.concatenate(
             [half_phase[lone], weight, weight, 1j * weight, -1j * weight]
         )

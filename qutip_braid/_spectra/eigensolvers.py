@@ -71,21 +71,19 @@ def _lowest(
     """
     size, generator = matrix.shape[0], np.random.default_rng(0)
     norm = abs(matrix).sum(axis=1).max() or 1.0
-    # The shift keeps every eigenvalue away from 0, where ARPACK's test breaks down.
-    shifted = sp.csr_array(matrix / norm - 2 * sp.identity(size, format="csr"))
-    if not hermitian:
-        shifted = shifted.astype(complex)
     solver = sp.linalg.eigsh if hermitian else sp.linalg.eigs
-    found = np.empty((0, size), dtype=shifted.dtype)
+    found = np.empty((0, size), dtype=matrix.dtype if hermitian else complex)
 
     def deflated(vector: Array) -> Array:
         overlaps = np.einsum("ij,j->i", found, vector.conj()).conj()
-        return shifted @ vector + np.einsum("i,ij->j", 2.5 * overlaps, found)
+        lift = np.einsum("i,ij->j", 2.5 * overlaps, found)
+        # The -2 keeps every eigenvalue away from 0, where ARPACK's test breaks down.
+        return matrix @ vector / norm - 2 * vector + lift
 
     def search(wanted: int, tol: float, start: Array) -> tuple[Array, Array]:
         operator = sp.linalg.LinearOperator(matrix.shape, deflated, dtype=found.dtype)
         values, vectors = solver(
-            operator if len(found) else shifted,
+            operator,
             wanted,
             which="SA" if hermitian else "SR",
             tol=tol,

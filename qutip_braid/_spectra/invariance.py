@@ -8,7 +8,6 @@ from qutip.core import data as _data
 
 from .. import _limits, _qobj_checks
 from .._backend.data import as_array, as_scipy, dense, frame_of
-from .._checks import Array
 from .._kernels.frame import shifted
 from .._kernels.frame_sparse import to_sparse
 from .._kernels.momentum_blocks import ReducedOperator
@@ -37,16 +36,21 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
     """
     N, length = ring_of(op)
     size = op.shape[0]
-    _limits.require_dense((size, 1), "Splitting op into sectors", "Use fewer sites.", 8)
-
-    def apply(row: Array) -> Array:
-        return as_array(_data.matmul(op.data, dense(row.T), dtype=_data.Dense)).T
+    _limits.require_dense(
+        (size, 1), "Splitting op into sectors", "Use fewer sites.", 10
+    )
 
     generator = np.random.default_rng(0)
     phases = np.exp(2j * np.pi * generator.random(2**16))
     probe = phases[generator.integers(len(phases), size=(1, size))]
     moved = shifted(probe, N)
-    image, moved_image = apply(probe), apply(moved)
+    pair = np.column_stack([probe[0], moved[0]])
+    if isinstance(op.data, _data.CSR):
+        # SciPy reads the matrix once for both vectors.
+        images = as_scipy(op.data) @ pair
+    else:
+        images = as_array(_data.matmul(op.data, dense(pair), dtype=_data.Dense))
+    image, moved_image = images.T[:, None]
     scale = np.abs(image).max()
     if not np.isfinite(scale):
         raise ValueError("op must be finite, but it holds NaN or inf.")
