@@ -102,7 +102,7 @@ def power(base: float, exponent: int) -> float:
 
 
 def _format_bytes(size: float) -> str:
-    if math.isinf(size):
+    if size > 1e270:
         return "more than 1e270 bytes"
     for unit in ("bytes", "KiB", "MiB", "GiB"):
         if size < 1000:

@@ -51,6 +51,14 @@ def test_site_sum_of_an_asymmetric_operator(N, span, length, boundary):
     )
 
 
+@pytest.mark.parametrize("dtype", ["dense", "csr", "dia"])
+def test_site_sum_keeps_tiny_entries_of_any_dtype(dtype):
+    with qutip.CoreOptions(auto_tidyup=False):
+        op = 1e-20 * random_operator([2, 2]).to(dtype)
+    total = qb.site_sum(qb.Chain(qb.YangModel(2), 3), op).full()
+    assert_close(1e20 * total, oracle.site_sum(random_operator([2, 2]).full(), 2, 3))
+
+
 def test_a_hermitian_bond_need_not_be_hermitian_on_a_ring_of_one():
     total = qb.site_sum(qb.Chain(qb.YangModel(2), 1), qutip.sigmax() & qutip.sigmay())
     assert_close(total, 1j * qutip.sigmaz())

@@ -39,7 +39,11 @@ def dense(array: Array) -> _data.Dense:
 
 def as_scipy(matrix: _data.Data) -> sp.csr_array:
     """Return any data as a SciPy matrix, which may share its memory."""
-    return sp.csr_array(_data.to(_data.CSR, matrix).as_scipy())
+    # QuTiP's own conversions would drop NaN, and entries below its tidy-up tolerance.
+    if isinstance(matrix, _data.Dense):
+        return sp.csr_array(matrix.as_ndarray())
+    sparse = matrix if isinstance(matrix, _data.Dia) else _data.to(_data.CSR, matrix)
+    return sp.csr_array(sparse.as_scipy())
 
 
 def as_array(matrix: _data.Data, what: str = "The state") -> Array:

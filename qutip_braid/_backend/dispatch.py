@@ -4,7 +4,6 @@ Each function works in the frame where it can, and hands an explicit matrix back
 QuTiP otherwise. Operations that are not here convert to CSR on their own.
 """
 
-import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +13,7 @@ from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
 from .. import _checks, _limits
+from .._checks import Array
 from .._kernels.diagonals import Constant
 from .._kernels.frame_operator import FrameOperator
 from .._kernels.frame_spectrum import eigensystem
@@ -89,9 +89,7 @@ def sub(left: Braid, right: Braid, /) -> Data:
 def mul(matrix: Braid, /, value: complex) -> Data:
     if matrix.frame is None:
         return _data.mul(matrix.explicit, value)
-    if not (isinstance(value, numbers.Number) or np.ndim(value) == 0):
-        raise TypeError("An operator can only be scaled by a number.")
-    return Braid(matrix.frame * _checks.number(value + 0, "The factor"))
+    return Braid(matrix.frame * _checks.number(complex(value), "The factor"))
 
 
 def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
@@ -102,7 +100,7 @@ def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
     return _data.matmul(to_csr(left), to_csr(right), scale)
 
 
-def _apply(frame: FrameOperator, rows: _checks.Array, scale: complex) -> _checks.Array:
+def _apply(frame: FrameOperator, rows: Array, scale: complex) -> Array:
     if rows.shape[1] != frame.dimension:
         raise ValueError(
             f"incompatible dimensions {frame.dimension} and {rows.shape[1]}"

@@ -1,7 +1,6 @@
 """Making the Qobjs that our functions return."""
 
 import functools
-import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -11,11 +10,11 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _checks, _limits, _storage
+from .._checks import Array
 from .data import Braid
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.
 _PRINTED_IN_FULL = 256
-_TAKES_DTYPE = "dtype" in inspect.signature(Qobj.__init__).parameters
 
 
 class Operator(Qobj):
@@ -108,14 +107,13 @@ def operator(
 ) -> Qobj:
     """Return `data` as a Qobj of the given type, taking it over."""
     data = data if dtype is None else _convert(data, dtype)
-    keep = {"dtype": type(data)} if _TAKES_DTYPE else {}
-    return Operator(data, dims=dims, copy=False, isherm=isherm, **keep)
+    return Operator(data, dims=dims, copy=False, isherm=isherm, dtype=type(data))
 
 
 _storage.register("operator", operator)
 
 
-def ket(vector: _checks.Array, sizes: list[int]) -> Qobj:
+def ket(vector: Array, sizes: list[int]) -> Qobj:
     """Return a vector as a ket on sites of these sizes, taking it over."""
     data = _data.Dense(vector.reshape(-1, 1), copy=False)
     return Qobj(data, dims=[sizes, [1] * len(sizes)], copy=False)

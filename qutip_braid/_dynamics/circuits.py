@@ -89,7 +89,7 @@ def brickwork(
     ...     return qb.entanglement_entropy(psi, range(4), base=2)
     >>> up = qutip.basis([2] * 8, [0] * 8)
     >>> qb.brickwork(chain, gate, up, 1, e_ops=bits).expect[0].round(12)
-    array([0., 2.])
+    array([0., 4.])
     """
     size = _chain.dimension(chain, "A state of this chain")
     N, length, ring = chain.model.N, chain.length, _chain.is_ring(chain)

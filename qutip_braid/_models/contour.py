@@ -42,7 +42,8 @@ def derivatives(
             fourier = np.fft.fft(samples, axis=0, norm="forward")
             size = np.abs(samples).max()
             noise = 2 * np.abs(fourier[-_POINTS // 4 :]).max() + 2e-16 * size
-            fourier[np.abs(fourier) < noise / 2] = 0
+            for part in fourier.real, fourier.imag:
+                part[np.abs(part) < noise / 2] = 0
             weights = factorials / radius**orders
             values = fourier[: len(orders)] * weights[:, None, None]
             errors = 2 * noise * weights

@@ -132,7 +132,7 @@ def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
     values, index = np.unique(table, return_inverse=True)
     terms = _exponent_bound(chain, len(values))
     lattice = _on_lattice(table)
-    points = float(min(length, 1e100)) * np.ptp(lattice[0]) + 1 if lattice else math.inf
+    points = min(length, 1e100) * float(np.ptp(lattice[0])) + 1 if lattice else math.inf
     if lattice and points < terms:
         _require_terms(chain, points, 1)
         if N > 2 and points * length * N**3 > _MOST_ADDITIONS:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from qutip import Qobj
 from qutip.core import data as _data
 
@@ -63,13 +64,13 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
             "on every site."
         )
     asymmetry = (moved.conj() * image - moved_image.conj() * probe).sum()
-    hermitian = abs(asymmetry) <= _TOLERANCE / 100 * scale * np.sqrt(size)
+    hermitian = abs(asymmetry) <= _TOLERANCE / 10 * scale * np.sqrt(size)
 
     orbits, frame = Orbits(N, length), frame_of(op.data)
     if frame is not None and frame.N == N:
         rows = to_sparse(frame, orbits.words)
     elif isinstance(op.data, _data.Dense):
-        rows = as_scipy(dense(as_array(op.data)[orbits.words]))
+        rows = sp.csr_array(as_array(op.data)[orbits.words])
     else:
         rows = as_scipy(op.data)[orbits.words]
     return ReducedOperator.of(orbits, rows), bool(hermitian)

@@ -163,8 +163,8 @@ def sector_eigenenergies(
     --------
     >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 8)
     >>> ising = qb.hamiltonian(chain) + qb.site_sum(chain, qutip.sigmaz())
-    >>> qb.sector_eigenenergies(ising, momenta=[0], eigvals=2)
-    {0: array([-10.25166179, -10.05467898])}
+    >>> qb.sector_eigenenergies(ising, momenta=[0, 4], eigvals=1)
+    {0: array([-10.25166179]), 4: array([-10.05467898])}
     """
     N, length = ring_of(op)
     eigvals, sparse = (

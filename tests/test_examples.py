@@ -1,0 +1,122 @@
+"""The quickstart, the notebooks, the MPI sweep, and installing from each source."""
+
+import json
+import re
+import shutil
+import sys
+import sysconfig
+
+import numpy as np
+import pytest
+from helpers import ROOT, assert_close, run
+
+EXAMPLES = ROOT / "examples"
+NOTEBOOKS = pytest.mark.parametrize(
+    "path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda p: p.stem
+)
+
+
+def check_quickstart(python, folder):
+    output = run(python, EXAMPLES / "quickstart.py", cwd=folder).stdout
+    assert "531,441 eigenvalues" in output
+    errors = [float(x) for x in re.findall(r"\d\.\de[-+]\d+", output)]
+    assert len(errors) == 2
+    assert max(errors) < 1e-11
+    assert (folder / "quickstart.png").stat().st_size > 10_000
+
+
+def test_quickstart(tmp_path):
+    check_quickstart(sys.executable, tmp_path)
+
+
+@NOTEBOOKS
+def test_notebooks_are_stored_without_outputs_and_end_in_checks(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    assert not any(cell.get("outputs") for cell in cells)
+    assert "assert " in "".join(cells[-1]["source"])
+
+
+@pytest.mark.slow
+@NOTEBOOKS
+def test_notebooks_pass_their_own_checks(path, tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not [output for output in outputs if output.get("name") == "stderr"]
+
+
+def on_three_ranks(script):
+    """Run a script under MPICH, on this machine's loopback interface alone."""
+    mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
+    assert mpiexec, "pip install mpi4py mpich"
+    launch = [
+        mpiexec,
+        "-launcher",
+        "fork",
+        "-iface",
+        "lo",
+        "-hosts",
+        "127.0.0.1",
+        "-n",
+        3,
+    ]
+    variables = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm", "OMP_NUM_THREADS": "1"}
+    return run(
+        *launch, sys.executable, "-m", "mpi4py.futures", script, **variables
+    ).stdout
+
+
+@pytest.mark.slow
+def test_the_sweep_runs_on_mpi_ranks():
+    title, _, *rows = on_three_ranks(EXAMPLES / "mpi_sweep.py").splitlines()
+    table = np.loadtxt(rows)
+    assert (title, table.shape) == ("2 workers", (7, 4))
+    assert_close(table[:, 1], table[:, 2], 1e-9)
+
+
+@pytest.mark.slow
+def test_an_mpi_workers_failure_reaches_the_caller(tmp_path):
+    (tmp_path / "failing.py").write_text("""
+import qutip_braid as qb
+from mpi4py import MPI
+
+if __name__ == "__main__":
+    H = qb.hamiltonian(qb.Chain(qb.YangModel(2), 6))
+    try:
+        print(qb.sector_eigenenergies(H, options={"map": "mpi", "num_cpus": 2}))
+    except TypeError:
+        print("raised on rank", MPI.COMM_WORLD.Get_rank())
+else:
+    qb._spectra.eigensolvers._dense = None
+""")
+    assert on_three_ranks(tmp_path / "failing.py").strip() == "raised on rank 0"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_each_source_installs_outside_the_checkout(source, tmp_path):
+    if source == "git":
+        requirement = f"git+{ROOT.as_uri()}"
+    else:
+        run(
+            sys.executable,
+            "-m",
+            "build",
+            f"--{source}",
+            "--outdir",
+            tmp_path / "dist",
+            ROOT,
+        )
+        [requirement] = (tmp_path / "dist").iterdir()
+    run(sys.executable, "-m", "venv", tmp_path / "venv")
+    python = tmp_path / "venv" / "bin" / "python"
+    run(python, "-m", "pip", "install", requirement, cwd=tmp_path)
+    check_quickstart(python, tmp_path)
+    assert (
+        "qutip-braid: "
+        in run(python, "-c", "import qutip; qutip.about()", cwd=tmp_path).stdout
+    )
+    assert list(tmp_path.glob("venv/lib/*/site-packages/qutip_braid/py.typed"))

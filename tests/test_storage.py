@@ -1,0 +1,100 @@
+"""What was stored once opens for good.
+
+A file in data/ is never rewritten: a new format gets a new file beside it.
+"""
+
+import copy
+import pickle
+import pickletools
+
+import numpy as np
+import pytest
+import qutip
+from helpers import ROOT, assert_close, random_ket, run_python
+
+import qutip_braid as qb
+
+SAMPLE = ROOT / "tests" / "data" / "format1"
+
+
+def samples():
+    """One object of every stored kind, and one operator of every form."""
+    model = qb.BraidModel(3, [[0.3, -0.5], [0.7, 0.1]], [[0.2, 0.9], [-0.4, 0]])
+    ring, line = qb.Chain(model, 3), qb.Chain(model, 3, "open")
+    H, T = qb.hamiltonian(line), qb.transfer_matrix(ring, 0.2 + 0.1j)
+    return {
+        "model": model,
+        "yang": qb.YangModel(3),
+        "six-vertex": qb.SixVertexModel(0.5),
+        "custom": qb.CustomModel(2, qb.SixVertexModel(0.5).braid_matrix),
+        "chain": line,
+        "multiplet": list(qb.multiplets(ring))[2],
+        "quench": qb.ProductQuench(line, [[0.6, 0.8j, 0], [1, 0, 0], [0, 0, 1]]),
+        "sum": H,
+        "product": 1j * T,
+        "shift": qb.shift(ring),
+        "zero": qb.charge(ring, 2),
+        "formula": (H * H + 1).inv() * T + (H * H).expm() + T,
+        "listed": T.expm(),
+        "wrapped": qb.hamiltonian(ring, dtype="dense").to("braid"),
+        "plain Qobj": qutip.Qobj(H),
+    }
+
+
+def assert_same(found, expected):
+    assert type(found) is type(expected)
+    if isinstance(expected, qb.CustomModel):
+        found, expected = found.braid_matrix(0.3), expected.braid_matrix(0.3)
+    assert found == expected
+    if isinstance(expected, qutip.Qobj):
+        assert type(found.data) is type(expected.data)
+        assert_close(found, expected)
+
+
+@pytest.mark.parametrize("name", samples())
+def test_the_stored_sample_of_format_1_opens(name):
+    assert_same(qutip.qload(SAMPLE)[name], samples()[name])
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_round_trips(clone):
+    for value in samples().values():
+        assert_same(clone(value), value)
+
+
+def test_no_private_module_is_named_in_a_file():
+    strings = {
+        a
+        for _, a, _ in pickletools.genops(pickle.dumps(samples()))
+        if isinstance(a, str)
+    }
+    assert {s for s in strings if "qutip_braid" in s} == {"qutip_braid"}
+
+
+def test_an_explicit_matrix_opens_without_the_plugin():
+    H = qb.hamiltonian(samples()["chain"], dtype="csr")
+    assert b"qutip_braid" not in pickle.dumps(H)
+    assert pickle.loads(pickle.dumps(H)) == H
+
+
+def test_a_new_process_that_imports_only_qutip_opens_a_file(tmp_path):
+    chain, psi = qb.Chain(qb.BraidModel.random(2, seed=1), 14), random_ket([2] * 14)
+    T = qb.transfer_matrix(chain, 0.1)
+    result = qb.evolve(chain, psi, [0, 1], e_ops=T)
+    qutip.qsave((T, psi, chain, result), tmp_path / "in")
+    code = (
+        "import qutip; T, psi, *rest = qutip.qload('in'); "
+        "qutip.qsave((T * psi, T, *rest), 'out')"
+    )
+    run_python(code, cwd=tmp_path)
+    *found, found_result = qutip.qload(tmp_path / "out")
+    assert found == [T * psi, T, chain]
+    assert np.array_equal(found_result.expect, result.expect)
+
+
+def test_a_file_from_the_future_asks_for_an_upgrade():
+    restore, (kind, version, *arguments) = qb.YangModel(2).__reduce__()
+    with pytest.raises(ValueError, match="Upgrade"):
+        restore(kind, version + 1, *arguments)
