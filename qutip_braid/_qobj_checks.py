@@ -11,9 +11,8 @@ from ._backend.data import as_array, dense
 from ._chain import Chain, dimension
 from ._checks import Array
 
-# How far a norm or trace may be from 1: QuTiP's solvers drift this much by default.
+# How far a norm, a trace or U†U may be from 1: QuTiP's solvers drift this much.
 NORM_TOLERANCE = 1e-6
-_UNITARY_TOLERANCE = 1e-10
 
 
 def qobj(value: Any, name: str) -> Qobj:
@@ -49,11 +48,16 @@ def chain_state(chain: Chain, state: Any) -> Qobj:
     return Qobj(dense(finite_entries(state, "state")), dims=state.dims, copy=False)
 
 
+def unitarity_error(matrix: Array) -> float:
+    """Return the largest entry of U†U - 1."""
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+
+
 def unitary(value: Qobj, name: str) -> Array:
     """Return the entries of a square operator, if it is unitary."""
     matrix = finite_entries(value, name)
-    error = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
-    if error > _UNITARY_TOLERANCE:
+    error = unitarity_error(matrix)
+    if error > NORM_TOLERANCE:
         raise ValueError(
             f"{name} must be unitary, but U†U differs from 1 by {error:.3g}. "
             "braid_gate gives the unitary form of a model's R̂."

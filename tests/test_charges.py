@@ -83,10 +83,11 @@ def test_all_charges_and_transfer_matrices_commute(model, length):
         assert_close(a * (b * psi), b * (a * psi), 1e-9)
 
 
-@pytest.mark.parametrize("model", [qb.YangModel(2), qb.SixVertexModel(0.4)])
+@pytest.mark.parametrize("model", [qb.YangModel(2), qb.SixVertexModel(2.7)])
 def test_odd_charges_are_hermitian_and_even_ones_anti_hermitian(model):
     for order in range(1, 6):
         Q = qb.charge(qb.Chain(model, 7), order)
+        assert Q.isherm == (order % 2 == 1)
         Q -= Q.tr() / 2**7
         assert_close(Q.dag(), Q if order % 2 else -Q)
 

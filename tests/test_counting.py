@@ -106,6 +106,14 @@ def test_torus_partition_function(N, length):
         assert_close(np.exp(found), np.linalg.matrix_power(T, rows).trace())
 
 
+def test_equal_parameters_give_one_level():
+    for boundary, bonds in ("periodic", 10**6), ("open", 10**6 - 1):
+        levels, [count] = qb.energy_levels(
+            qb.Chain(qb.BraidModel(2, 1, 1), 10**6, boundary)
+        )
+        assert (levels.tolist(), count == 2**10**6) == ([bonds], True)
+
+
 def test_long_ising_chains_match_their_closed_forms():
     model, length = qb.BraidModel(2, 1.0, -1.0), 10**9 + 1
     ring, line = (qb.Chain(model, length, boundary) for boundary in BOUNDARIES)

@@ -251,7 +251,7 @@ def test_any_matrix_converts_to_the_type(shape, dtype):
     A = normal(0, *shape)
     op = qutip.Qobj(A).to(dtype).to("braid")
     H = qb.hamiltonian(qb.Chain(complex_model(4), 1))
-    assert type(op.data) is BRAID
+    assert type(op.data) is type((2 * op + op).dag().data) is BRAID
     assert op == qutip.Qobj(A) == op.copy()
     assert_close(
         2 * op.dag() * op, 2 * A.conj().T @ A if shape[1] > 1 else 2 * np.vdot(A, A)

@@ -268,6 +268,14 @@ def test_the_memory_limit_refuses_before_allocating(call):
     )
 
 
+def test_a_product_with_a_sparse_operator_obeys_the_limit():
+    chain = qb.Chain(MODEL, 14)
+    H, V = qb.hamiltonian(chain), qb.site_sum(chain, qutip.sigmax())
+    qb.settings.memory_limit = 2**24
+    for call in lambda: H * V, lambda: V * H:
+        refuses(call, "The product", MemoryError)
+
+
 def test_32_bit_sizes_are_refused_whatever_the_limit():
     qb.settings.memory_limit = 10**18
     refuses(lambda: qb.hamiltonian(qb.Chain(MODEL, 31)), "32-bit", MemoryError)

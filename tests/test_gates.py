@@ -83,6 +83,13 @@ def test_entangling_power_of_known_gates(gate, power):
     assert_close(qb.entangling_power(qutip.Qobj(gate.full())), power)
 
 
+def test_a_gate_from_a_solver_is_unitary_enough():
+    gate = qutip.propagator(real_model(2).derivative(), 1.0)
+    exact = qb.braid_gate(real_model(2), -1.0)
+    assert_close(qb.entangling_power(gate), qb.entangling_power(exact), 1e-5)
+    assert qb.is_dual_unitary(gates.swap() * gate)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_entangling_power_matches_qutip(seed):
     gate = random_unitary([2, 2], seed)

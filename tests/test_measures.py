@@ -166,6 +166,18 @@ def test_a_slightly_negative_eigenvalue_is_harmless():
     assert qb.concurrence(rho) == 0
 
 
+def test_the_noise_of_mesolve_is_accepted():
+    H, up = (
+        qb.hamiltonian(qb.Chain(qb.BraidModel(2, 0.3, -0.7), 4)),
+        qutip.basis([2] * 4, [0] * 4),
+    )
+    jump = 0.1 * qutip.expand_operator(qutip.sigmaz(), [2] * 4, 0)
+    for rho in qutip.mesolve(H, up, np.linspace(0, 20, 6), [jump]).states:
+        assert_close(
+            qb.entanglement_entropy(rho, 0), qutip.entropy_vn(rho.ptrace(0)), 1e-9
+        )
+
+
 def test_a_lopsided_cut_never_builds_the_large_side():
     psi, found = random_ket([2] * 22), []
 

@@ -5,6 +5,7 @@ import numpy as np
 import oracle
 import pytest
 import qutip
+import scipy.sparse.linalg
 from helpers import (
     assert_close,
     assert_same_set,
@@ -112,6 +113,8 @@ def test_ising_ring():
         ring_sum(Z + 1, 11),
         ring_sum((X & Y) - (Y & X) + (Z & X), 11),
         ring_sum(random_operator([2, 2]), 11),
+        qb.charge(qb.Chain(qb.SixVertexModel(0.5), 11), 2),
+        qb.charge(qb.Chain(qb.YangModel(2), 11), 2),
         qb.hamiltonian(qb.Chain(complex_model(2), 11), dtype="csr"),
     ],
 )
@@ -153,10 +156,45 @@ def test_symmetries_are_judged_relative_to_the_operator(scale):
 def test_operators_without_sectors_are_refused(call):
     with pytest.raises(ValueError, match="not shift-invariant"):
         call(qb.hamiltonian(qb.Chain(real_model(2), 5, "open")))
+    with pytest.raises(ValueError, match=r"op.dims = \[\[2, 2, 2, 2\]"):
+        call(qutip.qeye(16))
     with pytest.raises(ValueError, match="equal sites"):
         call(qutip.qeye([2, 3]))
     with pytest.raises(ValueError, match="finite"):
         call(qutip.Qobj(np.full((4, 4), np.nan), dims=[[2, 2], [2, 2]]))
+
+
+def test_a_tiny_transfer_matrix_keeps_its_imaginary_parts():
+    chain = qb.Chain(qb.BraidModel(2, -1, -2), 10)
+    T, expected = (
+        qb.transfer_matrix(chain, 3),
+        qb.transfer_eigenvalues(chain, 3, momentum=1),
+    )
+    assert not T.isherm
+    for found in (
+        qb.sector_eigenenergies(T, momenta=np.array(1))[1],
+        qb.sector_eigenstates(T, 1)[0],
+    ):
+        np.testing.assert_allclose(found, np.sort(expected), rtol=1e-12)
+
+
+def test_a_stalled_sparse_solver_still_gives_the_levels(monkeypatch):
+    chain = qb.Chain(qb.BraidModel(2, 0.3, -0.7), 12)
+    H = qb.hamiltonian(chain, dtype="csr")
+    expected = qb.sector_eigenenergies(qb.hamiltonian(chain), eigvals=10)
+    for k, values in qb.sector_eigenenergies(H, eigvals=10, sparse=True).items():
+        assert_close(values, expected[k])
+
+    def stall(*args, **kwargs):
+        raise scipy.sparse.linalg.ArpackError(3)
+
+    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", stall)
+    assert_close(qb.sector_eigenstates(H, 1, eigvals=10, sparse=True)[0], expected[1])
+
+
+def test_a_long_time_propagator_counts_as_invariant():
+    U = qb.propagator(qb.Chain(qb.YangModel(2), 8), 1e4)
+    assert_close(np.abs(qb.sector_eigenenergies(U)[1]), 1, 1e-9)
 
 
 def test_a_block_of_t_needs_no_full_matrix():

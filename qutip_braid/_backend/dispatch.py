@@ -68,7 +68,7 @@ def zeros(rows: int, cols: int) -> Braid:
 def add(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
     if pair := _aligned(left, right):
         return Braid(pair[0] + pair[1] * scale)
-    return _data.add(_explicit(left), _explicit(right), scale)
+    return Braid(_data.add(_explicit(left), _explicit(right), scale))
 
 
 def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
@@ -88,16 +88,27 @@ def sub(left: Braid, right: Braid, /) -> Data:
 
 def mul(matrix: Braid, /, value: complex) -> Data:
     if matrix.frame is None:
-        return _data.mul(matrix.explicit, value)
+        return Braid(_data.mul(matrix.explicit, value))
     return Braid(matrix.frame * _checks.number(complex(value), "The factor"))
+
+
+def _sparse_product(left: Data, right: Data, scale: complex) -> CSR:
+    a, b = _data.to(CSR, left), _data.to(CSR, right)
+    rows = np.diff(b.as_scipy().indptr)
+    entries = min(a.as_scipy().nnz * int(rows.max()), a.shape[0] * b.shape[1])
+    instead = "Apply the factors to a state one at a time."
+    _limits.require_sparse(entries, "The product", instead)
+    return _data.matmul(a, b, scale)
 
 
 def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
     if pair := _aligned(left, right):
         return Braid((pair[0] @ pair[1]) * scale)
     if left.explicit is not None or right.explicit is not None:
-        return _data.matmul(left.explicit or left, right.explicit or right, scale)
-    return _data.matmul(to_csr(left), to_csr(right), scale)
+        return Braid(
+            _data.matmul(left.explicit or left, right.explicit or right, scale)
+        )
+    return Braid(_sparse_product(left, right, scale))
 
 
 def _apply(frame: FrameOperator, rows: Array, scale: complex) -> Array:
@@ -130,13 +141,13 @@ def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:
 def matmul_sparse(left: Braid, right: Data, /, scale: complex = 1) -> Data:
     if right.shape[1] == 1:
         return matmul_dense(left, dense(as_array(right)), scale)
-    return _data.matmul(_explicit(left), right, scale)
+    return _sparse_product(left, right, scale)
 
 
 def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
     if left.shape[0] == 1:
         return dense_matmul(dense(as_array(left)), right, scale)
-    return _data.matmul(left, _explicit(right), scale)
+    return _sparse_product(left, right, scale)
 
 
 def expect(op: Braid, state: Data, /) -> complex:
@@ -160,8 +171,12 @@ def _iszero(frame: FrameOperator, tol: float = -1) -> bool:
 
 
 def _isherm(frame: FrameOperator, tol: float = -1) -> bool:
+    if tol < 0:
+        # By an absolute tolerance alone, every small T would lose its imaginary parts.
+        size = max((np.abs(d.run(0)).max() for d in frame.terms.values()), default=0)
+        tol = _tolerance(tol, "atol") * min(size, 1)
     # The entries in the frame are eigenvalues, with rounding in proportion to them.
-    return frame.is_close(frame.conj().transpose(), _tolerance(tol, "atol"), 1e-14)
+    return frame.is_close(frame.conj().transpose(), tol, 1e-14)
 
 
 def expm(matrix: Braid, /) -> Data:
@@ -208,9 +223,10 @@ def _unary(name: str, in_frame: Callable[..., Any]) -> Callable[..., Any]:
 
     def specialisation(matrix: Braid, /, *args: Any, **kwargs: Any) -> Any:
         if matrix.frame is None:
-            return getattr(_data, name)(matrix.explicit, *args, **kwargs)
-        result = in_frame(matrix.frame, *args, **kwargs)
-        return Braid(result) if isinstance(result, FrameOperator) else result
+            result = getattr(_data, name)(matrix.explicit, *args, **kwargs)
+        else:
+            result = in_frame(matrix.frame, *args, **kwargs)
+        return Braid(result) if isinstance(result, FrameOperator | Data) else result
 
     return specialisation
 

@@ -118,7 +118,8 @@ def evolve(
     chain : Chain
         Its Hamiltonian must be Hermitian.
     state : Qobj
-        The ket or density matrix at ``tlist[0]``.
+        The ket or density matrix at ``tlist[0]``. Any operator ρ evolves as UρU†, as in
+        ``qutip.mesolve``; for U itself, see `propagator`.
     tlist : array_like
         The times, in any order.
     e_ops : Qobj, callable, list or dict, optional

@@ -13,14 +13,14 @@ _MAGIC = (
 )
 
 
-def _realigned_gram(matrix: Array, N: int) -> Array:
-    """Return Ũ Ũ†, where Ũ is the gate read from one site to the other."""
-    realigned = matrix.reshape(N, N, N, N).swapaxes(1, 2).reshape(N * N, N * N)
-    return realigned @ realigned.conj().T
+def _realigned(matrix: Array, N: int) -> Array:
+    """Return the gate read from one site to the other."""
+    return matrix.reshape(N, N, N, N).swapaxes(1, 2).reshape(N * N, N * N)
 
 
 def _linear_entropy(matrix: Array, N: int) -> float:
-    gram = _realigned_gram(matrix, N)
+    realigned = _realigned(matrix, N)
+    gram = realigned @ realigned.conj().T
     return max(float(1 - np.vdot(gram, gram).real / gram.trace().real ** 2), 0.0)
 
 
@@ -115,7 +115,7 @@ def is_dual_unitary(gate: Qobj) -> bool:
     Returns
     -------
     bool
-        True if the realigned gate is unitary to 1e-10.
+        True if the realigned gate is unitary to 1e-10, or about as well as the gate.
 
     Examples
     --------
@@ -123,4 +123,5 @@ def is_dual_unitary(gate: Qobj) -> bool:
     (True, False)
     """
     matrix, N = _qobj_checks.gate(gate)
-    return bool(np.abs(_realigned_gram(matrix, N) - np.eye(N * N)).max() <= 1e-10)
+    error = _qobj_checks.unitarity_error
+    return error(_realigned(matrix, N)) <= 1e-10 + 10 * error(matrix)

@@ -13,6 +13,8 @@ from .._kernels.necklaces import divisors
 from .._qobj_checks import NORM_TOLERANCE
 from .._sites import site_list
 
+# At its default tolerances, mesolve leaves eigenvalues down to about -1e-4.
+_NEGATIVITY_TOLERANCE = 1e-3
 _INSTEAD = "Use fewer sites, or ProductQuench."
 # Up to this many amplitudes an SVD, which is the more accurate, costs no more.
 _SMALL = 2**10
@@ -76,12 +78,14 @@ class State:
         self.vector = self._as_vector(NOISE / 5)
         if self.vector is None:
             lifted = matrix.copy()
-            lifted[np.diag_indices_from(lifted)] += NORM_TOLERANCE
+            lifted[np.diag_indices_from(lifted)] += _NEGATIVITY_TOLERANCE
             try:
                 scipy.linalg.cholesky(lifted.T, overwrite_a=True, check_finite=False)
             except np.linalg.LinAlgError:
                 raise ValueError(
-                    "state must be a density matrix, but it has a negative eigenvalue."
+                    "state must be a density matrix, but it has a negative eigenvalue "
+                    f"below -{_NEGATIVITY_TOLERANCE}. If a solver made it, "
+                    "tighten its atol and rtol."
                 ) from None
 
     def _as_vector(self, tolerance: float) -> Array | None:

@@ -15,6 +15,7 @@ import numpy as np
 from .. import _checks, _limits
 from .._checks import Array
 from . import semiring
+from .bond_fold import BondFold
 from .frame import pair_of, run_sites, shifted
 
 OVERFLOW_ADVICE = (
@@ -105,77 +106,6 @@ class Constant(Diagonal):
         return "constant", self.value
 
 
-def _fold(combine: np.ufunc, tables: Array) -> Array:
-    """Combine the tables of consecutive bonds, for all words on their sites."""
-    N = tables.shape[1]
-    values = np.full(N, combine.identity, dtype=tables.dtype)
-    for table in tables[::-1]:
-        values = combine(table[:, :, None], values.reshape(N, -1))
-    return values.ravel()
-
-
-def _by_last_label(values: Array, N: int) -> Array:
-    """Index a stretch that ends on site 0 by that label, its first, and the rest."""
-    return np.ascontiguousarray(np.moveaxis(values.reshape(N, -1, N), 2, 0))
-
-
-class _BondFold:
-    """The sum or product of ``tables[k][w_k, w_{k+1}]`` round a ring.
-
-    It is assembled from tables over short stretches of the ring, so that a run
-    costs one broadcast operation and no exponential.
-    """
-
-    def __init__(self, combine: np.ufunc, tables: Array) -> None:
-        self._combine, self._tables = combine, tables
-        self._length, self._N = tables.shape[:2]
-        self._lead = self._length - run_sites(self._N, self._length)
-
-    @functools.cached_property
-    def _whole(self) -> Array:
-        if self._length == 1:
-            return self._tables[0].diagonal()
-        front, back = self._halves
-        N = self._N
-        return self._combine(
-            front.reshape(N, -1, N, 1), _by_last_label(back, N)[:, None]
-        ).ravel()
-
-    @functools.cached_property
-    def _thirds(self) -> tuple[Array, Array, Array]:
-        N, lead = self._N, self._lead
-        middle = lead + (self._length - lead + 1) // 2
-        head, left, right = (
-            _fold(self._combine, tables)
-            for tables in np.split(self._tables, [lead - 1, middle - 1])
-        )
-        return head, left.reshape(N, -1, N, 1), _by_last_label(right, N)
-
-    def run(self, index: int) -> Array:
-        if not self._lead:
-            return self._whole
-        head, left, right = self._thirds
-        N, combine = self._N, self._combine
-        first = index * N // len(head)
-        return combine(combine(left[index % N], head[index]), right[first]).ravel()
-
-    @functools.cached_property
-    def _halves(self) -> list[Array]:
-        halves = np.split(self._tables, [(self._length + 1) // 2])
-        return [_fold(self._combine, tables) for tables in halves]
-
-    def at(self, words: Array) -> Array:
-        N, length = self._N, self._length
-        if length == 1:
-            return self._whole[words]
-        front, back = self._halves
-        below = len(back) // N
-        return self._combine(
-            front[words // (below // N)],
-            back[words % below * N + words // N ** (length - 1)],
-        )
-
-
 class _Bonds(Diagonal):
     """A function of one N×N table for each bond (k, k+1) of a ring."""
 
@@ -189,7 +119,7 @@ class _Bonds(Diagonal):
         pair = pair_of(self.N)
         # Only a bond that tells the two labels of a pair apart changes any level.
         self._flipping = int((tables != tables[:, pair][:, :, pair]).any((1, 2)).sum())
-        self._sum = _BondFold(np.add, self.tables)
+        self._sum = BondFold(np.add, self.tables)
 
 
 class BondSum(_Bonds):
@@ -241,7 +171,7 @@ class BondProduct(_Bonds):
                 np.result_type(self.tables, self.phase)
             )
             factors[0] *= self.phase
-            self._product = _BondFold(np.multiply, factors)
+            self._product = BondFold(np.multiply, factors)
         else:
             # Part of a product can overflow where the whole does not.
             largest = semiring.trace(semiring.product(real, np.max), np.max)

@@ -25,6 +25,10 @@ def _two_labels(
     same: int, differing: int, bonds: int, ring: bool, dtype: type
 ) -> Tally:
     """Tally N = 2, where a word is its first label and its set of minus bonds."""
+    if same == differing:
+        return np.array([same * bonds], dtype), np.array(
+            [2 ** (bonds + (not ring))], object
+        )
     row = [2]
     for minus in range(bonds):
         row.append(row[-1] * (bonds - minus) // (minus + 1))

@@ -43,12 +43,9 @@ def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
     return diagonal_algebra.bond_sum(_chain.on_bonds(chain, table))
 
 
-def summed(chain: Chain, local: sp.csr_array, span: int, dtype: type) -> Qobj:
+def summed(chain: Chain, local: sp.csr_array, span: int) -> sp.csr_array:
     """Return the sum along the chain of an operator on `span` neighbouring sites."""
     N, length = chain.model.N, chain.length
     terms = translates(local, N, span, length, _chain.is_ring(chain))
-    matrix = local_sum(
-        N, length, terms, f"The sum on {N}^{length} states", "Use a shorter chain."
-    )
-    isherm = not any((term != term.conj().T).nnz for _, term in terms[:1])
-    return finish(chain, matrix, dtype, isherm)
+    what = f"The sum on {N}^{length} states"
+    return local_sum(N, length, terms, what, "Use a shorter chain.")

@@ -17,6 +17,12 @@ from .._models.braid import BraidModel
 from .assembly import bond_diagonal, finish, prepare, summed
 
 
+def _finish_sum(chain: Chain, local: sp.csr_array, span: int, dtype: type) -> Qobj:
+    # Winding round a shorter ring multiplies factors, which need not commute.
+    isherm = span <= chain.length and not (local != local.conj().T).nnz
+    return finish(chain, summed(chain, local, span), dtype, isherm)
+
+
 def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
     """Return the Hamiltonian H = Σ_k R̂'(0)_{k,k+1}, of (4.1).
 
@@ -68,9 +74,8 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The operator", dtype)
     if not isinstance(chain.model, BraidModel):
-        return summed(
-            chain, sp.csr_array(derivative_at_zero(chain.model, order)), 2, dtype
-        )
+        bond = sp.csr_array(derivative_at_zero(chain.model, order))
+        return _finish_sum(chain, bond, 2, dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         table = chain.model._table**order
     require_finite(table, f"The derivative of order {order}", "Use a lower order.")
@@ -113,7 +118,7 @@ def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
         )
     local = as_scipy(op.data)
     _checks.array(local.data, "op")
-    return summed(chain, local, span, dtype)
+    return _finish_sum(chain, local, span, dtype)
 
 
 def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:

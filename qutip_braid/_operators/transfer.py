@@ -10,7 +10,7 @@ from qutip.core.data import CSR
 from .. import _checks, _limits
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
-from .._kernels import diagonal_algebra, series
+from .._kernels import diagonal_algebra, probes, series
 from .._kernels.diagonals import Constant, Diagonal
 from .._kernels.frame_operator import FrameOperator
 from .._models.base import derivative_at_zero, matrix_at, require_finite
@@ -189,8 +189,9 @@ def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
         build = series.ring_charge if wraps else series.charge_density
         matrix = build(braid, model.N, length) * float(math.factorial(order - 1))
     require_finite(matrix.data, "The charge", "Use a lower order.")
-    return (
-        finish(chain, matrix, dtype)
-        if wraps
-        else summed(chain, matrix, order + 1, dtype)
-    )
+    if not wraps:
+        matrix = summed(chain, matrix, order + 1)
+    # The entries grow with the order, and their rounding with them, past QuTiP's
+    # absolute test of Hermiticity.
+    pair = probes.random_phases(matrix.shape[0], 2)
+    return finish(chain, matrix, dtype, probes.is_hermitian(pair, matrix @ pair))

@@ -5,12 +5,15 @@ beneath it, because QuTiP has no real arithmetic, which is several times faster,
 its sparse solver can miss copies of a degenerate level.
 """
 
+import contextlib
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.linalg
 from qutip import Qobj
 
+from .. import _limits
 from .._checks import Array
 from .._kernels.momentum_blocks import ReducedOperator, is_negligible
 
@@ -19,6 +22,8 @@ _SMALLEST_SPARSE = 100
 # Eigenvalues this close, relative to the norm, are one level.
 _DEGENERATE = 1e-10
 _ROUGH = 1e-4
+# Looking along this direction orders equal real parts by their imaginary parts.
+_TILT = 1 - 1e-9j
 
 
 def uses_sparse(size: float, eigvals: int, sparse: bool) -> bool:
@@ -45,11 +50,22 @@ def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
+def _tied(values: Array) -> Array:
+    """Make real parts that agree to rounding equal, so that noise sets no order."""
+    order = np.argsort(values.real)
+    real = values.real[order]
+    first = np.diff(real, prepend=-np.inf) > 1e-13 * np.abs(values).max()
+    result = values.astype(complex)
+    result.real[order] = real[first][np.cumsum(first) - 1]
+    return result
+
+
 def _dense(matrix: Array, hermitian: bool, vectors: bool) -> tuple[Array, Array | None]:
     if hermitian and vectors:
         return np.linalg.eigh(matrix)
     if vectors:
         values, states = _orthonormal_levels(matrix)
+        values = _tied(values)
         order = np.argsort(values)
         return values[order], states[:, order]
     if np.iscomplexobj(matrix):
@@ -57,11 +73,11 @@ def _dense(matrix: Array, hermitian: bool, vectors: bool) -> tuple[Array, Array 
         values = block.eigenenergies()
     else:
         values = (np.linalg.eigvalsh if hermitian else np.linalg.eigvals)(matrix)
-    return np.sort(values if hermitian else values.astype(complex)), None
+    return np.sort(values if hermitian else _tied(values)), None
 
 
 def _lowest(
-    matrix: sp.csr_array, count: int, hermitian: bool, tolerance: float
+    matrix: sp.csr_array, count: int, hermitian: bool, tolerance: float, effort: int
 ) -> tuple[Array, Array]:
     """Return the lowest eigenpairs, with every copy of a degenerate level.
 
@@ -71,6 +87,7 @@ def _lowest(
     """
     size, generator = matrix.shape[0], np.random.default_rng(0)
     norm = abs(matrix).sum(axis=1).max() or 1.0
+    tilt = 1 if hermitian else _TILT
     solver = sp.linalg.eigsh if hermitian else sp.linalg.eigs
     found = np.empty((0, size), dtype=matrix.dtype if hermitian else complex)
 
@@ -78,7 +95,7 @@ def _lowest(
         overlaps = np.einsum("ij,j->i", found, vector.conj()).conj()
         lift = np.einsum("i,ij->j", 2.5 * overlaps, found)
         # The -2 keeps every eigenvalue away from 0, where ARPACK's test breaks down.
-        return matrix @ vector / norm - 2 * vector + lift
+        return matrix @ vector * (tilt / norm) - 2 * vector + lift
 
     def search(wanted: int, tol: float, start: Array) -> tuple[Array, Array]:
         operator = sp.linalg.LinearOperator(matrix.shape, deflated, dtype=found.dtype)
@@ -87,6 +104,8 @@ def _lowest(
             wanted,
             which="SA" if hermitian else "SR",
             tol=tol,
+            ncv=min(effort * max(2 * wanted + 1, 20), size),
+            maxiter=effort * 300,
             v0=start.astype(found.dtype),
         )
         return (values.real + 2) * norm, vectors
@@ -95,12 +114,26 @@ def _lowest(
     while True:
         basis = np.linalg.qr(np.column_stack([found.T, new]))[0]
         values, rotation = _dense(basis.conj().T @ (matrix @ basis), hermitian, True)
-        found, last = np.ascontiguousarray(basis.T), values[count - 1].real
+        found, last = np.ascontiguousarray(basis.T), (values[count - 1] * tilt).real
         lowest, new = search(1, _ROUGH, generator.normal(size=size))
         if lowest[0] < last + 3 * _ROUGH * norm:
             lowest, new = search(1, tolerance, new[:, 0])
         if lowest[0] >= last - _DEGENERATE * norm / 100:
             return values[:count], (basis @ rotation)[:, :count]
+
+
+def _iterative(
+    block: sp.csr_array, count: int, hermitian: bool, vectors: bool
+) -> tuple[Array, Array | None]:
+    """Run ARPACK, with more room if it stalls, as it can on a very degenerate block."""
+    # The error of a Hermitian eigenvalue is the square of its vector's.
+    tolerance = 1e-10 if hermitian and not vectors else 0.0
+    for effort in 1, 3:
+        with contextlib.suppress(sp.linalg.ArpackError):
+            return _lowest(block, count, hermitian, tolerance, effort)
+    what = "The sparse eigensolver did not converge, and the dense block"
+    _limits.require_dense(block.shape, what, "Try another value of eigvals.", copies=5)
+    return _dense(block.toarray(), hermitian, vectors)
 
 
 def solve(
@@ -122,16 +155,12 @@ def solve(
         block = block.real.copy()
         block.eliminate_zeros()
     size = block.shape[0]
-    states: Array | None
     if uses_sparse(size, eigvals, sparse):
-        # The error of a Hermitian eigenvalue is the square of its vector's.
-        tolerance = 1e-10 if hermitian and not vectors else 0.0
-        values, states = _lowest(block, eigvals, hermitian, tolerance)
+        values, states = _iterative(block, eigvals, hermitian, vectors)
     else:
         values, states = _dense(block.toarray(), hermitian, vectors)
     count = eigvals or size
     if not vectors or states is None:
         return values[:count], None
-    return values[:count], states[:, :count] if basis is None else basis @ states[
-        :, :count
-    ]
+    states = states[:, :count]
+    return values[:count], states if basis is None else basis @ states

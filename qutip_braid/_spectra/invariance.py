@@ -13,8 +13,9 @@ from .._kernels.frame import shifted
 from .._kernels.frame_sparse import to_sparse
 from .._kernels.momentum_blocks import ReducedOperator
 from .._kernels.necklaces import Orbits
+from .._kernels.probes import is_hermitian, random_phases
 
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-10
 
 
 def ring_of(op: Any) -> tuple[int, int]:
@@ -26,14 +27,21 @@ def ring_of(op: Any) -> tuple[int, int]:
         raise ValueError(
             f"op must act on equal sites, with dims [[N]*r, [N]*r], got {op.dims}."
         )
+    # Four levels on one site is a ring that people use; more is a lost `dims`.
+    roots = [(round(N ** (1 / r)), r) for r in range(N.bit_length(), 1, -1)]
+    splits = [[root] * r for root, r in roots if root**r == N]
+    if length == 1 and N > 4 and splits:
+        raise ValueError(
+            f"op has the flat dims {op.dims}, which do not say what its sites are. "
+            f"Set them, as in op.dims = {[splits[0]] * 2}."
+        )
     return N, length
 
 
 def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
     """Return the reduced form of a shift-invariant operator, and if it is Hermitian.
 
-    Both properties are tested on one vector of random phases, which shows a single
-    wrong entry at the cost of two products.
+    Both properties are tested on one vector of random phases and its shift.
     """
     N, length = ring_of(op)
     size = op.shape[0]
@@ -41,9 +49,7 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
         (size, 1), "Splitting op into sectors", "Use fewer sites.", 10
     )
 
-    generator = np.random.default_rng(0)
-    phases = np.exp(2j * np.pi * generator.random(2**16))
-    probe = phases[generator.integers(len(phases), size=(1, size))]
+    probe = random_phases(1, size)
     moved = shifted(probe, N)
     pair = np.column_stack([probe[0], moved[0]])
     if isinstance(op.data, _data.CSR):
@@ -63,8 +69,6 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
             "with the same terms "
             "on every site."
         )
-    asymmetry = (moved.conj() * image - moved_image.conj() * probe).sum()
-    hermitian = abs(asymmetry) <= _TOLERANCE / 10 * scale * np.sqrt(size)
 
     orbits, frame = Orbits(N, length), frame_of(op.data)
     if frame is not None and frame.N == N:
@@ -73,4 +77,4 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
         rows = sp.csr_array(as_array(op.data)[orbits.words])
     else:
         rows = as_scipy(op.data)[orbits.words]
-    return ReducedOperator.of(orbits, rows), bool(hermitian)
+    return ReducedOperator.of(orbits, rows), is_hermitian(pair, images)

@@ -174,7 +174,7 @@ def sector_eigenenergies(
     task_map = TaskMap(options)
     if momenta is None:
         momenta = range(length)
-    given = momenta if isinstance(momenta, Iterable) else [momenta]
+    given: Any = momenta if np.iterable(momenta) else [momenta]
     keys = [_checks.integer(k, "Each entry of momenta") for k in given]
     wanted = sorted({k % length for k in keys})
 
@@ -188,7 +188,8 @@ def sector_eigenenergies(
     else:
         _require_solver(N, length, eigvals, sparse, 3 * task_map.local_workers)
         reduced, hermitian = reduce(op)
-        real = reduced.is_real
+        # Conjugating would change which of several equal real parts come first.
+        real = reduced.is_real and (hermitian or not eigvals)
         source = {k: min(k, -k % length) if real else k for k in wanted}
         tasks = sorted(set(source.values()))
         results = task_map(solve, tasks, reduced, eigvals, sparse, hermitian, False)
