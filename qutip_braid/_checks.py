@@ -13,6 +13,8 @@ Array = NDArray[Any]
 
 # exp overflows a double just above this.
 MAX_EXPONENT = 709.0
+# Lengths and orders enter floating-point sums, which must not overflow.
+_LARGEST_INTEGER = 10**100
 
 
 def describe(value: object) -> str:
@@ -30,6 +32,8 @@ def integer(value: Any, name: str, minimum: int | None = None) -> int:
         raise TypeError(f"{name} must be an integer, got {describe(value)}.")
     if minimum is not None and value < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}.")
+    if abs(int(value)) > _LARGEST_INTEGER:
+        raise ValueError(f"{name} must be at most 1e100 in size.")
     return int(value)
 
 

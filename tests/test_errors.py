@@ -80,7 +80,7 @@ def refuses(call, message, errors=(TypeError, ValueError)):
 def test_integer_arguments(name, call, good):
     for same in np.int8(good), np.uint64(good), np.array(good):
         assert np.all(call(same) == call(good))
-    for bad in 2.5, True, "2", np.nan, 1j:
+    for bad in 2.5, True, "2", np.nan, 1j, 10**400:
         refuses(lambda bad=bad: call(bad), rf"\b{name}\b")
 
 
@@ -204,7 +204,7 @@ def test_a_model_in_place_of_a_chain(call):
 
 
 @pytest.mark.parametrize("call", RING_ONLY + ANY_BOUNDARY)
-@pytest.mark.parametrize("length", [10**9, 10**400])
+@pytest.mark.parametrize("length", [10**9, 10**100])
 def test_a_huge_chain_is_refused_before_allocating(call, length):
     message = rf"2\^{length}.*(energy_levels|ground_energy)"
     assert (
@@ -245,6 +245,7 @@ XXZ = qb.Chain(qb.SixVertexModel(0.5), 26)
         lambda: qb.transfer_matrix(XXZ, 0.1),
         lambda: qb.charge(XXZ, 20),
         lambda: qb.charge(XXZ, 40),
+        lambda: qb.charge(qb.Chain(XXZ.model, 16), 13),
         lambda: qb.propagator(XXZ, 0.1),
         lambda: qb.energies(XXZ),
         lambda: qb.energies(qb.Chain(XXZ.model, 26, "open")),

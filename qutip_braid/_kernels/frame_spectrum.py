@@ -19,7 +19,7 @@ _MULTIPLETS_PER_PIECE = 2048
 
 def necklace_bytes(N: int, length: int) -> float:
     """Return the memory that listing and evaluating all necklaces takes."""
-    return _NECKLACE_BYTES * _limits.power(N, length) / min(length, 1000)
+    return _NECKLACE_BYTES * _limits.power(N, length) / length
 
 
 def multiplet_values(diagonal: Diagonal) -> Array:

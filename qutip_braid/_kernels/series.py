@@ -123,10 +123,16 @@ def charge_density(braid: Array, N: int, length: int) -> sp.csr_array:
     bond = [sp.csr_array(b.reshape(N * N, -1).astype(complex)) for b in mirrored]
     density, inverse = _log_derivative(bond), _inverse(bond)
     growth = N * max(np.diff(b.indptr).max() for b in bond + inverse)
+    filling = []
     for span in range(2, len(bond)):
-        # The entries only grow from here, so a hopeless job stops at an early step.
-        least = max(d.nnz for d in density) * float(N) ** (length - span)
-        _limits.require_sparse(least, "The charge", _INSTEAD)
+        # Extrapolating the entries a row stops a hopeless job at an early step. Their
+        # growth slows towards the end, which the division by 4 allows for.
+        filling.append(max(d.nnz for d in density) / N**span)
+        rate = filling[-1] / (filling[-2] or 1) if span > 4 else 1
+        expected = filling[-1] * _limits.power(max(rate, 1), len(bond) - span)
+        _limits.require_sparse(
+            expected * N**length * length / 4, "The charge", _INSTEAD
+        )
         entries = growth * sum(d.nnz for d in density)
         _limits.require_sparse(entries, "The charge's density", _INSTEAD, copies=4)
         rest = _identity(N ** (span - 1))

@@ -33,7 +33,7 @@ def _exponent_bound(chain: Chain, variables: int) -> float:
 
 def _require_terms(chain: Chain, terms: float, variables: int) -> None:
     N, length = chain.model.N, chain.length
-    count_bytes = min(length, 1e300) * math.log2(N) / 7
+    count_bytes = length * math.log2(N) / 7
     _limits.require_memory(
         terms * (400 + 24 * variables + N * count_bytes),
         f"Counting up to {terms:.3g} distinct terms, for {N}^{length} states,",
@@ -132,7 +132,7 @@ def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
     values, index = np.unique(table, return_inverse=True)
     terms = _exponent_bound(chain, len(values))
     lattice = _on_lattice(table)
-    points = min(length, 1e100) * float(np.ptp(lattice[0])) + 1 if lattice else math.inf
+    points = length * float(np.ptp(lattice[0])) + 1 if lattice else math.inf
     if lattice and points < terms:
         _require_terms(chain, points, 1)
         if N > 2 and points * length * N**3 > _MOST_ADDITIONS:

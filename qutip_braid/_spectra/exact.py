@@ -112,7 +112,7 @@ def transfer_eigenvalues(
         T = transfer_matrix(chain, theta, dtype="csr")
         sectors = sector_eigenenergies(T, momenta=momenta)
         return np.concatenate(list(sectors.values())).astype(complex)
-    listed = _limits.AMPLITUDE_BYTES / (min(length, 64) if momenta else 1)
+    listed = _limits.AMPLITUDE_BYTES / (length if momenta else 1)
     _require_spectrum(chain, listed, necklace_bytes(model.N, length))
     weights = transfer_weights(chain, model, theta)
     if momenta is None:

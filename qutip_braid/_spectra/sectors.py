@@ -32,7 +32,7 @@ def read_momentum(momentum: Any, length: int) -> int:
 
 def require_dense_sectors(N: int, length: int, copies: float = 3) -> None:
     """Refuse a ring whose blocks are too large for a dense eigensolver."""
-    size = _limits.power(N, length) / min(length, 1000)
+    size = _limits.power(N, length) / length
     _limits.require_dense(
         (size, size),
         f"A dense sector of {N}^{length} states",

@@ -16,7 +16,7 @@ def _total(
     """Return the total of ``factor * table`` over all words of `length` labels."""
     N = len(table)
     _limits.require_dense((N * N, N), "A product of bond tables", "Use a smaller N.", 3)
-    if not abs(factor) * float(np.abs(table).max()) * min(length, 1e308) < 1e300:
+    if not abs(factor) * float(np.abs(table).max()) * length < 1e300:
         raise ValueError(
             "The result would overflow a float: use a smaller argument or length."
         )
@@ -109,5 +109,5 @@ def log_torus_partition_function(chain: Chain, theta: complex, rows: int) -> com
     table = _chain.bond_table(chain.model, name, "sum powers of transfer_eigenvalues")
     theta, rows = _checks.number(theta, "theta"), _checks.integer(rows, "rows", 1)
     period = math.gcd(chain.length, rows)
-    repeats = min(rows * chain.length // period, 1e308)
+    repeats = rows * chain.length // period
     return _total(table, theta * repeats, period, True, semiring.log_sum)
