@@ -1,5 +1,6 @@
 """Running independent tasks through QuTiP's serial, process and MPI maps."""
 
+import contextlib
 import importlib.util
 from collections.abc import Callable
 from typing import Any
@@ -36,6 +37,10 @@ class TaskMap:
             raise ImportError(
                 f'The map "{name}" needs the package {package}: install it.'
             )
+        if name == "mpi":
+            # QuTiP's MPI map uses this module, if loky is there, without importing it.
+            with contextlib.suppress(ImportError):
+                importlib.import_module("loky.backend.resource_tracker")
         require_progress_bar(given.get("progress_bar"))
         self._keywords = dict(given.get("mpi_options", {})) if name == "mpi" else {}
         if "num_cpus" in given:
