@@ -146,7 +146,9 @@ def sesolve_against_csr(length, at_most):
         *(
             lambda H=H: qutip.sesolve(H, psi, times).final_state
             for H in (qb.hamiltonian(chain), qb.hamiltonian(chain, dtype="csr"))
-        )
+        ),
+        # A run this short can fall wholly inside a busy spell of the machine.
+        rounds=25 if length < 14 else 7,
     )
     check(a.full(), b.full(), 1e-3)
     return cost(
