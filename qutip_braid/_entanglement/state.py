@@ -25,7 +25,10 @@ def _gram_eigenvalues(matrix: Array) -> Array:
     # Passing the transpose gives BLAS its own layout, and the same spectrum.
     trans = 2 if matrix.shape[0] <= matrix.shape[1] else 0
     gram = scipy.linalg.blas.zherk(1.0, matrix.T, trans=trans, lower=1)
-    return scipy.linalg.eigvalsh(gram, overwrite_a=True, check_finite=False)[::-1]
+    values = scipy.linalg.eigvalsh(
+        gram, overwrite_a=True, check_finite=False, driver="evd"
+    )
+    return values[::-1]
 
 
 class State:
