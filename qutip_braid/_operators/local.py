@@ -10,7 +10,7 @@ from qutip.core import data as _data
 from .. import _checks, _limits
 from .._backend.data import as_scipy
 from .._backend.qobj import operator
-from .._chain import Chain
+from .._chain import Chain, dimension, require_chain
 from .._kernels.frame_operator import FrameOperator
 from .._models.base import derivative_at_zero, require_finite
 from .._models.braid import BraidModel
@@ -143,15 +143,16 @@ def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
     True
     """
     factor = -1j * _checks.number(t, "t")
-    what = "The propagator"
-    prepare(chain, what, dtype)
-    if isinstance(chain.model, BraidModel):
-        generator = FrameOperator.of(bond_diagonal(chain, chain.model._table)) * factor
-        return finish(chain, generator.exp(), prepare(chain, what, dtype))
-    size = chain.model.N**chain.length
+    what, model = "The propagator", require_chain(chain).model
+    if isinstance(model, BraidModel):
+        dtype = prepare(chain, what, dtype)
+        generator = FrameOperator.of(bond_diagonal(chain, model._table)) * factor
+        return finish(chain, generator.exp(), dtype)
+    size = dimension(chain, what)
     _limits.require_dense((size, size), what, "Call evolve on a state.", copies=8)
+    dtype = prepare(chain, what, dtype, _data.Dense)
     H = hamiltonian(chain, dtype="dense")
     with np.errstate(over="ignore", invalid="ignore"):
         data = _data.expm(_data.mul(H.data, factor), dtype=_data.Dense)
     require_finite(data.as_ndarray(), what, "Use a smaller t.")
-    return operator(data, H.dims, prepare(chain, what, dtype, _data.Dense))
+    return operator(data, H.dims, dtype)
