@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks, _limits
-from ._checks import Array
+from ._kernels.arrays import Array
 from ._models.base import Model, require_model
 from ._models.braid import BraidModel, without_rounding
 from ._storage import Value

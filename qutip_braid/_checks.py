@@ -7,9 +7,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from ._kernels.arrays import Array
 
 # exp overflows a double just above this.
 MAX_EXPONENT = 709.0

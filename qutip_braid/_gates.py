@@ -10,8 +10,8 @@ from qutip import Qobj
 from . import _chain, _checks, _limits
 from ._backend.data import csr
 from ._backend.qobj import operator
-from ._checks import Array
-from ._kernels.frame import two_site_matrix
+from ._kernels.arrays import Array
+from ._kernels.frame.basis import two_site_matrix
 from ._models.base import (
     Model,
     matrix_at,

@@ -8,8 +8,8 @@ import sys
 from pathlib import Path
 
 from . import _checks
+from ._kernels.arrays import AMPLITUDE_BYTES
 
-AMPLITUDE_BYTES = 16
 SPARSE_ENTRY_BYTES = 20
 # QuTiP holds shapes and CSR indices in 32-bit integers.
 MAX_INDEX = 2**31 - 1

@@ -9,7 +9,7 @@ from qutip import Qobj
 from . import _checks
 from ._backend.data import as_array, dense
 from ._chain import Chain, dimension
-from ._checks import Array
+from ._kernels.arrays import Array
 
 # How far a norm, a trace or U†U may be from 1: QuTiP's solvers drift this much.
 NORM_TOLERANCE = 1e-6

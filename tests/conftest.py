@@ -4,13 +4,11 @@ import pytest
 
 import qutip_braid as qb
 from qutip_braid._backend import data
-from qutip_braid._kernels import (
-    frame,
-    frame_sparse,
-    frame_spectrum,
-    kronecker,
-    local_sum,
-)
+from qutip_braid._kernels.frame import basis as frame
+from qutip_braid._kernels.frame import sparse as frame_sparse
+from qutip_braid._kernels.frame import spectrum as frame_spectrum
+from qutip_braid._kernels.sweeps import kronecker
+from qutip_braid._kernels.terms import sparse as local_sum
 
 matplotlib.use("Agg")
 

@@ -22,8 +22,7 @@ LAYERS = [
     ["_backend"],
     ["_chain"],
     ["_models"],
-    ["_kernels"],
-    ["_limits", "_storage", "_checks", "_family"],
+    ["_kernels", "_limits", "_storage", "_checks", "_family"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_close, random_ket, real_model
 
 import qutip_braid as qb
-from qutip_braid._kernels import threads
+from qutip_braid._kernels.sweeps import threads
 
 
 @pytest.mark.parametrize(

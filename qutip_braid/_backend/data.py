@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from qutip.core import data as _data
 
 from .. import _limits, _storage
-from .._checks import Array
-from .._kernels.diagonals import BondSum
-from .._kernels.frame_operator import FrameOperator
-from .._kernels.frame_sparse import small_bond_sum, to_sparse
+from .._kernels.arrays import Array
+from .._kernels.frame.diagonals import BondSum
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.frame.sparse import small_bond_sum, to_sparse
 
 # Up to this many entries, a CSR product beats the overhead of the frame transform.
 _SMALL = 60_000

@@ -13,10 +13,10 @@ from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
 from .. import _checks, _limits
-from .._checks import Array
-from .._kernels.diagonals import Constant
-from .._kernels.frame_operator import FrameOperator
-from .._kernels.frame_spectrum import eigensystem
+from .._kernels.arrays import Array
+from .._kernels.frame.diagonals import Constant
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.frame.spectrum import eigensystem
 from .data import Braid, as_array, as_scipy, csr, dense, from_explicit, to_csr, to_dense
 
 # No operation on other types may ever be routed through ours.

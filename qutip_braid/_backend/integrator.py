@@ -7,7 +7,7 @@ import qutip
 from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
-from .._kernels.frame_operator import FrameOperator
+from .._kernels.frame.operator import FrameOperator
 from .data import as_array, dense, frame_of
 
 

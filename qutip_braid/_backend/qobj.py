@@ -10,7 +10,7 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _checks, _limits, _storage
-from .._checks import Array
+from .._kernels.arrays import Array
 from .data import Braid
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.

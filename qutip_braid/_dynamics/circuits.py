@@ -12,9 +12,9 @@ from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.data import as_array, dense
 from .._backend.results import Recorder
 from .._chain import Chain
-from .._checks import Array
-from .._kernels.frame import shifted
-from .._kernels.kronecker import Kronecker
+from .._kernels.arrays import Array
+from .._kernels.sweeps.kronecker import Kronecker
+from .._kernels.sweeps.shift import shifted
 
 
 def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:

@@ -14,8 +14,8 @@ from .._backend.data import as_array, dense
 from .._backend.integrator import propagate
 from .._backend.results import Recorder, sesolve_option_names
 from .._chain import Chain
-from .._checks import Array
-from .._kernels.frame_operator import FrameOperator
+from .._kernels.arrays import Array
+from .._kernels.frame.operator import FrameOperator
 from .._models.base import derivative_at_zero
 from .._models.braid import BraidModel
 from .._operators.assembly import bond_diagonal

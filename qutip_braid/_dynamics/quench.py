@@ -13,11 +13,11 @@ from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.data import dense
 from .._backend.qobj import operator
 from .._chain import Chain
-from .._checks import Array
 from .._entanglement.entropies import Sites
-from .._kernels import product_states
+from .._kernels.arrays import Array
 from .._kernels.entropy import read_order, renyi
-from .._kernels.frame import site_matrix
+from .._kernels.frame import product_states
+from .._kernels.frame.basis import site_matrix
 from .._sites import range_size, site_list
 from .._storage import Value
 from .cuts import require_stretch, stretches

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from qutip import Qobj
 
-from .._checks import Array
+from .._kernels.arrays import Array
 from .._kernels.entropy import read_order, renyi
 from .state import State
 

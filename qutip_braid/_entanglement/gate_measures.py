@@ -4,7 +4,7 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _qobj_checks
-from .._checks import Array
+from .._kernels.arrays import Array
 from .._models.base import swapped
 
 # The Bell basis in which products of one-qubit gates are real.

@@ -6,7 +6,7 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks
-from .._checks import Array
+from .._kernels.arrays import Array
 from .._kernels.entropy import NOISE, pair_sum, renyi
 from .entropies import Sites
 from .state import State

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from .. import _limits, _qobj_checks
-from .._checks import Array
+from .._kernels.arrays import Array
 from .._kernels.entropy import NOISE
-from .._kernels.necklaces import divisors
+from .._kernels.words.necklaces import divisors
 from .._qobj_checks import NORM_TOLERANCE
 from .._sites import site_list
 

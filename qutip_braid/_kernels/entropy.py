@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .arrays import Array
 
 # Below this, a computed singular value or eigenvalue of a state is rounding.
 NOISE = 1e-14

@@ -8,7 +8,7 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks, _limits
-from .._checks import Array
+from .._kernels.arrays import Array
 from .._storage import Value
 
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from .. import _checks, _limits
-from .._checks import Array
-from .._kernels.frame import parameter_index, two_site_matrix
+from .._kernels.arrays import Array
+from .._kernels.frame.basis import parameter_index, two_site_matrix
 from .base import Model
 
 

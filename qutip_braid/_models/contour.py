@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array
+from .._kernels.arrays import Array
 
 _POINTS = 64
 MAX_ORDER = _POINTS // 2

@@ -8,7 +8,7 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks
-from .._checks import Array
+from .._kernels.arrays import Array
 from . import contour
 from .base import Model, require_two_site, swapped
 from .two_site import braid_residual

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .._kernels.arrays import Array
 from .base import Model, swapped
 
 

@@ -4,8 +4,8 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks, _limits
-from .._checks import Array
-from .._kernels.frame import two_site_matrix
+from .._kernels.arrays import Array
+from .._kernels.frame.basis import two_site_matrix
 from .base import (
     Model,
     matrix_at,

@@ -10,11 +10,12 @@ from .. import _chain
 from .._backend.data import Braid, csr
 from .._backend.qobj import choose_dtype, operator, require_room
 from .._chain import Chain
-from .._checks import Array
-from .._kernels import diagonal_algebra
-from .._kernels.diagonals import Diagonal
-from .._kernels.frame_operator import FrameOperator
-from .._kernels.local_sum import local_sum, translates
+from .._kernels.arrays import Array
+from .._kernels.frame import algebra
+from .._kernels.frame.diagonals import Diagonal
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.terms.placement import translates
+from .._kernels.terms.sparse import local_sum
 from .._models.braid import BraidModel
 
 
@@ -40,7 +41,7 @@ def finish(
 
 def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
     """Return the sum of `table` over the chain's bonds, in the frame."""
-    return diagonal_algebra.bond_sum(_chain.on_bonds(chain, table))
+    return algebra.bond_sum(_chain.on_bonds(chain, table))
 
 
 def summed(chain: Chain, local: sp.csr_array, span: int) -> sp.csr_array:

@@ -11,7 +11,7 @@ from .. import _checks, _limits
 from .._backend.data import as_scipy
 from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
-from .._kernels.frame_operator import FrameOperator
+from .._kernels.frame.operator import FrameOperator
 from .._models.base import derivative_at_zero, require_finite
 from .._models.braid import BraidModel
 from .assembly import bond_diagonal, finish, prepare, summed

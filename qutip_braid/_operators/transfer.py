@@ -10,9 +10,11 @@ from qutip.core.data import CSR
 from .. import _checks, _limits
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
-from .._kernels import diagonal_algebra, probes, series
-from .._kernels.diagonals import Constant, Diagonal
-from .._kernels.frame_operator import FrameOperator
+from .._kernels.frame import algebra
+from .._kernels.frame.diagonals import Constant, Diagonal
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.solvers import probes
+from .._kernels.terms import series
 from .._models.base import derivative_at_zero, matrix_at, require_finite
 from .._models.braid import BraidModel
 from .assembly import bond_diagonal, finish, prepare, summed
@@ -26,7 +28,7 @@ def transfer_weights(chain: Chain, model: BraidModel, theta: complex) -> Diagona
     """Return exp(θH*), where H* is the mirror image of H and T = exp(θH*) S."""
     energies = bond_diagonal(chain, model._table.T)
     factor = Constant(model.N, chain.length, _checks.number(theta, "theta"))
-    return diagonal_algebra.exp(diagonal_algebra.multiply(energies, factor))
+    return algebra.exp(algebra.multiply(energies, factor))
 
 
 def shift(chain: Chain, *, dtype: Any = None) -> Qobj:

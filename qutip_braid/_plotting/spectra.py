@@ -9,8 +9,8 @@ from qutip import Qobj
 
 from .. import _checks
 from .._chain import Chain
-from .._checks import Array
-from .._kernels.necklaces import roots_of_unity
+from .._kernels.arrays import Array
+from .._kernels.words.necklaces import roots_of_unity
 from .._models.braid import BraidModel
 from .._spectra.counting import multiplet_counts
 from .._spectra.exact import transfer_eigenvalues

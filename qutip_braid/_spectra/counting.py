@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import _chain, _limits
 from .._chain import Chain
-from .._checks import Array
-from .._kernels import walks
-from .._kernels.frame import parameter_index
-from .._kernels.necklaces import divisors
+from .._kernels.arrays import Array
+from .._kernels.frame.basis import parameter_index
+from .._kernels.words import walks
+from .._kernels.words.necklaces import divisors
 
 _INSTEAD = "ground_energy and log_partition_function work at any length."
 # Additions of long integers: a few minutes' worth.

@@ -14,8 +14,8 @@ import scipy.sparse.linalg
 from qutip import Qobj
 
 from .. import _limits
-from .._checks import Array
-from .._kernels.momentum_blocks import ReducedOperator, is_negligible
+from .._kernels.arrays import Array
+from .._kernels.symmetry.momentum_blocks import ReducedOperator, is_negligible
 
 # ARPACK gains nothing below this size.
 _SMALLEST_SPARSE = 100

@@ -9,16 +9,16 @@ from qutip import Qobj
 from .. import _chain, _checks, _limits
 from .._backend.qobj import ket
 from .._chain import Chain
-from .._checks import Array
-from .._kernels.diagonals import OVERFLOW_ADVICE
-from .._kernels.frame_operator import FrameOperator
-from .._kernels.frame_spectrum import (
+from .._kernels.arrays import Array
+from .._kernels.frame.diagonals import OVERFLOW_ADVICE
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.frame.spectrum import (
     frame_states,
     multiplet_values,
     necklace_bytes,
     sector_values,
 )
-from .._kernels.necklaces import divisors, iterate_necklaces, roots_of_unity
+from .._kernels.words.necklaces import divisors, iterate_necklaces, roots_of_unity
 from .._models.braid import BraidModel
 from .._operators.assembly import bond_diagonal
 from .._operators.local import hamiltonian

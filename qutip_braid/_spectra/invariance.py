@@ -9,11 +9,11 @@ from qutip.core import data as _data
 
 from .. import _limits, _qobj_checks
 from .._backend.data import as_array, as_scipy, dense, frame_of
-from .._kernels.frame import shifted
-from .._kernels.frame_sparse import to_sparse
-from .._kernels.momentum_blocks import ReducedOperator
-from .._kernels.necklaces import Orbits
-from .._kernels.probes import is_hermitian, random_phases
+from .._kernels.frame.sparse import to_sparse
+from .._kernels.solvers.probes import is_hermitian, random_phases
+from .._kernels.sweeps.shift import shifted
+from .._kernels.symmetry.momentum_blocks import ReducedOperator
+from .._kernels.words.necklaces import Orbits
 
 _TOLERANCE = 1e-10
 

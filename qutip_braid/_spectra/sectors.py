@@ -11,10 +11,10 @@ from .. import _chain, _checks, _limits
 from .._backend.data import csr, frame_of
 from .._backend.qobj import ket, operator
 from .._chain import Chain
-from .._checks import Array
-from .._kernels.frame_operator import FrameOperator
-from .._kernels.frame_spectrum import eigensystem, necklace_bytes, sector_values
-from .._kernels.necklaces import (
+from .._kernels.arrays import Array
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.frame.spectrum import eigensystem, necklace_bytes, sector_values
+from .._kernels.words.necklaces import (
     has_momentum,
     momentum_states,
     necklace_count,

@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import _chain, _checks, _limits
 from .._chain import Chain
-from .._checks import Array
-from .._kernels import semiring
+from .._kernels.arrays import Array
+from .._kernels.words import semiring
 
 
 def _total(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from ..arrays import Array
 
 
 def random_phases(*shape: int) -> Array:

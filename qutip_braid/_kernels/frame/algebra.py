@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from ... import _checks
+from ..arrays import Array
 from .diagonals import (
     OVERFLOW_ADVICE,
     BondProduct,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import _limits
-from .._checks import Array
+from ... import _limits
+from ..arrays import Array
+from ..sweeps.threads import spread
+from ..words.necklaces import has_momentum, momentum_states, necklaces, roots_of_unity
+from .basis import transform
 from .diagonals import Diagonal
-from .frame import transform
-from .frame_operator import FrameOperator
-from .necklaces import has_momentum, momentum_states, necklaces, roots_of_unity
-from .threads import spread
+from .operator import FrameOperator
 
 # The most bytes that listing necklaces takes for each word of the ring, times r.
 _NECKLACE_BYTES = 160

@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from .._checks import Array
-from .necklaces import divisors
+from ..arrays import Array, empty
+from ..words.necklaces import divisors
 from .threads import spread
 
 # Amplitudes in a run or tile. Longer ones leave the cache; shorter ones make BLAS
@@ -25,14 +25,6 @@ _TILE_ROWS = 256
 _FUSED = {"f": 9, "c": 16}
 # OpenBLAS starts threads of its own, which would fight ours, above these m·n·k.
 _SERIAL_GEMM = {"f": 2**18, "c": 2**15}
-
-
-def empty(*shape: int) -> Array:
-    """Return a complex array that starts on a cache line, as AVX-512 wants."""
-    size = 2 * math.prod(shape)
-    raw = np.empty(size + 8)
-    start = -raw.__array_interface__["data"][0] % 64 // 8
-    return raw[start : start + size].view(complex).reshape(shape)
 
 
 def trailing_count(sizes: Sequence[int], limit: int) -> int:

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _limits
-from .._checks import Array
+from ... import _limits
+from ..arrays import Array
 
 Series = list[sp.csr_array]
 

@@ -7,15 +7,13 @@ of these columns is real, symmetric and its own inverse.
 
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import Array
-from . import kronecker
-from .kronecker import Kronecker, empty, trailing_count
-from .threads import spread
+from ..arrays import Array
+from ..sweeps import kronecker
+from ..sweeps.kronecker import Kronecker, trailing_count
 
 
 def pair_of(N: int) -> Array:
@@ -69,37 +67,3 @@ def two_site_matrix(table: Array) -> sp.csr_array:
     first, second = np.nonzero(values)
     where = (rows[first] * N + rows[second], columns[first] * N + columns[second])
     return sp.csr_array((values[first, second], where), shape=(N * N, N * N))
-
-
-def shifted(x: Array, head: int, tail: int = 1) -> Array:
-    """Return a copy of the rows of `x` with their leading index moved to the back.
-
-    The index has `head` values, so S^j is ``head=N**j``, and ``head=1`` is a plain
-    copy. A last index of `tail` values stays where it is.
-    """
-    source = x.reshape(len(x), head, -1, tail)
-    batch, _, rest, _ = source.shape
-    out = empty(batch, rest, head, tail)
-    # Tiles keep both the reads and the writes in cache.
-    tile = kronecker.RUN // 2
-    wide = min(head, max(tile // rest, 128))
-    long = max(tile // (wide * tail), 1)
-    deep = max(tile // x.shape[1], 1)
-    grid = (-(-batch // deep), -(-rest // long), -(-head // wide))
-
-    def work(queue: Iterator[int]) -> None:
-        for index in queue:
-            b, i, j = np.unravel_index(index, grid)
-            rows = slice(b * deep, (b + 1) * deep)
-            along, across = slice(i * long, (i + 1) * long), j * wide
-            old = source[rows, across : across + wide, along].swapaxes(1, 2)
-            new = out[rows, along, across : across + wide]
-            if wide > 8:
-                new[...] = old
-            else:
-                # NumPy is slow over a very short inner axis.
-                for column in range(new.shape[2]):
-                    new[:, :, column] = old[:, :, column]
-
-    spread(work, math.prod(grid))
-    return out.reshape(x.shape)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import Array
-from .necklaces import Orbits, digits, has_momentum, roots_of_unity
+from ..arrays import Array
+from ..words.necklaces import Orbits, digits, has_momentum, roots_of_unity
 
 # A part this far below the largest entry is rounding.
 TOLERANCE = 1e-14

@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._checks import Array
-from . import diagonal_algebra as algebra
-from .diagonals import OVERFLOW_ADVICE, Constant, Diagonal, Listed, from_plain, outer
-from .frame import run_sites, shifted, site_matrix, transform
-from .kronecker import empty
-from .necklaces import (
+from ... import _checks, _limits
+from ..arrays import Array, empty
+from ..sweeps.shift import shifted
+from ..words.necklaces import (
     Orbits,
     digits,
     divisors,
@@ -20,6 +17,9 @@ from .necklaces import (
     repeating_words,
     rotate,
 )
+from . import algebra
+from .basis import run_sites, site_matrix, transform
+from .diagonals import OVERFLOW_ADVICE, Constant, Diagonal, Listed, from_plain, outer
 
 
 class FrameOperator:

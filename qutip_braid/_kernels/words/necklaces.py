@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from ..arrays import Array
 
 
 def divisors(number: int) -> list[int]:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array
+from ..arrays import Array
 
 Total = Callable[..., Array]
 

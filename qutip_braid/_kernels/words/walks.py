@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._checks import Array
+from ..arrays import Array
 
 # Distinct sums, ascending, and how many words have each.
 Tally = tuple[Array, Array]

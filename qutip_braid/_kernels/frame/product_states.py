@@ -6,10 +6,10 @@ and `weights` are the probabilities of the frame labels on each site.
 
 import numpy as np
 
-from .._checks import Array
-from . import semiring
-from .frame import site_matrix, transform
-from .necklaces import digits
+from ..arrays import Array
+from ..words import semiring
+from ..words.necklaces import digits
+from .basis import site_matrix, transform
 
 
 def stretch_spectra(weights: Array, phases: Array, closed: bool) -> Array:

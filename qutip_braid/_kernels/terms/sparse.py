@@ -5,40 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _limits
-from .._checks import Array
-from .necklaces import digits
-from .threads import spread
+from ... import _limits
+from ..arrays import Array
+from ..sweeps.threads import spread
+from ..words.necklaces import digits
+from .placement import Term
 
 # Candidate entries handled at once: the working arrays stay in cache.
 _PIECE = 2**16
-
-Term = tuple[Sequence[int], sp.csr_array]
-
-
-def wrapped(matrix: sp.csr_array, N: int, span: int, length: int) -> sp.csr_array:
-    """Wind an operator on `span` sites round a shorter ring.
-
-    Factors that land on one site multiply in their order: A ⊗ B on a ring of one
-    is AB, which is what the transfer matrix of one site implies.
-    """
-    entries = matrix.tocoo()
-    rows, columns = digits(entries.row, N, span), digits(entries.col, N, span)
-    chained = (columns[:, : span - length] == rows[:, length:]).all(axis=1)
-    last = [site + (span - 1 - site) // length * length for site in range(length)]
-    place = N ** np.arange(length - 1, -1, -1)
-    where = (rows[chained, :length] @ place, columns[chained][:, last] @ place)
-    return sp.csr_array((entries.data[chained], where), shape=(N**length,) * 2)
-
-
-def translates(
-    matrix: sp.csr_array, N: int, span: int, length: int, ring: bool
-) -> list[Term]:
-    """Return the copies of an operator on `span` neighbouring sites along a chain."""
-    if ring and span > length:
-        matrix, span = wrapped(matrix, N, span, length), length
-    starts = range(length if ring else length - span + 1)
-    return [([(k + i) % length for i in range(span)], matrix) for k in starts]
 
 
 class _Slots:

@@ -3,14 +3,15 @@
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _limits
-from .._checks import Array
+from ... import _limits
+from ..arrays import Array
+from ..sweeps.kronecker import Kronecker
+from ..terms.placement import translates
+from ..terms.sparse import local_sum
+from ..words.necklaces import digits, rotate
+from .basis import pair_of, site_matrix, two_site_matrix
 from .diagonals import BondSum, Constant, Diagonal
-from .frame import pair_of, site_matrix, two_site_matrix
-from .frame_operator import FrameOperator
-from .kronecker import Kronecker
-from .local_sum import local_sum, translates
-from .necklaces import digits, rotate
+from .operator import FrameOperator
 
 _INSTEAD = (
     'Keep the matrix-free dtype="braid", which multiplies states and has a spectrum, '

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from .._checks import Array
-from .frame import run_sites
+from ..arrays import Array
+from .basis import run_sites
 
 
 def _fold(combine: np.ufunc, tables: Array) -> Array:

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _limits
-from .._checks import Array
-from . import semiring
+from ... import _checks, _limits
+from ..arrays import Array
+from ..sweeps.shift import shifted
+from ..words import semiring
+from .basis import pair_of, run_sites
 from .bond_fold import BondFold
-from .frame import pair_of, run_sites, shifted
 
 OVERFLOW_ADVICE = (
     "Use a smaller argument, subtract a constant from all parameters, or stay with "

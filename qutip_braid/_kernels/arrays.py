@@ -1,0 +1,19 @@
+"""The type of the arrays that kernels take, and their allocation."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+AMPLITUDE_BYTES = 16
+
+
+def empty(*shape: int) -> Array:
+    """Return a complex array that starts on a cache line, as AVX-512 wants."""
+    size = 2 * math.prod(shape)
+    raw = np.empty(size + 8)
+    start = -raw.__array_interface__["data"][0] % 64 // 8
+    return raw[start : start + size].view(complex).reshape(shape)

@@ -1,0 +1,1 @@
+"""Eigensolvers, propagators and probes, for a matrix or a product with one."""

@@ -1,0 +1,1 @@
+"""Passes over a state vector, blocked for cache and spread over threads."""

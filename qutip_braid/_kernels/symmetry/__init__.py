@@ -1,0 +1,1 @@
+"""The blocks into which a symmetry splits an operator."""

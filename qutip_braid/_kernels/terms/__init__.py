@@ -1,0 +1,1 @@
+"""Sums of few-site operators, and the power series that give their terms."""

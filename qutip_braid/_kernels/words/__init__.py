@@ -1,0 +1,1 @@
+"""Words of labels: their necklaces, their counts, and sums over them."""
