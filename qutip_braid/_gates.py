@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from qutip import Qobj
 
 from . import _chain, _checks, _limits
-from ._backend.data import csr
+from ._backend.convert import csr
 from ._backend.qobj import operator
 from ._kernels.arrays import Array
 from ._kernels.frame.basis import two_site_matrix

@@ -7,7 +7,7 @@ import numpy as np
 from qutip import Qobj
 
 from . import _checks
-from ._backend.data import as_array, dense
+from ._backend.convert import as_array, dense
 from ._chain import Chain, dimension
 from ._kernels.arrays import Array
 

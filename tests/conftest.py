@@ -3,7 +3,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
-from qutip_braid._backend import data
+from qutip_braid._backend.forms import base as forms
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
@@ -26,7 +26,7 @@ def blocking(request, monkeypatch):
     if request.param == "blocked":
         monkeypatch.setattr(kronecker, "RUN", 9)
         monkeypatch.setattr(kronecker, "_TILE_ROWS", 16)
-        monkeypatch.setattr(data, "_SMALL", 0)
+        monkeypatch.setattr(forms, "_SMALL", 0)
         monkeypatch.setattr(local_sum, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)

@@ -1,23 +1,20 @@
 """What QuTiP's data-layer operations do with the "braid" type.
 
-Each function works in the frame where it can, and hands an explicit matrix back to
-QuTiP otherwise. Operations that are not here convert to CSR on their own.
+Each asks the operator's form. Operations that are not here convert to CSR.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import qutip
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
-from .. import _checks, _limits
+from .. import _limits
 from .._kernels.arrays import Array
-from .._kernels.frame.diagonals import Constant
-from .._kernels.frame.operator import FrameOperator
-from .._kernels.frame.spectrum import eigensystem
-from .data import Braid, as_array, as_scipy, csr, dense, from_explicit, to_csr, to_dense
+from .convert import as_array, as_scipy, csr, dense
+from .data import Braid
+from .forms.base import Explicit, Form, sparse_product
+from .forms.frame import Frame
 
 # No operation on other types may ever be routed through ours.
 _WEIGHT_IN = 100
@@ -26,49 +23,42 @@ _WEIGHT_TO_CSR = 1.5
 _WEIGHT_TO_DENSE = 2.4
 
 
-def _explicit(matrix: Braid) -> Data:
-    return matrix.explicit or to_csr(matrix)
+def from_explicit(matrix: Data) -> Braid:
+    return Braid(Explicit(matrix.copy()))
 
 
-def _for_dense_routine(matrix: Braid, what: str) -> Dense:
-    instead = "Operators that mix an open chain with the shift have no shortcut."
-    _limits.require_dense(matrix.shape, what, instead, copies=6)
-    return to_dense(matrix)
+def to_csr(matrix: Braid) -> CSR:
+    return matrix.form.csr()
 
 
-def _is_scalar(frame: FrameOperator) -> bool:
-    return frame.is_diagonal and isinstance(frame.term(0), Constant)
-
-
-def _aligned(left: Braid, right: Braid) -> tuple[FrameOperator, FrameOperator] | None:
-    """Return both operators on the same sites, if they have that form."""
-    a, b = left.frame, right.frame
-    if a is None or b is None or a.dimension != b.dimension:
-        return None
-    if a.N == b.N:
-        return a, b
-    # QuTiP asks for an identity by dimension alone, so it takes the other's sites.
-    if _is_scalar(a) and (b.length > 1 or not _is_scalar(b)):
-        return b.scalar(a.element(0, 0)), b
-    return (a, a.scalar(b.element(0, 0))) if _is_scalar(b) else None
-
-
-def _tolerance(value: float, name: str) -> float:
-    return qutip.settings.core[name] if value < 0 else value
+def to_dense(matrix: Braid) -> Dense:
+    return matrix.form.dense()
 
 
 def identity(dimension: int, scale: complex = 1) -> Braid:
-    return Braid(FrameOperator.of(Constant(int(dimension), 1, scale)))
+    return Braid(Frame.identity(dimension, scale))
 
 
 def zeros(rows: int, cols: int) -> Braid:
-    return identity(rows, 0) if rows == cols else Braid(_data.zeros[CSR](rows, cols))
+    if rows == cols:
+        return identity(rows, 0)
+    return Braid(Explicit(_data.zeros[CSR](rows, cols)))
 
 
-def add(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
-    if pair := _aligned(left, right):
-        return Braid(pair[0] + pair[1] * scale)
-    return Braid(_data.add(_explicit(left), _explicit(right), scale))
+def mul(matrix: Braid, /, value: complex) -> Braid:
+    return Braid(matrix.form.scaled(complex(value)))
+
+
+def neg(matrix: Braid, /) -> Braid:
+    return mul(matrix, -1)
+
+
+def add(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
+    return Braid(left.form + (right if scale == 1 else mul(right, scale)).form)
+
+
+def sub(left: Braid, right: Braid, /) -> Braid:
+    return add(left, right, -1)
 
 
 def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
@@ -82,114 +72,49 @@ def sub_sparse(left: Data, right: Data, /) -> CSR:
     return add_sparse(left, right, -1)
 
 
-def sub(left: Braid, right: Braid, /) -> Data:
-    return add(left, right, -1)
+def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
+    product = Braid(left.form @ right.form)
+    return product if scale == 1 else mul(product, scale)
 
 
-def mul(matrix: Braid, /, value: complex) -> Data:
-    if matrix.frame is None:
-        return Braid(_data.mul(matrix.explicit, value))
-    return Braid(matrix.frame * _checks.number(complex(value), "The factor"))
-
-
-def _sparse_product(left: Data, right: Data, scale: complex) -> CSR:
-    a, b = _data.to(CSR, left), _data.to(CSR, right)
-    rows = np.diff(b.as_scipy().indptr)
-    entries = min(a.as_scipy().nnz * int(rows.max()), a.shape[0] * b.shape[1])
-    instead = "Apply the factors to a state one at a time."
-    _limits.require_sparse(entries, "The product", instead)
-    return _data.matmul(a, b, scale)
-
-
-def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Data:
-    if pair := _aligned(left, right):
-        return Braid((pair[0] @ pair[1]) * scale)
-    if left.explicit is not None or right.explicit is not None:
-        return Braid(
-            _data.matmul(left.explicit or left, right.explicit or right, scale)
-        )
-    return Braid(_sparse_product(left, right, scale))
-
-
-def _apply(frame: FrameOperator, rows: Array, scale: complex) -> Array:
-    if rows.shape[1] != frame.dimension:
-        raise ValueError(
-            f"incompatible dimensions {frame.dimension} and {rows.shape[1]}"
-        )
-    copies = min(len(frame.terms), 2) + (not rows.flags.c_contiguous)
-    _limits.require_dense(rows.shape, "The product", "Use fewer sites.", copies)
-    result = frame.apply(np.ascontiguousarray(rows))
+def _scaled(product: Array, scale: complex) -> Dense:
     if scale != 1:
-        result *= scale
-    return result
+        product *= scale
+    return dense(product)
 
 
 def matmul_dense(left: Braid, right: Dense, /, scale: complex = 1) -> Dense:
-    if left.small is not None:
-        return _data.matmul_csr_dense_dense(left.small, right, scale)
-    if left.frame is None:
-        return _data.matmul(left.explicit, right, scale, dtype=Dense)
-    return dense(_apply(left.frame, right.as_ndarray().T, scale).T)
+    if left.form.small is not None:
+        return _data.matmul_csr_dense_dense(left.form.small, right, scale)
+    return _scaled(left.form.product(right.as_ndarray().T).T, scale)
 
 
 def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:
-    if right.frame is None:
-        return _data.matmul(left, right.explicit, scale, dtype=Dense)
-    return dense(_apply(right.frame.transpose(), left.as_ndarray(), scale))
+    return _scaled(right.form.transpose().product(left.as_ndarray()), scale)
 
 
 def matmul_sparse(left: Braid, right: Data, /, scale: complex = 1) -> Data:
     if right.shape[1] == 1:
         return matmul_dense(left, dense(as_array(right)), scale)
-    return _sparse_product(left, right, scale)
+    return sparse_product(left, right, scale)
 
 
 def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
     if left.shape[0] == 1:
         return dense_matmul(dense(as_array(left)), right, scale)
-    return _sparse_product(left, right, scale)
+    return sparse_product(left, right, scale)
 
 
 def expect(op: Braid, state: Data, /) -> complex:
-    if op.frame is None or op.small is not None:
-        return _data.expect(op.explicit or op.small, state)
+    if op.form.small is not None:
+        return _data.expect(op.form.small, state)
     if state.shape == (op.shape[0], 1):
-        return op.frame.expect(as_array(state).ravel())
+        return op.form.expect(as_array(state).ravel())
     return _data.trace(_data.matmul(op, state))
 
 
 def isequal(a: Braid, b: Braid, /, atol: float = -1, rtol: float = -1) -> bool:
-    if pair := _aligned(a, b):
-        return pair[0].is_close(
-            pair[1], _tolerance(atol, "atol"), _tolerance(rtol, "rtol")
-        )
-    return _data.isequal(_explicit(a), _explicit(b), atol, rtol)
-
-
-def _iszero(frame: FrameOperator, tol: float = -1) -> bool:
-    return frame.is_close(frame.scalar(0.0), _tolerance(tol, "atol"), 0)
-
-
-def _isherm(frame: FrameOperator, tol: float = -1) -> bool:
-    if tol < 0:
-        # By an absolute tolerance alone, every small T would lose its imaginary parts.
-        size = max((np.abs(d.run(0)).max() for d in frame.terms.values()), default=0)
-        tol = _tolerance(tol, "atol") * min(size, 1)
-    # The entries in the frame are eigenvalues, with rounding in proportion to them.
-    return frame.is_close(frame.conj().transpose(), tol, 1e-14)
-
-
-def expm(matrix: Braid, /) -> Data:
-    if matrix.frame is not None and matrix.frame.is_solved:
-        return Braid(matrix.frame.exp())
-    return _data.expm(_for_dense_routine(matrix, "The matrix exponential"))
-
-
-def inv(matrix: Braid, /) -> Data:
-    frame = matrix.frame
-    if frame is not None and (frame.is_solved or len(frame.terms) == 1):
-        return Braid(frame.inverse())
-    return _data.inv(_for_dense_routine(matrix, "The inverse"))
+    return a.form.is_close(b.form, atol, rtol)
 
 
 def eigs(
@@ -200,33 +125,19 @@ def eigs(
     sort: str = "low",
     eigvals: int = 0,
 ) -> Any:
-    frame = matrix.frame
-    if frame is None or not frame.is_solved or frame.length == 1:
-        explicit = _for_dense_routine(matrix, "The eigenvalue problem")
-        return _data.eigs(explicit, isherm, vecs, sort, eigvals)
-    if sort not in ("low", "high"):
-        raise ValueError(f"sort must be 'low' or 'high', got {sort!r}.")
-    if _checks.integer(eigvals, "eigvals", 0) > frame.dimension:
-        raise ValueError(f"eigvals must be at most {frame.dimension}, got {eigvals}.")
-    values, states = eigensystem(
-        frame,
-        int(eigvals) or frame.dimension,
-        hermitian=_isherm(frame) if isherm is None else isherm,
-        vectors=vecs,
-        highest=sort == "high",
-    )
-    return values if states is None else (values, dense(states.T))
+    return matrix.form.eigs(isherm, vecs, sort, eigvals)
 
 
-def _unary(name: str, in_frame: Callable[..., Any]) -> Callable[..., Any]:
-    """Return the specialisation of an operation that every frame operator has."""
+def power(matrix: Braid, /, n: int) -> Braid:
+    return Braid(matrix.form.power(n))
+
+
+def _asking(method: str) -> Callable[..., Any]:
+    """Return the specialisation that calls a method of the form."""
 
     def specialisation(matrix: Braid, /, *args: Any, **kwargs: Any) -> Any:
-        if matrix.frame is None:
-            result = getattr(_data, name)(matrix.explicit, *args, **kwargs)
-        else:
-            result = in_frame(matrix.frame, *args, **kwargs)
-        return Braid(result) if isinstance(result, FrameOperator | Data) else result
+        result = getattr(matrix.form, method)(*args, **kwargs)
+        return Braid(result) if isinstance(result, Form) else result
 
     return specialisation
 
@@ -241,13 +152,13 @@ def register() -> None:
         "sub": [(Braid, Braid, Data, sub), *((*p, CSR, sub_sparse) for p in mixed)],
         "mul": [(Braid, Data, mul)],
         "imul": [(Braid, Data, mul)],
-        "neg": [(Braid, Data, _unary("neg", lambda op: op * -1))],
-        "conj": [(Braid, Data, _unary("conj", FrameOperator.conj))],
-        "transpose": [(Braid, Data, _unary("transpose", FrameOperator.transpose))],
-        "adjoint": [(Braid, Data, _unary("adjoint", lambda op: op.conj().transpose()))],
-        "pow": [(Braid, Data, _unary("pow", lambda op, n: op ** int(n)))],
-        "expm": [(Braid, Data, expm)],
-        "inv": [(Braid, Data, inv)],
+        "neg": [(Braid, Data, neg)],
+        "conj": [(Braid, Data, Braid.conj)],
+        "transpose": [(Braid, Data, Braid.transpose)],
+        "adjoint": [(Braid, Data, Braid.adjoint)],
+        "pow": [(Braid, Data, power)],
+        "expm": [(Braid, Data, _asking("exp"))],
+        "inv": [(Braid, Data, _asking("inverse"))],
         "matmul": [
             (Braid, Braid, Data, matmul),
             (Braid, Dense, Dense, matmul_dense),
@@ -256,9 +167,9 @@ def register() -> None:
             *((sparse, Braid, Data, sparse_matmul) for sparse in (CSR, Dia)),
         ],
         "expect": [(Braid, state, expect) for state in (Dense, CSR, Dia)],
-        "trace": [(Braid, _unary("trace", FrameOperator.trace))],
-        "iszero": [(Braid, _unary("iszero", _iszero))],
-        "isherm": [(Braid, _unary("isherm", _isherm))],
+        "trace": [(Braid, Braid.trace)],
+        "iszero": [(Braid, _asking("is_zero"))],
+        "isherm": [(Braid, _asking("is_hermitian"))],
         "isequal": [(Braid, Braid, isequal)],
         "eigs": [(Braid, eigs)],
     }

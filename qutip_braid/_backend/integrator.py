@@ -8,7 +8,8 @@ from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
 from .._kernels.frame.operator import FrameOperator
-from .data import as_array, dense, frame_of
+from .convert import as_array, dense
+from .data import frame_of
 
 
 def propagate(

@@ -9,7 +9,7 @@ from qutip import Qobj
 from qutip.solver import Result
 
 from .. import _chain, _checks, _limits, _qobj_checks
-from .._backend.data import as_array, dense
+from .._backend.convert import as_array, dense
 from .._backend.results import Recorder
 from .._chain import Chain
 from .._kernels.arrays import Array

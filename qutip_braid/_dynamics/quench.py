@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from .. import _chain, _checks, _limits, _qobj_checks
-from .._backend.data import dense
+from .._backend.convert import dense
 from .._backend.qobj import operator
 from .._chain import Chain
 from .._entanglement.entropies import Sites

@@ -7,7 +7,9 @@ from qutip import Qobj
 from qutip.core.data import CSR
 
 from .. import _chain
-from .._backend.data import Braid, csr
+from .._backend.convert import csr
+from .._backend.data import Braid
+from .._backend.forms.frame import Frame
 from .._backend.qobj import choose_dtype, operator, require_room
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -35,7 +37,7 @@ def finish(
     isherm: bool = False,
 ) -> Qobj:
     """Return `matrix` as an operator on the chain; `isherm` if it is known to be."""
-    data = Braid(matrix) if isinstance(matrix, FrameOperator) else csr(matrix)
+    data = Braid(Frame(matrix)) if isinstance(matrix, FrameOperator) else csr(matrix)
     return operator(data, [[chain.model.N] * chain.length] * 2, dtype, isherm or None)
 
 

@@ -8,7 +8,7 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _checks, _limits
-from .._backend.data import as_scipy
+from .._backend.convert import as_scipy
 from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator

@@ -8,7 +8,8 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _limits, _qobj_checks
-from .._backend.data import as_array, as_scipy, dense, frame_of
+from .._backend.convert import as_array, as_scipy, dense
+from .._backend.data import frame_of
 from .._kernels.frame.sparse import to_sparse
 from .._kernels.solvers.probes import is_hermitian, random_phases
 from .._kernels.sweeps.shift import shifted

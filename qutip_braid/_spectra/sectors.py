@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from qutip import Qobj
 
 from .. import _chain, _checks, _limits
-from .._backend.data import csr, frame_of
+from .._backend.convert import csr
+from .._backend.data import frame_of
 from .._backend.qobj import ket, operator
 from .._chain import Chain
 from .._kernels.arrays import Array

@@ -21,7 +21,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._backend import data as backend
+from qutip_braid._backend.forms import base, frame
 
 BRAID = qutip.data.to.parse("braid")
 RINGS = pytest.mark.parametrize(
@@ -67,8 +67,8 @@ def operators(N, length):
 @pytest.mark.usefixtures("blocking")
 @RINGS
 def test_operations_need_no_explicit_matrix(N, length, monkeypatch):
-    monkeypatch.setattr(backend, "_SMALL", 0)
-    monkeypatch.setattr(backend, "to_sparse", None)
+    monkeypatch.setattr(base, "_SMALL", 0)
+    monkeypatch.setattr(frame.Frame, "matrix", None)
     sizes = [N] * length
     psi, matrix, rho = random_ket(sizes), random_operator(sizes), random_density(sizes)
     one = qutip.qeye(sizes, dtype="dense")

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..sweeps.kronecker import Kronecker
 from ..terms.placement import translates
 from ..terms.sparse import local_sum
-from ..words.necklaces import digits, rotate
+from ..words.necklaces import rotate
 from .basis import pair_of, site_matrix, two_site_matrix
 from .diagonals import BondSum, Constant, Diagonal
 from .operator import FrameOperator
@@ -30,26 +30,6 @@ def _bond_sum(diagonal: BondSum, what: str) -> sp.csr_array:
     }
     terms = [copies[table.tobytes()][k] for k, table in enumerate(diagonal.tables)]
     return local_sum(N, length, terms, what, _INSTEAD)
-
-
-def small_bond_sum(diagonal: BondSum) -> tuple[Array, Array, Array]:
-    """Return CSR arrays in a few NumPy calls, for an operator so small that they count.
-
-    Each bond keeps its two levels or flips both. The rows may hold zeros and
-    duplicates, so the result is good for products only. The ring needs two sites.
-    """
-    N, length = diagonal.N, diagonal.length
-    half, low = site_matrix(N, 0.5), pair_of(N)
-    weights, high = (half @ diagonal.tables) @ half, N - 1 - low
-    rows, bonds = np.arange(N**length), np.arange(length)
-    levels, following = digits(rows, N, length), (bonds + 1) % length
-    moves = (N - 1 - 2 * levels) * N ** bonds[::-1]
-    moves = moves + moves[:, following]
-    where = (bonds * N + levels) * N + levels[:, following]
-    kept, flipped = (weights[:, x][:, :, x].take(where) for x in (low, high))
-    data = np.column_stack([kept.sum(axis=1), flipped * (moves != 0)])
-    indices = np.column_stack([rows, rows[:, None] + moves])
-    return data.ravel(), indices.ravel(), np.arange(len(rows) + 1) * (length + 1)
 
 
 def _convolution(diagonal: Diagonal, rows: Array) -> sp.csr_array:

@@ -1,0 +1,39 @@
+"""Passing between QuTiP's explicit data, and NumPy's and SciPy's."""
+
+import numpy as np
+import scipy.sparse as sp
+from qutip.core import data as _data
+
+from .. import _limits
+from .._kernels.arrays import Array
+
+
+def csr(matrix: sp.csr_array) -> _data.CSR:
+    """Wrap a SciPy matrix, taking over its arrays."""
+    arrays = (
+        np.ascontiguousarray(matrix.data, dtype=complex),
+        np.ascontiguousarray(matrix.indices, dtype=_data.base.idxint_dtype),
+        np.ascontiguousarray(matrix.indptr, dtype=_data.base.idxint_dtype),
+    )
+    return _data.CSR(arrays, shape=tuple(map(int, matrix.shape)), copy=False)
+
+
+def dense(array: Array) -> _data.Dense:
+    """Wrap a contiguous NumPy array, taking it over."""
+    return _data.Dense(np.asarray(array, dtype=complex), copy=False)
+
+
+def as_scipy(matrix: _data.Data) -> sp.csr_array:
+    """Return any data as a SciPy matrix, which may share its memory."""
+    # QuTiP's own conversions would drop NaN, and entries below its tidy-up tolerance.
+    if isinstance(matrix, _data.Dense):
+        return sp.csr_array(matrix.as_ndarray())
+    sparse = matrix if isinstance(matrix, _data.Dia) else _data.to(_data.CSR, matrix)
+    return sp.csr_array(sparse.as_scipy())
+
+
+def as_array(matrix: _data.Data, what: str = "The state") -> Array:
+    """Return any data as a NumPy array, which may share its memory."""
+    if not isinstance(matrix, _data.Dense):
+        _limits.require_dense(matrix.shape, what, "Use fewer sites.")
+    return _data.to(_data.Dense, matrix).as_ndarray()

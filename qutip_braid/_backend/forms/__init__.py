@@ -1,0 +1,1 @@
+"""The forms in which the "braid" type holds an operator."""

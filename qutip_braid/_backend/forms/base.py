@@ -1,0 +1,193 @@
+"""The interface of a form, with the answer that an explicit matrix gives to each call.
+
+A form overrides what it can do without a matrix, and calls ``super()`` for the rest.
+It is the door to its kernel: it refuses what would not fit, and gives the advice.
+"""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import qutip
+from qutip.core import data as _data
+from qutip.core.data import CSR, Data, Dense
+
+from ... import _limits
+from ..._kernels.arrays import Array
+from ..convert import as_array, as_scipy, dense
+
+# Up to this many entries, a CSR product beats the overhead of a sweep.
+_SMALL = 60_000
+
+
+def tolerance(value: float, name: str = "atol") -> float:
+    """Return `value`, or QuTiP's setting if it is negative."""
+    return qutip.settings.core[name] if value < 0 else value
+
+
+def sparse_product(left: Data, right: Data, scale: complex = 1) -> CSR:
+    """Return a product as CSR, if it fits."""
+    a, b = _data.to(CSR, left), _data.to(CSR, right)
+    rows = np.diff(b.as_scipy().indptr)
+    entries = min(a.as_scipy().nnz * int(rows.max()), a.shape[0] * b.shape[1])
+    instead = "Apply the factors to a state one at a time."
+    _limits.require_sparse(entries, "The product", instead)
+    return _data.matmul_csr(a, b, scale)
+
+
+class Form(ABC):
+    """An immutable matrix."""
+
+    shape: tuple[int, int]
+    #: About how many entries its CSR matrix has.
+    entries: float = math.inf
+
+    @abstractmethod
+    def matrix(self) -> Data:
+        """Return the explicit matrix, which the caller must not change."""
+
+    @abstractmethod
+    def stored(self) -> tuple[Any, ...]:
+        """Return the stored kind and its arguments. Their layout is permanent."""
+
+    @abstractmethod
+    def scaled(self, factor: complex) -> "Form":
+        """Return a multiple."""
+
+    @abstractmethod
+    def conj(self) -> "Form":
+        """Return the complex conjugate."""
+
+    @abstractmethod
+    def transpose(self) -> "Form":
+        """Return the transpose."""
+
+    @abstractmethod
+    def apply(self, rows: Array) -> Array:
+        """Return, in a new array, the product with each of the contiguous `rows`."""
+
+    def csr(self) -> CSR:
+        """Return a CSR matrix that the caller may keep and change."""
+        return self.matrix()
+
+    @functools.cached_property
+    def small(self) -> CSR | None:
+        """A CSR matrix to multiply with, where that is the faster way."""
+        return self.matrix() if self.entries <= _SMALL else None
+
+    def dense(self, what: str = "The dense matrix", copies: int = 1) -> Dense:
+        """Return a new dense matrix, if so many `copies` of it fit."""
+        instead = "Apply the operator to states instead, or use fewer sites."
+        _limits.require_dense(self.shape, what, instead, copies)
+        return dense(self.matrix().to_array())
+
+    def adjoint(self) -> "Form":
+        return self.conj().transpose()
+
+    def plus(self, other: "Form") -> "Form | None":
+        """Return the sum, if this form knows how to make it without a matrix."""
+        return None
+
+    def times(self, other: "Form") -> "Form | None":
+        """Return the product, if this form knows how to make it without a matrix."""
+        return None
+
+    def __add__(self, other: "Form") -> "Form":
+        if total := self.plus(other) or other.plus(self):
+            return total
+        return Explicit(_data.add(self.matrix(), other.matrix()))
+
+    def __matmul__(self, other: "Form") -> "Form":
+        if product := self.times(other):
+            return product
+        if isinstance(self, Explicit) and isinstance(self.data, Dense):
+            return Explicit(dense(other.transpose().product(self.data.as_ndarray())))
+        if isinstance(other, Explicit) and (
+            isinstance(other.data, Dense) or other.shape[1] == 1
+        ):
+            return Explicit(dense(self.product(as_array(other.data).T).T))
+        return Explicit(sparse_product(self.matrix(), other.matrix()))
+
+    def product(self, rows: Array) -> Array:
+        """Return the product with each of `rows`, if they match and it fits."""
+        if rows.shape[1] != self.shape[1]:
+            raise ValueError(
+                f"incompatible dimensions {self.shape[1]} and {rows.shape[1]}"
+            )
+        copies = self.product_copies + (not rows.flags.c_contiguous)
+        _limits.require_dense(rows.shape, "The product", "Use fewer sites.", copies)
+        return self.apply(np.ascontiguousarray(rows))
+
+    @property
+    def product_copies(self) -> float:
+        """The vectors that `apply` takes for each one that it is given."""
+        return 1
+
+    def power(self, exponent: int) -> "Form":
+        return Explicit(_data.pow(self.matrix(), exponent))
+
+    def expect(self, ket: Array) -> complex:
+        """Return <ket|matrix|ket>."""
+        return complex(np.vdot(ket, self.product(ket[None])))
+
+    def element(self, row: int, column: int) -> complex:
+        return as_scipy(self.matrix())[row, column]
+
+    def trace(self) -> complex:
+        return _data.trace(self.matrix())
+
+    def is_zero(self, tol: float = -1) -> bool:
+        return _data.iszero(self.matrix(), tol)
+
+    def is_hermitian(self, tol: float = -1) -> bool:
+        return _data.isherm(self.matrix(), tol)
+
+    def is_close(self, other: "Form", atol: float = -1, rtol: float = -1) -> bool:
+        return _data.isequal(self.matrix(), other.matrix(), atol, rtol)
+
+    def exp(self) -> "Form | Data":
+        return _data.expm(self.dense("The matrix exponential", 6))
+
+    def inverse(self) -> "Form | Data":
+        return _data.inv(self.dense("The inverse", 6))
+
+    def eigs(self, isherm: bool | None, vecs: bool, sort: str, eigvals: int) -> Any:
+        """Return what ``qutip.data.eigs`` does."""
+        matrix = self.dense("The eigenvalue problem", 6)
+        return _data.eigs(matrix, isherm, vecs, sort, eigvals)
+
+
+class Explicit(Form):
+    """QuTiP converts any matrix to the type of another operand: this holds it."""
+
+    def __init__(self, data: Data) -> None:
+        # Under a default dtype of "braid", QuTiP's own results come wrapped.
+        self.data = data.form.matrix() if hasattr(data, "form") else data
+        self.shape = self.data.shape
+
+    def matrix(self) -> Data:
+        return self.data
+
+    def csr(self) -> CSR:
+        return _data.to(CSR, self.data).copy()
+
+    @functools.cached_property
+    def small(self) -> CSR | None:
+        return self.data if isinstance(self.data, CSR) else None
+
+    def stored(self) -> tuple[Any, ...]:
+        return "explicit data", self.data
+
+    def scaled(self, factor: complex) -> Form:
+        return Explicit(_data.mul(self.data, factor))
+
+    def conj(self) -> Form:
+        return Explicit(self.data.conj())
+
+    def transpose(self) -> Form:
+        return Explicit(self.data.transpose())
+
+    def apply(self, rows: Array) -> Array:
+        return _data.matmul(self.data, dense(rows.T), dtype=Dense).as_ndarray().T
