@@ -1,17 +1,17 @@
 """Validators for numbers, arrays and options. Each returns a clean value."""
 
+import contextlib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ._kernels.arrays import Array
+from ._kernels.overflow import Overflow, check_exponent
 
-# exp overflows a double just above this.
-MAX_EXPONENT = 709.0
 # Lengths and orders enter floating-point sums, which must not overflow.
 _LARGEST_INTEGER = 10**100
 
@@ -91,6 +91,18 @@ def real(value: Any, name: str) -> float:
     return float(real_array(number(value, name), name))
 
 
+def entropy_order(alpha: Any, base: Any) -> tuple[float, float]:
+    """Return the Rényi order, and the natural logarithm of the base."""
+    infinite = isinstance(alpha, float | np.floating) and alpha == math.inf
+    alpha = math.inf if infinite else real(alpha, "alpha")
+    if alpha < 0:
+        raise ValueError(f"alpha must be from 0 to inf, got {alpha}.")
+    base = real(base, "base")
+    if base <= 1:
+        raise ValueError(f"base must be greater than 1, got {base}.")
+    return alpha, math.log(base)
+
+
 def options(value: Any, allowed: Collection[str]) -> dict[str, Any]:
     """Return the options that are set, as in QuTiP, where None means unset."""
     if value is None:
@@ -105,10 +117,16 @@ def options(value: Any, allowed: Collection[str]) -> dict[str, Any]:
     return {key: item for key, item in value.items() if item is not None}
 
 
+@contextlib.contextmanager
+def advising(instead: str) -> Iterator[None]:
+    """Add advice to the overflow of a kernel. This serves as a decorator too."""
+    try:
+        yield
+    except Overflow as error:
+        raise ValueError(f"{error} {instead}") from None
+
+
 def exponent(largest: float, what: str, instead: str) -> None:
     """Refuse a quantity whose natural logarithm, `largest`, is out of range."""
-    if math.isnan(largest) or largest > MAX_EXPONENT:
-        raise ValueError(
-            f"{what} would overflow: it reaches exp({largest:.6g}), and floats end at "
-            f"exp({MAX_EXPONENT:.0f}). {instead}"
-        )
+    with advising(instead):
+        check_exponent(largest, what)

@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-import math
 import os
 import sys
 from pathlib import Path
 
 from . import _checks
 from ._kernels.arrays import AMPLITUDE_BYTES
+from ._kernels.overflow import power
 
 SPARSE_ENTRY_BYTES = 20
 # QuTiP holds shapes and CSR indices in 32-bit integers.
@@ -92,13 +92,6 @@ class Settings:
 
 
 settings = Settings()
-
-
-def power(base: float, exponent: int) -> float:
-    """Return base**exponent for size estimates: at once, and inf if it is huge."""
-    if base <= 1:
-        return base
-    return float(base) ** exponent if exponent < 900 / math.log2(base) else math.inf
 
 
 def _format_bytes(size: float) -> str:

@@ -22,7 +22,8 @@ LAYERS = [
     ["_backend"],
     ["_chain"],
     ["_models"],
-    ["_kernels", "_limits", "_storage", "_checks", "_family"],
+    ["_limits", "_storage", "_checks", "_family"],
+    ["_kernels"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -83,7 +84,7 @@ def test_imports_point_one_way():
                 if getattr(node, "level", 0) == len(parts):
                     assert depth[top] >= depth[parts[0]], (path, top)
                 assert top != "matplotlib" or parts[0] == "_plotting", path
-                assert top != "qutip" or depth[parts[0]] < depth["_kernels"], path
+                assert top != "qutip" or depth[parts[0]] < depth["_limits"], path
 
 
 def test_importing_is_silent_and_qutip_lists_the_plugin():

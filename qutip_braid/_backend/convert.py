@@ -6,6 +6,8 @@ from qutip.core import data as _data
 
 from .. import _limits
 from .._kernels.arrays import Array
+from .._kernels.terms.placement import Term
+from .._kernels.terms.sparse import entry_bound, local_sum
 
 
 def csr(matrix: sp.csr_array) -> _data.CSR:
@@ -16,6 +18,15 @@ def csr(matrix: sp.csr_array) -> _data.CSR:
         np.ascontiguousarray(matrix.indptr, dtype=_data.base.idxint_dtype),
     )
     return _data.CSR(arrays, shape=tuple(map(int, matrix.shape)), copy=False)
+
+
+def csr_sum(N: int, length: int, terms: list[Term], instead: str) -> _data.CSR:
+    """Return a sum of local terms as CSR, if it fits."""
+    entries, size = max(entry_bound(N, length, terms), 1), N**length
+    what = f"The explicit matrix on {N}^{length} states"
+    work = 2 * size if terms else size / 5
+    _limits.require_sparse(entries, what, instead, copies=1 + work / entries)
+    return csr(local_sum(N, length, terms))
 
 
 def dense(array: Array) -> _data.Dense:

@@ -15,7 +15,7 @@ from .._backend.qobj import operator
 from .._chain import Chain
 from .._entanglement.entropies import Sites
 from .._kernels.arrays import Array
-from .._kernels.entropy import read_order, renyi
+from .._kernels.entropy import renyi
 from .._kernels.frame import product_states
 from .._kernels.frame.basis import site_matrix
 from .._sites import range_size, site_list
@@ -155,7 +155,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         1.0
         """
         times = _checks.real_array(t, "t")
-        alpha, unit = read_order(alpha, base)
+        alpha, unit = _checks.entropy_order(alpha, base)
         found = stretches(self.chain, sites, uniform=len(self._weights) == 1)
         N, length = self.chain.model.N, self.chain.length
         require_stretch(N, min(max(found, default=0) + 1, length))

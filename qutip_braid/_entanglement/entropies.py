@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from qutip import Qobj
 
+from .. import _checks
 from .._kernels.arrays import Array
-from .._kernels.entropy import read_order, renyi
+from .._kernels.entropy import renyi
 from .state import State
 
 Sites = int | Iterable[int]
@@ -40,7 +41,7 @@ def entanglement_entropy(
     >>> round(qb.entanglement_entropy(qutip.ghz_state(4), [0, 2], base=2), 12)
     1.0
     """
-    alpha, unit = read_order(alpha, base)
+    alpha, unit = _checks.entropy_order(alpha, base)
     whole = State(state)
     return float(renyi(whole.spectrum(whole.sites(sites), alpha), alpha)) / unit
 
@@ -94,7 +95,7 @@ def mutual_information(
     >>> round(qb.mutual_information(qutip.ghz_state(3), 0, 2, base=2), 12)
     1.0
     """
-    _, unit = read_order(1, base)
+    _, unit = _checks.entropy_order(1, base)
     whole = State(state)
     a, b = whole.sites(sites_a, "sites_a"), whole.sites(sites_b, "sites_b")
     if shared := sorted(set(a) & set(b)):

@@ -1,27 +1,13 @@
 """Entropies and other functions of a spectrum, accurate near a pure one."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .arrays import Array
 
 # Below this, a computed singular value or eigenvalue of a state is rounding.
 NOISE = 1e-14
-
-
-def read_order(alpha: Any, base: Any) -> tuple[float, float]:
-    """Return the Rényi order, and the natural logarithm of the base."""
-    infinite = isinstance(alpha, float | np.floating) and alpha == math.inf
-    alpha = math.inf if infinite else _checks.real(alpha, "alpha")
-    if alpha < 0:
-        raise ValueError(f"alpha must be from 0 to inf, got {alpha}.")
-    base = _checks.real(base, "base")
-    if base <= 1:
-        raise ValueError(f"base must be greater than 1, got {base}.")
-    return alpha, math.log(base)
 
 
 def renyi(weights: Array, alpha: float) -> Array:

@@ -7,9 +7,9 @@ from qutip import Qobj
 from qutip.core.data import CSR
 
 from .. import _chain
-from .._backend.convert import csr
+from .._backend.convert import as_scipy, csr, csr_sum
 from .._backend.data import Braid
-from .._backend.forms.frame import Frame
+from .._backend.forms.frame import Frame, advised
 from .._backend.qobj import choose_dtype, operator, require_room
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -17,7 +17,6 @@ from .._kernels.frame import algebra
 from .._kernels.frame.diagonals import Diagonal
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms.placement import translates
-from .._kernels.terms.sparse import local_sum
 from .._models.braid import BraidModel
 
 
@@ -41,6 +40,7 @@ def finish(
     return operator(data, [[chain.model.N] * chain.length] * 2, dtype, isherm or None)
 
 
+@advised
 def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
     """Return the sum of `table` over the chain's bonds, in the frame."""
     return algebra.bond_sum(_chain.on_bonds(chain, table))
@@ -50,5 +50,4 @@ def summed(chain: Chain, local: sp.csr_array, span: int) -> sp.csr_array:
     """Return the sum along the chain of an operator on `span` neighbouring sites."""
     N, length = chain.model.N, chain.length
     terms = translates(local, N, span, length, _chain.is_ring(chain))
-    what = f"The sum on {N}^{length} states"
-    return local_sum(N, length, terms, what, "Use a shorter chain.")
+    return as_scipy(csr_sum(N, length, terms, "Use a shorter chain."))

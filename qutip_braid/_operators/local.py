@@ -9,6 +9,7 @@ from qutip.core import data as _data
 
 from .. import _checks, _limits
 from .._backend.convert import as_scipy
+from .._backend.forms.frame import advised
 from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
@@ -121,6 +122,7 @@ def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
     return _finish_sum(chain, local, span, dtype)
 
 
+@advised
 def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
     """Return exp(-iHt).
 

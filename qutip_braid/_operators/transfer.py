@@ -8,6 +8,7 @@ from qutip import Qobj
 from qutip.core.data import CSR
 
 from .. import _checks, _limits
+from .._backend.forms.frame import advised
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
 from .._kernels.frame import algebra
@@ -24,6 +25,7 @@ _MAX_ORDER = 170
 _SMALLER_THETA = "Use a smaller theta, or rescale R̂."
 
 
+@advised
 def transfer_weights(chain: Chain, model: BraidModel, theta: complex) -> Diagonal:
     """Return exp(θH*), where H* is the mirror image of H and T = exp(θH*) S."""
     energies = bond_diagonal(chain, model._table.T)
@@ -139,6 +141,11 @@ def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Q
     return [[finish(chain, block, dtype) for [block] in row] for row in blocks]
 
 
+def _require_series(what: str, entries: float, copies: float) -> None:
+    instead = "Use a shorter ring, or a charge of lower order."
+    _limits.require_sparse(entries, what, instead, copies)
+
+
 def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
 
@@ -189,7 +196,9 @@ def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     wraps = order >= length
     with np.errstate(over="ignore", invalid="ignore"):
         build = series.ring_charge if wraps else series.charge_density
-        matrix = build(braid, model.N, length) * float(math.factorial(order - 1))
+        matrix = build(braid, model.N, length, _require_series) * float(
+            math.factorial(order - 1)
+        )
     require_finite(matrix.data, "The charge", "Use a lower order.")
     if not wraps:
         matrix = summed(chain, matrix, order + 1)

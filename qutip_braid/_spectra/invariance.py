@@ -10,7 +10,7 @@ from qutip.core import data as _data
 from .. import _limits, _qobj_checks
 from .._backend.convert import as_array, as_scipy, dense
 from .._backend.data import frame_of
-from .._kernels.frame.sparse import to_sparse
+from .._backend.forms.frame import Frame
 from .._kernels.solvers.probes import is_hermitian, random_phases
 from .._kernels.sweeps.shift import shifted
 from .._kernels.symmetry.momentum_blocks import ReducedOperator
@@ -73,7 +73,7 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
 
     orbits, frame = Orbits(N, length), frame_of(op.data)
     if frame is not None and frame.N == N:
-        rows = to_sparse(frame, orbits.words)
+        rows = Frame(frame).rows(orbits.words)
     elif isinstance(op.data, _data.Dense):
         rows = sp.csr_array(as_array(op.data)[orbits.words])
     else:

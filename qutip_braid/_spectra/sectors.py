@@ -10,11 +10,12 @@ from qutip import Qobj
 from .. import _chain, _checks, _limits
 from .._backend.convert import csr
 from .._backend.data import frame_of
+from .._backend.forms.frame import Frame
 from .._backend.qobj import ket, operator
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
-from .._kernels.frame.spectrum import eigensystem, necklace_bytes, sector_values
+from .._kernels.frame.spectrum import necklace_bytes, sector_values
 from .._kernels.words.necklaces import (
     has_momentum,
     momentum_states,
@@ -242,8 +243,8 @@ def sector_eigenstates(
         (N**length, count), "The set of kets", "Lower eigvals.", copies=2
     )
     if frame := _solved(op, N):
-        values, rows = eigensystem(
-            frame, count, hermitian=op.isherm, vectors=True, momentum=momentum
+        values, rows = Frame(frame).eigensystem(
+            count, hermitian=op.isherm, vectors=True, momentum=momentum
         )
     else:
         _require_solver(N, length, eigvals, sparse, 5)

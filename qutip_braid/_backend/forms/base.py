@@ -18,6 +18,10 @@ from ... import _limits
 from ..._kernels.arrays import Array
 from ..convert import as_array, as_scipy, dense
 
+NO_MATRIX = (
+    'An operator of dtype="braid" needs no matrix for products with states, expect '
+    "or evolve: use those, or fewer sites."
+)
 # Up to this many entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
 

@@ -3,16 +3,22 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from qutip.core.data import CSR, Data
 
-from ... import _checks
+from ... import _checks, _limits
 from ..._kernels.arrays import Array
-from ..._kernels.frame.diagonals import Constant
+from ..._kernels.frame import sparse, spectrum
+from ..._kernels.frame.diagonals import BondSum, Constant
 from ..._kernels.frame.operator import FrameOperator
-from ..._kernels.frame.sparse import to_sparse
-from ..._kernels.frame.spectrum import eigensystem
-from ..convert import csr, dense
-from .base import Form, tolerance
+from ..convert import csr, csr_sum, dense
+from .base import NO_MATRIX, Form, tolerance
+
+OVERFLOW_ADVICE = (
+    "Use a smaller argument, subtract a constant from all parameters, or stay with "
+    "logarithms: energies(chain) and log_torus_partition_function."
+)
+advised = _checks.advising(OVERFLOW_ADVICE)
 
 
 class Frame(Form):
@@ -45,14 +51,50 @@ class Frame(Form):
             return b.scalar(self.scalar), b
         return None if other.scalar is None else (a, a.scalar(other.scalar))
 
+    @property
+    def _states(self) -> str:
+        return f"{self.op.N}^{self.op.length} states"
+
+    def _bounded(self, op: FrameOperator) -> "Frame":
+        """Return a result of arithmetic, with any long formula written out."""
+        if long := len(op.long_terms):
+            _limits.require_memory(
+                long * _limits.AMPLITUDE_BYTES * op.dimension,
+                f"Writing out a long expression in operators on {self._states}",
+                "Apply its terms to a state one at a time.",
+            )
+        return Frame(op.written_out() if long else op)
+
+    def _require_function(self) -> None:
+        _limits.require_memory(
+            self.op.function_bytes,
+            f"A function of an operator that mixes shifts on {self._states}",
+            "Apply the function to op.eigenenergies() instead.",
+        )
+
+    def rows(self, words: Array | None = None) -> sp.csr_array:
+        """Return some rows of the explicit matrix, or all."""
+        op, what = self.op, f"The explicit matrix on {self._states}"
+        entries = sparse.entry_bound(op, op.dimension if words is None else len(words))
+        work = sparse.WORK_BYTES_PER_STATE * op.dimension / _limits.SPARSE_ENTRY_BYTES
+        copies = min(len(op.terms), 3) + work / entries
+        _limits.require_sparse(entries, what, NO_MATRIX, copies)
+        return sparse.sparse_rows(
+            op, np.arange(op.dimension) if words is None else words
+        )
+
     def matrix(self) -> CSR:
-        return csr(to_sparse(self.op))
+        op, diagonal = self.op, self.op.term(0)
+        if op.is_diagonal and isinstance(diagonal, BondSum):
+            return csr_sum(op.N, op.length, sparse.bond_terms(diagonal), NO_MATRIX)
+        return csr(self.rows())
 
     def stored(self) -> tuple[Any, ...]:
         return "frame data", *self.op.plain()
 
+    @advised
     def scaled(self, factor: complex) -> Form:
-        return Frame(self.op * _checks.number(factor, "The factor"))
+        return self._bounded(self.op * _checks.number(factor, "The factor"))
 
     def conj(self) -> Form:
         return Frame(self.op.conj())
@@ -67,23 +109,30 @@ class Frame(Form):
     def apply(self, rows: Array) -> Array:
         return self.op.apply(rows)
 
+    @advised
     def plus(self, other: Form) -> Form | None:
         pair = self._aligned(other)
-        return Frame(pair[0] + pair[1]) if pair else None
+        return self._bounded(pair[0] + pair[1]) if pair else None
 
+    @advised
     def times(self, other: Form) -> Form | None:
         pair = self._aligned(other)
-        return Frame(pair[0] @ pair[1]) if pair else None
+        return self._bounded(pair[0] @ pair[1]) if pair else None
 
     def power(self, exponent: int) -> Form:
-        return Frame(self.op ** int(exponent))
+        result: Form = Frame(self.op.scalar(1.0))
+        for bit in bin(exponent)[2:]:
+            result = result @ result @ self if bit == "1" else result @ result
+        return result
 
     def expect(self, ket: Array) -> complex:
         return self.op.expect(ket)
 
+    @advised
     def element(self, row: int, column: int) -> complex:
         return self.op.element(row, column)
 
+    @advised
     def trace(self) -> complex:
         return self.op.trace()
 
@@ -104,13 +153,35 @@ class Frame(Form):
             return pair[0].is_close(pair[1], tolerance(atol), tolerance(rtol, "rtol"))
         return super().is_close(other, atol, rtol)
 
+    @advised
     def exp(self) -> Form | Data:
-        return Frame(self.op.exp()) if self.op.is_solved else super().exp()
+        if not self.op.is_solved:
+            return super().exp()
+        if not self.op.is_diagonal:
+            self._require_function()
+        return self._bounded(self.op.exp())
 
+    @advised
     def inverse(self) -> Form | Data:
-        if self.op.is_solved or len(self.op.terms) == 1:
-            return Frame(self.op.inverse())
-        return super().inverse()
+        if len(self.op.terms) > 1:
+            if not self.op.is_solved:
+                return super().inverse()
+            self._require_function()
+        return self._bounded(self.op.inverse())
+
+    def eigensystem(
+        self, count: int, *, vectors: bool, momentum: int | None = None, **order: bool
+    ) -> tuple[Array, Array | None]:
+        """Return the first eigenvalues, and eigenvectors as rows, if they fit."""
+        _limits.require_memory(
+            spectrum.eigensystem_bytes(self.op, count, vectors, momentum),
+            f"Finding {count} eigen{'states' if vectors else 'values'} "
+            f"on {self._states}",
+            "Ask for fewer with eigvals, or call energy_levels or eigenstate.",
+        )
+        return spectrum.eigensystem(
+            self.op, count, vectors=vectors, momentum=momentum, **order
+        )
 
     def eigs(self, isherm: bool | None, vecs: bool, sort: str, eigvals: int) -> Any:
         op = self.op
@@ -120,8 +191,7 @@ class Frame(Form):
             raise ValueError(f"sort must be 'low' or 'high', got {sort!r}.")
         if _checks.integer(eigvals, "eigvals", 0) > op.dimension:
             raise ValueError(f"eigvals must be at most {op.dimension}, got {eigvals}.")
-        values, states = eigensystem(
-            op,
+        values, states = self.eigensystem(
             int(eigvals) or op.dimension,
             hermitian=self.is_hermitian() if isherm is None else isherm,
             vectors=vecs,

@@ -5,25 +5,15 @@ import math
 
 import numpy as np
 
-from ... import _checks
 from ..arrays import Array
+from ..overflow import check_exponent
 from .diagonals import (
-    OVERFLOW_ADVICE,
     BondProduct,
     BondSum,
     Constant,
     Diagonal,
     Formula,
-    Listed,
 )
-
-# A formula with more terms is written out, so that a loop cannot grow it forever.
-_LONGEST_FORMULA = 48
-
-
-def _formula(name: str, *operands: Diagonal) -> Diagonal:
-    formula = Formula(name, *operands)
-    return formula if formula.size <= _LONGEST_FORMULA else Listed.of(formula)
 
 
 def _constant(like: Diagonal, value: complex) -> Constant:
@@ -84,7 +74,7 @@ def add(a: Diagonal, b: Diagonal) -> Diagonal:
             np.array_equal(x, y)
         ):
             return _bond_product(x, p + q)
-    return _formula("add", a, b)
+    return Formula("add", a, b)
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -105,7 +95,7 @@ def multiply(a: Diagonal, b: Diagonal) -> Diagonal:
             return _bond_product(x, p * y)
         case BondProduct(tables=x, phase=p), BondProduct(tables=y, phase=q):
             return _bond_product(x + y, p * q)
-    return _formula("multiply", a, b)
+    return Formula("multiply", a, b)
 
 
 def exp(a: Diagonal) -> Diagonal:
@@ -113,11 +103,11 @@ def exp(a: Diagonal) -> Diagonal:
     if isinstance(a, BondSum):
         return BondProduct(a.tables)
     if isinstance(a, Constant):
-        _checks.exponent(a.value.real, "The operator", OVERFLOW_ADVICE)
+        check_exponent(a.value.real)
         return _constant(a, cmath.exp(a.value))
     largest = max(a.run(index).real.max() for index in range(a.runs))
-    _checks.exponent(largest, "The operator", OVERFLOW_ADVICE)
-    return _formula("exp", a)
+    check_exponent(largest)
+    return Formula("exp", a)
 
 
 def require_invertible(smallest: float, largest: float) -> None:
@@ -139,4 +129,4 @@ def reciprocal(a: Diagonal) -> Diagonal:
     moduli = (np.abs(a.run(index)) for index in range(a.runs))
     extremes = np.array([(run.min(), run.max()) for run in moduli])
     require_invertible(extremes.min(), extremes.max())
-    return _formula("reciprocal", a)
+    return Formula("reciprocal", a)

@@ -12,17 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks, _limits
 from ..arrays import Array
+from ..overflow import MAX_EXPONENT, Overflow, check_exponent
 from ..sweeps.shift import shifted
 from ..words import semiring
 from .basis import pair_of, run_sites
 from .bond_fold import BondFold
-
-OVERFLOW_ADVICE = (
-    "Use a smaller argument, subtract a constant from all parameters, or stay with "
-    "logarithms: energies(chain) and log_torus_partition_function."
-)
 
 
 def outer(vectors: Sequence[Array] | Array) -> Array:
@@ -88,7 +83,7 @@ class Constant(Diagonal):
     def __init__(self, N: int, length: int, value: complex) -> None:
         super().__init__(N, length)
         if not np.isfinite(value):
-            _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+            raise Overflow
         self.value = complex(value) if value.imag else float(value.real)
 
     def run(self, index: int) -> Array:
@@ -114,7 +109,7 @@ class _Bonds(Diagonal):
         super().__init__(tables.shape[1], len(tables))
         with np.errstate(over="ignore", invalid="ignore"):
             if not np.isfinite(np.abs(tables).max(axis=(1, 2)).sum()):
-                _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+                raise Overflow
         self.tables = tables if tables.imag.any() else tables.real
         self.invariant = bool((tables == tables[0]).all())
         pair = pair_of(self.N)
@@ -167,7 +162,7 @@ class BondProduct(_Bonds):
         self.width = 2 ** min(self._flipping, self.length - 1)
         real = self.tables.real
         self._product = None
-        if np.abs(real).max(axis=(1, 2)).sum() < _checks.MAX_EXPONENT:
+        if np.abs(real).max(axis=(1, 2)).sum() < MAX_EXPONENT:
             factors = np.exp(self.tables).astype(
                 np.result_type(self.tables, self.phase)
             )
@@ -176,7 +171,7 @@ class BondProduct(_Bonds):
         else:
             # Part of a product can overflow where the whole does not.
             largest = semiring.trace(semiring.product(real, np.max), np.max)
-            _checks.exponent(float(largest), "The operator", OVERFLOW_ADVICE)
+            check_exponent(float(largest))
 
     def run(self, index: int) -> Array:
         if self._product is None:
@@ -202,7 +197,7 @@ class BondProduct(_Bonds):
         total = semiring.trace(
             semiring.product(logs, semiring.log_sum), semiring.log_sum
         )
-        _checks.exponent(float(total.real), "The result", OVERFLOW_ADVICE)
+        check_exponent(float(total.real), "The result")
         return self.phase * complex(np.exp(total))
 
 
@@ -219,11 +214,6 @@ class Listed(Diagonal):
     def of(cls, other: Diagonal) -> "Listed":
         """Write out the values of `other`."""
         N, length = other.N, other.length
-        _limits.require_memory(
-            _limits.AMPLITUDE_BYTES * N**length,
-            f"Writing out a long expression in operators on {N}^{length} states",
-            "Apply its terms to a state one at a time.",
-        )
         return cls(N, length, other.values(), other.invariant, other.width)
 
     def _with(self, values: Array) -> Diagonal:
@@ -266,7 +256,7 @@ class Formula(Diagonal):
         with np.errstate(all="ignore"):
             values = getattr(np, self.name)(*map(get, self.operands))
         if not np.isfinite(values).all():
-            _checks.exponent(math.inf, "The operator", OVERFLOW_ADVICE)
+            raise Overflow
         return values
 
     def run(self, index: int) -> Array:

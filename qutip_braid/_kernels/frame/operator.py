@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks, _limits
-from ..arrays import Array, empty
+from ..arrays import AMPLITUDE_BYTES, Array, empty
+from ..overflow import Overflow, check_exponent
 from ..sweeps.shift import shifted
 from ..words.necklaces import (
     Orbits,
@@ -19,7 +19,10 @@ from ..words.necklaces import (
 )
 from . import algebra
 from .basis import run_sites, site_matrix, transform
-from .diagonals import OVERFLOW_ADVICE, Constant, Diagonal, Listed, from_plain, outer
+from .diagonals import Constant, Diagonal, Listed, from_plain, outer
+
+# A formula with more terms should be written out, or a loop would grow it forever.
+_LONGEST_FORMULA = 48
 
 
 class FrameOperator:
@@ -93,11 +96,15 @@ class FrameOperator:
                 result += self.of(algebra.multiply(left, right.rotated(i)), i + j)
         return result
 
-    def __pow__(self, exponent: int) -> "FrameOperator":
-        result = self.scalar(1.0)
-        for bit in bin(exponent)[2:]:
-            result = result @ result @ self if bit == "1" else result @ result
-        return result
+    @property
+    def long_terms(self) -> list[int]:
+        """The powers of S whose diagonals `written_out` replaces."""
+        return [j for j, d in self.terms.items() if d.size > _LONGEST_FORMULA]
+
+    def written_out(self) -> "FrameOperator":
+        """Return the same operator, with a vector in place of each long formula."""
+        listed = {j: Listed.of(self.terms[j]) for j in self.long_terms}
+        return self._like(self.terms | listed)
 
     def conj(self) -> "FrameOperator":
         return self._like({j: d.conj() for j, d in self.terms.items()})
@@ -111,7 +118,7 @@ class FrameOperator:
             return self.of(algebra.exp(self.term(0)))
 
         def exp(values: Array) -> Array:
-            _checks.exponent(values.real.max(), "The operator", OVERFLOW_ADVICE)
+            check_exponent(values.real.max())
             return np.exp(values)
 
         return self._function(exp)
@@ -128,14 +135,14 @@ class FrameOperator:
 
         return self._function(reciprocal)
 
+    @property
+    def function_bytes(self) -> int:
+        """The memory that a function of an operator with shifts takes."""
+        return (self.length + 4) * AMPLITUDE_BYTES * self.dimension
+
     def _function(self, function: Callable[[Array], Array]) -> "FrameOperator":
         """Apply `function` to the eigenvalues, a Fourier transform of the terms."""
         N, length = self.N, self.length
-        _limits.require_memory(
-            (length + 4) * _limits.AMPLITUDE_BYTES * self.dimension,
-            f"A function of an operator that mixes shifts on {N}^{length} states",
-            "Apply the function to op.eigenenergies() instead.",
-        )
         orbits = Orbits(N, length)
         terms = np.stack([self.term(j).at(orbits.words) for j in range(length)])
         values = np.fft.ifft(terms, axis=0, norm="forward")
@@ -224,7 +231,7 @@ class FrameOperator:
             else:
                 total += diagonal.contract(np.ones((length, N)))
         if not np.isfinite(total):
-            _checks.exponent(math.inf, "The trace", OVERFLOW_ADVICE)
+            raise Overflow("The trace")
         return complex(total)
 
     def is_close(self, other: "FrameOperator", atol: float, rtol: float) -> bool:

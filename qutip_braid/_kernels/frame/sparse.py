@@ -3,33 +3,28 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ... import _limits
 from ..arrays import Array
+from ..overflow import power
 from ..sweeps.kronecker import Kronecker
-from ..terms.placement import translates
-from ..terms.sparse import local_sum
+from ..terms.placement import Term, translates
 from ..words.necklaces import rotate
 from .basis import pair_of, site_matrix, two_site_matrix
 from .diagonals import BondSum, Constant, Diagonal
 from .operator import FrameOperator
 
-_INSTEAD = (
-    'Keep the matrix-free dtype="braid", which multiplies states and has a spectrum, '
-    "or shorten the chain."
-)
 _ENTRIES_PER_PIECE = 2**18
-_WORK_BYTES_PER_STATE = 100
+WORK_BYTES_PER_STATE = 100
 
 
-def _bond_sum(diagonal: BondSum, what: str) -> sp.csr_array:
+def bond_terms(diagonal: BondSum) -> list[Term]:
+    """Return a sum over bonds as its two-site terms."""
     N, length = diagonal.N, diagonal.length
     distinct = {table.tobytes(): table for table in diagonal.tables}
     copies = {
         key: translates(two_site_matrix(table), N, 2, length, ring=True)
         for key, table in distinct.items()
     }
-    terms = [copies[table.tobytes()][k] for k, table in enumerate(diagonal.tables)]
-    return local_sum(N, length, terms, what, _INSTEAD)
+    return [copies[table.tobytes()][k] for k, table in enumerate(diagonal.tables)]
 
 
 def _convolution(diagonal: Diagonal, rows: Array) -> sp.csr_array:
@@ -73,22 +68,16 @@ def _convolution(diagonal: Diagonal, rows: Array) -> sp.csr_array:
     return sp.csr_array((data, indices, indptr), shape=(len(rows), N**length))
 
 
-def to_sparse(op: FrameOperator, rows: Array | None = None) -> sp.csr_array:
-    """Return the explicit matrix, or some of its rows."""
-    N, length, dimension = op.N, op.length, op.dimension
-    what = f"The explicit matrix on {N}^{length} states"
-    if rows is None and op.is_diagonal and isinstance(diagonal := op.term(0), BondSum):
-        return _bond_sum(diagonal, what)
-
-    height = dimension if rows is None else len(rows)
+def entry_bound(op: FrameOperator, height: int) -> float:
+    """Return a bound on the entries in so many rows of the explicit matrix."""
     # A row holds 2 entries for each site that is not at the middle level, at most.
-    blocks = len(op.terms) * _limits.power(2 * N - N % 2, length)
-    entries = max(min(height * op.width, blocks), 1)
-    work = _WORK_BYTES_PER_STATE * dimension / _limits.SPARSE_ENTRY_BYTES
-    copies = min(len(op.terms), 3) + work / entries
-    _limits.require_sparse(entries, what, _INSTEAD, copies)
+    blocks = len(op.terms) * power(2 * op.N - op.N % 2, op.length)
+    return max(min(height * op.width, blocks), 1)
 
-    rows = np.arange(dimension) if rows is None else rows
+
+def sparse_rows(op: FrameOperator, rows: Array) -> sp.csr_array:
+    """Return some rows of the explicit matrix."""
+    N, length, dimension, height = op.N, op.length, op.dimension, len(rows)
     total = sp.csr_array((height, dimension), dtype=complex)
     for steps, diagonal in op.terms.items():
         if isinstance(diagonal, Constant):

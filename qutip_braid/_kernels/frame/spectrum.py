@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ... import _limits
-from ..arrays import Array
+from ..arrays import AMPLITUDE_BYTES, Array
+from ..overflow import power
 from ..sweeps.threads import spread
 from ..words.necklaces import has_momentum, momentum_states, necklaces, roots_of_unity
 from .basis import transform
@@ -19,7 +19,7 @@ _MULTIPLETS_PER_PIECE = 2048
 
 def necklace_bytes(N: int, length: int) -> float:
     """Return the memory that listing and evaluating all necklaces takes."""
-    return _NECKLACE_BYTES * _limits.power(N, length) / length
+    return _NECKLACE_BYTES * power(N, length) / length
 
 
 def multiplet_values(diagonal: Diagonal) -> Array:
@@ -83,6 +83,15 @@ def _labelled_values(
             yield values, words + k * op.dimension
 
 
+def eigensystem_bytes(
+    op: FrameOperator, count: int, vectors: bool, momentum: int | None
+) -> float:
+    """Return the memory that `eigensystem` takes."""
+    by_necklace = momentum is not None or not op.is_diagonal
+    each = 2 * vectors * AMPLITUDE_BYTES * op.dimension + 64
+    return count * each + by_necklace * necklace_bytes(op.N, op.length)
+
+
 def eigensystem(
     op: FrameOperator,
     count: int,
@@ -97,13 +106,6 @@ def eigensystem(
     The operator must be `is_solved`, and invariant if a `momentum` is given.
     """
     by_necklace = momentum is not None or not op.is_diagonal
-    _limits.require_memory(
-        count * (_limits.AMPLITUDE_BYTES * op.dimension * 2 * vectors + 64)
-        + by_necklace * necklace_bytes(op.N, op.length),
-        f"Finding {count} eigen{'states' if vectors else 'values'} "
-        f"on {op.N}^{op.length} states",
-        "Ask for fewer with eigvals, or call energy_levels or eigenstate.",
-    )
     sign = -1 if highest else 1
     keys, labels, held = [], [], 0
     threshold = None

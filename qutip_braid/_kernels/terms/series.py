@@ -11,12 +11,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from ... import _limits
 from ..arrays import Array
+from ..overflow import power
 
 Series = list[sp.csr_array]
+# Told what is about to be built, its entries, and how many copies of it are held.
+Announce = Callable[[str, float, float], None]
 
-_INSTEAD = "Use a shorter ring, or a charge of lower order."
 # Entries this far below a coefficient's largest are what rounding left of zeros.
 _NOISE = 8 * np.finfo(float).eps
 
@@ -104,15 +105,17 @@ def transfer(braid: Array, N: int, length: int) -> Series:
     )
 
 
-def ring_charge(braid: Array, N: int, length: int) -> sp.csr_array:
+def ring_charge(braid: Array, N: int, length: int, announce: Announce) -> sp.csr_array:
     """Return the last coefficient of (log T)' on a whole, short, ring."""
     entries = min(np.trace(entry_counts(braid, N, length)), float(N) ** (2 * length))
-    _limits.require_sparse(entries, "The series of T", _INSTEAD, 4 * len(braid))
+    announce("The series of T", entries, 4 * len(braid))
     # The T(θ) commute, so that (log T)' = T⁻¹T'.
     return _log_derivative(transfer(braid, N, length))[-1]
 
 
-def charge_density(braid: Array, N: int, length: int) -> sp.csr_array:
+def charge_density(
+    braid: Array, N: int, length: int, announce: Announce
+) -> sp.csr_array:
     """Return the density, on ``len(braid)`` sites, of the last coefficient of (log T)'.
 
     Up to the order at which it wraps round the ring, T = S · B₀B₁B₂..., where B_k is
@@ -129,12 +132,10 @@ def charge_density(braid: Array, N: int, length: int) -> sp.csr_array:
         # growth slows towards the end, which the division by 4 allows for.
         filling.append(max(d.nnz for d in density) / N**span)
         rate = filling[-1] / (filling[-2] or 1) if span > 4 else 1
-        expected = filling[-1] * _limits.power(max(rate, 1), len(bond) - span)
-        _limits.require_sparse(
-            expected * N**length * length / 4, "The charge", _INSTEAD
-        )
+        expected = filling[-1] * power(max(rate, 1), len(bond) - span)
+        announce("The charge", expected * N**length * length / 4, 1)
         entries = growth * sum(d.nnz for d in density)
-        _limits.require_sparse(entries, "The charge's density", _INSTEAD, copies=4)
+        announce("The charge's density", entries, 4)
         rest = _identity(N ** (span - 1))
         forward, back = ([_kron(rest, b) for b in each] for each in (bond, inverse))
         density = [_kron(d, _identity(N)) for d in density]

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ... import _limits
 from ..arrays import Array
 from ..sweeps.threads import spread
 from ..words.necklaces import digits
@@ -91,23 +90,27 @@ def _accumulate(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -
     return total
 
 
-def local_sum(
-    N: int, length: int, terms: list[Term], what: str, instead: str
-) -> sp.csr_array:
+def entry_bound(N: int, length: int, terms: list[Term]) -> float:
+    """Return a bound on the entries of the sum of the terms."""
+    distinct = {id(matrix): matrix for _, matrix in terms}
+    filling = {
+        key: (np.count_nonzero(m.data) - np.count_nonzero(m.diagonal())) / m.shape[0]
+        for key, m in distinct.items()
+    }
+    return N**length * (bool(terms) + sum(filling[id(matrix)] for _, matrix in terms))
+
+
+def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
     """Return the sum of the terms, each an operator on the sites listed with it.
 
     The rows hold no duplicate and no zero, but their columns are not sorted.
     """
     dimension = N**length
     if not terms:
-        _limits.require_memory(4 * dimension, what, instead)
         return sp.csr_array((dimension, dimension), dtype=complex)
     distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
     slots = {key: _Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
     placed = [(sites, slots[id(matrix)]) for sites, matrix in terms]
-    entries = dimension * (1 + sum(each.counts.mean() for _, each in placed))
-    _limits.require_sparse(entries, what, instead, copies=1 + 2 * dimension / entries)
-
     layout = _Layout(N, length, placed)
     diagonal = _accumulate(N, length, [(sites, s.diagonal) for sites, s in placed])
     counts = _accumulate(N, length, [(sites, s.counts) for sites, s in placed])
