@@ -1,5 +1,6 @@
 """The interface that every model implements."""
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from typing import Any
@@ -16,6 +17,13 @@ def swapped(matrix: Array) -> Array:
     """Return P · matrix, for a two-site matrix."""
     N = math.isqrt(len(matrix))
     return matrix.reshape(N, N, -1).swapaxes(0, 1).reshape(matrix.shape)
+
+
+def mirrored(matrices: Array) -> Array:
+    """Return P · matrix · P, for two-site matrices in the last two axes."""
+    N = math.isqrt(matrices.shape[-1])
+    legs = matrices.reshape(-1, N, N, N, N)
+    return legs.transpose(0, 2, 1, 4, 3).reshape(matrices.shape)
 
 
 def two_site(matrix: Array) -> Qobj:
@@ -45,6 +53,11 @@ class Model(Value, ABC):
     @abstractmethod
     def _derivative(self, order: int) -> Array:
         """Return a derivative of R̂ at 0, of order 1 or more."""
+
+    @functools.cached_property
+    def _scale(self) -> float:
+        """A θ over which R̂ changes by a modest amount."""
+        return 0.25 / (float(np.abs(self._derivative(1)).max()) or 1)
 
     def braid_matrix(self, theta: complex) -> Qobj:
         """Return the braid matrix R̂(θ).

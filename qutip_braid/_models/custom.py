@@ -51,8 +51,6 @@ class CustomModel(Model, kind="CustomModel"):
 
     function: Callable[[Any], Any]
     _given_derivative: Callable[[int], Any] | None
-    #: A θ over which R̂ changes by a modest amount.
-    _scale: float
 
     def __init__(
         self,

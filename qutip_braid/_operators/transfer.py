@@ -18,6 +18,7 @@ from .._kernels.solvers import probes
 from .._kernels.terms import series
 from .._models.base import derivative_at_zero, matrix_at, require_finite
 from .._models.braid import BraidModel
+from .._models.orientation import oriented
 from .assembly import bond_diagonal, finish, prepare, summed
 
 # 171! overflows a double.
@@ -64,6 +65,9 @@ def shift(chain: Chain, *, dtype: Any = None) -> Qobj:
 def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
     """Return the transfer matrix T(θ) of (2.12). Its inverse (3.4) is ``.inv()``.
 
+    T commutes with `hamiltonian`. Where (2.12) built from R̂ would not, which needs an
+    R̂ with no mirror symmetry, it is built from P R̂ P.
+
     Parameters
     ----------
     chain : Chain
@@ -92,7 +96,7 @@ def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
         return finish(
             chain, FrameOperator.of(transfer_weights(chain, model, theta), 1), dtype
         )
-    braid = matrix_at(model, theta)[None]
+    braid = oriented(model, length, matrix_at(model, theta)[None])
     entries = np.trace(series.entry_counts(braid, model.N, length))
     _limits.require_sparse(entries, "The transfer matrix", "Use a shorter ring.", 3)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -103,6 +107,8 @@ def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
 
 def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Qobj]]:
     """Return the blocks T_ab(θ) of the monodromy matrix, (2.10).
+
+    Its trace is `transfer_matrix`, and it is oriented in the same way.
 
     Parameters
     ----------
@@ -130,7 +136,7 @@ def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Q
     dtype = prepare(chain, what, dtype, CSR)
     N, length = chain.model.N, chain.length
     require_room(dtype, (N ** (length + 1), N ** (length + 1)), what)
-    braid = matrix_at(chain.model, theta)[None]
+    braid = oriented(chain.model, length, matrix_at(chain.model, theta)[None])
     entries = series.entry_counts(braid, N, length).sum()
     _limits.require_sparse(entries, what, "Use transfer_matrix, or a shorter ring.", 2)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -149,8 +155,9 @@ def _require_series(what: str, entries: float, copies: float) -> None:
 def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
 
-    H_1 is the mirror image of the Hamiltonian, and H_l acts on l + 1 neighbouring
-    sites. It comes from exact power series, not from finite differences.
+    H_l commutes with the Hamiltonian, and acts on l + 1 neighbouring sites. It comes
+    from exact power series, not from finite differences. H_1 is the Hamiltonian, or
+    its mirror image where the two commute, as for a BraidModel.
 
     For a BraidModel, **H_l is zero from l = 2**: T(θ) = S exp(θ H_1), so log T is
     linear in θ. The conserved quantities of that family are `bond_charge`.
@@ -193,6 +200,7 @@ def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
             for k in range(order + 1)
         ]
     )
+    braid = oriented(model, length, braid)
     wraps = order >= length
     with np.errstate(over="ignore", invalid="ignore"):
         build = series.ring_charge if wraps else series.charge_density

@@ -8,6 +8,7 @@ import pytest
 import qutip
 import scipy.linalg
 from helpers import assert_close, complex_model, real_model
+from laws import COLOURED, LOPSIDED, PHASED, SO3, check_laws
 
 import qutip_braid as qb
 
@@ -24,7 +25,15 @@ MODELS = [
     *(qb.SixVertexModel(delta) for delta in (-2.5, -1, -0.3, 0, 1, 1 + 1e-13, 1.7)),
     qb.CustomModel(2, normalised_yang),
     qb.CustomModel(3, complex_model(3).braid_matrix),
+    real_model(3),
+    *(PHASED, LOPSIDED, COLOURED, SO3),
 ]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+def test_every_model_obeys_the_laws(model):
+    for length in range(1, 7 if model.N == 2 else 5):
+        check_laws(model, length)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)

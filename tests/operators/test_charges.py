@@ -15,32 +15,23 @@ from helpers import (
     random_density,
     random_ket,
 )
+from laws import COLOURED, LOPSIDED, PHASED, SO3, literal_orientation
 
 import qutip_braid as qb
 
 PAULI = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 
 
-def twisted(theta):
-    """A six-vertex model with no mirror symmetry, and with complex weights."""
-    matrix = qb.SixVertexModel(0.6).braid_matrix(theta).full()
-    matrix[1, 2] *= 0.7 + 0.4j
-    matrix[2, 1] /= 0.7 + 0.4j
-    matrix[1, 1] *= np.exp(0.3 * theta)
-    matrix[2, 2] /= np.exp(0.3 * theta)
-    return matrix
-
-
-TWISTED = qb.CustomModel(2, twisted)
-MODELS = [qb.YangModel(2), qb.SixVertexModel(-1), qb.SixVertexModel(0.4), TWISTED]
+MODELS = [qb.YangModel(2), qb.SixVertexModel(-1), qb.SixVertexModel(0.4), LOPSIDED]
 RINGS = [(model, r) for model in MODELS for r in (1, 2, 3, 4)]
-RINGS += [(TWISTED, 5), (TWISTED, 6), *((qb.YangModel(3), r) for r in (1, 2, 3))]
+RINGS += [(LOPSIDED, 5), (LOPSIDED, 6), *((qb.YangModel(3), r) for r in (1, 2, 3))]
+RINGS += [(model, r) for model in (PHASED, SO3, COLOURED) for r in (1, 2, 3, 4)]
 
 
 @pytest.mark.parametrize(("model", "length"), RINGS)
 def test_operators_and_spectra_match_the_definition(model, length):
     chain, N = qb.Chain(model, length), model.N
-    blocks = oracle.monodromy(model.braid_matrix(0.3j + 0.2).full(), length)
+    blocks = oracle.monodromy(literal_orientation(model, length)(0.3j + 0.2), length)
     found = qb.monodromy(chain, 0.3j + 0.2)
     assert_close([[block.full() for block in row] for row in found], blocks)
     T = np.trace(blocks)
@@ -65,7 +56,7 @@ def test_operators_and_spectra_match_the_definition(model, length):
 
 @pytest.mark.parametrize(("model", "length"), RINGS)
 def test_charges_are_derivatives_of_the_logarithm(model, length):
-    expected = oracle.charges(lambda x: model.braid_matrix(x).full(), length, 0.12)
+    expected = oracle.charges(literal_orientation(model, length), length, 0.12, 36)
     for order in range(1, 6):
         assert_close(qb.charge(qb.Chain(model, length), order), expected[order], 2e-8)
 
@@ -166,7 +157,7 @@ def test_evolve_a_density_matrix():
 
 def test_evolve_refuses_a_non_hermitian_model():
     with pytest.raises(ValueError, match="Hermitian"):
-        qb.evolve(qb.Chain(TWISTED, 3), random_ket([2] * 3), [0, 1])
+        qb.evolve(qb.Chain(LOPSIDED, 3), random_ket([2] * 3), [0, 1])
 
 
 @pytest.mark.parametrize(
@@ -186,7 +177,7 @@ def test_gates_of_custom_models():
     custom = qb.CustomModel(3, unitary.braid_matrix)
     assert_close(qb.braid_gate(custom, 0.6), qb.braid_gate(unitary, 0.6))
     with pytest.raises(ValueError, match="no unitary"):
-        qb.braid_gate(TWISTED, 0.6)
+        qb.braid_gate(LOPSIDED, 0.6)
 
 
 @pytest.mark.parametrize(
@@ -209,3 +200,29 @@ def test_what_only_a_braid_model_has_names_the_general_route(call):
         TypeError, match=r"only for a BraidModel.*For a YangModel, .*(use|sum)"
     ):
         call(qb.Chain(qb.YangModel(2), 3))
+
+
+@pytest.mark.parametrize("model", [PHASED, LOPSIDED, COLOURED])
+@pytest.mark.parametrize("length", [4, 9])
+def test_the_first_charge_of_an_asymmetric_model_is_h(model, length):
+    chain, psi = qb.Chain(model, length), random_ket([model.N] * length)
+    assert_close(qb.charge(chain, 1) * psi, qb.hamiltonian(chain) * psi)
+
+
+def test_a_faint_asymmetry_sets_the_orientation_too():
+    def faint(theta):
+        matrix = qb.SixVertexModel(0.5).braid_matrix(theta).full()
+        matrix[[1, 2], [2, 1]] *= np.exp([1e-9j, -1e-9j])
+        return matrix
+
+    chain = qb.Chain(qb.CustomModel(2, faint), 5)
+    H, T = qb.hamiltonian(chain).full(), qb.transfer_matrix(chain, 0.4).full()
+    assert_close(H @ T, T @ H, 1e-13)
+
+
+def test_t_needs_no_complex_theta():
+    real_only = qb.CustomModel(2, lambda theta: PHASED.braid_matrix(float(theta)))
+    found, expected = (
+        qb.transfer_matrix(qb.Chain(model, 4), 0.2) for model in (real_only, PHASED)
+    )
+    assert_close(found, expected)
