@@ -51,7 +51,8 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
     )
 
     probe = random_phases(1, size)
-    moved = shifted(probe, N)
+    # The shift of one site is the identity, and Hermiticity needs two vectors.
+    moved = shifted(probe, N) if length > 1 else random_phases(2, size)[1:]
     pair = np.column_stack([probe[0], moved[0]])
     if isinstance(op.data, _data.CSR):
         # SciPy reads the matrix once for both vectors.
@@ -63,7 +64,7 @@ def reduce(op: Qobj) -> tuple[ReducedOperator, bool]:
     if not np.isfinite(scale):
         raise ValueError("op must be finite, but it holds NaN or inf.")
     error = np.abs(shifted(image, N) - moved_image).max()
-    if error > _TOLERANCE * scale:
+    if length > 1 and error > _TOLERANCE * scale:
         raise ValueError(
             "op is not shift-invariant: it fails to commute with the shift, by "
             f"{error / scale:.3g} of its size. Sectors need a ring, "
