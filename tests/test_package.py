@@ -19,9 +19,9 @@ LAYERS = [
     ["_dynamics", "_spectra"],
     ["_operators", "_gates", "_entanglement"],
     ["_qobj_checks", "_sites"],
-    ["_backend"],
     ["_chain"],
     ["_models"],
+    ["_backend"],
     ["_limits", "_storage", "_checks", "_family"],
     ["_kernels"],
 ]

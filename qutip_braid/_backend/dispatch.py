@@ -6,6 +6,7 @@ Each asks the operator's form. Operations that are not here convert to CSR.
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
@@ -13,6 +14,7 @@ from .. import _limits
 from .._kernels.arrays import Array
 from .convert import as_array, as_scipy, csr, dense
 from .data import Braid
+from .eigen import read_count
 from .forms.base import Explicit, Form, sparse_product
 from .forms.frame import Frame
 
@@ -125,7 +127,11 @@ def eigs(
     sort: str = "low",
     eigvals: int = 0,
 ) -> Any:
-    return matrix.form.eigs(isherm, vecs, sort, eigvals)
+    if matrix.shape[0] != matrix.shape[1]:
+        raise TypeError("Can only diagonalize square matrices")
+    count = read_count(matrix.shape[0], sort, eigvals)
+    values, states = matrix.form.eigs(isherm, vecs, sort == "high", count)
+    return values if states is None else (values, dense(np.asfortranarray(states)))
 
 
 def power(matrix: Braid, /, n: int) -> Braid:

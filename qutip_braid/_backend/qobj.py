@@ -11,14 +11,27 @@ from qutip.core import data as _data
 
 from .. import _checks, _limits, _storage
 from .._kernels.arrays import Array
-from .data import Braid
+from .data import Braid, form_of
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.
 _PRINTED_IN_FULL = 256
 
 
 class Operator(Qobj):
-    """A Qobj that prints at once, however large it is, and is otherwise the same."""
+    """A Qobj that prints at once at any size, and finds every copy of a level."""
+
+    def _as_braid(self) -> Qobj:
+        data = Braid(form_of(self.data))
+        return Qobj(data, self.dims, copy=False, isherm=self._isherm, dtype=Braid)
+
+    # QuTiP's sparse solver can lose copies of a level. Ours serves the "braid" type.
+    @functools.wraps(Qobj.eigenenergies)
+    def eigenenergies(self, *args: Any, **kwargs: Any) -> Any:
+        return self._as_braid().eigenenergies(*args, **kwargs)
+
+    @functools.wraps(Qobj.eigenstates)
+    def eigenstates(self, *args: Any, **kwargs: Any) -> Any:
+        return self._as_braid().eigenstates(*args, **kwargs)
 
     def _summary(self) -> str:
         return (
@@ -43,24 +56,42 @@ class Operator(Qobj):
         return Qobj, (self.data, self.dims)
 
 
+def adopted(new: Qobj) -> Qobj:
+    """Return an operator that nobody else holds yet, as one of ours."""
+    new.__class__ = Operator
+    return new
+
+
 def _keeping_class(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         result = method(*args, **kwargs)
-        if type(result) is Qobj and result.isoper:
-            result.__class__ = Operator
-        return result
+        return adopted(result) if type(result) is Qobj and result.isoper else result
 
     return wrapper
 
 
-# Never the reflected operators: Python would then prefer Qobj.__rmul__ for V * H,
-# and that multiplies in the wrong order.
+def _reflected(method: Callable[..., Any], fallback: Callable[..., Any]) -> Any:
+    """Return the reflected operator, which Python prefers after a plain Qobj."""
+
+    def wrapper(self: Qobj, other: Any) -> Any:
+        return method(other, self) if isinstance(other, Qobj) else fallback(self, other)
+
+    return _keeping_class(wrapper)
+
+
 for _name in (
-    *("__add__", "__sub__", "__mul__", "__matmul__", "__neg__", "__pow__"),
-    *("copy", "to", "dag", "conj", "trans", "expm", "inv"),
+    *("__add__", "__sub__", "__mul__", "__matmul__", "__and__", "__neg__", "__pow__"),
+    *("copy", "to", "dag", "conj", "trans", "expm", "inv", "sqrtm", "logm"),
+    *("permute", "ptrace", "transform", "contract"),
 ):
     setattr(Operator, _name, _keeping_class(getattr(Qobj, _name)))
+for _name in "add", "sub", "mul", "matmul", "and":
+    _fallback = getattr(Qobj, f"__r{_name}__", lambda *_: NotImplemented)
+    _method = _reflected(getattr(Qobj, f"__{_name}__"), _fallback)
+    setattr(Operator, f"__r{_name}__", _method)
+# Error messages, Python's own too, should name what the user knows.
+Operator.__name__ = "Qobj"
 
 
 def choose_dtype(dtype: Any, natural: type) -> type:

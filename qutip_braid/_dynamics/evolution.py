@@ -16,6 +16,7 @@ from .._backend.results import Recorder, sesolve_option_names
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
+from .._kernels.solvers.dense import eigh
 from .._models.base import derivative_at_zero
 from .._models.braid import BraidModel
 from .._operators.assembly import bond_diagonal
@@ -52,7 +53,7 @@ def _in_frame(chain: Chain, state: Qobj) -> Evolver:
 def _by_eigenstates(chain: Chain, state: Qobj) -> Evolver:
     size = state.shape[0]
     _limits.require_dense((size, size), "Diagonalising H", "Evolve a ket.", copies=7)
-    energies, vectors = np.linalg.eigh(as_array(hamiltonian(chain, dtype="dense").data))
+    energies, vectors = eigh(as_array(hamiltonian(chain, dtype="dense").data))
     inverse = vectors.conj().T
     start = inverse @ as_array(state.data)
     if state.isoper:

@@ -8,6 +8,7 @@ from qutip import Qobj
 from .. import _checks
 from .._kernels.arrays import Array
 from .._kernels.entropy import NOISE, pair_sum, renyi
+from .._kernels.solvers.dense import eigh, eigvalsh
 from .entropies import Sites
 from .state import State
 
@@ -43,13 +44,13 @@ def negativity(state: Qobj, sites: Sites, *, logarithmic: bool = False) -> float
         value = pair_sum(whole.schmidt_values(chosen))
     else:
         transposed = whole.blocks(chosen).swapaxes(0, 2).reshape(whole.matrix.shape)
-        value = float(np.maximum(-np.linalg.eigvalsh(transposed), 0).sum())
+        value = float(np.maximum(-eigvalsh(transposed), 0).sum())
     return math.log1p(2 * value) / math.log(2) if logarithmic else value
 
 
 def _wootters(matrix: Array) -> float:
     # Singular values in place of square roots of eigenvalues keep all the digits.
-    weights, vectors = np.linalg.eigh(matrix)
+    weights, vectors = eigh(matrix)
     kept = weights > NOISE / 10
     factor = vectors[:, kept] * np.sqrt(weights[kept])
     values = np.linalg.svd(factor.T @ _SPIN_FLIP @ factor, compute_uv=False)

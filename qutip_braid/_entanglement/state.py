@@ -9,6 +9,7 @@ import scipy.linalg
 from .. import _limits, _qobj_checks
 from .._kernels.arrays import Array
 from .._kernels.entropy import NOISE
+from .._kernels.solvers.dense import eigvalsh, gram_eigenvalues
 from .._kernels.words.necklaces import divisors
 from .._qobj_checks import NORM_TOLERANCE
 from .._sites import site_list
@@ -18,17 +19,6 @@ _NEGATIVITY_TOLERANCE = 1e-3
 _INSTEAD = "Use fewer sites, or ProductQuench."
 # Up to this many amplitudes an SVD, which is the more accurate, costs no more.
 _SMALL = 2**10
-
-
-def _gram_eigenvalues(matrix: Array) -> Array:
-    """Return the eigenvalues of the smaller of M M† and M† M, descending."""
-    # Passing the transpose gives BLAS its own layout, and the same spectrum.
-    trans = 2 if matrix.shape[0] <= matrix.shape[1] else 0
-    gram = scipy.linalg.blas.zherk(1.0, matrix.T, trans=trans, lower=1)
-    values = scipy.linalg.eigvalsh(
-        gram, overwrite_a=True, check_finite=False, driver="evd"
-    )
-    return values[::-1]
 
 
 class State:
@@ -144,8 +134,8 @@ class State:
     def spectrum(self, sites: list[int], alpha: float = 1) -> Array:
         """Return the spectrum of the state of `sites`, well enough for this order."""
         if self.vector is None:
-            values = np.linalg.eigvalsh(np.einsum("ajbj->ab", self.blocks(sites)))
+            values = eigvalsh(np.einsum("ajbj->ab", self.blocks(sites)))
             return np.where(values > NOISE / 10, values, 0) if alpha < 1 else values
         if alpha < 1 or self.vector.size <= _SMALL:
             return self.schmidt_values(sites) ** 2
-        return _gram_eigenvalues(self._across(sites))
+        return gram_eigenvalues(self._across(sites))

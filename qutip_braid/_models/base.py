@@ -9,6 +9,7 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks, _limits
+from .._backend.qobj import adopted
 from .._kernels.arrays import Array
 from .._storage import Value
 
@@ -29,7 +30,7 @@ def mirrored(matrices: Array) -> Array:
 def two_site(matrix: Array) -> Qobj:
     """Return a two-site matrix as a Qobj."""
     N = math.isqrt(len(matrix))
-    return Qobj(matrix, dims=[[N, N], [N, N]])
+    return adopted(Qobj(matrix, dims=[[N, N], [N, N]]))
 
 
 def require_two_site(N: int, copies: int = 4) -> None:

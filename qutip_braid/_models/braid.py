@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from .. import _checks, _limits
+from .._backend.qobj import adopted
 from .._kernels.arrays import Array
 from .._kernels.frame.basis import parameter_index, two_site_matrix
 from .base import Model
@@ -140,7 +141,7 @@ class BraidModel(Model, kind="BraidModel"):
             vector = np.zeros(N * N)
             vector[[state, image]] = 1, 1 - 2 * sign
             ket = Qobj(vector[:, None], dims=[[N, N], [1, 1]]).to("csr")
-            result[a, b, 1 - 2 * sign] = ket.proj() / (vector @ vector)
+            result[a, b, 1 - 2 * sign] = adopted(ket.proj() / (vector @ vector))
         return result
 
     def has_nonnegative_weights(self, theta: complex) -> bool:

@@ -10,6 +10,7 @@ from qutip import Qobj
 from .. import _chain, _checks, _limits
 from .._backend.convert import csr
 from .._backend.data import frame_of
+from .._backend.eigen import uses_sparse
 from .._backend.forms.frame import Frame
 from .._backend.qobj import ket, operator
 from .._chain import Chain
@@ -22,7 +23,7 @@ from .._kernels.words.necklaces import (
     necklace_count,
     necklaces,
 )
-from .eigensolvers import solve, uses_sparse
+from .eigensolvers import solve
 from .invariance import reduce, ring_of
 from .maps import TaskMap
 

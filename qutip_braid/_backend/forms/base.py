@@ -16,7 +16,8 @@ from qutip.core.data import CSR, Data, Dense
 
 from ... import _limits
 from ..._kernels.arrays import Array
-from ..convert import as_array, as_scipy, dense
+from ..convert import as_array, as_scipy, csr, dense
+from ..eigen import lowest_levels, uses_sparse
 
 NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
@@ -24,6 +25,8 @@ NO_MATRIX = (
 )
 # Up to this many entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
+# Up to this dimension, a few levels are found as fast by finding all.
+_LARGEST_DENSE = 400
 
 
 def tolerance(value: float, name: str = "atol") -> float:
@@ -157,10 +160,27 @@ class Form(ABC):
     def inverse(self) -> "Form | Data":
         return _data.inv(self.dense("The inverse", 6))
 
-    def eigs(self, isherm: bool | None, vecs: bool, sort: str, eigvals: int) -> Any:
-        """Return what ``qutip.data.eigs`` does."""
-        matrix = self.dense("The eigenvalue problem", 6)
-        return _data.eigs(matrix, isherm, vecs, sort, eigvals)
+    def eigs(
+        self, hermitian: bool | None, vectors: bool, highest: bool, count: int
+    ) -> tuple[Array, Array | None]:
+        """Return the first eigenvalues, and their eigenvectors as columns."""
+        if not uses_sparse(self.shape[0], count, True):
+            instead = "Ask for a few levels, with eigvals."
+            _limits.require_dense(self.shape, "The eigenvalue problem", instead)
+        matrix = as_scipy(self.matrix())
+        if not np.isfinite(matrix.data).all():
+            raise ValueError("The operator must be finite, but it holds NaN or inf.")
+        if hermitian is None:
+            # QuTiP's test is absolute, which suits neither tiny nor huge entries.
+            size = np.abs(matrix.data).max(initial=0)
+            atol = max(tolerance(-1) * min(size, 1), 1e-14 * size)
+            hermitian = _data.isherm(csr(matrix), atol) if size else True
+        if not matrix.data.imag.any():
+            matrix = matrix.real
+        sign = -1 if highest else 1
+        sparse = self.shape[0] > _LARGEST_DENSE
+        values, states = lowest_levels(sign * matrix, count, hermitian, vectors, sparse)
+        return sign * values, states
 
 
 class Explicit(Form):

@@ -11,7 +11,7 @@ from ..._kernels.arrays import Array
 from ..._kernels.frame import sparse, spectrum
 from ..._kernels.frame.diagonals import BondSum, Constant
 from ..._kernels.frame.operator import FrameOperator
-from ..convert import csr, csr_sum, dense
+from ..convert import csr, csr_sum
 from .base import NO_MATRIX, Form, tolerance
 
 OVERFLOW_ADVICE = (
@@ -183,18 +183,15 @@ class Frame(Form):
             self.op, count, vectors=vectors, momentum=momentum, **order
         )
 
-    def eigs(self, isherm: bool | None, vecs: bool, sort: str, eigvals: int) -> Any:
-        op = self.op
-        if not op.is_solved or op.length == 1:
-            return super().eigs(isherm, vecs, sort, eigvals)
-        if sort not in ("low", "high"):
-            raise ValueError(f"sort must be 'low' or 'high', got {sort!r}.")
-        if _checks.integer(eigvals, "eigvals", 0) > op.dimension:
-            raise ValueError(f"eigvals must be at most {op.dimension}, got {eigvals}.")
+    def eigs(
+        self, hermitian: bool | None, vectors: bool, highest: bool, count: int
+    ) -> tuple[Array, Array | None]:
+        if not self.op.is_solved or self.op.length == 1:
+            return super().eigs(hermitian, vectors, highest, count)
         values, states = self.eigensystem(
-            int(eigvals) or op.dimension,
-            hermitian=self.is_hermitian() if isherm is None else isherm,
-            vectors=vecs,
-            highest=sort == "high",
+            count,
+            hermitian=self.is_hermitian() if hermitian is None else hermitian,
+            vectors=vectors,
+            highest=highest,
         )
-        return values if states is None else (values, dense(states.T))
+        return values, None if states is None else states.T

@@ -1,0 +1,88 @@
+"""Diagonalising a dense matrix, in real arithmetic where it is real."""
+
+import numpy as np
+import scipy.linalg
+
+from ..arrays import Array
+
+# Eigenvalues this close, relative to the norm, are one level.
+DEGENERATE = 1e-10
+
+#: Set where LAPACK's complex Hermitian solver is known to crash.
+eigh_unsafe = False
+
+
+def _by_schur(matrix: Array) -> bool:
+    return eigh_unsafe and np.iscomplexobj(matrix)
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, ascending, and eigenvectors of a Hermitian matrix."""
+    if not _by_schur(matrix):
+        return np.linalg.eigh(matrix)
+    triangle, vectors = scipy.linalg.schur(matrix)
+    order = np.argsort(triangle.diagonal().real)
+    return triangle.diagonal().real[order], vectors[:, order]
+
+
+def eigvalsh(matrix: Array) -> Array:
+    """Return the eigenvalues of a Hermitian matrix, ascending."""
+    if _by_schur(matrix):
+        return np.sort(np.linalg.eigvals(matrix).real)
+    return np.linalg.eigvalsh(matrix)
+
+
+def gram_eigenvalues(matrix: Array) -> Array:
+    """Return the eigenvalues of the smaller of M M† and M† M, descending."""
+    # Passing the transpose gives BLAS its own layout, and the same spectrum.
+    trans = 2 if matrix.shape[0] <= matrix.shape[1] else 0
+    gram = scipy.linalg.blas.zherk(1.0, matrix.T, trans=trans, lower=1)
+    if _by_schur(gram):
+        return eigvalsh(gram + np.tril(gram, -1).conj().T)[::-1]
+    values = scipy.linalg.eigvalsh(
+        gram, overwrite_a=True, check_finite=False, driver="evd"
+    )
+    return values[::-1]
+
+
+def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
+    """Diagonalise a non-Hermitian matrix, with orthonormal vectors in each level."""
+    triangle, vectors = scipy.linalg.schur(matrix, output="complex")
+    values, tolerance = triangle.diagonal(), DEGENERATE * np.abs(triangle).max()
+    if np.abs(np.triu(triangle, 1)).max() <= tolerance / 100:
+        return values, vectors
+    values, vectors = scipy.linalg.eig(matrix + 0j)
+    waiting = np.ones(len(values), dtype=bool)
+    for first, value in enumerate(values):
+        level = np.flatnonzero(waiting & (np.abs(values - value) <= tolerance))
+        if waiting[first] and len(level) > 1:
+            basis = np.linalg.qr(vectors[:, level])[0]
+            # A defective level has too few eigenvectors for a basis.
+            if np.abs(matrix @ basis - value * basis).max() <= 10 * tolerance:
+                vectors[:, level] = basis
+        waiting[level] = False
+    return values, vectors
+
+
+def _tied(values: Array) -> Array:
+    """Make real parts that agree to rounding equal, so that noise sets no order."""
+    order = np.argsort(values.real)
+    real = values.real[order]
+    first = np.diff(real, prepend=-np.inf) > 1e-13 * np.abs(values).max()
+    result = values.astype(complex)
+    result.real[order] = real[first][np.cumsum(first) - 1]
+    return result
+
+
+def diagonalise(
+    matrix: Array, hermitian: bool, vectors: bool
+) -> tuple[Array, Array | None]:
+    """Return the eigenvalues in QuTiP's order, and eigenvectors as columns."""
+    if hermitian:
+        return eigh(matrix) if vectors else (eigvalsh(matrix), None)
+    if not vectors:
+        return np.sort(_tied(np.linalg.eigvals(matrix))), None
+    values, states = _orthonormal_levels(matrix)
+    values = _tied(values)
+    order = np.argsort(values)
+    return values[order], states[:, order]
