@@ -227,7 +227,7 @@ XXZ = qb.Chain(qb.SixVertexModel(0.5), 26)
         lambda: qb.hamiltonian(BIG).full(),
         lambda: qb.hamiltonian(BIG).eigenenergies(),
         lambda: qb.hamiltonian(BIG).eigenstates(eigvals=1),
-        lambda: qb.hamiltonian(BIG).ptrace(0),
+        lambda: qb.hamiltonian(BIG).ptrace(range(25)),
         lambda: qb.transfer_matrix(qb.Chain(MODEL, 16), 0.1).to("csr"),
         lambda: qb.transfer_matrix(BIG, 0.1).expm(),
         lambda: qb.shift(BIG, dtype="csr"),

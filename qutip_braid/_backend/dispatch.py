@@ -13,7 +13,7 @@ from qutip.core.data import CSR, Data, Dense, Dia
 from .. import _limits
 from .._kernels.arrays import Array
 from .convert import as_array, as_scipy, csr, dense
-from .data import Braid
+from .data import Braid, form_of
 from .eigen import read_count
 from .forms.base import Explicit, Form, sparse_product
 from .forms.frame import Frame
@@ -23,6 +23,7 @@ _WEIGHT_IN = 100
 # Over 1, so that a specialisation below beats converting, whatever type is asked for.
 _WEIGHT_TO_CSR = 1.5
 _WEIGHT_TO_DENSE = 2.4
+_NORMS = "trace", "frobenius", "max", "one"
 
 
 def from_explicit(matrix: Data) -> Braid:
@@ -112,7 +113,18 @@ def expect(op: Braid, state: Data, /) -> complex:
         return _data.expect(op.form.small, state)
     if state.shape == (op.shape[0], 1):
         return op.form.expect(as_array(state).ravel())
-    return _data.trace(_data.matmul(op, state))
+    if isinstance(state, Dense):
+        return _data.trace(matmul_dense(op, state))
+    return expect_in(state, op)
+
+
+def expect_in(op: Data, state: Braid, /) -> complex:
+    """Return the expectation in a state of our type, such as a Gibbs state."""
+    if isinstance(state.form, Explicit):
+        return _data.expect(op, state.form.data)
+    if op.shape != state.shape:
+        raise ValueError(f"incorrect input shapes {op.shape} and {state.shape}")
+    return state.form.mean(form_of(op))
 
 
 def isequal(a: Braid, b: Braid, /, atol: float = -1, rtol: float = -1) -> bool:
@@ -138,14 +150,31 @@ def power(matrix: Braid, /, n: int) -> Braid:
     return Braid(matrix.form.power(n))
 
 
-def _asking(method: str) -> Callable[..., Any]:
+def _asking(method: str, *first: Any) -> Callable[..., Any]:
     """Return the specialisation that calls a method of the form."""
 
     def specialisation(matrix: Braid, /, *args: Any, **kwargs: Any) -> Any:
-        result = getattr(matrix.form, method)(*args, **kwargs)
+        result = getattr(matrix.form, method)(*first, *args, **kwargs)
         return Braid(result) if isinstance(result, Form) else result
 
     return specialisation
+
+
+def _norm(kind: str) -> Callable[..., float]:
+    # The keywords are for QuTiP's iterative trace norm, and ours is exact.
+    return lambda matrix, /, **_: matrix.form.norm(kind)
+
+
+def identity_like(matrix: Braid, /) -> Braid:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError("Can't create an identity matrix like a non square matrix.")
+    return identity(matrix.shape[0])
+
+
+def extract(matrix: Braid, /, format: str | None = None, copy: bool = True) -> Any:
+    return _data.extract(
+        to_dense(matrix) if format == "ndarray" else to_csr(matrix), format
+    )
 
 
 def register() -> None:
@@ -172,7 +201,17 @@ def register() -> None:
             *((Braid, sparse, Data, matmul_sparse) for sparse in (CSR, Dia)),
             *((sparse, Braid, Data, sparse_matmul) for sparse in (CSR, Dia)),
         ],
-        "expect": [(Braid, state, expect) for state in (Dense, CSR, Dia)],
+        "expect": [
+            *((Braid, state, expect) for state in (Dense, CSR, Dia)),
+            *((op, Braid, expect_in) for op in (Braid, Dense, CSR, Dia)),
+        ],
+        "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
+        "logm": [(Braid, Data, _asking("principal", "log"))],
+        "ptrace": [(Braid, Data, _asking("ptrace"))],
+        "extract": [(Braid, extract)],
+        "identity_like": [(Braid, identity_like)],
+        "zeros_like": [(Braid, lambda matrix, /: zeros(*matrix.shape))],
+        **{f"norm.{kind}": [(Braid, _norm(kind))] for kind in _NORMS},
         "trace": [(Braid, Braid.trace)],
         "iszero": [(Braid, _asking("is_zero"))],
         "isherm": [(Braid, _asking("is_hermitian"))],
@@ -181,7 +220,8 @@ def register() -> None:
     }
     for name, specialisations in table.items():
         # Dispatchers come and go between versions of QuTiP.
-        dispatcher = getattr(_data, name, None)
+        module, _, name = name.rpartition(".")
+        dispatcher = getattr(getattr(_data, module, _data), name, None)
         if isinstance(dispatcher, _data.Dispatcher):
             dispatcher.add_specialisations(specialisations, _defer=True)
     # This rebuilds every lookup table, once.

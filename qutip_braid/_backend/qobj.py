@@ -33,6 +33,14 @@ class Operator(Qobj):
     def eigenstates(self, *args: Any, **kwargs: Any) -> Any:
         return self._as_braid().eigenstates(*args, **kwargs)
 
+    @functools.wraps(Qobj.diag)
+    def diag(self) -> Array:
+        if not isinstance(self.data, Braid):
+            return super().diag()
+        real = qutip.settings.core["auto_real_casting"] and self.isherm
+        entries = self.data.form.diagonal()
+        return entries.real if real else entries
+
     def _summary(self) -> str:
         return (
             f"Quantum object: dims={self.dims}, shape={self.shape}, "

@@ -1,4 +1,4 @@
-"""The type of the arrays that kernels take, and their allocation."""
+"""The type of the arrays that kernels take, and what all kernels do with them."""
 
 import math
 from typing import Any
@@ -17,3 +17,10 @@ def empty(*shape: int) -> Array:
     raw = np.empty(size + 8)
     start = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[start : start + size].view(complex).reshape(shape)
+
+
+def cancelling_sum(a: Any, b: Any) -> Array:
+    """Return a + b, with exact zeros where only the rounding of the two is left."""
+    total = a + b
+    noise = 4 * np.finfo(float).eps * np.minimum(np.abs(a), np.abs(b))
+    return np.where(np.abs(total) <= noise, 0, total)

@@ -19,49 +19,12 @@ from helpers import (
     real_model,
     run_python,
 )
+from samples import RINGS, frame_operators
 
 import qutip_braid as qb
 from qutip_braid._backend.forms import base, frame
 
 BRAID = qutip.data.to.parse("braid")
-RINGS = pytest.mark.parametrize(
-    ("N", "length"), [(2, 1), (2, 2), (2, 6), (3, 2), (3, 3), (4, 3)]
-)
-
-
-def expressions(H, T, S, line, one):
-    """The same formulas serve for Qobjs and for the oracle's arrays."""
-    solved = [
-        H,
-        T,
-        S,
-        line,
-        0 * H,
-        2 * one,
-        H @ H - 3j * one,
-        T + H,
-        H @ T / 2,
-        line @ H,
-    ]
-    return [*solved, T @ T - 0.3 * S + 2 * one], [line @ S, S @ line + T - H]
-
-
-def operators(N, length):
-    """Return pairs (Qobj, literal matrix): those with a shortcut, and those without."""
-    model = complex_model(N)
-    ring, line = qb.Chain(model, length), qb.Chain(real_model(N, 1), length, "open")
-    H = qb.hamiltonian(ring)
-    ours = expressions(
-        H, qb.transfer_matrix(ring, 0.2), qb.shift(ring), qb.hamiltonian(line), H**0
-    )
-    literal = expressions(
-        oracle.hamiltonian(ring),
-        oracle.transfer(oracle.braid_matrix(model, 0.2), length),
-        oracle.shift(N, length),
-        oracle.hamiltonian(line),
-        np.eye(N**length),
-    )
-    return [list(zip(a, b, strict=True)) for a, b in zip(ours, literal, strict=True)]
 
 
 @pytest.mark.usefixtures("blocking")
@@ -72,7 +35,7 @@ def test_operations_need_no_explicit_matrix(N, length, monkeypatch):
     sizes = [N] * length
     psi, matrix, rho = random_ket(sizes), random_operator(sizes), random_density(sizes)
     one = qutip.qeye(sizes, dtype="dense")
-    solved, unsolved = operators(N, length)
+    solved, unsolved = frame_operators(N, length)
     for op, A in solved + unsolved:
         assert type(op.data) is BRAID
         for state in psi, psi.to("csr"), psi.to("dia"):
@@ -110,7 +73,7 @@ def test_operations_need_no_explicit_matrix(N, length, monkeypatch):
 @RINGS
 def test_conversions_functions_and_spectra(N, length):
     psi = random_ket([N] * length)
-    for op, A in itertools.chain(*operators(N, length)):
+    for op, A in itertools.chain(*frame_operators(N, length)):
         assert_close(op * psi, A @ psi.full())
         assert_close(qutip.expect(op, psi.proj()), np.vdot(psi.full(), A @ psi.full()))
         for dtype in "csr", "dense", "dia":
@@ -129,7 +92,7 @@ def test_conversions_functions_and_spectra(N, length):
 @pytest.mark.usefixtures("blocking")
 @RINGS
 def test_equality_agrees_with_the_matrices(N, length):
-    pairs = list(itertools.chain(*operators(N, length)))
+    pairs = list(itertools.chain(*frame_operators(N, length)))
     for (a, A), (b, B) in itertools.combinations_with_replacement(pairs, 2):
         assert (a == b.copy()) == np.allclose(A, B)
         assert (a * b == b * a) == np.allclose(A @ B, B @ A)

@@ -75,6 +75,11 @@ class Form(ABC):
     def apply(self, rows: Array) -> Array:
         """Return, in a new array, the product with each of the contiguous `rows`."""
 
+    @functools.cached_property
+    def magnitude(self) -> float:
+        """About how large the eigenvalues are."""
+        return math.inf
+
     def csr(self) -> CSR:
         """Return a CSR matrix that the caller may keep and change."""
         return self.matrix()
@@ -159,6 +164,38 @@ class Form(ABC):
 
     def inverse(self) -> "Form | Data":
         return _data.inv(self.dense("The inverse", 6))
+
+    def principal(self, name: str, *args: Any, **kwargs: Any) -> "Form | Data":
+        """Return the principal "sqrt" or "log"."""
+        matrix = self.dense(f"The matrix {name}", 6)
+        return getattr(_data, f"{name}m")(matrix, *args, **kwargs)
+
+    def norm(self, kind: str) -> float:
+        """Return one of the norms in ``qutip.data.norm``."""
+        # QuTiP's sparse trace norm loses half the digits, where it converges at all.
+        matrix = self.dense("The trace norm", 3) if kind == "trace" else self.matrix()
+        return getattr(_data.norm, kind)(matrix)
+
+    def entries_at(self, rows: Array, columns: Array) -> Array:
+        """Return the entries at these places."""
+        return np.ravel(as_scipy(self.matrix())[rows, columns])
+
+    def diagonal(self) -> Array:
+        return as_scipy(self.matrix()).diagonal()
+
+    def mean(self, op: "Form") -> complex:
+        """Return Tr(op · self): the expectation of `op`, if this is a state."""
+        if product := op.times(self):
+            return product.trace()
+        entries = as_scipy(op.matrix()).tocoo()
+        return (
+            entries.data @ self.entries_at(entries.col, entries.row)
+            if entries.nnz
+            else 0j
+        )
+
+    def ptrace(self, dims: Any, sel: Any) -> Data:
+        return _data.ptrace(self.matrix(), dims, sel)
 
     def eigs(
         self, hermitian: bool | None, vectors: bool, highest: bool, count: int

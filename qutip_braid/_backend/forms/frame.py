@@ -1,5 +1,6 @@
 """Operators that are diagonal in the frame, up to powers of the shift."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from qutip.core.data import CSR, Data
 
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
-from ..._kernels.frame import sparse, spectrum
+from ..._kernels.frame import algebra, reductions, sparse, spectrum
 from ..._kernels.frame.diagonals import BondSum, Constant
 from ..._kernels.frame.operator import FrameOperator
 from ..convert import csr, csr_sum
@@ -51,6 +52,10 @@ class Frame(Form):
             return b.scalar(self.scalar), b
         return None if other.scalar is None else (a, a.scalar(other.scalar))
 
+    @functools.cached_property
+    def magnitude(self) -> float:
+        return sum(diagonal.magnitude for diagonal in self.op.terms.values())
+
     @property
     def _states(self) -> str:
         return f"{self.op.N}^{self.op.length} states"
@@ -68,7 +73,7 @@ class Frame(Form):
     def _require_function(self) -> None:
         _limits.require_memory(
             self.op.function_bytes,
-            f"A function of an operator that mixes shifts on {self._states}",
+            f"A function of this operator on {self._states}",
             "Apply the function to op.eigenenergies() instead.",
         )
 
@@ -143,8 +148,7 @@ class Frame(Form):
         op = self.op
         if tol < 0:
             # By an absolute tolerance alone, a small T would lose its imaginary parts.
-            size = max((np.abs(d.run(0)).max() for d in op.terms.values()), default=0)
-            tol = tolerance(tol) * min(size, 1)
+            tol = tolerance(tol) * min(self.magnitude, 1)
         # The entries in the frame are eigenvalues, with rounding in proportion.
         return op.is_close(op.conj().transpose(), tol, 1e-14)
 
@@ -168,6 +172,59 @@ class Frame(Form):
                 return super().inverse()
             self._require_function()
         return self._bounded(self.op.inverse())
+
+    @advised
+    def principal(self, name: str, *args: Any, **kwargs: Any) -> Form | Data:
+        op = self.op
+        if not op.is_solved:
+            return super().principal(name, *args, **kwargs)
+        if op.is_diagonal and (diagonal := algebra.mapped(op.term(0), name)):
+            return Frame(op.of(diagonal))
+        self._require_function()
+        return Frame(op.principal(name))
+
+    def _require_entries(self, what: str) -> None:
+        size = sparse.WORK_BYTES_PER_STATE * self.op.dimension
+        _limits.require_memory(size, f"{what} on {self._states}", "Use fewer sites.")
+
+    @advised
+    def norm(self, kind: str) -> float:
+        op = self.op
+        if kind == "frobenius":
+            return reductions.frobenius_norm(op)
+        if kind == "trace" and (len(op.terms) < 2 or op.is_invariant):
+            size = spectrum.necklace_bytes(op.N, op.length) * (len(op.terms) > 1)
+            _limits.require_memory(size, "The trace norm", "Use fewer sites.")
+            return reductions.trace_norm(op)
+        # The other two norms belong to the ordinary basis, where shifts overlap.
+        if kind != "trace" and len(op.terms) < 2:
+            diagonal = op.term(max(op.terms, default=0))
+            if isinstance(diagonal, Constant):
+                return abs(diagonal.value)
+            self._require_entries("This norm")
+            return reductions.entry_norm(diagonal, by_column=kind == "one")
+        return 0.0 if self.is_zero(0) else super().norm(kind)
+
+    def entries_at(self, rows: Array, columns: Array) -> Array:
+        if self.scalar is not None:
+            return complex(self.scalar) * (rows == columns)
+        self._require_entries("Reading many entries")
+        return sparse.entries_at(self.op, rows, columns)
+
+    def diagonal(self) -> Array:
+        self._require_entries("The diagonal")
+        words = np.arange(self.op.dimension)
+        return self.entries_at(words, words)
+
+    @advised
+    def ptrace(self, dims: Any, sel: Any) -> Data:
+        op, sites = self.op, np.unique(sel).tolist()
+        valid = 0 < len(sites) == np.size(sel) and set(sites) < set(range(op.length))
+        if not (valid and op.is_diagonal and list(dims) == [op.N] * op.length):
+            return super().ptrace(dims, sel)
+        size = op.N ** len(sites)
+        _limits.require_dense((size, 1), "The partial trace", "Keep fewer sites.", 2)
+        return Frame(op.of(reductions.marginal(op.term(0), sites))).matrix()
 
     def eigensystem(
         self, count: int, *, vectors: bool, momentum: int | None = None, **order: bool

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, cancelling_sum
 from ..overflow import check_exponent
 from .diagonals import (
     BondProduct,
@@ -65,15 +65,15 @@ def add(a: Diagonal, b: Diagonal) -> Diagonal:
         case _, Constant(value=0):
             return a
         case Constant(value=x), Constant(value=y):
-            return _constant(a, x + y)
+            return _constant(a, complex(cancelling_sum(x, y)))
         case BondSum(tables=x), Constant(value=y):
-            return bond_sum(x + y / a.length)
+            return bond_sum(cancelling_sum(x, y / a.length))
         case BondSum(tables=x), BondSum(tables=y):
-            return bond_sum(x + y)
+            return bond_sum(cancelling_sum(x, y))
         case BondProduct(tables=x, phase=p), BondProduct(tables=y, phase=q) if (
             np.array_equal(x, y)
         ):
-            return _bond_product(x, p + q)
+            return _bond_product(x, complex(cancelling_sum(p, q)))
     return Formula("add", a, b)
 
 
@@ -130,3 +130,12 @@ def reciprocal(a: Diagonal) -> Diagonal:
     extremes = np.array([(run.min(), run.max()) for run in moduli])
     require_invertible(extremes.min(), extremes.max())
     return Formula("reciprocal", a)
+
+
+def mapped(a: Diagonal, name: str) -> Diagonal | None:
+    """Return the "sqrt" or "log" of a diagonal, where tables can hold it."""
+    if isinstance(a, Constant) and (a.value or name == "sqrt"):
+        return _constant(a, getattr(cmath, name)(a.value + 0j))
+    if isinstance(a, BondProduct) and a.phase == 1 and np.isrealobj(a.tables):
+        return BondProduct(a.tables / 2) if name == "sqrt" else bond_sum(a.tables)
+    return None

@@ -60,6 +60,11 @@ class Diagonal(ABC):
     def plain(self) -> tuple[Any, ...]:
         """Return the stored form: a tag and arguments. Its layout is permanent."""
 
+    @functools.cached_property
+    def magnitude(self) -> float:
+        """The size of the numbers that made the values, which sets their rounding."""
+        return float(np.abs(self.run(0)).max())
+
     def values(self) -> Array:
         """Return a new array of the values on all words."""
         out = np.empty((self.runs, self.run_length), dtype=self.run(0).dtype)
@@ -85,6 +90,7 @@ class Constant(Diagonal):
         if not np.isfinite(value):
             raise Overflow
         self.value = complex(value) if value.imag else float(value.real)
+        self.magnitude = abs(self.value)
 
     def run(self, index: int) -> Array:
         return np.broadcast_to(self.value, self.run_length)
@@ -192,6 +198,11 @@ class BondProduct(_Bonds):
     def plain(self) -> tuple[Any, ...]:
         return "bond_product", self.tables, self.phase
 
+    def log_modulus_sum(self, power: int) -> float:
+        """Return ln Σ_w |D(w)|^power."""
+        product = semiring.product(power * self.tables.real, semiring.log_sum)
+        return float(semiring.trace(product, semiring.log_sum))
+
     def contract(self, weights: Array) -> complex:
         logs = self.tables + semiring.log(weights.astype(complex))[:, :, None]
         total = semiring.trace(
@@ -214,7 +225,9 @@ class Listed(Diagonal):
     def of(cls, other: Diagonal) -> "Listed":
         """Write out the values of `other`."""
         N, length = other.N, other.length
-        return cls(N, length, other.values(), other.invariant, other.width)
+        listed = cls(N, length, other.values(), other.invariant, other.width)
+        listed.magnitude = other.magnitude
+        return listed
 
     def _with(self, values: Array) -> Diagonal:
         return Listed(self.N, self.length, values, self.invariant, self.width)
@@ -251,6 +264,12 @@ class Formula(Diagonal):
         full = 2 ** (self.length - 1) if max(widths) > 1 else 1
         known = {"add": sum(widths), "multiply": math.prod(widths)}
         self.width = min(known.get(name, full), full)
+
+    @functools.cached_property
+    def magnitude(self) -> float:
+        sizes = [operand.magnitude for operand in self.operands]
+        known = {"add": sum(sizes), "multiply": math.prod(sizes)}
+        return known[self.name] if self.name in known else super().magnitude
 
     def _evaluate(self, get: Callable[[Diagonal], Array]) -> Array:
         with np.errstate(all="ignore"):

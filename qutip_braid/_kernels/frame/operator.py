@@ -1,7 +1,7 @@
 """Operators Σ_j D_j S^j, with each D_j diagonal in the frame and S the shift."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -135,14 +135,28 @@ class FrameOperator:
 
         return self._function(reciprocal)
 
+    def principal(self, name: str) -> "FrameOperator":
+        """Return the principal "sqrt" or "log" of an operator that `is_solved`."""
+
+        def function(values: Array) -> Array:
+            if name == "log" and not values.all():
+                algebra.require_invertible(0, np.abs(values).max())
+            return getattr(np, name)(values + 0j)
+
+        return self._function(function)
+
     @property
     def function_bytes(self) -> int:
-        """The memory that a function of an operator with shifts takes."""
-        return (self.length + 4) * AMPLITUDE_BYTES * self.dimension
+        """The memory that a function takes, if its values must be written out."""
+        vectors = 2 if self.is_diagonal else self.length + 4
+        return vectors * AMPLITUDE_BYTES * self.dimension
 
     def _function(self, function: Callable[[Array], Array]) -> "FrameOperator":
         """Apply `function` to the eigenvalues, a Fourier transform of the terms."""
         N, length = self.N, self.length
+        if self.is_diagonal:
+            values, width = function(self.term(0).values()), 2 ** (length - 1)
+            return self.of(Listed(N, length, values, self.is_invariant, width))
         orbits = Orbits(N, length)
         terms = np.stack([self.term(j).at(orbits.words) for j in range(length)])
         values = np.fft.ifft(terms, axis=0, norm="forward")
@@ -234,23 +248,33 @@ class FrameOperator:
             raise Overflow("The trace")
         return complex(total)
 
+    def short_words(self) -> Iterator[tuple[int, Array]]:
+        """Yield each period less than the length, and the words that have it."""
+        seen = np.empty(0, dtype=int)
+        for period in divisors(self.length)[:-1]:
+            words = np.setdiff1d(repeating_words(self.N, self.length, period), seen)
+            seen = np.concatenate([seen, words])
+            yield period, words
+
+    def folded(self, period: int, words: Array) -> Array:
+        """Return the entries for short words, where several powers of S coincide."""
+        sums = np.zeros((period, len(words)), dtype=complex)
+        for steps, diagonal in self.terms.items():
+            sums[steps % period] += diagonal.at(words)
+        return sums
+
     def is_close(self, other: "FrameOperator", atol: float, rtol: float) -> bool:
         """Compare the entries in the frame, stopping at the first that differs."""
-        N, length = self.N, self.length
         pairs = {
             j: (self.term(j), other.term(j))
             for j in self.terms.keys() | other.terms.keys()
             if not algebra.is_same(self.term(j), other.term(j))
         }
-        # On a word of short period, several powers of S land on the same entry.
         short = np.empty(0, dtype=int)
-        for period in divisors(length)[:-1] if len(pairs) > 1 else []:
-            words = np.setdiff1d(repeating_words(N, length, period), short)
+        for period, words in self.short_words() if len(pairs) > 1 else []:
             short = np.concatenate([short, words])
-            sums = np.zeros((2, period, len(words)), dtype=complex)
-            for j, pair in pairs.items():
-                sums[:, j % period] += [diagonal.at(words) for diagonal in pair]
-            if not np.allclose(sums[0], sums[1], rtol, atol):
+            sums = (op.folded(period, words) for op in (self, other))
+            if not np.allclose(next(sums), next(sums), rtol, atol):
                 return False
         for mine, theirs in pairs.values():
             for index in range(mine.runs):

@@ -27,29 +27,55 @@ def bond_terms(diagonal: BondSum) -> list[Term]:
     return [copies[table.tobytes()][k] for k, table in enumerate(diagonal.tables)]
 
 
-def _convolution(diagonal: Diagonal, rows: Array) -> sp.csr_array:
-    """Return some rows of any diagonal.
+class Convolution:
+    """The distinct entries of a diagonal's matrix.
 
     It only swaps levels within their pairs, so it falls into one block for each
     word of pairs. There an entry depends on which sites are swapped, and on
     nothing else: the block is a convolution over XOR, and one Walsh transform of
-    the diagonal gives all its distinct entries.
+    the diagonal, `kernel`, gives all its distinct entries.
     """
-    N, length = diagonal.N, diagonal.length
-    values, half = diagonal.values().astype(complex)[None], site_matrix(N, 0.5)
-    kernel = Kronecker([half] * length).apply(values)[0]
-    scale = Kronecker([np.abs(half)] * length).apply(np.abs(values) + 0j)[0].real
 
-    pairs = np.zeros(1, dtype=np.int64)
-    for _ in range(length):
-        pairs = np.add.outer(pairs * N, pair_of(N)).ravel()
-    # Sorted, each block is contiguous, and its positions are the bits of the swaps.
-    order = np.argsort(pairs, kind="stable")
-    position = np.empty_like(order)
-    position[order] = np.arange(len(order))
-    noise = 4 * np.finfo(float).eps * scale
-    present = order[(np.abs(kernel) > noise)[order]]
-    swaps, weights = position[present] - position[pairs[present]], kernel[present]
+    def __init__(self, diagonal: Diagonal) -> None:
+        N, length = diagonal.N, diagonal.length
+        values, half = diagonal.values().astype(complex)[None], site_matrix(N, 0.5)
+        self.kernel = Kronecker([half] * length).apply(values)[0]
+        scale = Kronecker([np.abs(half)] * length).apply(np.abs(values) + 0j)[0].real
+        self.kernel[np.abs(self.kernel) <= 4 * np.finfo(float).eps * scale] = 0
+        self.pairs = np.zeros(1, dtype=np.int64)
+        for _ in range(length):
+            self.pairs = np.add.outer(self.pairs * N, pair_of(N)).ravel()
+        # Sorted, each block is contiguous, and its positions are the bits of the swaps.
+        self.order = np.argsort(self.pairs, kind="stable")
+        self.position = np.empty_like(self.order)
+        self.position[self.order] = np.arange(len(self.order))
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        """Return the entries at these places."""
+        block = self.position[self.pairs[rows]]
+        inside = self.pairs[rows] == self.pairs[columns]
+        swaps = (self.position[rows] - block) ^ (self.position[columns] - block)
+        return self.kernel[self.order[block + swaps * inside]] * inside
+
+
+def entries_at(op: FrameOperator, rows: Array, columns: Array) -> Array:
+    """Return any entries of the matrix, in a few vectors of memory."""
+    total = np.zeros(len(rows), dtype=complex)
+    for steps, diagonal in op.terms.items():
+        entries = Convolution(diagonal)
+        for start in range(0, len(rows), _ENTRIES_PER_PIECE):
+            part = slice(start, start + _ENTRIES_PER_PIECE)
+            moved = rotate(columns[part].astype(np.int64), op.N, op.length, steps)
+            total[part] += entries.at(rows[part], moved)
+    return total
+
+
+def _diagonal_rows(diagonal: Diagonal, rows: Array) -> sp.csr_array:
+    entries = Convolution(diagonal)
+    pairs, order, position = entries.pairs, entries.order, entries.position
+    present = order[entries.kernel[order] != 0]
+    swaps = position[present] - position[pairs[present]]
+    weights = entries.kernel[present]
 
     first = np.searchsorted(pairs[present], pairs[rows], side="left")
     counts = np.searchsorted(pairs[present], pairs[rows], side="right") - first
@@ -65,7 +91,7 @@ def _convolution(diagonal: Diagonal, rows: Array) -> sp.csr_array:
         bits = np.repeat(position[rows[part]] - block, counts[part]) ^ swaps[entry]
         indices[span] = order[np.repeat(block, counts[part]) + bits]
         data[span] = weights[entry]
-    return sp.csr_array((data, indices, indptr), shape=(len(rows), N**length))
+    return sp.csr_array((data, indices, indptr), shape=(len(rows), len(pairs)))
 
 
 def entry_bound(op: FrameOperator, height: int) -> float:
@@ -84,7 +110,7 @@ def sparse_rows(op: FrameOperator, rows: Array) -> sp.csr_array:
             data = np.full(height, diagonal.value, dtype=complex)
             part = sp.csr_array((data, rows, np.arange(height + 1)), shape=total.shape)
         else:
-            part = _convolution(diagonal, rows)
+            part = _diagonal_rows(diagonal, rows)
         if steps:
             moved = rotate(np.arange(dimension, dtype=np.int32), N, length, -steps)
             part = sp.csr_array(
