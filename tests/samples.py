@@ -1,9 +1,11 @@
 """Operators of the "braid" type, each beside its literal matrix."""
 
+import functools
+
 import numpy as np
 import oracle
 import pytest
-from helpers import complex_model, real_model
+from helpers import complex_model, random_operator, real_model
 
 import qutip_braid as qb
 
@@ -45,3 +47,16 @@ def frame_operators(N, length):
         np.eye(N**length),
     )
     return [list(zip(a, b, strict=True)) for a, b in zip(ours, literal, strict=True)]
+
+
+@functools.cache
+def every_form():
+    """Return an invertible operator on four qubits in each form of the type."""
+    ring = qb.Chain(complex_model(2), 4)
+    H, T = qb.hamiltonian(ring), qb.transfer_matrix(ring, 0.2)
+    return {
+        "diagonal": qb.hamiltonian(qb.Chain(real_model(2), 4, "open")) + 9,
+        "shifted": (T + 0.3j * H + 9).expm() / 1e4,
+        "parts": 0.5j * H - T + 9,
+        "explicit": (random_operator([2] * 4) + 9).to("csr").to("braid"),
+    }

@@ -1,6 +1,5 @@
 """The "braid" data type and integrator: the code that uses QuTiP's internals."""
 
-from . import dispatch, integrator
+from .registration import register
 
-dispatch.register()
-integrator.register()
+register()

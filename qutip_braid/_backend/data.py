@@ -1,6 +1,9 @@
 """The data-layer type with the alias "braid"."""
 
+import functools
 import numbers
+import operator
+from collections.abc import Sequence
 from typing import Any
 
 from qutip.core import data as _data
@@ -11,13 +14,56 @@ from .._kernels.frame.operator import FrameOperator
 from .forms.base import Explicit, Form
 from .forms.frame import Frame
 
+# A multiple of a form.
+Part = tuple[complex, Form]
+
+_MOST_PARTS = 4
+# Far enough from overflow that putting the arithmetic off hides no error.
+_SAFE = 1e150
+
+
+@functools.lru_cache(maxsize=64)
+def _recent_image(form: Form, name: str) -> Form:
+    return getattr(form, name)()
+
 
 class Braid(_data.Data):
-    """A matrix held as a `form`, which is never changed."""
+    """A matrix held as a `form`, which is never changed.
 
-    def __init__(self, form: Form) -> None:
-        self.form = form
-        super().__init__(form.shape)
+    Solvers scale and add small operators at every step, and making a new form would
+    cost more than the product that follows. So a small operator stays a list of
+    `parts`, whose forms keep their matrices, until its own form is asked for.
+    """
+
+    def __init__(self, content: Form | Sequence[Part]) -> None:
+        self.parts = ((1, content),) if isinstance(content, Form) else tuple(content)
+        super().__init__(self.parts[0][1].shape)
+
+    @classmethod
+    def sum_of(cls, parts: Sequence[Part]) -> "Braid":
+        """Return a sum, worked out now unless it is small."""
+        result = cls(parts)
+        if len(parts) <= _MOST_PARTS and all(
+            form.is_modest and abs(factor) * form.magnitude < _SAFE
+            for factor, form in parts
+        ):
+            return result
+        return cls(result.form)
+
+    @functools.cached_property
+    def form(self) -> Form:
+        forms = (form if c == 1 else form.scaled(c) for c, form in self.parts)
+        return functools.reduce(operator.add, forms)
+
+    def _image(self, name: str, conjugate: bool) -> "Braid":
+        if not self.parts[0][1].is_modest:
+            return Braid(getattr(self.form, name)())
+        return Braid(
+            [
+                (c.conjugate() if conjugate else c, _recent_image(form, name))
+                for c, form in self.parts
+            ]
+        )
 
     @classmethod
     def sparcity(cls) -> str:  # QuTiP's spelling
@@ -27,19 +73,19 @@ class Braid(_data.Data):
         return self.form.dense().as_ndarray()
 
     def copy(self) -> "Braid":
-        return Braid(self.form)
+        return Braid(self.parts)
 
     def trace(self) -> complex:
         return self.form.trace()
 
     def adjoint(self) -> "Braid":
-        return Braid(self.form.adjoint())
+        return self._image("adjoint", conjugate=True)
 
     def conj(self) -> "Braid":
-        return Braid(self.form.conj())
+        return self._image("conj", conjugate=True)
 
     def transpose(self) -> "Braid":
-        return Braid(self.form.transpose())
+        return self._image("transpose", conjugate=False)
 
     def __getitem__(self, index: Any) -> Any:
         pair = isinstance(index, tuple) and len(index) == 2

@@ -10,12 +10,25 @@ import numpy as np
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
-from .. import _limits
-from .._kernels.arrays import Array
-from .convert import as_array, as_scipy, csr, dense
+from .arithmetic import (
+    add,
+    add_sparse,
+    adding_to_out,
+    dense_matmul,
+    matmul,
+    matmul_dense,
+    matmul_sparse,
+    mul,
+    neg,
+    sparse_matmul,
+    sub,
+    sub_sparse,
+    to_csr,
+)
+from .convert import as_array, dense
 from .data import Braid, form_of
 from .eigen import read_count
-from .forms.base import Explicit, Form, sparse_product
+from .forms.base import Explicit, Form
 from .forms.frame import Frame
 
 # No operation on other types may ever be routed through ours.
@@ -28,10 +41,6 @@ _NORMS = "trace", "frobenius", "max", "one"
 
 def from_explicit(matrix: Data) -> Braid:
     return Braid(Explicit(matrix.copy()))
-
-
-def to_csr(matrix: Braid) -> CSR:
-    return matrix.form.csr()
 
 
 def to_dense(matrix: Braid) -> Dense:
@@ -48,69 +57,9 @@ def zeros(rows: int, cols: int) -> Braid:
     return Braid(Explicit(_data.zeros[CSR](rows, cols)))
 
 
-def mul(matrix: Braid, /, value: complex) -> Braid:
-    return Braid(matrix.form.scaled(complex(value)))
-
-
-def neg(matrix: Braid, /) -> Braid:
-    return mul(matrix, -1)
-
-
-def add(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
-    return Braid(left.form + (right if scale == 1 else mul(right, scale)).form)
-
-
-def sub(left: Braid, right: Braid, /) -> Braid:
-    return add(left, right, -1)
-
-
-def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
-    """Add a sparse matrix, on either side, with SciPy: twice as fast as with QuTiP."""
-    a, b = as_scipy(left), as_scipy(right)
-    _limits.require_sparse(a.nnz + b.nnz, "The sum", "Use fewer sites.", copies=1.5)
-    return csr(a + b if scale == 1 else a + scale * b)
-
-
-def sub_sparse(left: Data, right: Data, /) -> CSR:
-    return add_sparse(left, right, -1)
-
-
-def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
-    product = Braid(left.form @ right.form)
-    return product if scale == 1 else mul(product, scale)
-
-
-def _scaled(product: Array, scale: complex) -> Dense:
-    if scale != 1:
-        product *= scale
-    return dense(product)
-
-
-def matmul_dense(left: Braid, right: Dense, /, scale: complex = 1) -> Dense:
-    if left.form.small is not None:
-        return _data.matmul_csr_dense_dense(left.form.small, right, scale)
-    return _scaled(left.form.product(right.as_ndarray().T).T, scale)
-
-
-def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:
-    return _scaled(right.form.transpose().product(left.as_ndarray()), scale)
-
-
-def matmul_sparse(left: Braid, right: Data, /, scale: complex = 1) -> Data:
-    if right.shape[1] == 1:
-        return matmul_dense(left, dense(as_array(right)), scale)
-    return sparse_product(left, right, scale)
-
-
-def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
-    if left.shape[0] == 1:
-        return dense_matmul(dense(as_array(left)), right, scale)
-    return sparse_product(left, right, scale)
-
-
 def expect(op: Braid, state: Data, /) -> complex:
-    if op.form.small is not None:
-        return _data.expect(op.form.small, state)
+    if all(form.small is not None for _, form in op.parts):
+        return sum(c * _data.expect(form.small, state) for c, form in op.parts)
     if state.shape == (op.shape[0], 1):
         return op.form.expect(as_array(state).ravel())
     if isinstance(state, Dense):
@@ -147,6 +96,10 @@ def eigs(
 
 
 def power(matrix: Braid, /, n: int) -> Braid:
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError("matrix power only works with square matrices")
+    if n < 0:
+        raise ValueError(f"The power must be at least 0, got {n}.")
     return Braid(matrix.form.power(n))
 
 
@@ -177,60 +130,52 @@ def extract(matrix: Braid, /, format: str | None = None, copy: bool = True) -> A
     )
 
 
-def register() -> None:
-    """Add the type and its operations to QuTiP's data layer."""
-    mixed = [(Braid, CSR), (Braid, Dia), (CSR, Braid), (Dia, Braid)]
-    table: dict[str, list[tuple[Any, ...]]] = {
-        "identity": [(Braid, identity)],
-        "zeros": [(Braid, zeros)],
-        "add": [(Braid, Braid, Data, add), *((*p, CSR, add_sparse) for p in mixed)],
-        "sub": [(Braid, Braid, Data, sub), *((*p, CSR, sub_sparse) for p in mixed)],
-        "mul": [(Braid, Data, mul)],
-        "imul": [(Braid, Data, mul)],
-        "neg": [(Braid, Data, neg)],
-        "conj": [(Braid, Data, Braid.conj)],
-        "transpose": [(Braid, Data, Braid.transpose)],
-        "adjoint": [(Braid, Data, Braid.adjoint)],
-        "pow": [(Braid, Data, power)],
-        "expm": [(Braid, Data, _asking("exp"))],
-        "inv": [(Braid, Data, _asking("inverse"))],
-        "matmul": [
-            (Braid, Braid, Data, matmul),
-            (Braid, Dense, Dense, matmul_dense),
-            (Dense, Braid, Dense, dense_matmul),
-            *((Braid, sparse, Data, matmul_sparse) for sparse in (CSR, Dia)),
-            *((sparse, Braid, Data, sparse_matmul) for sparse in (CSR, Dia)),
-        ],
-        "expect": [
-            *((Braid, state, expect) for state in (Dense, CSR, Dia)),
-            *((op, Braid, expect_in) for op in (Braid, Dense, CSR, Dia)),
-        ],
-        "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
-        "logm": [(Braid, Data, _asking("principal", "log"))],
-        "ptrace": [(Braid, Data, _asking("ptrace"))],
-        "extract": [(Braid, extract)],
-        "identity_like": [(Braid, identity_like)],
-        "zeros_like": [(Braid, lambda matrix, /: zeros(*matrix.shape))],
-        **{f"norm.{kind}": [(Braid, _norm(kind))] for kind in _NORMS},
-        "trace": [(Braid, Braid.trace)],
-        "iszero": [(Braid, _asking("is_zero"))],
-        "isherm": [(Braid, _asking("is_hermitian"))],
-        "isequal": [(Braid, Braid, isequal)],
-        "eigs": [(Braid, eigs)],
-    }
-    for name, specialisations in table.items():
-        # Dispatchers come and go between versions of QuTiP.
-        module, _, name = name.rpartition(".")
-        dispatcher = getattr(getattr(_data, module, _data), name, None)
-        if isinstance(dispatcher, _data.Dispatcher):
-            dispatcher.add_specialisations(specialisations, _defer=True)
-    # This rebuilds every lookup table, once.
-    _data.to.add_conversions(
-        [
-            (Braid, CSR, from_explicit, _WEIGHT_IN),
-            (Braid, Dense, from_explicit, _WEIGHT_IN),
-            (CSR, Braid, to_csr, _WEIGHT_TO_CSR),
-            (Dense, Braid, to_dense, _WEIGHT_TO_DENSE),
-        ]
-    )
-    _data.to.register_aliases(["braid", "Braid"], Braid)
+_SPARSE = CSR, Dia
+_MIXED = [(Braid, CSR), (Braid, Dia), (CSR, Braid), (Dia, Braid)]
+_PRODUCTS = [
+    (Braid, Braid, Data, matmul),
+    (Braid, Dense, Dense, matmul_dense),
+    (Dense, Braid, Dense, dense_matmul),
+    *((Braid, sparse, Data, matmul_sparse) for sparse in _SPARSE),
+    *((sparse, Braid, Data, sparse_matmul) for sparse in _SPARSE),
+]
+#: The specialisations of each dispatcher, by its name in ``qutip.core.data``.
+SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
+    "identity": [(Braid, identity)],
+    "identity_like": [(Braid, identity_like)],
+    "zeros": [(Braid, zeros)],
+    "zeros_like": [(Braid, lambda matrix, /: zeros(*matrix.shape))],
+    "add": [(Braid, Braid, Data, add), *((*p, CSR, add_sparse) for p in _MIXED)],
+    "iadd": [(Braid, Braid, Data, add)],
+    "sub": [(Braid, Braid, Data, sub), *((*p, CSR, sub_sparse) for p in _MIXED)],
+    "mul": [(Braid, Data, mul)],
+    "imul": [(Braid, Data, mul)],
+    "neg": [(Braid, Data, neg)],
+    "conj": [(Braid, Data, Braid.conj)],
+    "transpose": [(Braid, Data, Braid.transpose)],
+    "adjoint": [(Braid, Data, Braid.adjoint)],
+    "pow": [(Braid, Data, power)],
+    "expm": [(Braid, Data, _asking("exp"))],
+    "inv": [(Braid, Data, _asking("inverse"))],
+    "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
+    "logm": [(Braid, Data, _asking("principal", "log"))],
+    "ptrace": [(Braid, Data, _asking("ptrace"))],
+    "matmul": [(*types, adding_to_out(product)) for *types, product in _PRODUCTS],
+    "expect": [
+        *((Braid, state, expect) for state in (Dense, *_SPARSE)),
+        *((op, Braid, expect_in) for op in (Braid, Dense, *_SPARSE)),
+    ],
+    "trace": [(Braid, Braid.trace)],
+    "iszero": [(Braid, _asking("is_zero"))],
+    "isherm": [(Braid, _asking("is_hermitian"))],
+    "isequal": [(Braid, Braid, isequal)],
+    "eigs": [(Braid, eigs)],
+    "extract": [(Braid, extract)],
+    **{f"norm.{kind}": [(Braid, _norm(kind))] for kind in _NORMS},
+}
+CONVERSIONS = [
+    (Braid, CSR, from_explicit, _WEIGHT_IN),
+    (Braid, Dense, from_explicit, _WEIGHT_IN),
+    (CSR, Braid, to_csr, _WEIGHT_TO_CSR),
+    (Dense, Braid, to_dense, _WEIGHT_TO_DENSE),
+]

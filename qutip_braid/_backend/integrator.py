@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import qutip
 from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
@@ -75,8 +74,3 @@ class BraidIntegrator(Integrator):
     @options.setter
     def options(self, new_options: dict[str, Any]) -> None:
         self._options = {}
-
-
-def register() -> None:
-    """Make the method known to ``sesolve``."""
-    qutip.SESolver.add_integrator(BraidIntegrator, "braid")

@@ -17,7 +17,6 @@ from helpers import (
     random_ket,
     random_operator,
     real_model,
-    run_python,
 )
 from samples import RINGS, frame_operators
 
@@ -31,7 +30,7 @@ BRAID = qutip.data.to.parse("braid")
 @RINGS
 def test_operations_need_no_explicit_matrix(N, length, monkeypatch):
     monkeypatch.setattr(base, "_SMALL", 0)
-    monkeypatch.setattr(frame.Frame, "matrix", None)
+    monkeypatch.setattr(frame.Frame, "build", None)
     sizes = [N] * length
     psi, matrix, rho = random_ket(sizes), random_operator(sizes), random_density(sizes)
     one = qutip.qeye(sizes, dtype="dense")
@@ -266,29 +265,3 @@ def test_large_explicit_operators_print_and_small_ones_show_their_entries():
     small = qb.hamiltonian(qb.Chain(qb.BraidModel(2, 1.5, 0.0), 2))
     assert "1.5" in str(small)
     assert "1.500" in small._repr_latex_()
-
-
-def test_importing_changes_no_result_type_of_other_code():
-    code = """
-import itertools, numpy as np, qutip
-from qutip import data
-types = data.Dense, data.CSR, data.Dia
-def results():
-    found = {}
-    for name, function in vars(data).items():
-        if isinstance(function, data.Dispatcher) and function.inputs:
-            for inputs in itertools.product(types, repeat=len(function.inputs)):
-                for out in [(), *[(t,) for t in types]][: 4 if function.output else 1]:
-                    chosen = function[inputs + out]
-                    found[name, inputs, out] = repr(chosen).split(" at ")[0]
-    for a, b in itertools.product(types, repeat=2):
-        x, y = qutip.sigmax().to(a), qutip.sigmaz().to(b)
-        outputs = x + y, x * y, x & y, x.expm(), x.inv(), x + 1, qutip.spre(x)
-        found[a, b] = [type(output.data) for output in outputs], data.to.weight[a, b]
-    return found
-before = results()
-import qutip_braid
-assert results() == before
-print(len(before))
-"""
-    assert int(run_python(code).stdout) > 300

@@ -25,6 +25,7 @@ NO_MATRIX = (
 )
 # Up to this many entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
+_MODEST = 600_000
 # Up to this dimension, a few levels are found as fast by finding all.
 _LARGEST_DENSE = 400
 
@@ -44,6 +45,11 @@ def sparse_product(left: Data, right: Data, scale: complex = 1) -> CSR:
     return _data.matmul_csr(a, b, scale)
 
 
+@functools.lru_cache(maxsize=8)
+def _recent_matrix(form: "Form") -> Data:
+    return form.build()
+
+
 class Form(ABC):
     """An immutable matrix."""
 
@@ -52,8 +58,8 @@ class Form(ABC):
     entries: float = math.inf
 
     @abstractmethod
-    def matrix(self) -> Data:
-        """Return the explicit matrix, which the caller must not change."""
+    def build(self) -> Data:
+        """Return the explicit matrix, if it fits."""
 
     @abstractmethod
     def stored(self) -> tuple[Any, ...]:
@@ -80,9 +86,18 @@ class Form(ABC):
         """About how large the eigenvalues are."""
         return math.inf
 
+    @property
+    def is_modest(self) -> bool:
+        """Whether the explicit matrix is cheap to keep, and slow to build again."""
+        return self.entries <= _MODEST
+
+    def matrix(self) -> Data:
+        """Return the explicit matrix, which the caller must not change."""
+        return _recent_matrix(self) if self.is_modest else self.build()
+
     def csr(self) -> CSR:
         """Return a CSR matrix that the caller may keep and change."""
-        return self.matrix()
+        return self.matrix().copy() if self.is_modest else self.build()
 
     @functools.cached_property
     def small(self) -> CSR | None:
@@ -228,7 +243,7 @@ class Explicit(Form):
         self.data = data.form.matrix() if hasattr(data, "form") else data
         self.shape = self.data.shape
 
-    def matrix(self) -> Data:
+    def build(self) -> Data:
         return self.data
 
     def csr(self) -> CSR:

@@ -88,7 +88,7 @@ class Frame(Form):
             op, np.arange(op.dimension) if words is None else words
         )
 
-    def matrix(self) -> CSR:
+    def build(self) -> CSR:
         op, diagonal = self.op, self.op.term(0)
         if op.is_diagonal and isinstance(diagonal, BondSum):
             return csr_sum(op.N, op.length, sparse.bond_terms(diagonal), NO_MATRIX)
