@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from qutip import Qobj
 
 from . import _checks
@@ -11,8 +12,9 @@ from ._backend.convert import as_array, dense
 from ._chain import Chain, dimension
 from ._kernels.arrays import Array
 
-# How far a norm, a trace or U†U may be from 1: QuTiP's solvers drift this much.
-NORM_TOLERANCE = 1e-6
+# How far a norm, a trace or an eigenvalue of a state may be out. At their default
+# tolerances, QuTiP's solvers drift this much in a few thousand radians of phase.
+NORM_TOLERANCE = 5e-3
 
 
 def qobj(value: Any, name: str) -> Qobj:
@@ -57,12 +59,17 @@ def unitary(value: Qobj, name: str) -> Array:
     """Return the entries of a square operator, if it is unitary."""
     matrix = finite_entries(value, name)
     error = unitarity_error(matrix)
-    if error > NORM_TOLERANCE:
+    if error > 2 * NORM_TOLERANCE:
         raise ValueError(
             f"{name} must be unitary, but U†U differs from 1 by {error:.3g}. "
             "braid_gate gives the unitary form of a model's R̂."
         )
     return matrix
+
+
+def nearest_unitary(matrix: Array) -> Array:
+    """Return a gate without a solver's drift, which a circuit would compound."""
+    return scipy.linalg.polar(matrix)[0] if unitarity_error(matrix) > 1e-14 else matrix
 
 
 def gate(value: Any) -> tuple[Array, int]:

@@ -15,6 +15,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.sweeps.kronecker import Kronecker
 from .._kernels.sweeps.shift import shifted
+from .._qobj_checks import nearest_unitary
 
 
 def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
@@ -29,7 +30,7 @@ def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
     for each in kicks:
         if _qobj_checks.qobj(each, "kick").dims != [[N], [N]]:
             raise ValueError(f"kick must have dims {[[N], [N]]}, got {each.dims}.")
-    return [_qobj_checks.unitary(each, "kick") for each in kicks]
+    return [nearest_unitary(_qobj_checks.unitary(each, "kick")) for each in kicks]
 
 
 def _layer(gate: Array, kicks: list[Array], first: int, mixed: bool) -> Kronecker:
@@ -101,6 +102,7 @@ def brickwork(
     matrix, levels = _qobj_checks.gate(gate)
     if levels != N:
         raise ValueError(f"gate must act on sites of {N} levels, got dims {gate.dims}.")
+    matrix = nearest_unitary(matrix)
     steps = _checks.integer(steps, "steps", 0)
     _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
     kicks, recorder = (

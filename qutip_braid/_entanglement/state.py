@@ -9,13 +9,13 @@ import scipy.linalg
 from .. import _limits, _qobj_checks
 from .._kernels.arrays import Array
 from .._kernels.entropy import NOISE
-from .._kernels.solvers.dense import eigvalsh, gram_eigenvalues
+from .._kernels.solvers.dense import eigh, eigvalsh, gram_eigenvalues
 from .._kernels.words.necklaces import divisors
 from .._qobj_checks import NORM_TOLERANCE
 from .._sites import site_list
 
-# At its default tolerances, mesolve leaves eigenvalues down to about -1e-4.
-_NEGATIVITY_TOLERANCE = 1e-3
+# A solver can mix a pure state this much, with no negative eigenvalue to show it.
+_SOLVER_MIXING = 5e-4
 _INSTEAD = "Use fewer sites, or ProductQuench."
 # Up to this many amplitudes an SVD, which is the more accurate, costs no more.
 _SMALL = 2**10
@@ -40,9 +40,8 @@ class State:
             split = [factors[1], factors[-2]]
             dims = [[1] if state.isbra else split, [1] if state.isket else split]
             raise ValueError(
-                f"state has the flat dims {state.dims}, "
-                "which do not say what its sites "
-                f"are. Set them, as in state.dims = {dims}."
+                f"state has the flat dims {state.dims}, which do not say what its "
+                f"sites are. Set them, as in state.dims = {dims}."
             )
         _limits.require_dense(state.shape, "Measuring the state", _INSTEAD, copies=3)
         entries = _qobj_checks.finite_entries(state, "state")
@@ -71,13 +70,13 @@ class State:
         self.vector = self._as_vector(NOISE / 5)
         if self.vector is None:
             lifted = matrix.copy()
-            lifted[np.diag_indices_from(lifted)] += _NEGATIVITY_TOLERANCE
+            lifted[np.diag_indices_from(lifted)] += NORM_TOLERANCE
             try:
                 scipy.linalg.cholesky(lifted.T, overwrite_a=True, check_finite=False)
             except np.linalg.LinAlgError:
                 raise ValueError(
                     "state must be a density matrix, but it has a negative eigenvalue "
-                    f"below -{_NEGATIVITY_TOLERANCE}. If a solver made it, "
+                    f"below -{NORM_TOLERANCE}. If a solver made it, "
                     "tighten its atol and rtol."
                 ) from None
 
@@ -92,10 +91,16 @@ class State:
         if self.vector is None:
             self.vector = self._as_vector(1e-10)
         if self.vector is None:
-            raise ValueError(
-                f"{what} is defined here for pure states only, and state is mixed. "
-                f"{instead}"
-            )
+            weights, vectors = eigh(self.matrix)
+            # A solver's errors have both signs, and a true mixture's weights only one.
+            if weights[:-1].sum() > 10 * NORM_TOLERANCE or weights[-2] > max(
+                _SOLVER_MIXING, -10 * weights[0]
+            ):
+                raise ValueError(
+                    f"{what} is defined here for pure states only, and state is "
+                    f"mixed. {instead}"
+                )
+            self.vector = np.ascontiguousarray(vectors[:, -1])
         return self.vector
 
     def sites(self, sites: Any, name: str = "sites") -> list[int]:
