@@ -162,11 +162,11 @@ def braid_word(
     # Each gate flips its two strands or neither, and then swaps them.
     width = 2 ** len({abs(letter) for letter in letters})
     _limits.require_sparse(size * width, "The braid", instead, copies=3)
-    result = sp.csr_array(sp.identity(size, dtype=complex, format="csr"))
+    result = sp.eye_array(size, dtype=complex, format="csr")
     for letter in letters:
         before, after = N ** (abs(letter) - 1), N ** (strands - abs(letter) - 1)
         local = sp.kron(
-            gate if letter > 0 else gate.conj().T, sp.identity(after), "csr"
+            gate if letter > 0 else gate.conj().T, sp.eye_array(after), "csr"
         )
-        result = sp.csr_array(sp.kron(sp.identity(before), local, "csr") @ result)
+        result = sp.csr_array(sp.kron(sp.eye_array(before), local, "csr") @ result)
     return operator(csr(result), [[N] * strands] * 2)

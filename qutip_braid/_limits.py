@@ -6,6 +6,8 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from . import _checks
 from ._kernels.arrays import AMPLITUDE_BYTES
 from ._kernels.overflow import power
@@ -24,7 +26,9 @@ def _control_group_limits() -> list[int]:
             _, controllers, path = line.split(":", 2)
             for group in (Path(path), *Path(path).parents):
                 if not controllers:
-                    files.append(f"/sys/fs/cgroup{group}/memory.max")
+                    files += [
+                        f"/sys/fs/cgroup{group}/memory.{x}" for x in ("max", "high")
+                    ]
                 elif "memory" in controllers.split(","):
                     files.append(f"/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")
     limits = []
@@ -136,7 +140,7 @@ def require_dense(
     shape: tuple[float, ...], what: str, instead: str, copies: float = 1
 ) -> None:
     """Refuse a dense matrix that does not fit, counting the working `copies`."""
-    rows, columns = shape
+    rows, columns = np.ceil(np.array(shape, dtype=float)).tolist()
     require_memory(
         copies * rows * columns * AMPLITUDE_BYTES,
         f"{what}, of shape ({rows:.12g}, {columns:.12g}),",

@@ -1,5 +1,7 @@
 """Bad input and oversized jobs get an error that names the cause."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import qutip
@@ -107,6 +109,7 @@ def test_number_arguments(name, call):
         (lambda: qb.CustomModel(2, GATE), "function must be callable"),
         (lambda: qb.Chain(MODEL, 0), "length must be at least 1"),
         (lambda: qb.Chain(4, MODEL), "model must be"),
+        (lambda: qb.Chain(H, 4), "an object of type Qobj"),
         (lambda: qb.Chain(MODEL, 4, "closed"), "boundary"),
         (lambda: qb.hamiltonian(RING, dtype="sparse"), "dtype"),
         (lambda: qb.charge(RING, 0), "order must be at least 1"),
@@ -275,6 +278,18 @@ def test_a_product_with_a_sparse_operator_obeys_the_limit():
     qb.settings.memory_limit = 2**24
     for call in lambda: H * V, lambda: V * H:
         refuses(call, "The product", MemoryError)
+
+
+def test_the_advice_for_a_matrix_that_is_too_large_applies():
+    with pytest.raises(MemoryError) as refusal:
+        qb.hamiltonian(qb.Chain(MODEL, 30)).to("csr")
+    assert "needs no matrix for products" in str(refusal.value)
+
+
+def test_the_default_limit_follows_the_soft_limit_of_a_control_group(monkeypatch):
+    files = {"/proc/self/cgroup": "0::/job", "/sys/fs/cgroup/job/memory.high": "4096"}
+    monkeypatch.setattr(Path, "read_text", lambda path: files.get(str(path), "max"))
+    assert qb._limits._control_group_limits() == [4096]
 
 
 def test_32_bit_sizes_are_refused_whatever_the_limit():

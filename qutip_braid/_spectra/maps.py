@@ -18,6 +18,7 @@ _MAPS = {
     "loky": ("loky_pmap", "loky"),
     "mpi": ("mpi_pmap", "mpi4py"),
 }
+_MAPS |= {entry[0]: entry for entry in _MAPS.values()}
 _KEYS = ("map", "num_cpus", "progress_bar", "progress_kwargs", "mpi_options")
 
 
@@ -37,30 +38,37 @@ class TaskMap:
             raise ImportError(
                 f'The map "{name}" needs the package {package}: install it.'
             )
-        if name == "mpi":
+        if package == "mpi4py":
             # QuTiP's MPI map uses this module, if loky is there, without importing it.
             with contextlib.suppress(ImportError):
                 importlib.import_module("loky.backend.resource_tracker")
         require_progress_bar(given.get("progress_bar"))
-        self._keywords = dict(given.get("mpi_options", {})) if name == "mpi" else {}
+        self._keywords = (
+            dict(given.get("mpi_options", {})) if package == "mpi4py" else {}
+        )
         if "num_cpus" in given:
             self._keywords["num_cpus"] = _checks.integer(
                 given["num_cpus"], "num_cpus", 1
             )
-        #: How many tasks share this machine's memory.
-        self.local_workers = 1
-        if name in ("parallel", "loky"):
-            self.local_workers = self._keywords.get("num_cpus", available_cpu_count())
+
+    def local_workers(self, tasks: int) -> int:
+        """Return how many of so many tasks share this machine's memory at once."""
+        if self._function not in ("parallel_map", "loky_pmap"):
+            return 1
+        return min(self._keywords.get("num_cpus", available_cpu_count()), tasks)
 
     def __call__(
         self, task: Callable[..., Any], values: list[Any], *args: Any
     ) -> list[Any]:
         """Return ``task(value, *args)`` for every value, or raise the first error."""
+        keywords = {**self._keywords, "fail_fast": True}
+        if self._function in ("parallel_map", "loky_pmap"):
+            keywords["num_cpus"] = max(self.local_workers(len(values)), 1)
         results = getattr(parallel, self._function)(
             task,
             values,
             task_args=args,
-            map_kw={**self._keywords, "fail_fast": True},
+            map_kw=keywords,
             progress_bar=self._options.get("progress_bar"),
             progress_bar_kwargs=self._options.get("progress_kwargs", {}),
         )

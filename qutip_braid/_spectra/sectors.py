@@ -189,7 +189,9 @@ def sector_eigenenergies(
             ordered = np.sort(values.real if op.isherm else values)
             spectra[k] = ordered[: eigvals or None].copy()
     else:
-        _require_solver(N, length, eigvals, sparse, 3 * task_map.local_workers)
+        _require_solver(
+            N, length, eigvals, sparse, 3 * task_map.local_workers(len(wanted))
+        )
         reduced, hermitian = reduce(op)
         # Conjugating would change which of several equal real parts come first.
         real = reduced.is_real and (hermitian or not eigvals)

@@ -208,7 +208,9 @@ PERTURBED = ring_sum((X & Y) + (Z & X), 6)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("name", ["serial", "parallel", "loky"])
+@pytest.mark.parametrize(
+    "name", ["serial", "parallel", "loky", "serial_map", "parallel_map"]
+)
 def test_maps_agree_with_the_default(name, capsys):
     if name == "loky":
         pytest.importorskip("loky")
@@ -217,6 +219,15 @@ def test_maps_agree_with_the_default(name, capsys):
     for k, values in qb.sector_eigenenergies(PERTURBED).items():
         assert_close(spectra[k], values)
     assert "100.0%" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_memory_of_a_map_is_counted_by_its_tasks():
+    op, options = ring_sum(X & Y, 10), {"map": "parallel", "num_cpus": 64}
+    qb.settings.memory_limit = 2**21
+    assert len(qb.sector_eigenenergies(op, momenta=1, options=options)[1]) == 99
+    with pytest.raises(MemoryError, match=r"shape \(103, 103\)"):
+        qb.sector_eigenenergies(op, options=options)
 
 
 def raising(momentum, *args):

@@ -27,7 +27,7 @@ def _kron(left: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
 
 
 def _identity(size: int) -> sp.csr_array:
-    return sp.csr_array(sp.identity(size, dtype=complex, format="csr"))
+    return sp.eye_array(size, dtype=complex, format="csr")
 
 
 def _total(terms: list[sp.csr_array]) -> sp.csr_array:
