@@ -10,6 +10,7 @@ from qutip.solver import Result
 from qutip.ui.progressbar import progress_bars
 
 from .. import _checks, _limits
+from .progress import require_progress_bar
 
 _DEFAULTS: dict[str, Any] = {
     "store_states": None,
@@ -25,16 +26,6 @@ def sesolve_option_names() -> set[str]:
     return set(qutip.SESolver.solver_options).union(
         *(integrator.integrator_options for integrator in integrators)
     )
-
-
-def require_progress_bar(name: Any) -> None:
-    """Refuse a progress bar that QuTiP does not have."""
-    if not isinstance(name, str | bool | None) or name not in progress_bars:
-        raise ValueError(
-            'options["progress_bar"] must be "text", "enhanced", "tqdm", '
-            "True or False, "
-            f"got {_checks.describe(name)}."
-        )
 
 
 class Recorder:

@@ -11,6 +11,7 @@ from qutip import Qobj
 
 from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.convert import dense
+from .._backend.progress import Progress
 from .._backend.qobj import operator
 from .._chain import Chain
 from .._entanglement.entropies import Sites
@@ -24,6 +25,7 @@ from .cuts import require_stretch, stretches
 
 # Numbers held at once when many times are asked for.
 _BATCH = 2**20
+_SECONDS_PER_STEP = 1e-10
 
 
 def _read_states(states: Any, N: int, length: int) -> Array:
@@ -46,8 +48,7 @@ def _read_states(states: Any, N: int, length: int) -> Array:
     if rows.shape not in ((N,), (length, N)):
         raise ValueError(
             f"states must be one ket of {N} levels, or {length} of them, "
-            "got entries of "
-            f"shape {rows.shape}."
+            f"got entries of shape {rows.shape}."
         )
     norms = np.linalg.norm(rows, axis=-1).ravel()
     worst = norms[np.abs(norms - 1).argmax()]
@@ -125,12 +126,19 @@ class ProductQuench(Value, kind="ProductQuench"):
         return out.reshape(times.shape)
 
     def entropy(
-        self, t: ArrayLike, sites: Sites, *, alpha: float = 1, base: float = math.e
+        self,
+        t: ArrayLike,
+        sites: Sites,
+        *,
+        alpha: float = 1,
+        base: float = math.e,
+        progress_bar: Any = None,
     ) -> Any:
         """Return the entanglement entropy of any set of sites.
 
         The set may be several blocks, and may wrap round a ring. Only sites that lie
-        in and out by turns are costly: n of them in a row take N^n numbers.
+        in and out by turns are costly: n of them in a row take N^n numbers,
+        and N^(3n/2) steps for each time.
 
         Parameters
         ----------
@@ -141,6 +149,8 @@ class ProductQuench(Value, kind="ProductQuench"):
             The Rényi order, from 0 to ``np.inf``.
         base : float, default e
             The base of the logarithm.
+        progress_bar : str or bool, optional
+            As for QuTiP's solvers. By default a bar shows only if the work is long.
 
         Returns
         -------
@@ -160,6 +170,11 @@ class ProductQuench(Value, kind="ProductQuench"):
         N, length = self.chain.model.N, self.chain.length
         require_stretch(N, min(max(found, default=0) + 1, length))
 
+        def seconds(bonds: int) -> float:
+            """Return the expected time of one spectrum for each such stretch."""
+            steps = _limits.power(N**1.5, min(bonds + 1, length)) * len(found[bonds])
+            return _SECONDS_PER_STEP * steps * (5 if alpha < 1 else 1)
+
         def entropy_of(bonds: int) -> Array:
             firsts, counts = np.array(list(found[bonds])), list(found[bonds].values())
             span = min(bonds + 1, length)
@@ -169,13 +184,16 @@ class ProductQuench(Value, kind="ProductQuench"):
 
             def total(phases: Array) -> Array:
                 spectra = product_states.stretch_spectra(
-                    weights, phases, bonds == length
+                    weights, phases, bonds == length, alpha < 1
                 )
+                bar.advance(len(phases) * seconds(bonds))
                 return renyi(spectra, alpha) @ np.array(counts, dtype=float)
 
             return self._over_times(times, len(firsts) * N**span, total)
 
-        return _shaped(sum(map(entropy_of, found), np.zeros(times.shape)) / unit)
+        expected = times.size * sum(map(seconds, found))
+        with Progress.if_long(progress_bar, "The entropy", expected) as bar:
+            return _shaped(sum(map(entropy_of, found), np.zeros(times.shape)) / unit)
 
     def _few_sites(self, sites: Sites, copies: int) -> list[int]:
         def require_room(count: int) -> None:

@@ -2,10 +2,12 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from .. import _chain, _limits
+from .._backend.progress import Progress
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.basis import parameter_index
@@ -15,6 +17,7 @@ from .._kernels.words.necklaces import divisors
 _INSTEAD = "ground_energy and log_partition_function work at any length."
 # Additions of long integers: a few minutes' worth.
 _MOST_ADDITIONS = 1e10
+_SECONDS_PER_STEP = 2e-9
 
 
 def _exponent_bound(chain: Chain, variables: int) -> float:
@@ -41,6 +44,23 @@ def _require_terms(chain: Chain, terms: float, variables: int) -> None:
     )
 
 
+def _tally(
+    chain: Chain, keys: list[list[int]], length: int, terms: float, progress_bar: Any
+) -> walks.Tally:
+    """Count words of `length` labels, with a bar if the whole chain takes long."""
+    N = chain.model.N
+    seconds = _SECONDS_PER_STEP * terms * length * N**3 * (N > 2)
+    shown = progress_bar if length == chain.length else False
+    with Progress.if_long(shown, "Counting", seconds) as bar:
+        return walks.tally(
+            keys,
+            length,
+            _chain.is_ring(chain),
+            chain.length,
+            lambda share: bar.advance(share * seconds),
+        )
+
+
 def _unpack(keys: Array, base: int, variables: int) -> Array:
     return np.stack([keys // base**i % base for i in range(variables)], 1).astype(int)
 
@@ -50,7 +70,9 @@ def _packed(index: Array, base: int) -> list[list[int]]:
     return [[base**i for i in row] for row in index.tolist()]
 
 
-def multiplet_counts(chain: Chain) -> dict[tuple[tuple[int, ...], int], int]:
+def multiplet_counts(
+    chain: Chain, *, progress_bar: Any = None
+) -> dict[tuple[tuple[int, ...], int], int]:
     """Return how many multiplets of T have each exponent and period.
 
     These are the multiplicities that the paper leaves open after (3.35). Closed
@@ -60,6 +82,8 @@ def multiplet_counts(chain: Chain) -> dict[tuple[tuple[int, ...], int], int]:
     ----------
     chain : Chain
         A ring of a BraidModel. Only N and the length matter.
+    progress_bar : str or bool, optional
+        As for QuTiP's solvers. By default a bar shows only if the count is long.
 
     Returns
     -------
@@ -78,12 +102,13 @@ def multiplet_counts(chain: Chain) -> dict[tuple[tuple[int, ...], int], int]:
     _chain.bond_table(chain.model, "multiplet_counts", "use transfer_eigenvalues")
     N, length = chain.model.N, chain.length
     variables, base = 2 * ((N + 1) // 2) ** 2, length + 1
-    _require_terms(chain, _exponent_bound(chain, variables), variables)
+    terms = _exponent_bound(chain, variables)
+    _require_terms(chain, terms, variables)
     keys = _packed(parameter_index(N).T, base)
     of_period: dict[int, walks.Tally] = {}
     result = {}
     for period in divisors(length):
-        sums, counts = walks.tally(keys, period, True, length)
+        sums, counts = _tally(chain, keys, period, terms, progress_bar)
         shorter = [(s, -n) for p, (s, n) in of_period.items() if period % p == 0]
         sums, counts = walks.merge([(sums * (length // period), counts), *shorter])
         of_period[period] = sums, counts
@@ -105,7 +130,7 @@ def _on_lattice(table: Array) -> tuple[list[list[int]], float] | None:
     return steps.tolist(), largest / common
 
 
-def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
+def energy_levels(chain: Chain, *, progress_bar: Any = None) -> tuple[Array, list[int]]:
     """Return the distinct energies and their exact degeneracies, without the states.
 
     Energies that agree to rounding count as one level.
@@ -114,6 +139,8 @@ def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
     ----------
     chain : Chain
         A chain of a BraidModel with real parameters.
+    progress_bar : str or bool, optional
+        As for QuTiP's solvers. By default a bar shows only if the count is long.
 
     Returns
     -------
@@ -127,7 +154,7 @@ def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
     >>> qb.energy_levels(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 4))
     (array([-4.,  0.,  4.]), [2, 12, 2])
     """
-    ring, N, length = _chain.is_ring(chain), chain.model.N, chain.length
+    N, length = _chain.require_chain(chain).model.N, chain.length
     table = _chain.real_bond_table(chain.model, "energy_levels", "use energies")
     values, index = np.unique(table, return_inverse=True)
     terms = _exponent_bound(chain, len(values))
@@ -140,12 +167,12 @@ def energy_levels(chain: Chain) -> tuple[Array, list[int]]:
                 f"Counting up to {points:.3g} levels of {N}^{length} states is too "
                 f"large a job. {_INSTEAD}"
             )
-        sums, counts = walks.tally(lattice[0], length, ring, length)
+        sums, counts = _tally(chain, lattice[0], length, 5 * points, progress_bar)
         levels = sums.astype(float) * lattice[1]
     else:
         _require_terms(chain, terms, len(values))
         keys = _packed(index.reshape(N, N), length + 1)
-        sums, counts = walks.tally(keys, length, ring, length)
+        sums, counts = _tally(chain, keys, length, terms, progress_bar)
         levels = _unpack(sums, length + 1, len(values)) @ values
     order = np.argsort(levels)
     rounding = 8 * np.finfo(float).eps * length * np.abs(table).max()

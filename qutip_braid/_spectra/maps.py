@@ -9,7 +9,7 @@ from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
 from .. import _checks
-from .._backend.results import require_progress_bar
+from .._backend.progress import require_progress_bar
 
 # Each map's name in QuTiP, and the package that it needs.
 _MAPS = {

@@ -32,7 +32,7 @@ def test_a_propagated_ket_is_a_state():
     H, up = in_a_field(4)
     psi = qutip.propagator(H, 3) * up
     assert_close(qb.entanglement_entropy(psi, [0, 1]), 0.8406, 1e-4)
-    with pytest.raises(ValueError, match="norm 1, got 1.0"):
+    with pytest.raises(ValueError, match=r"norm 1, got 1\.0"):
         qb.entanglement_entropy(1.01 * psi, [0, 1])
 
 

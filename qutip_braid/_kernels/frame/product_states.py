@@ -7,15 +7,22 @@ and `weights` are the probabilities of the frame labels on each site.
 import numpy as np
 
 from ..arrays import Array
+from ..solvers.dense import gram_eigenvalues
 from ..words import semiring
 from ..words.necklaces import digits
 from .basis import site_matrix, transform
 
+# From this many amplitudes, a Gram matrix is several times faster than an SVD.
+_LARGE = 2**14
 
-def stretch_spectra(weights: Array, phases: Array, closed: bool) -> Array:
+
+def stretch_spectra(
+    weights: Array, phases: Array, closed: bool, exact_tail: bool
+) -> Array:
     """Return the Schmidt spectra between the even and the odd sites of stretches.
 
     `weights` is indexed [stretch, site, label], and the result [time, stretch, :].
+    Only `exact_tail` keeps the relative accuracy of tiny values of a large spectrum.
     """
     count, sites, N = weights.shape
     roots = np.sqrt(weights)
@@ -29,7 +36,9 @@ def stretch_spectra(weights: Array, phases: Array, closed: bool) -> Array:
     order = [0, 1, *range(2, sites + 2, 2), *range(3, sites + 2, 2)]
     state = state.reshape(len(phases), count, *[N] * sites).transpose(order)
     matrices = state.reshape(len(phases), count, -1, N ** (sites // 2))
-    return np.linalg.svd(matrices, compute_uv=False) ** 2
+    if exact_tail or N**sites < _LARGE:
+        return np.linalg.svd(matrices, compute_uv=False) ** 2
+    return np.array([[gram_eigenvalues(each) for each in row] for row in matrices])
 
 
 def reduced_matrix(

@@ -1,7 +1,7 @@
 """Counting words by the sum of integer keys along their bonds, without listing them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -37,11 +37,18 @@ def _two_labels(
     return merge([(np.array(keys, dtype), np.array([row[m] for m in chosen], object))])
 
 
-def tally(keys: list[list[int]], length: int, ring: bool, longest: int) -> Tally:
+def tally(
+    keys: list[list[int]],
+    length: int,
+    ring: bool,
+    longest: int,
+    tick: Callable[[float], None],
+) -> Tally:
     """Count the words of `length` labels by Σ_k keys[w_k][w_{k+1}].
 
     The keys have the symmetry of a bond table. Machine integers are used if the
     sums and counts of words of up to `longest` labels fit, and Python's otherwise.
+    `tick` is told each fraction of the work as it is done.
     """
     N = len(keys)
     largest = longest * max(abs(key) for row in keys for key in row)
@@ -50,11 +57,17 @@ def tally(keys: list[list[int]], length: int, ring: bool, longest: int) -> Tally
     if N == 2:
         return _two_labels(keys[0][0], keys[0][1], length - (not ring), ring, key_type)
 
+    # For even N, changing every sign changes no bond.
+    firsts, weight = (range(N), 1) if N % 2 else (range(N // 2), 2)
+    # The tallies grow about as the cube of the length, or faster.
+    shares = np.diff(np.linspace(0, 1, length) ** 4) / (len(firsts) if ring else 1)
+
     def walk(starts: Iterable[int], weight: int) -> dict[int, Tally]:
         start = np.zeros(1, key_type), np.array([weight], count_type)
         ending = dict.fromkeys(starts, start)
-        for _ in range(length - 1):
+        for share in shares:
             ending = {label: extend(ending, label) for label in range(N)}
+            tick(share)
         return ending
 
     def extend(ending: dict[int, Tally], label: int) -> Tally:
@@ -62,6 +75,4 @@ def tally(keys: list[list[int]], length: int, ring: bool, longest: int) -> Tally
 
     if not ring:
         return merge(walk(range(N), 1).values())
-    # For even N, changing every sign changes no bond.
-    firsts, weight = (range(N), 1) if N % 2 else (range(N // 2), 2)
     return merge(extend(walk([first], weight), first) for first in firsts)
