@@ -1,6 +1,7 @@
 """Multiples, sums and products of the "braid" type, with itself and other types."""
 
 import cmath
+import functools
 from collections.abc import Callable
 
 from qutip.core import data as _data
@@ -10,7 +11,7 @@ from .. import _limits
 from .._kernels.arrays import Array
 from .convert import as_array, as_scipy, csr, dense
 from .data import Braid, Part
-from .forms.base import sparse_product
+from .forms.base import Form, sparse_product
 
 # Beside entries of this size, what QuTiP tidies away is rounding.
 _UNTIDIED = 0.01
@@ -80,7 +81,17 @@ def sub_sparse(left: Data, right: Data, /) -> CSR:
     return add_sparse(left, right, -1)
 
 
+@functools.lru_cache(maxsize=16)
+def _recent_product(left: Form, right: Form) -> Form:
+    return left @ right
+
+
 def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
+    (a, first), *others, (b, second) = *left.parts, *right.parts
+    # The product of two extreme forms could overflow where that of the parts does not.
+    plain = (f.is_modest and 1e-30 < f.magnitude < 1e30 for f in (first, second))
+    if not others and all(plain):
+        return mul(Braid(_recent_product(first, second)), a * b * scale)
     product = Braid(left.form @ right.form)
     return product if scale == 1 else mul(product, scale)
 
@@ -92,13 +103,13 @@ def _scaled(product: Array, scale: complex) -> Dense:
 
 
 def matmul_dense(left: Braid, right: Dense, /, scale: complex = 1) -> Dense:
-    if any(form.small is None for _, form in left.parts):
-        factor, form = left.parts[0] if len(left.parts) == 1 else (1, left.form)
-        return _scaled(form.product(right.as_ndarray().T).T, scale * factor)
     total = None
-    for factor, form in left.parts:
-        total = _data.matmul_csr_dense_dense(form.small, right, scale * factor, total)
-    return total
+    for factor, small in left.small_parts:
+        total = _data.matmul_csr_dense_dense(small, right, scale * factor, total)
+    if total is not None:
+        return total
+    factor, form = left.parts[0] if len(left.parts) == 1 else (1, left.form)
+    return _scaled(form.product(right.as_ndarray().T).T, scale * factor)
 
 
 def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:

@@ -35,6 +35,8 @@ class Braid(_data.Data):
     `parts`, whose forms keep their matrices, until its own form is asked for.
     """
 
+    _small_parts: list[tuple[complex, _data.CSR]] | None = None
+
     def __init__(self, content: Form | Sequence[Part]) -> None:
         self.parts = ((1, content),) if isinstance(content, Form) else tuple(content)
         super().__init__(self.parts[0][1].shape)
@@ -54,6 +56,14 @@ class Braid(_data.Data):
     def form(self) -> Form:
         forms = (form if c == 1 else form.scaled(c) for c, form in self.parts)
         return functools.reduce(operator.add, forms)
+
+    @property
+    def small_parts(self) -> list[tuple[complex, _data.CSR]]:
+        """The parts as CSR matrices, if products are faster with those; or else []."""
+        if self._small_parts is None:
+            parts = [(factor, form.small) for factor, form in self.parts]
+            self._small_parts = [] if any(m is None for _, m in parts) else parts
+        return self._small_parts
 
     def _image(self, name: str, conjugate: bool) -> "Braid":
         if not self.parts[0][1].is_modest:

@@ -58,8 +58,8 @@ def zeros(rows: int, cols: int) -> Braid:
 
 
 def expect(op: Braid, state: Data, /) -> complex:
-    if all(form.small is not None for _, form in op.parts):
-        return sum(c * _data.expect(form.small, state) for c, form in op.parts)
+    if op.small_parts:
+        return sum(c * _data.expect(small, state) for c, small in op.small_parts)
     if state.shape == (op.shape[0], 1):
         return op.form.expect(as_array(state).ravel())
     if isinstance(state, Dense):
@@ -74,6 +74,12 @@ def expect_in(op: Data, state: Braid, /) -> complex:
     if op.shape != state.shape:
         raise ValueError(f"incorrect input shapes {op.shape} and {state.shape}")
     return state.form.mean(form_of(op))
+
+
+def iszero(matrix: Braid, /, tol: float = -1) -> bool:
+    if matrix.small_parts and not _data.iszero(to_csr(matrix), tol):
+        return False
+    return matrix.form.is_zero(tol)
 
 
 def isequal(a: Braid, b: Braid, /, atol: float = -1, rtol: float = -1) -> bool:
@@ -166,7 +172,7 @@ SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
         *((op, Braid, expect_in) for op in (Braid, Dense, *_SPARSE)),
     ],
     "trace": [(Braid, Braid.trace)],
-    "iszero": [(Braid, _asking("is_zero"))],
+    "iszero": [(Braid, iszero)],
     "isherm": [(Braid, _asking("is_hermitian"))],
     "isequal": [(Braid, Braid, isequal)],
     "eigs": [(Braid, eigs)],
