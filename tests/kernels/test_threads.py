@@ -29,15 +29,20 @@ def test_threadpoolctl_is_obeyed():
 def test_an_error_in_a_helper_reaches_the_caller(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 3)
 
+    started = threading.Event()
+
     def work(queue):
         if threading.current_thread() is not threading.main_thread():
+            started.set()
             raise ZeroDivisionError
+        started.wait(60)
 
     with pytest.raises(ZeroDivisionError):
         threads.spread(work, 10)
 
 
 def evolved():
+    """Run the compiled kernels, if Numba is there."""
     return qb.evolve(qb.Chain(real_model(2), 19), random_ket([2] * 19), [0, 1]).states[
         1
     ]

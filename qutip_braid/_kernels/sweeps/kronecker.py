@@ -1,4 +1,4 @@
-"""Applying a Kronecker product of small matrices, blocked for cache.
+"""Applying a Kronecker product of small real matrices, blocked for cache.
 
 The last factors act inside *runs*: contiguous pieces of the vector that fit in
 cache. The leading factors act on column tiles of the same size. Each run or tile
@@ -9,11 +9,12 @@ buffers, and is written once.
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, empty
-from ..words.necklaces import divisors
+from .blas import largest_divisor, multiply, serial_piece
 from .threads import spread
 
 # Amplitudes in a run or tile. Longer ones leave the cache; shorter ones make BLAS
@@ -22,9 +23,19 @@ RUN = 2**17
 # Rows in a tile, which leaves rows long enough to stream from memory.
 _TILE_ROWS = 256
 # Factors are fused up to this size. Larger ones add more flops than they save passes.
-_FUSED = {"f": 9, "c": 16}
-# OpenBLAS starts threads of its own, which would fight ours, above these m·n·k.
-_SERIAL_GEMM = {"f": 2**18, "c": 2**15}
+_FUSED = 9
+
+
+@functools.cache
+def _tiny_products_are_cheap() -> bool:
+    """Return whether a stage may be thousands of tiny BLAS calls.
+
+    With AVX-512, OpenBLAS has kernels for small matrices. Without, each call takes a
+    buffer under a global lock, and two threads are several times slower than one.
+    """
+    config: Any = np.show_config(mode="dicts")
+    found = config.get("SIMD Extensions", {}).get("found", [])
+    return any(name.startswith(("AVX512", "X86_V4")) for name in found)
 
 
 def trailing_count(sizes: Sequence[int], limit: int) -> int:
@@ -46,18 +57,8 @@ def _grouped(factors: Sequence[Array], limit: int) -> list[list[Array]]:
 
 
 def _fused(factors: Sequence[Array]) -> list[Array]:
-    groups = _grouped(factors, _FUSED[factors[0].dtype.kind])
+    groups = _grouped(factors, _FUSED)
     return [functools.reduce(np.kron, group) for group in groups]
-
-
-def _divisor(length: int, limit: int) -> int:
-    """Return the largest divisor of `length` that is at most `limit`."""
-    return max(divisor for divisor in divisors(length) if divisor <= limit)
-
-
-def _piece(length: int, matrix: Array) -> int:
-    """Return the divisor of `length` that gives the longest serial BLAS call."""
-    return _divisor(length, max(_SERIAL_GEMM[matrix.dtype.kind] // matrix.size, 64))
 
 
 _Stage = Callable[[Array, Array], object]
@@ -66,27 +67,32 @@ _Stage = Callable[[Array, Array], object]
 def _run_stage(matrix: Array, after: int, run: int) -> _Stage:
     """Return a stage for contiguous runs, with `after` amplitudes below the factor."""
     # A real matrix treats the real and imaginary parts as one more, last, index.
-    dtype = matrix.dtype
-    parts = 2 if dtype.kind == "f" else 1
     if after == 1 and len(matrix) <= 16:
-        right = np.ascontiguousarray(np.kron(matrix.T, np.eye(parts)))
-        rows = (-1, _piece(run // len(matrix), right), len(right))
+        right = np.ascontiguousarray(np.kron(matrix.T, np.eye(2)))
+        rows = (-1, serial_piece(run // len(matrix), right), len(right))
         return lambda source, target: np.matmul(
-            source.view(dtype).reshape(rows), right, target.view(dtype).reshape(rows)
+            source.view(float).reshape(rows), right, target.view(float).reshape(rows)
         )
-    width = _piece(after * parts, matrix)
-    shape = (-1, len(matrix), after * parts // width, width)
+    return lambda source, target: multiply(matrix, source, target, after)
+
+
+def _rotating_stage(matrix: Array, run: int, first: bool) -> _Stage:
+    """Return a stage that acts on a run's last index, and moves that to the front."""
+    # The real and imaginary parts are one more index, which goes with the first.
+    left = np.kron(matrix, np.eye(2)) if first else np.ascontiguousarray(matrix)
+    rest = 2 * run // len(left)
+    width = serial_piece(rest, left)
     return lambda source, target: np.matmul(
-        matrix,
-        source.view(dtype).reshape(shape).swapaxes(1, 2),
-        target.view(dtype).reshape(shape).swapaxes(1, 2),
+        left,
+        source.view(float).reshape(-1, rest // width, width, len(left)).swapaxes(2, 3),
+        target.view(float).reshape(-1, len(left), rest // width, width).swapaxes(1, 2),
     )
 
 
 def _tile_stage(matrix: Array, before: int, width: int) -> _Stage:
     """Return a stage for strided tiles, with `before` rows above the factor."""
     width = width * 16 // matrix.itemsize
-    piece = _piece(width, matrix)
+    piece = serial_piece(width, matrix)
     shape = (before, len(matrix), -1, width // piece, piece)
 
     def split(tile: Array) -> Array:
@@ -115,17 +121,21 @@ class Kronecker:
 
     def __init__(self, factors: Sequence[Array]) -> None:
         cut = len(factors) - trailing_count([len(factor) for factor in factors], RUN)
-        self._run = after = math.prod(len(factor) for factor in factors[cut:])
-        self._run_stages = []
-        for matrix in _fused(factors[cut:]):
-            after //= len(matrix)
-            self._run_stages.append(_run_stage(matrix, after, self._run))
+        self._run = math.prod(len(factor) for factor in factors[cut:])
+        self._run_stages, after = [], 1
+        for matrix in reversed(_fused(factors[cut:])):
+            self._run_stages.append(
+                _run_stage(matrix, after, self._run)
+                if _tiny_products_are_cheap()
+                else _rotating_stage(matrix, self._run, first=after == 1)
+            )
+            after *= len(matrix)
 
         self._passes: list[tuple[tuple[int, ...], list[_Stage]]] = []
         columns = self._run
         for group in reversed(_grouped(factors[:cut], _TILE_ROWS)):
             rows = math.prod(len(factor) for factor in group)
-            width = _divisor(columns, max(RUN // rows, 256))
+            width = largest_divisor(columns, max(RUN // rows, 256))
             before, stages = 1, []
             for matrix in _fused(group):
                 stages.append(_tile_stage(matrix, before, width))

@@ -1,11 +1,14 @@
 """Spreading NumPy work over threads."""
 
+import contextlib
 import functools
 import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+from ..arrays import Array, empty
 
 _VARIABLES = (
     "OMP_NUM_THREADS",
@@ -36,27 +39,61 @@ def thread_count() -> int:
             limits.append(int(outer_level))
     # A limit set with threadpoolctl can only exist once the user has imported it.
     if hasattr(sys.modules.get("threadpoolctl"), "ThreadpoolController"):
-        limits += [pool["num_threads"] or 1 for pool in _blas_pools().info()]
+        limits += [pool.num_threads or 1 for pool in _blas_pools().lib_controllers]
     return min(limits)
 
 
-def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
-    """Run `work` on several threads, which share one iterator over range(pieces).
+@functools.cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="qutip_braid")
 
-    The threads end with the call, so a later fork inherits no dead pool.
-    """
-    queue = iter(range(pieces))
+
+def _close_pool() -> None:
+    _pool().shutdown()
+    _pool.cache_clear()
+
+
+# A child would inherit a pool whose threads are gone.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_close_pool)
+
+
+def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
+    """Run `work` on several threads, which share one iterator over range(pieces)."""
     helpers = min(thread_count(), pieces) - 1 if pieces > 1 else 0
-    if not helpers:
+    # Threads that met in a fresh page of memory would each clear it, so keep apart.
+    stride = -(-pieces // (helpers + 1))
+    queue = iter([k for first in range(stride) for k in range(first, pieces, stride)])
+    futures = [_pool().submit(work, queue) for _ in range(helpers)]
+    try:
         work(queue)
+    finally:
+        # After an error or Ctrl-C, leave the helpers nothing more to do.
+        for _ in queue:
+            pass
+        # BLAS keeps the other cores busy for a while after each call, and a helper
+        # that has not got one yet is not worth waiting for.
+        errors = [future.exception() for future in futures if not future.cancel()]
+    for error in filter(None, errors):
+        raise error
+
+
+# Fresh memory costs a page fault for every 4 KiB, which is more than a short sweep.
+_spare: list[Array] = []
+_KEPT_AMPLITUDES = 2**18
+
+
+@contextlib.contextmanager
+def scratch(size: int) -> Iterator[Array]:
+    """Lend one thread two rows of `size` amplitudes."""
+    if 2 * size > _KEPT_AMPLITUDES:
+        yield empty(2, size)
         return
-    with ThreadPoolExecutor(helpers) as pool:
-        futures = [pool.submit(work, queue) for _ in range(helpers)]
-        try:
-            work(queue)
-        finally:
-            # After an error or Ctrl-C, leave the helpers nothing more to do.
-            for _ in queue:
-                pass
-        for future in futures:
-            future.result()
+    try:
+        buffer = _spare.pop()
+    except IndexError:
+        buffer = empty(_KEPT_AMPLITUDES)
+    try:
+        yield buffer[: 2 * size].reshape(2, size)
+    finally:
+        _spare.append(buffer)

@@ -1,7 +1,7 @@
 """Words under rotation. A word is held as its index in base N, site 0 first."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,15 @@ def divisors(number: int) -> list[int]:
 def digits(words: Array | int, N: int, length: int) -> Array:
     """Return the labels of each word along a new last axis."""
     return np.asarray(words)[..., None] // N ** np.arange(length - 1, -1, -1) % N
+
+
+def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
+    """Return the index of each word on `sites`, with level 0 on all the others."""
+    offsets = np.zeros(1, dtype=np.int64)
+    for site in sites:
+        steps = np.arange(N) * N ** (length - 1 - site)
+        offsets = np.add.outer(offsets, steps).ravel()
+    return offsets
 
 
 def rotate(words: Array, N: int, length: int, steps: int) -> Array:

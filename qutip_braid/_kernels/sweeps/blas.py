@@ -1,0 +1,76 @@
+"""The stages of a tile in NumPy: BLAS for a dense matrix, SciPy for a sparse one."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array
+from ..words.necklaces import divisors
+
+# Takes a tile and a spare one, and returns the image of the first.
+Step = Callable[[Array, Array], Array]
+
+# OpenBLAS starts threads of its own, which would fight ours, above these m·n·k.
+_SERIAL_GEMM = {"f": 2**18, "c": 2**15}
+
+
+def largest_divisor(length: int, limit: int) -> int:
+    """Return the largest divisor of `length` that is at most `limit`."""
+    return max(divisor for divisor in divisors(length) if divisor <= limit)
+
+
+def serial_piece(length: int, matrix: Array) -> int:
+    """Return the divisor of `length` that gives the longest serial BLAS call."""
+    limit = max(_SERIAL_GEMM[matrix.dtype.kind] // matrix.size, 64)
+    return largest_divisor(length, limit)
+
+
+def multiply(matrix: Array, source: Array, target: Array, after: int) -> Array:
+    """Apply `matrix` to the index that has `after` contiguous amplitudes below it."""
+    # A real matrix treats the real and imaginary parts as one more, last, index.
+    columns = after * 16 // matrix.itemsize
+    width = serial_piece(columns, matrix)
+    shape = (-1, len(matrix), columns // width, width)
+    a, b = (
+        x.view(matrix.dtype).reshape(shape).swapaxes(1, 2) for x in (source, target)
+    )
+    np.matmul(matrix, a, b)
+    return target
+
+
+def _sparse_step(matrix: sp.csr_array) -> Step:
+    data = matrix.data
+    if data.real.any() and data.imag.any():
+        return lambda tile, spare: matrix @ tile
+    phase = 1j if data.imag.any() else 1
+    real = sp.csr_array(
+        ((data / phase).real.copy(), matrix.indices, matrix.indptr), matrix.shape
+    )
+
+    def apply(tile: Array, spare: Array) -> Array:
+        image = (real @ tile.view(float)).view(complex)
+        return image if phase == 1 else np.multiply(image, phase, out=image)
+
+    return apply
+
+
+def step(N: int, width: int, sites: Sequence[int], matrix: Any) -> Step:
+    """Return the step that applies `matrix` to some sites of a window."""
+    if sp.issparse(matrix):
+        return _sparse_step(matrix)
+    gate = np.ascontiguousarray(matrix if matrix.imag.any() else matrix.real)
+    if list(sites) == list(range(sites[0], sites[-1] + 1)):
+        below = N ** (width - 1 - sites[-1])
+        return lambda tile, spare: multiply(gate, tile, spare, below * tile.shape[1])
+    order = [*sites, *(axis for axis in range(width + 1) if axis not in sites)]
+
+    def scattered(tile: Array, spare: Array) -> Array:
+        shape = (*[N] * width, -1)
+        spare.reshape(shape)[...] = tile.reshape(shape).transpose(order)
+        multiply(gate, spare, tile, tile.size // len(gate))
+        spare.reshape(shape).transpose(order)[...] = tile.reshape(shape)
+        return spare
+
+    return scattered

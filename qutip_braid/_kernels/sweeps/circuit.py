@@ -1,0 +1,117 @@
+"""A sequence of gates, packed into as few sweeps over the vector as will hold it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, empty
+from . import engine
+from .tiles import Sweep, widest
+
+# A dense matrix, and the sites that its factors act on.
+Gate = tuple[Sequence[int], Array]
+
+# The rows of a tile. Two tiles must stay in the second-level cache.
+ROWS = 729
+_LARGEST_FUSED = 64
+# Writing a row and reading it back costs as much as this many entries.
+_STAGE_COST = 3
+
+
+def _by_site(gates: Sequence[Gate]) -> list[Gate]:
+    """Reorder the gates to run from the last site, each after those that it follows."""
+    latest: dict[int, int] = {}
+    before = []
+    for number, (sites, _) in enumerate(gates):
+        before.append([latest[site] for site in sites if site in latest])
+        latest.update(dict.fromkeys(sites, number))
+    order: dict[int, Gate] = {}
+
+    def place(number: int) -> None:
+        if number not in order:
+            for earlier in before[number]:
+                place(earlier)
+            order[number] = gates[number]
+
+    for number in sorted(range(len(gates)), key=lambda n: -max(gates[n][0])):
+        place(number)
+    return list(order.values())
+
+
+def _packed(gates: list[Gate], width: int) -> list[list[Gate]]:
+    groups = []
+    while gates:
+        window: set[int] = set()
+        blocked: set[int] = set()
+        taken: list[Gate] = []
+        left = []
+        for gate in gates:
+            sites = set(gate[0])
+            if not taken or (not sites & blocked and len(window | sites) <= width):
+                window |= sites
+                taken.append(gate)
+            else:
+                blocked |= sites
+                left.append(gate)
+        groups.append(taken)
+        gates = left
+    return groups
+
+
+def _on(N: int, union: list[int], gate: Gate, matrix: Array) -> Array:
+    """Return gate · matrix, for a matrix on the sites `union`."""
+    axes = [union.index(site) for site in gate[0]]
+    legs = np.moveaxis(matrix.reshape(*[N] * len(union), -1), axes, range(len(axes)))
+    product = (gate[1] @ legs.reshape(len(gate[1]), -1)).reshape(legs.shape)
+    return np.moveaxis(product, range(len(axes)), axes).reshape(matrix.shape)
+
+
+def _cost(matrix: Array, sparse: bool) -> float:
+    """Return the work for each amplitude, in real entries."""
+    if sparse:
+        entries = np.count_nonzero(matrix.real) + np.count_nonzero(matrix.imag)
+        return entries / len(matrix) + _STAGE_COST
+    return len(matrix) * (1 + bool(matrix.imag.any())) + 4 * _STAGE_COST
+
+
+def _fused(N: int, gates: list[Gate], sparse: bool) -> list[Gate]:
+    stages = gates[:1]
+    for gate in gates[1:]:
+        union = sorted({*stages[-1][0], *gate[0]})
+        scattered = not sparse and union[-1] - union[0] >= len(union)
+        if N ** len(union) <= _LARGEST_FUSED and not scattered:
+            first = _on(N, union, stages[-1], np.eye(N ** len(union)))
+            both = _on(N, union, gate, first)
+            apart = _cost(stages[-1][1], sparse) + _cost(gate[1], sparse)
+            if _cost(both, sparse) <= apart:
+                stages[-1] = union, both
+                continue
+        stages.append(gate)
+    return stages
+
+
+class Circuit:
+    """Gates on `length` sites of N levels, the first of which acts first."""
+
+    def __init__(self, N: int, length: int, gates: Sequence[Gate]) -> None:
+        self._N, self._length = N, length
+        self._gates = _by_site(gates or [([0], np.eye(N))])
+        self._plans: dict[tuple[int, bool], list[Sweep]] = {}
+
+    def _plan(self, size: int) -> list[Sweep]:
+        N, length = self._N, self._length
+        key = most, sparse = widest(N, length, size, ROWS), bool(engine.compiled(size))
+        if key not in self._plans:
+            # Of the packings with the fewest sweeps, the first has the smallest tiles.
+            widths = range(max(most - 3, 1), most + 1)
+            groups = min((_packed(self._gates, width) for width in widths), key=len)
+            self._plans[key] = [Sweep(N, length, _fused(N, g, sparse)) for g in groups]
+        return self._plans[key]
+
+    def apply(self, x: Array, out: Array | None = None) -> Array:
+        """Apply the gates to each row of `x`. `out` may be `x` itself."""
+        out = empty(*x.shape) if out is None else out
+        for sweep in self._plan(x.size):
+            sweep(x, out)
+            x = out
+        return out

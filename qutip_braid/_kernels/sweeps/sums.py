@@ -1,0 +1,32 @@
+"""Linear combinations of whole vectors, in one pass."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from . import engine
+from .threads import scratch, spread
+
+_PIECE = 2**16
+
+
+def add_pairs(
+    totals: Sequence[Array], weights: Sequence[Array], x: Array, y: Array
+) -> None:
+    """Add a·x + b·y to each of `totals`, where (a, b) are its `weights`."""
+    loops, x, y = engine.compiled(x.size), x.ravel(), y.ravel()
+
+    def work(queue: Iterator[int]) -> None:
+        with scratch(min(_PIECE, len(x))) as (spare, _):
+            for index in queue:
+                part = slice(index * _PIECE, (index + 1) * _PIECE)
+                for total, (a, b) in zip(totals, weights, strict=True):
+                    piece = total.ravel()[part]
+                    if loops:
+                        loops.add_two(piece, a, x[part], b, y[part])
+                    else:
+                        piece += np.multiply(x[part], a, out=spare[: len(piece)])
+                        piece += np.multiply(y[part], b, out=spare[: len(piece)])
+
+    spread(work, -(-len(x) // _PIECE))
