@@ -9,7 +9,6 @@ from qutip import Qobj
 
 from . import _checks
 from ._backend.convert import as_array, dense
-from ._chain import Chain, dimension
 from ._kernels.arrays import Array
 
 # How far a norm, a trace or an eigenvalue of a state may be out. At their default
@@ -34,20 +33,29 @@ def finite_entries(value: Qobj, name: str) -> Array:
     return entries
 
 
-def chain_state(chain: Chain, state: Any) -> Qobj:
-    """Return a ket or density matrix of the chain with dense data, not copied."""
-    size = dimension(chain, "A state of this chain")
-    sizes = [chain.model.N] * chain.length
+def state_on(sizes: list[int], state: Any) -> Qobj:
+    """Return a ket or density matrix, if it is on these sites."""
+    size = math.prod(sizes)
     if not (qobj(state, "state").isket or state.isoper):
         raise TypeError(f"state must be a ket or a density matrix, got a {state.type}.")
     wanted = [sizes, [1] if state.isket else sizes]
     if state.dims[0] != sizes or (state.isoper and state.dims[1] != sizes):
         flat = state.shape in ((size, 1), (size, size))
         raise ValueError(
-            f"state must have dims {wanted} to fit the chain, got {state.dims}."
+            f"state must have dims {wanted} to fit the sites, got {state.dims}."
             + (f" Set state.dims = {wanted}." if flat else "")
         )
-    return Qobj(dense(finite_entries(state, "state")), dims=state.dims, copy=False)
+    return state
+
+
+def dense_state(state: Qobj) -> Qobj:
+    """Return a finite state with dense data, not copied."""
+    return Qobj(
+        dense(finite_entries(state, "state")),
+        dims=state.dims,
+        copy=False,
+        dtype="dense",
+    )
 
 
 def unitarity_error(matrix: Array) -> float:

@@ -3,12 +3,15 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
+from qutip_braid._backend import propagation
 from qutip_braid._backend.forms import base as forms
+from qutip_braid._backend.forms import local
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
-from qutip_braid._kernels.sweeps import kronecker
+from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, tiles
 from qutip_braid._kernels.terms import sparse as local_sum
+from qutip_braid._kernels.terms import windows
 
 matplotlib.use("Agg")
 
@@ -20,18 +23,43 @@ def _clean_up():
     plt.close("all")
 
 
-@pytest.fixture(params=["whole", "blocked"])
+@pytest.fixture(params=["whole", "blocked", "compiled"])
 def blocking(request, monkeypatch):
-    """Also shrink every block, so that small chains take the large chains' paths."""
-    if request.param == "blocked":
+    """Also shrink every block, so that small chains take the large chains' paths.
+
+    "blocked" runs those on NumPy's kernels, and "compiled" on Numba's.
+    """
+    if request.param != "whole":
         monkeypatch.setattr(kronecker, "RUN", 9)
         monkeypatch.setattr(kronecker, "_TILE_ROWS", 16)
+        in_place = request.param == "compiled"
+        monkeypatch.setattr(kronecker, "_tiny_products_are_cheap", lambda: in_place)
         monkeypatch.setattr(forms, "_SMALL", 0)
+        monkeypatch.setattr(forms, "_MODEST", 0)
         monkeypatch.setattr(local_sum, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
+        monkeypatch.setattr(tiles, "PIECE", 64)
+        monkeypatch.setattr(sums, "_PIECE", 40)
+        monkeypatch.setattr(windows, "ROWS", 9)
+        monkeypatch.setattr(circuit, "ROWS", 16)
+        monkeypatch.setattr(local, "_WORTH_RECOGNISING", 0)
+        monkeypatch.setattr(propagation, "_PER_CUBE", 1)
+    if request.param == "compiled":
+        pytest.importorskip("numba")
+        monkeypatch.setattr(engine, "LARGE", 0)
+        monkeypatch.setattr(tiles, "_FEWEST_LANES", 1)
     for cached in frame.transform, frame.run_sites:
         cached.cache_clear()
     yield
     for cached in frame.transform, frame.run_sites:
         cached.cache_clear()
+
+
+@pytest.fixture(params=["numpy", "numba"])
+def kernels(request, monkeypatch):
+    """Run a large job on each set of kernels."""
+    if request.param == "numba":
+        pytest.importorskip("numba")
+    else:
+        monkeypatch.setattr(engine, "LARGE", float("inf"))

@@ -58,5 +58,6 @@ def every_form():
         "diagonal": qb.hamiltonian(qb.Chain(real_model(2), 4, "open")) + 9,
         "shifted": (T + 0.3j * H + 9).expm() / 1e4,
         "parts": 0.5j * H - T + 9,
+        "local": H + qb.site_sum(ring, random_operator([2] * 3), dtype="braid") + 30,
         "explicit": (random_operator([2] * 4) + 9).to("csr").to("braid"),
     }

@@ -14,8 +14,6 @@ from helpers import ROOT, assert_close, random_ket, run_python
 
 import qutip_braid as qb
 
-SAMPLE = ROOT / "tests" / "data" / "format1"
-
 
 def samples():
     """One object of every stored kind, and one operator of every form."""
@@ -41,6 +39,19 @@ def samples():
     }
 
 
+def local_samples():
+    chain = qb.Chain(qb.SixVertexModel(0.5), 4)
+    field = qb.site_sum(chain, qutip.sigmay(), weights=[1, 2j, 0, 3], dtype="braid")
+    return {"local": qb.charge(chain, 2, dtype="braid") + field + 0.25}
+
+
+SAMPLES = {"format1": samples, "format1_local": local_samples}
+
+
+def everything():
+    return {name: value for make in SAMPLES.values() for name, value in make().items()}
+
+
 def assert_same(found, expected):
     assert type(found) is type(expected)
     if isinstance(expected, qb.CustomModel):
@@ -51,23 +62,26 @@ def assert_same(found, expected):
         assert_close(found, expected)
 
 
-@pytest.mark.parametrize("name", samples())
-def test_the_stored_sample_of_format_1_opens(name):
-    assert_same(qutip.qload(SAMPLE)[name], samples()[name])
+@pytest.mark.parametrize("file", SAMPLES)
+def test_the_stored_samples_open(file):
+    stored, expected = qutip.qload(ROOT / "tests" / "data" / file), SAMPLES[file]()
+    assert stored.keys() == expected.keys()
+    for name, value in expected.items():
+        assert_same(stored[name], value)
 
 
 @pytest.mark.parametrize(
     "clone", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
 )
 def test_round_trips(clone):
-    for value in samples().values():
+    for value in everything().values():
         assert_same(clone(value), value)
 
 
 def test_no_private_module_is_named_in_a_file():
     strings = {
         a
-        for _, a, _ in pickletools.genops(pickle.dumps(samples()))
+        for _, a, _ in pickletools.genops(pickle.dumps(everything()))
         if isinstance(a, str)
     }
     assert {s for s in strings if "qutip_braid" in s} == {"qutip_braid"}

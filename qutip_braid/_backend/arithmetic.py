@@ -73,7 +73,9 @@ def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
         return _data.add_csr(_shared_csr(left), _shared_csr(right), scale)
     # For a large matrix SciPy is twice as fast.
     a, b = as_scipy(left), as_scipy(right)
-    _limits.require_sparse(a.nnz + b.nnz, "The sum", "Use fewer sites.", copies=1.5)
+    _limits.require_sparse(
+        a.nnz + b.nnz, "The sum", 'Give both terms dtype="braid".', copies=1.5
+    )
     return csr(a + b if scale == 1 else a + scale * b)
 
 

@@ -11,8 +11,10 @@ from qutip.core import data as _data
 from .. import _storage
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
+from .._kernels.terms.operator import LocalSum
 from .forms.base import Explicit, Form
 from .forms.frame import Frame
+from .forms.local import Local
 
 # A multiple of a form.
 Part = tuple[complex, Form]
@@ -38,7 +40,9 @@ class Braid(_data.Data):
     _small_parts: list[tuple[complex, _data.CSR]] | None = None
 
     def __init__(self, content: Form | Sequence[Part]) -> None:
-        self.parts = ((1, content),) if isinstance(content, Form) else tuple(content)
+        self.parts: tuple[Part, ...] = (
+            ((1, content),) if isinstance(content, Form) else tuple(content)
+        )
         super().__init__(self.parts[0][1].shape)
 
     @classmethod
@@ -116,6 +120,9 @@ class Braid(_data.Data):
 _storage.register("explicit data", lambda data: Braid(Explicit(data)))
 _storage.register(
     "frame data", lambda *plain: Braid(Frame(FrameOperator.from_plain(*plain)))
+)
+_storage.register(
+    "local data", lambda *plain: Braid(Local(LocalSum.from_plain(*plain)))
 )
 
 

@@ -1,6 +1,7 @@
 """QuTiP's progress bars, for work that is not a loop over equal steps."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 from qutip.ui.progressbar import progress_bars
 
@@ -9,6 +10,8 @@ from .. import _checks
 # Work that is expected to take longer than this many seconds shows a bar unasked.
 _LONG = 5.0
 _TICKS = 100
+
+T = TypeVar("T")
 
 
 def require_progress_bar(name: Any, argument: str = 'options["progress_bar"]') -> None:
@@ -25,6 +28,7 @@ class Progress:
 
     def __init__(self, name: Any, total: float, **keywords: Any) -> None:
         self._bar = progress_bars[name](_TICKS, **keywords)
+        self._visible = bool(name)
         self._total, self._done, self._shown = total, 0.0, 0
 
     @classmethod
@@ -45,6 +49,16 @@ class Progress:
         """Record that so much more is done."""
         self._done += work
         self._show(min(int(_TICKS * self._done / (self._total or 1)), _TICKS - 1))
+
+    def ticks_in(self, work: float) -> int:
+        """Return into how many pieces to cut some work, so that a visible bar moves."""
+        return max(round(_TICKS / 4 * work / self._total), 1) if self._visible else 1
+
+    def each(self, items: Iterable[T]) -> Iterator[T]:
+        """Yield the items, and count one unit of work for each."""
+        for item in items:
+            self.advance(1)
+            yield item
 
     def __enter__(self) -> "Progress":
         return self

@@ -1,16 +1,15 @@
 """Filling a ``qutip.solver.Result`` as QuTiP's solvers do."""
 
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import qutip
 from qutip import Qobj
 from qutip.solver import Result
-from qutip.ui.progressbar import progress_bars
 
 from .. import _checks, _limits
-from .progress import require_progress_bar
+from .progress import Progress, require_progress_bar
 
 _DEFAULTS: dict[str, Any] = {
     "store_states": None,
@@ -31,13 +30,15 @@ def sesolve_option_names() -> set[str]:
 class Recorder:
     """One run of a solver: its `e_ops`, its options and its result.
 
-    Options named in `ignored` are accepted, and have no effect.
+    Options named in `others` are accepted, and left to the caller.
     """
 
     def __init__(
-        self, solver: str, e_ops: Any, options: Any, ignored: Collection[str] = ()
+        self, solver: str, e_ops: Any, options: Any, others: Collection[str] = ()
     ) -> None:
-        given = _checks.options(options, {*_DEFAULTS, *ignored})
+        given = _checks.options(options, {*_DEFAULTS, *others})
+        #: The options that are not about recording.
+        self.others = {key: given[key] for key in given.keys() - _DEFAULTS.keys()}
         self._options = {key: given.get(key, value) for key, value in _DEFAULTS.items()}
         require_progress_bar(self._options["progress_bar"])
         try:
@@ -50,7 +51,7 @@ class Recorder:
         # Each state is new and never reused, so the Result need not copy it.
         self._result._state_processors_require_copy = False
         store = self._options["store_states"]
-        self._stores_all = bool(store or (store is None and not self._result.e_ops))
+        self.stores_all = bool(store or (store is None and not self._result.e_ops))
 
     def require_room(self, state: Qobj, count: int, working: float) -> None:
         """Refuse `e_ops` of the wrong dims, and a run that does not fit in memory."""
@@ -60,7 +61,8 @@ class Recorder:
                     f"e_ops[{key!r}] must have dims {[state.dims[0]] * 2}, got "
                     f"{e_op.op.dims}. Use qutip.expand_operator or site_sum."
                 )
-        kept = count if self._stores_all else bool(self._options["store_final_state"])
+        kept = count if self.stores_all else bool(self._options["store_final_state"])
+        working += not isinstance(state.data, qutip.data.Dense)
         _limits.require_memory(
             (kept + working)
             * _limits.AMPLITUDE_BYTES
@@ -70,19 +72,19 @@ class Recorder:
             'Pass e_ops, or options={"store_states": False}, or use ProductQuench.',
         )
 
-    def run(
-        self, times: Sequence[Any], initial: Qobj, advance: Callable[[Any], Qobj]
-    ) -> Result:
-        """Record `initial` at the first time, and ``advance(t)`` at each later one."""
-        result, options, start = self._result, self._options, time.perf_counter()
-        kept = self._stores_all or (options["store_final_state"] and len(times) == 1)
-        result.add(times[0], initial.copy() if kept else initial)
-        bar = progress_bars[options["progress_bar"]](
-            len(times) - 1, **options["progress_kwargs"]
-        )
+    def progress(self, total: float) -> Progress:
+        """Return the bar that the options ask for, over `total` units of work."""
+        options = self._options
+        return Progress(options["progress_bar"], total, **options["progress_kwargs"])
+
+    def run(self, times: Sequence[Any], initial: Qobj, later: Iterator[Qobj]) -> Result:
+        """Record `initial` at the first time, and the `later` states at the others."""
+        result, start = self._result, time.perf_counter()
+        final = self._options["store_final_state"] and len(times) == 1
+        result.add(times[0], initial.copy() if self.stores_all or final else initial)
         for t in times[1:]:
-            result.add(t, advance(t))
-            bar.update()
-        bar.finished()
+            # Only the last state is the final one, so this one need not wait for it.
+            result._final_state = None
+            result.add(t, next(later))
         result.stats["run time"] = time.perf_counter() - start
         return result

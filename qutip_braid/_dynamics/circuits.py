@@ -1,7 +1,6 @@
 """Brickwork circuits of two-site gates."""
 
-import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,13 @@ from .._backend.convert import as_array, dense
 from .._backend.results import Recorder
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.sweeps.kronecker import Kronecker
-from .._kernels.sweeps.shift import shifted
+from .._kernels.sweeps.circuit import Circuit, Gate
 from .._qobj_checks import nearest_unitary
 
 
 def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
     if kick is None:
-        return [np.eye(N)] * length
+        return []
     several = isinstance(kick, Iterable) and not isinstance(kick, Qobj)
     kicks = list(kick) if several else [kick] * length
     if len(kicks) != length:
@@ -33,15 +31,17 @@ def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
     return [nearest_unitary(_qobj_checks.unitary(each, "kick")) for each in kicks]
 
 
-def _layer(gate: Array, kicks: list[Array], first: int, mixed: bool) -> Kronecker:
-    """Return `gate` on every other bond from site `first`, and then the kicks."""
-    factors = kicks[:first]
-    for site in range(first, len(kicks), 2):
-        kick = functools.reduce(np.kron, kicks[site : site + 2])
-        factors.append(kick @ gate if site + 1 < len(kicks) else kick)
-    factors = [np.ascontiguousarray(factor, dtype=complex) for factor in factors]
-    # A density matrix is a vector on twice the sites.
-    return Kronecker(factors + [factor.conj() for factor in factors] * mixed)
+def _step(chain: Chain, gate: Array, kicks: list[Array]) -> list[Gate]:
+    """Return the gates of one step, each kick folded into the last gate on its site."""
+    length, one = chain.length, np.eye(chain.model.N)
+    bonds = length if _chain.is_ring(chain) else length - 1
+    waiting = dict(enumerate(kicks))
+    gates: list[Gate] = []
+    for k in [*range(1, bonds, 2), *range(0, bonds, 2)]:
+        sites = [k, (k + 1) % length]
+        after = np.kron(*(waiting.pop(site, one) for site in sites))
+        gates.insert(0, (sites, after @ gate))
+    return gates + [([site], kick) for site, kick in waiting.items()]
 
 
 def brickwork(
@@ -92,7 +92,7 @@ def brickwork(
     >>> qb.brickwork(chain, gate, up, 1, e_ops=bits).expect[0].round(12)
     array([0., 4.])
     """
-    size = _chain.dimension(chain, "A state of this chain")
+    _chain.dimension(chain, "A state of this chain")
     N, length, ring = chain.model.N, chain.length, _chain.is_ring(chain)
     if ring and length % 2:
         raise ValueError(
@@ -109,27 +109,22 @@ def brickwork(
         _read_kicks(kick, N, length),
         Recorder("brickwork", e_ops, options),
     )
-    state = _qobj_checks.chain_state(chain, state)
-    recorder.require_room(state, steps + 1, working=3)
+    state = _qobj_checks.state_on([N] * length, state)
+    recorder.require_room(state, steps + 1, working=2)
+    state = _qobj_checks.dense_state(state)
 
     mixed, shape, dims = state.isoper, state.shape, state.dims
-    even = _layer(matrix, _read_kicks(None, N, length), 0, mixed)
-    # On a ring, shifting by one site lines the odd bonds up with the even ones.
-    odd = _layer(matrix, kicks[ring:] + kicks[:ring], 1 - ring, mixed)
-    current = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
+    gates = _step(chain, matrix, kicks)
+    if mixed:
+        # A density matrix is a vector on twice the sites.
+        gates += [([k + length for k in sites], U.conj()) for sites, U in gates]
+    circuit = Circuit(N, length * (1 + mixed), gates)
 
-    def rotated(x: Array, head: int) -> Array:
-        x = shifted(x.reshape(-1, size), head).reshape(1, -1)
-        return shifted(x, head, size) if mixed else x
+    def states(current: Array) -> Iterator[Qobj]:
+        for _ in range(steps):
+            current = circuit.apply(current)
+            yield Qobj(dense(current.reshape(shape)), dims=dims, copy=False)
 
-    def advance(step: int) -> Qobj:
-        nonlocal current
-        current = even.apply(current)
-        if ring:
-            current = rotated(current, N)
-        odd.apply(current, current)
-        if ring:
-            current = rotated(current, size // N)
-        return Qobj(dense(current.reshape(shape)), dims=dims, copy=False)
-
-    return recorder.run(range(steps + 1), state, advance)
+    start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
+    with recorder.progress(steps) as bar:
+        return recorder.run(range(steps + 1), state, bar.each(states(start)))

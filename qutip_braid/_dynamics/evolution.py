@@ -1,123 +1,127 @@
-"""Evolution of a state under the chain's Hamiltonian."""
+"""Evolution of a state under any Hermitian Hamiltonian."""
 
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import qutip
 from numpy.typing import ArrayLike
-from qutip import Qobj
+from qutip import Qobj, QobjEvo
 from qutip.solver import Result
 
-from .. import _chain, _checks, _limits, _qobj_checks
+from .. import _chain, _checks, _qobj_checks
 from .._backend.convert import as_array, dense
-from .._backend.integrator import propagate
+from .._backend.data import Braid, form_of
+from .._backend.forms.base import Form
+from .._backend.forms.frame import Frame
+from .._backend.forms.local import recognised
+from .._backend.propagation import Propagator, Tick, require_hermitian, working_vectors
 from .._backend.results import Recorder, sesolve_option_names
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.frame.operator import FrameOperator
-from .._kernels.solvers.dense import eigh
-from .._models.base import derivative_at_zero
-from .._models.braid import BraidModel
-from .._operators.assembly import bond_diagonal
 from .._operators.local import hamiltonian
-
-# Up to this dimension, diagonalising is cheaper than integrating, and exact.
-_DIAGONALISED = 1024
-_TIGHT = {
-    "method": "vern9",
-    "atol": 1e-15,
-    "rtol": 1e-13,
-    "nsteps": 2**31 - 1,
-    "normalize_output": False,
-    "store_states": False,
-    "store_final_state": True,
-}
-
-# The entries of the state, a given time after the start.
-Evolver = Callable[[float], Array]
+from . import driven
 
 
-def _in_frame(chain: Chain, state: Qobj) -> Evolver:
-    table = _chain.real_bond_table(chain.model, "evolve", "")
-    generator = FrameOperator.of(bond_diagonal(chain, table)) * -1j
-    if state.isket:
-        return lambda t: as_array(propagate(generator, t, state.data))
-    matrix = as_array(state.data)
-    if matrix.flags.c_contiguous:
-        return lambda t: (generator * t).exp().conjugate(matrix)
-    # The transpose of a Fortran-ordered ρ is contiguous, and evolves backwards.
-    return lambda t: (generator * -t).exp().conjugate(matrix.T).T
+def _fastest(op: Chain | Qobj) -> Qobj:
+    """Return an operator with no matrix, if it is a chain's or a local sum."""
+    if isinstance(op, Chain):
+        return hamiltonian(op, dtype="braid")
+    if not op.isoper or op.dims[0] != op.dims[1]:
+        raise TypeError(
+            f"The Hamiltonian must be a square operator, got a {op.type} with dims "
+            f"{op.dims}."
+        )
+    given = form_of(op.data)
+    form = recognised(given, op.dims[0])
+    return op if form is given else Qobj(Braid(form), op.dims, copy=False, dtype=Braid)
 
 
-def _by_eigenstates(chain: Chain, state: Qobj) -> Evolver:
-    size = state.shape[0]
-    _limits.require_dense((size, size), "Diagonalising H", "Evolve a ket.", copies=7)
-    energies, vectors = eigh(as_array(hamiltonian(chain, dtype="dense").data))
-    inverse = vectors.conj().T
-    start = inverse @ as_array(state.data)
-    if state.isoper:
-        start = start @ vectors
-
-    def at(t: float) -> Array:
-        rotated = vectors * np.exp(-1j * t * energies)
-        return rotated @ start if state.isket else rotated @ start @ rotated.conj().T
-
-    return at
+def _with_fastest(item: Any) -> Any:
+    """Return an entry of QuTiP's list form, with `_fastest` applied to its operator."""
+    if isinstance(item, list | tuple) and item:
+        return [_with_fastest(item[0]), *item[1:]]
+    return _fastest(item) if isinstance(item, Chain | Qobj) else item
 
 
-def _by_integration(chain: Chain, state: Qobj) -> Evolver:
-    _limits.require_dense(state.shape, "The integrator", "Use fewer sites.", copies=32)
-    H, now = hamiltonian(chain, dtype="csr"), 0.0
+def _read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
+    """Return the Hamiltonian: a Qobj if it is constant."""
+    if isinstance(H, Chain | Qobj):
+        return _fastest(H)
+    if isinstance(H, QobjEvo):
+        H = QobjEvo(H, args=args) if args else H
+        H = H.to_list() if driven.parts_of(H) else H
+    if isinstance(H, list | tuple) and H:
+        H = list(map(_with_fastest, H))
+        constant = [item for item in H if isinstance(item, Qobj)]
+        # One product serves all that add up with no matrix.
+        if len(constant) > 1 and all(form_of(op.data).local for op in constant):
+            H = [sum(constant), *(item for item in H if not isinstance(item, Qobj))]
+    elif not callable(H):
+        raise TypeError(
+            "chain must be a Chain(model, length), or a Hamiltonian as a Qobj, a list "
+            f"or a QobjEvo, got {_checks.describe(H)}."
+        )
+    if not isinstance(H, QobjEvo):
+        # Compressing would drop or merge operators that are small on QuTiP's scale.
+        H = QobjEvo(H, args=args, tlist=times, copy=False, compress=False)
+    if not H.isoper:
+        raise TypeError(f"The Hamiltonian must be an operator, got dims {H.dims}.")
+    return _fastest(H(0)) if H.isconstant else H
 
-    def at(t: float) -> Array:
-        nonlocal state, now
-        if t != now:
-            directed = H if t > now else -H
-            state = qutip.sesolve(
-                directed, state, [0, abs(t - now)], options=_TIGHT
-            ).final_state
-            now = t
-        return state.full()
 
-    return at
+def _kets(H: Form, ket: Array, times: Array, kept: bool, tick: Tick) -> Iterator[Array]:
+    route = Propagator(H).route(1, times, kept)
+    return route(np.ascontiguousarray(ket.T), times, tick)
 
 
-def _evolver(chain: Chain, state: Qobj) -> Evolver:
-    if isinstance(chain.model, BraidModel):
-        return _in_frame(chain, state)
-    bond = derivative_at_zero(chain.model, 1)
-    if np.abs(bond - bond.conj().T).max() > 1e-10 * np.abs(bond).max():
-        # A bond may be non-Hermitian by a difference that cancels round a ring.
-        H = hamiltonian(chain, dtype="csr")
-        if (H - H.dag()).norm("max") > 1e-10 * H.norm("max"):
-            raise ValueError(
-                "evolve needs a Hermitian Hamiltonian, but this model's is not. Use "
-                "qutip.sesolve, or braid_gate and brickwork if R̂(θ) itself is unitary."
-            )
-    if state.isoper or state.shape[0] <= _DIAGONALISED:
-        return _by_eigenstates(chain, state)
-    return _by_integration(chain, state)
+def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator[Array]:
+    propagator = Propagator(H)
+    if isinstance(H, Frame) and H.op.is_diagonal:
+        for t in times:
+            # The transpose of a Fortran-ordered ρ is contiguous, and evolves backwards.
+            if rho.flags.c_contiguous:
+                yield propagator.at(t).op.conjugate(rho)
+            else:
+                yield propagator.at(-t).op.conjugate(rho.T).T
+            tick(1 / len(times))
+        return
+    route = propagator.route(2 * len(rho), times, kept=False)
+    total = np.abs(np.diff(times, prepend=0)).sum() or 1
+
+    def scaled_tick(part: float) -> None:
+        tick(part * abs(t - now) / total / 2)
+
+    for now, t in itertools.pairwise([0, *times]):
+        for _ in range(2):
+            # Each turn gives (Uρ)†.
+            [rho] = route(np.ascontiguousarray(rho.T), np.array([t - now]), scaled_tick)
+            rho = rho.conj()
+        yield rho
 
 
 def evolve(
-    chain: Chain,
+    chain: Chain | Qobj | QobjEvo | list[Any],
     state: Qobj,
     tlist: ArrayLike,
     *,
     e_ops: Any = None,
+    args: dict[str, Any] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Result:
-    """Evolve a ket or density matrix under the chain's Hamiltonian.
+    """Evolve a ket or density matrix under any Hermitian Hamiltonian.
 
-    For a BraidModel the result is exact, and a long time costs no more than a short
-    one. Other models are diagonalised, or for a ket of more than 1024 amplitudes go
-    through ``qutip.sesolve`` at a relative tolerance of 1e-13.
+    A constant H is accurate to 1e-10, at any scale of energy. For a BraidModel alone
+    the result is exact, and a long time costs no more than a short one. A driven H goes
+    through QuTiP's integrators, to about 1e-8. An explicit matrix that is a sum of
+    local terms is recognised, and runs as fast as one of dtype "braid".
 
     Parameters
     ----------
-    chain : Chain
-        Its Hamiltonian must be Hermitian.
+    chain : Chain, Qobj, list or QobjEvo
+        The Hamiltonian, in any form that ``qutip.sesolve`` takes. A Chain stands for
+        its Hamiltonian, in a list too.
     state : Qobj
         The ket or density matrix at ``tlist[0]``. Any operator ρ evolves as UρU†, as in
         ``qutip.mesolve``; for U itself, see `propagator`.
@@ -126,10 +130,12 @@ def evolve(
     e_ops : Qobj, callable, list or dict, optional
         Operators, or functions ``f(t, state)``, to record at each time. With them,
         no states are kept unless `options` asks.
+    args : dict, optional
+        The arguments of the coefficients of a driven Hamiltonian.
     options : dict, optional
         ``"store_states"``, ``"store_final_state"``, ``"progress_bar"`` and
-        ``"progress_kwargs"``, as for ``qutip.sesolve``. Its other options are
-        accepted and have no effect.
+        ``"progress_kwargs"``, as for ``qutip.sesolve``. Its other options, such as
+        ``"method"``, ``"rtol"`` and ``"max_step"``, apply to a driven H only.
 
     Returns
     -------
@@ -142,13 +148,44 @@ def evolve(
     >>> up = qutip.basis([2] * 10, [0] * 10)
     >>> qb.evolve(chain, up, [0, np.pi / 8], e_ops=Z).expect[0]  # cos²(2t)
     array([1. , 0.5])
+    >>> H = [chain, [10 * Z, np.cos]]
+    >>> qb.evolve(H, up, [0, 1], e_ops=Z).expect[0].round(6)
+    array([1.      , 0.447901])
     """
-    _chain.dimension(chain, "A state of this chain")
-    times = _checks.real_list(tlist, "tlist").tolist()
-    recorder = Recorder("evolve", e_ops, options, ignored=sesolve_option_names())
-    state = _qobj_checks.chain_state(chain, state)
-    recorder.require_room(state, len(times), working=1)
-    at, dims = _evolver(chain, state), state.dims
-    return recorder.run(
-        times, state, lambda t: Qobj(dense(at(t - times[0])), dims=dims, copy=False)
+    if isinstance(chain, Chain):
+        _chain.dimension(chain, "A state of this chain")
+    times = _checks.real_list(tlist, "tlist")
+    if not math.isfinite(float(times.max()) - float(times.min())):
+        raise ValueError("tlist spans more than a float can hold.")
+    if not isinstance(args, dict | None):
+        raise TypeError(f"args must be a dict, got {_checks.describe(args)}.")
+    recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
+    H = _read_hamiltonian(chain, times, args)
+    state = _qobj_checks.state_on(H.dims[0], state)
+    if isinstance(H, QobjEvo):
+        recorder.require_room(state, len(times), driven.WORKING_VECTORS)
+        state = _qobj_checks.dense_state(state)
+        driven.require_hermitian(H, times)
+        with recorder.progress(np.abs(np.diff(times)).sum()) as bar:
+            later = driven.driven_states(H, state, times, recorder.others, bar)
+            return recorder.run(times.tolist(), state, later)
+
+    form, durations = form_of(H.data), times[1:] - times[0]
+    working = working_vectors(form)
+    recorder.require_room(state, len(times), working + 2 * state.isoper * (working > 1))
+    state = _qobj_checks.dense_state(state)
+    gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
+    require_hermitian(
+        form, "evolve", "Use qutip.sesolve." + gates * isinstance(form, Frame)
     )
+    entries, dims = as_array(state.data), state.dims
+
+    def as_state(values: Array) -> Qobj:
+        return Qobj(dense(values.reshape(entries.shape)), dims=dims, copy=False)
+
+    with recorder.progress(1) as bar:
+        if state.isket:
+            arrays = _kets(form, entries, durations, recorder.stores_all, bar.advance)
+        else:
+            arrays = _density_matrices(form, entries, durations, bar.advance)
+        return recorder.run(times.tolist(), state, map(as_state, arrays))

@@ -4,19 +4,21 @@ from typing import Any
 
 import scipy.sparse as sp
 from qutip import Qobj
-from qutip.core.data import CSR
+from qutip.core.data import CSR, Data
 
-from .. import _chain
-from .._backend.convert import as_scipy, csr, csr_sum
+from .. import _chain, _checks
+from .._backend.convert import csr, csr_sum
 from .._backend.data import Braid
 from .._backend.forms.frame import Frame, advised
+from .._backend.forms.local import Local
 from .._backend.qobj import choose_dtype, operator, require_room
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame import algebra
 from .._kernels.frame.diagonals import Diagonal
 from .._kernels.frame.operator import FrameOperator
-from .._kernels.terms.placement import translates
+from .._kernels.terms.operator import LocalSum
+from .._kernels.terms.placement import Term, translates, trimmed
 from .._models.braid import BraidModel
 
 
@@ -31,12 +33,13 @@ def prepare(chain: Chain, what: str, dtype: Any, natural: type | None = None) ->
 
 def finish(
     chain: Chain,
-    matrix: FrameOperator | sp.csr_array,
+    matrix: FrameOperator | Data | sp.csr_array,
     dtype: type,
     isherm: bool = False,
 ) -> Qobj:
     """Return `matrix` as an operator on the chain; `isherm` if it is known to be."""
-    data = Braid(Frame(matrix)) if isinstance(matrix, FrameOperator) else csr(matrix)
+    data = Braid(Frame(matrix)) if isinstance(matrix, FrameOperator) else matrix
+    data = data if isinstance(data, Data) else csr(data)
     return operator(data, [[chain.model.N] * chain.length] * 2, dtype, isherm or None)
 
 
@@ -46,8 +49,21 @@ def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
     return algebra.bond_sum(_chain.on_bonds(chain, table))
 
 
-def summed(chain: Chain, local: sp.csr_array, span: int) -> sp.csr_array:
-    """Return the sum along the chain of an operator on `span` neighbouring sites."""
+def copies(chain: Chain, local: sp.csr_array, span: int) -> list[Term]:
+    """Return the copies along the chain of an operator on `span` neighbouring sites."""
     N, length = chain.model.N, chain.length
-    terms = translates(local, N, span, length, _chain.is_ring(chain))
-    return as_scipy(csr_sum(N, length, terms, "Use a shorter chain."))
+    if not 2 < span <= length:
+        return translates(local, N, span, length, _chain.is_ring(chain))
+    kept, core = trimmed(local, N, span)
+    placed = translates(local, N, span, length, _chain.is_ring(chain))
+    return [([sites[i] for i in kept], core) for sites, _ in placed]
+
+
+@_checks.advising("Use smaller couplings.")
+def summed(chain: Chain, terms: list[Term], dtype: type) -> Data:
+    """Return the sum of the terms: with no matrix, if `dtype` is "braid"."""
+    N, length = chain.model.N, chain.length
+    total = LocalSum(N, length, terms)
+    if dtype is Braid:
+        return Braid(Local(total))
+    return csr_sum(N, length, total.terms, 'Pass dtype="braid", which needs no matrix.')

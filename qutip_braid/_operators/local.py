@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.core import data as _data
 
@@ -15,13 +16,26 @@ from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
 from .._models.base import derivative_at_zero, require_finite
 from .._models.braid import BraidModel
-from .assembly import bond_diagonal, finish, prepare, summed
+from .assembly import bond_diagonal, copies, finish, prepare, summed
 
 
-def _finish_sum(chain: Chain, local: sp.csr_array, span: int, dtype: type) -> Qobj:
+def _finish_sum(
+    chain: Chain, local: sp.csr_array, span: int, dtype: type, weights: Any = None
+) -> Qobj:
     # Winding round a shorter ring multiplies factors, which need not commute.
     isherm = span <= chain.length and not (local != local.conj().T).nnz
-    return finish(chain, summed(chain, local, span), dtype, isherm)
+    terms = copies(chain, local, span)
+    if weights is not None:
+        weights = _checks.array(weights, "weights")
+        if weights.shape != (len(terms),):
+            raise ValueError(
+                f"weights must hold one number for each of the {len(terms)} copies of "
+                f"op on this chain, got shape {weights.shape}."
+            )
+        isherm = isherm and np.isrealobj(weights)
+        with np.errstate(over="ignore"):
+            terms = [(s, w * m) for (s, m), w in zip(terms, weights, strict=True) if w]
+    return finish(chain, summed(chain, terms, dtype), dtype, isherm)
 
 
 def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
@@ -32,7 +46,8 @@ def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
     chain : Chain
     dtype : str or type, optional
         The QuTiP data type. Unless you have set a default in QuTiP, it is the
-        matrix-free "braid" for a BraidModel, and "csr" otherwise.
+        matrix-free "braid" for a BraidModel, and "csr" otherwise. "braid" is
+        matrix-free for every model.
 
     Returns
     -------
@@ -75,7 +90,7 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The operator", dtype)
     if not isinstance(chain.model, BraidModel):
-        bond = sp.csr_array(derivative_at_zero(chain.model, order))
+        bond = sp.csr_array(derivative_at_zero(chain.model, order) + 0j)
         return _finish_sum(chain, bond, 2, dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         table = chain.model._table**order
@@ -84,7 +99,9 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     return finish(chain, frame, dtype, isherm=np.isrealobj(table))
 
 
-def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
+def site_sum(
+    chain: Chain, op: Qobj, *, weights: ArrayLike | None = None, dtype: Any = None
+) -> Qobj:
     """Return the sum, along the chain, of an operator on neighbouring sites.
 
     On a ring the terms wrap round. If the ring is shorter than the operator,
@@ -95,8 +112,13 @@ def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
     chain : Chain
     op : Qobj
         An operator on one or more sites, with dims ``[[N] * n, [N] * n]``.
+    weights : array_like, optional
+        ``weights[k]`` multiplies the copy of `op` that starts on site k: for disorder,
+        a staggered field or a single site. A ring has r copies, and an open chain
+        r - n + 1.
     dtype : str or type, optional
-        The QuTiP data type: "csr", unless you have set a default in QuTiP.
+        The QuTiP data type: "csr", unless you have set a default in QuTiP. "braid"
+        holds the terms and no matrix, and is far faster on a long chain.
 
     Returns
     -------
@@ -106,6 +128,10 @@ def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
     --------
     >>> qb.site_sum(qb.Chain(qb.YangModel(2), 2), qutip.sigmaz()).diag()
     array([ 2.,  0.,  0., -2.])
+    >>> chain, signs = qb.Chain(qb.YangModel(2), 30), (-1) ** np.arange(30)
+    >>> staggered = qb.site_sum(chain, qutip.sigmaz(), weights=signs, dtype="braid")
+    >>> staggered[1, 1]
+    (2+0j)
     """
     dtype = prepare(chain, "The operator", dtype, _data.CSR)
     N = chain.model.N
@@ -117,9 +143,11 @@ def site_sum(chain: Chain, op: Qobj, *, dtype: Any = None) -> Qobj:
             f"op must act on sites of {N} levels, got dims {op.dims}. For two sites, "
             f"set op.dims = {[[N, N], [N, N]]}."
         )
-    local = as_scipy(op.data)
+    local = as_scipy(op.data).copy()
+    local.sum_duplicates()
+    local.eliminate_zeros()
     _checks.array(local.data, "op")
-    return _finish_sum(chain, local, span, dtype)
+    return _finish_sum(chain, local, span, dtype, weights)
 
 
 @advised

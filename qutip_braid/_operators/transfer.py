@@ -8,6 +8,8 @@ from qutip import Qobj
 from qutip.core.data import CSR
 
 from .. import _checks, _limits
+from .._backend.convert import as_scipy
+from .._backend.data import Braid
 from .._backend.forms.frame import advised
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
@@ -19,7 +21,7 @@ from .._kernels.terms import series
 from .._models.base import derivative_at_zero, matrix_at, require_finite
 from .._models.braid import BraidModel
 from .._models.orientation import oriented
-from .assembly import bond_diagonal, finish, prepare, summed
+from .assembly import bond_diagonal, copies, finish, prepare, summed
 
 # 171! overflows a double.
 _MAX_ORDER = 170
@@ -149,6 +151,8 @@ def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Q
 
 def _require_series(what: str, entries: float, copies: float) -> None:
     instead = "Use a shorter ring, or a charge of lower order."
+    if what == "The charge":
+        instead = 'Use a lower order. With dtype="braid", the length does not count.'
     _limits.require_sparse(entries, what, instead, copies)
 
 
@@ -203,13 +207,20 @@ def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     braid = oriented(model, length, braid)
     wraps = order >= length
     with np.errstate(over="ignore", invalid="ignore"):
-        build = series.ring_charge if wraps else series.charge_density
-        matrix = build(braid, model.N, length, _require_series) * float(
-            math.factorial(order - 1)
-        )
+        if wraps:
+            matrix = series.ring_charge(braid, model.N, length, _require_series)
+        else:
+            rows = (
+                model.N ** (order + 1) if dtype is Braid else model.N**length * length
+            )
+            matrix = series.charge_density(braid, model.N, rows, _require_series)
+        matrix = matrix * float(math.factorial(order - 1))
     require_finite(matrix.data, "The charge", "Use a lower order.")
     if not wraps:
-        matrix = summed(chain, matrix, order + 1)
+        data = summed(chain, copies(chain, matrix, order + 1), dtype)
+        if dtype is Braid:
+            return finish(chain, data, dtype)
+        matrix = as_scipy(data)
     # The entries grow with the order, and their rounding with them, past QuTiP's
     # absolute test of Hermiticity.
     pair = probes.random_phases(matrix.shape[0], 2)

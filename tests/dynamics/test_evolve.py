@@ -7,7 +7,6 @@ from helpers import (
     BOUNDARIES,
     SIZES,
     assert_close,
-    complex_model,
     peak_bytes,
     random_density,
     random_ket,
@@ -132,35 +131,3 @@ def test_memory_beyond_the_input_is_under_a_vector_and_a_half(monkeypatch):
     assert (
         peak_bytes(lambda: qb.evolve(chain, psi, [0, 1, 2], e_ops=H)) < 1.5 * 16 * 2**22
     )
-
-
-def test_the_braid_method_steps_and_builds_propagators():
-    H = qb.hamiltonian(qb.Chain(complex_model(3), 3))
-    options = {**BRAID, "normalize_output": False}
-    solver = qutip.SESolver(H, options=options)
-    solver.start(PSI, 1.0)
-    solver.step(1.2)
-    expected = scipy.linalg.expm(-0.5j * H.full())
-    assert_close(solver.step(1.5), expected @ PSI.full())
-    assert_close(qutip.propagator(H, 0.5, options=options), expected)
-
-
-def test_the_braid_method_takes_sums_with_the_shift():
-    S = qb.shift(CHAIN)
-    H = qb.hamiltonian(CHAIN) ** 2 + 1j * (S - S.dag())
-    state = qutip.sesolve([H, 0.5 * H], PSI, [0, 0.4], options=BRAID).states[1]
-    assert_close(state, scipy.linalg.expm(-0.6j * H.full()) @ PSI.full())
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda H: H.to("csr"),
-        lambda H: H.to("csr").to("braid"),
-        lambda H: H + qb.site_sum(CHAIN, qutip.num(3)),
-        lambda H: [H, [H, lambda t: t]],
-    ],
-)
-def test_the_braid_method_names_the_methods_for_other_hamiltonians(change):
-    with pytest.raises(ValueError, match='"adams", "vern9"'):
-        qutip.sesolve(change(qb.hamiltonian(CHAIN)), PSI, [0, 1], options=BRAID)

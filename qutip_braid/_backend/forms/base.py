@@ -16,6 +16,7 @@ from qutip.core.data import CSR, Data, Dense
 
 from ... import _limits
 from ..._kernels.arrays import Array
+from ..._kernels.terms.operator import LocalSum
 from ..convert import as_array, as_scipy, csr, dense
 from ..eigen import lowest_levels, uses_sparse
 
@@ -83,8 +84,8 @@ class Form(ABC):
 
     @functools.cached_property
     def magnitude(self) -> float:
-        """About how large the eigenvalues are."""
-        return math.inf
+        """The size of the numbers that make up the matrix, which sets its rounding."""
+        return float(np.abs(as_scipy(self.matrix()).data).max(initial=0))
 
     @property
     def is_modest(self) -> bool:
@@ -121,6 +122,20 @@ class Form(ABC):
         """Return the product, if this form knows how to make it without a matrix."""
         return None
 
+    def compare(self, other: "Form", atol: float, rtol: float) -> bool | None:
+        """Return whether the two are close, if this form can tell without a matrix."""
+        return None
+
+    @property
+    def scalar(self) -> complex | None:
+        """The factor, if this is a multiple of the identity on its face."""
+        return None
+
+    @functools.cached_property
+    def local(self) -> LocalSum | None:
+        """The terms, if this is a sum of few-site operators on its face."""
+        return None
+
     def __add__(self, other: "Form") -> "Form":
         if total := self.plus(other) or other.plus(self):
             return total
@@ -129,6 +144,9 @@ class Form(ABC):
     def __matmul__(self, other: "Form") -> "Form":
         if product := self.times(other):
             return product
+        for a, b in (self, other), (other, self):
+            if a.scalar is not None and self.shape[1] == other.shape[0]:
+                return b.scaled(a.scalar)
         if isinstance(self, Explicit) and isinstance(self.data, Dense):
             return Explicit(dense(other.transpose().product(self.data.as_ndarray())))
         if isinstance(other, Explicit) and (
@@ -172,6 +190,10 @@ class Form(ABC):
         return _data.isherm(self.matrix(), tol)
 
     def is_close(self, other: "Form", atol: float = -1, rtol: float = -1) -> bool:
+        for a, b in (self, other), (other, self):
+            verdict = a.compare(b, tolerance(atol), tolerance(rtol, "rtol"))
+            if verdict is not None:
+                return verdict
         return _data.isequal(self.matrix(), other.matrix(), atol, rtol)
 
     def exp(self) -> "Form | Data":

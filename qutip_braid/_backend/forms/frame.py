@@ -10,8 +10,10 @@ from qutip.core.data import CSR, Data
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
 from ..._kernels.frame import algebra, reductions, sparse, spectrum
+from ..._kernels.frame.action import bond_terms
 from ..._kernels.frame.diagonals import BondSum, Constant
 from ..._kernels.frame.operator import FrameOperator
+from ..._kernels.terms.operator import LocalSum
 from ..convert import csr, csr_sum
 from .base import NO_MATRIX, Form, tolerance
 
@@ -89,10 +91,17 @@ class Frame(Form):
         )
 
     def build(self) -> CSR:
+        terms = self.local
+        if terms is None:
+            return csr(self.rows())
+        return csr_sum(terms.N, terms.length, terms.all_terms, NO_MATRIX)
+
+    @functools.cached_property
+    def local(self) -> LocalSum | None:
         op, diagonal = self.op, self.op.term(0)
         if op.is_diagonal and isinstance(diagonal, BondSum):
-            return csr_sum(op.N, op.length, sparse.bond_terms(diagonal), NO_MATRIX)
-        return csr(self.rows())
+            return LocalSum(op.N, op.length, bond_terms(diagonal))
+        return None
 
     def stored(self) -> tuple[Any, ...]:
         return "frame data", *self.op.plain()
@@ -152,10 +161,16 @@ class Frame(Form):
         # The entries in the frame are eigenvalues, with rounding in proportion.
         return op.is_close(op.conj().transpose(), tol, 1e-14)
 
-    def is_close(self, other: Form, atol: float = -1, rtol: float = -1) -> bool:
-        if pair := self._aligned(other):
-            return pair[0].is_close(pair[1], tolerance(atol), tolerance(rtol, "rtol"))
-        return super().is_close(other, atol, rtol)
+    def compare(self, other: Form, atol: float, rtol: float) -> bool | None:
+        pair = self._aligned(other)
+        return pair[0].is_close(pair[1], atol, rtol) if pair else None
+
+    @advised
+    def mean(self, op: Form) -> complex:
+        state, terms = self.op, None if isinstance(op, Frame) else op.local
+        if terms is None or terms.N != state.N or not state.is_diagonal:
+            return super().mean(op)
+        return reductions.local_mean(state.term(0), terms)
 
     @advised
     def exp(self) -> Form | Data:

@@ -7,13 +7,16 @@ of these columns is real, symmetric and its own inverse.
 
 import functools
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
-from ..sweeps import kronecker
+from ..sweeps import engine, kronecker
+from ..sweeps.circuit import Circuit
 from ..sweeps.kronecker import Kronecker, trailing_count
+from ..sweeps.threads import spread
 
 
 def pair_of(N: int) -> Array:
@@ -31,10 +34,43 @@ def site_matrix(N: int, weight: float = math.sqrt(0.5)) -> Array:
     return matrix
 
 
-@functools.lru_cache(maxsize=32)
-def transform(N: int, length: int) -> Kronecker:
-    """Return W ⊗ ... ⊗ W, which leads into the frame and out of it."""
-    return Kronecker([site_matrix(N)] * length)
+def is_compiled(amplitudes: int) -> bool:
+    """Return whether a job in the frame goes to the compiled kernels."""
+    # The BLAS ones need no planning, and so win for longer than they do elsewhere.
+    return engine.compiled(amplitudes // 8) is not None
+
+
+class Transform:
+    """W ⊗ ... ⊗ W, which leads into the frame and out of it."""
+
+    def __init__(self, N: int, length: int) -> None:
+        site = site_matrix(N)
+        self._blas = Kronecker([site] * length)
+        self._circuit = Circuit(N, length, [([k], site) for k in range(length)])
+        self._run = N ** run_sites(N, length)
+
+    def apply(self, x: Array, out: Array | None = None) -> Array:
+        """Transform each row of `x`. `out` may be `x` itself."""
+        return (self._circuit if is_compiled(x.size) else self._blas).apply(x, out)
+
+    def sandwich(
+        self, x: Array, diagonal: Callable[[int], Array], out: Array | None = None
+    ) -> Array:
+        """Apply, to each row of `x`, the matrix of which ``diagonal(i)`` is run i."""
+        if not is_compiled(x.size):
+            return self._blas.sandwich(x, diagonal, out)
+        out = self._circuit.apply(x, out)
+        runs = out.reshape(len(out), -1, self._run)
+
+        def work(queue: Iterator[int]) -> None:
+            for index in queue:
+                runs[:, index] *= diagonal(index)
+
+        spread(work, runs.shape[1])
+        return self._circuit.apply(out, out)
+
+
+transform = functools.lru_cache(maxsize=32)(Transform)
 
 
 @functools.cache

@@ -18,6 +18,7 @@ from ..words.necklaces import (
     rotate,
 )
 from . import algebra
+from .action import act
 from .basis import run_sites, site_matrix, transform
 from .diagonals import Constant, Diagonal, Listed, from_plain, outer
 
@@ -176,10 +177,8 @@ class FrameOperator:
                 part = shifted(x, self.N**steps)
                 part *= diagonal.value
             else:
-                moved = shifted(x, self.N**steps) if steps else None
-                part = transform(self.N, self.length).sandwich(
-                    x if moved is None else moved, diagonal.run, moved
-                )
+                moved = shifted(x, self.N**steps) if steps else x
+                part = act(diagonal, moved, overwrite=bool(steps))
             total = part if total is None else np.add(total, part, out=total)
         return np.zeros_like(x) if total is None else total
 

@@ -8,7 +8,8 @@ import scipy.linalg
 
 from ..arrays import Array
 from ..overflow import Overflow
-from ..words.necklaces import digits
+from ..terms.operator import LocalSum
+from ..words.necklaces import digits, word_offsets
 from .basis import run_sites
 from .diagonals import BondProduct, Constant, Diagonal, Listed
 from .operator import FrameOperator
@@ -79,6 +80,12 @@ def entry_norm(diagonal: Diagonal, by_column: bool) -> float:
 def marginal(diagonal: Diagonal, sites: Sequence[int]) -> Diagonal:
     """Return the partial trace that keeps these sites, which are ascending."""
     N, length = diagonal.N, diagonal.length
+    width = min(diagonal.width, 2 ** len(sites))
+    if isinstance(diagonal, BondProduct) and N ** len(sites) < diagonal.runs:
+        weights = np.ones((N ** len(sites), length, N))
+        weights[:, sites] = np.eye(N)[digits(np.arange(len(weights)), N, len(sites))]
+        values = np.array([diagonal.contract(each) for each in weights])
+        return Listed(N, len(sites), values, False, width)
     lead = length - run_sites(N, length)
     head = [site for site in sites if site < lead]
     total = np.zeros((N,) * len(sites), dtype=complex)
@@ -92,5 +99,16 @@ def marginal(diagonal: Diagonal, sites: Sequence[int]) -> Diagonal:
         where = tuple(digits(index, N, lead)[head])
         total[where] += run.reshape(total.shape[len(head) :])
     _finite(np.abs(total).max())
-    width = min(diagonal.width, 2 ** len(sites))
     return Listed(N, len(sites), total.ravel(), False, width)
+
+
+def local_mean(diagonal: Diagonal, op: LocalSum) -> complex:
+    """Return the trace of a diagonal times a sum of terms."""
+    total = 0j
+    for sites, matrix in op.all_terms:
+        ascending = sorted(sites)
+        state = Convolution(marginal(diagonal, ascending))
+        words = word_offsets(op.N, len(sites), [ascending.index(k) for k in sites])
+        entries = matrix.tocoo()
+        total += entries.data @ state.at(words[entries.col], words[entries.row])
+    return complex(total)

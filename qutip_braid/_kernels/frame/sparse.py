@@ -6,25 +6,13 @@ import scipy.sparse as sp
 from ..arrays import Array
 from ..overflow import power
 from ..sweeps.kronecker import Kronecker
-from ..terms.placement import Term, translates
 from ..words.necklaces import rotate
-from .basis import pair_of, site_matrix, two_site_matrix
-from .diagonals import BondSum, Constant, Diagonal
+from .basis import pair_of, site_matrix
+from .diagonals import Constant, Diagonal
 from .operator import FrameOperator
 
 _ENTRIES_PER_PIECE = 2**18
 WORK_BYTES_PER_STATE = 100
-
-
-def bond_terms(diagonal: BondSum) -> list[Term]:
-    """Return a sum over bonds as its two-site terms."""
-    N, length = diagonal.N, diagonal.length
-    distinct = {table.tobytes(): table for table in diagonal.tables}
-    copies = {
-        key: translates(two_site_matrix(table), N, 2, length, ring=True)
-        for key, table in distinct.items()
-    }
-    return [copies[table.tobytes()][k] for k, table in enumerate(diagonal.tables)]
 
 
 class Convolution:

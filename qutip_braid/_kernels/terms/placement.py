@@ -33,3 +33,17 @@ def translates(
         matrix, span = wrapped(matrix, N, span, length), length
     starts = range(length if ring else length - span + 1)
     return [([(k + i) % length for i in range(span)], matrix) for k in starts]
+
+
+def trimmed(matrix: sp.csr_array, N: int, span: int) -> tuple[list[int], sp.csr_array]:
+    """Return the sites on which an operator is not the identity, and it on those."""
+    kept = list(range(span))
+    for site in reversed(range(span)):
+        words = np.arange(matrix.shape[0]).reshape(N**site, N, -1)
+        first = matrix[words[:, 0].ravel()][:, words[:, 0].ravel()]
+        if len(kept) > 1 and matrix.nnz == N * first.nnz:
+            others = (matrix[w.ravel()][:, w.ravel()] for w in words.swapaxes(0, 1)[1:])
+            if not any((block != first).nnz for block in others):
+                matrix = first
+                kept.remove(site)
+    return kept, matrix

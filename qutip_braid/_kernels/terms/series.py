@@ -113,14 +113,13 @@ def ring_charge(braid: Array, N: int, length: int, announce: Announce) -> sp.csr
     return _log_derivative(transfer(braid, N, length))[-1]
 
 
-def charge_density(
-    braid: Array, N: int, length: int, announce: Announce
-) -> sp.csr_array:
+def charge_density(braid: Array, N: int, rows: int, announce: Announce) -> sp.csr_array:
     """Return the density, on ``len(braid)`` sites, of the last coefficient of (log T)'.
 
     Up to the order at which it wraps round the ring, T = S · B₀B₁B₂..., where B_k is
     P R̂ P on bond k. So T⁻¹T' is the sum over k of B_k⁻¹B_k', conjugated by B_{k+1},
     B_{k+2}, ... Each conjugation reaches one more site at one more order in θ.
+    The charge that is made of the density will hold `rows` of its rows.
     """
     mirrored = braid.reshape(-1, N, N, N, N).transpose(0, 2, 1, 4, 3)
     bond = [sp.csr_array(b.reshape(N * N, -1).astype(complex)) for b in mirrored]
@@ -133,7 +132,7 @@ def charge_density(
         filling.append(max(d.nnz for d in density) / N**span)
         rate = filling[-1] / (filling[-2] or 1) if span > 4 else 1
         expected = filling[-1] * power(max(rate, 1), len(bond) - span)
-        announce("The charge", expected * N**length * length / 4, 1)
+        announce("The charge", expected * rows / 4, 1)
         entries = growth * sum(d.nnz for d in density)
         announce("The charge's density", entries, 4)
         rest = _identity(N ** (span - 1))

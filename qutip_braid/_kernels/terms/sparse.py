@@ -75,7 +75,7 @@ class _Layout:
         return self.tail + self._head_levels[piece] @ self._head_weights
 
 
-def _accumulate(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -> Array:
+def row_totals(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -> Array:
     """Return, for every row, the sum of local tables over their sites."""
     total = np.zeros(1, dtype=np.result_type(*(table for _, table in parts)))
     # Sites join from the last, so most tables are added while the array is small.
@@ -112,8 +112,8 @@ def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
     slots = {key: _Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
     placed = [(sites, slots[id(matrix)]) for sites, matrix in terms]
     layout = _Layout(N, length, placed)
-    diagonal = _accumulate(N, length, [(sites, s.diagonal) for sites, s in placed])
-    counts = _accumulate(N, length, [(sites, s.counts) for sites, s in placed])
+    diagonal = row_totals(N, length, [(sites, s.diagonal) for sites, s in placed])
+    counts = row_totals(N, length, [(sites, s.counts) for sites, s in placed])
     indptr = np.zeros(dimension + 1, dtype=np.int32)
     np.cumsum(counts + (diagonal != 0), out=indptr[1:])
     data = np.empty(indptr[-1], dtype=complex)

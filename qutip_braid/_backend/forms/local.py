@@ -1,0 +1,126 @@
+"""Sums of few-site operators."""
+
+from typing import Any
+
+import numpy as np
+from qutip.core.data import CSR
+
+from ... import _checks, _limits
+from ..._kernels.arrays import Array
+from ..._kernels.terms.operator import LocalSum
+from ..._kernels.terms.recognition import recognise
+from ..._kernels.terms.sparse import entry_bound
+from ..._kernels.terms.strings import Strings
+from ..convert import as_scipy, csr_sum
+from .base import NO_MATRIX, Explicit, Form, tolerance
+
+_advised = _checks.advising("Use smaller couplings.")
+# A product of two terms stays a term up to this dimension.
+_LARGEST_PRODUCT = 256
+# Below this many entries, a matrix is as fast as its terms.
+_WORTH_RECOGNISING = 100_000
+
+
+class Local(Form):
+    """A constant, and a matrix on each of some sets of sites."""
+
+    def __init__(self, op: LocalSum) -> None:
+        self.op = self.local = op
+        self.shape = (op.N**op.length,) * 2
+        self.magnitude = op.magnitude + abs(op.constant)
+        self.entries = self.shape[0] + entry_bound(op.N, op.length, op.terms)
+
+    def _terms_of(self, other: Form) -> LocalSum | None:
+        """Return the other operator as a sum on the same sites, if it is one."""
+        if other.shape != self.shape:
+            return None
+        if other.scalar is not None:
+            return self.op.like([], other.scalar)
+        return other.local if other.local and other.local.N == self.op.N else None
+
+    @property
+    def scalar(self) -> complex | None:
+        return None if self.op.terms else self.op.constant
+
+    def build(self) -> CSR:
+        return csr_sum(self.op.N, self.op.length, self.op.all_terms, NO_MATRIX)
+
+    def stored(self) -> tuple[Any, ...]:
+        return "local data", *self.op.plain()
+
+    @_advised
+    def scaled(self, factor: complex) -> Form:
+        return Local(self.op * _checks.number(factor, "The factor"))
+
+    def conj(self) -> Form:
+        return Local(self.op.conj())
+
+    def transpose(self) -> Form:
+        return Local(self.op.transpose())
+
+    def apply(self, rows: Array) -> Array:
+        return self.op.apply(rows)
+
+    @_advised
+    def plus(self, other: Form) -> Form | None:
+        terms = self._terms_of(other)
+        return Local(self.op + terms) if terms else None
+
+    @_advised
+    def times(self, other: Form) -> Form | None:
+        # Such as the c†c of a jump on one site. Two long sums make too many terms.
+        terms = self._terms_of(other)
+        if not terms or min(len(self.op.terms), len(terms.terms)) > 1:
+            return None
+        unions = ({*a, *b} for a, _ in self.op.terms for b, _ in terms.terms)
+        widest = self.op.N ** max(map(len, unions), default=0)
+        return Local(self.op @ terms) if widest <= _LARGEST_PRODUCT else None
+
+    def power(self, exponent: int) -> Form:
+        if exponent == 0:
+            return Local(self.op.like([], 1))
+        return (
+            self @ self.power(exponent - 1) if exponent < 3 else super().power(exponent)
+        )
+
+    def element(self, row: int, column: int) -> complex:
+        return self.op.element(row, column)
+
+    def diagonal(self) -> Array:
+        _limits.require_dense((self.shape[0], 1), "The diagonal", "Use fewer sites.", 2)
+        return self.op.diagonal()
+
+    def trace(self) -> complex:
+        return self.op.trace()
+
+    @staticmethod
+    def _agree(a: Strings, b: Strings, atol: float, rtol: float) -> bool:
+        gap = Strings.total([a, -b])
+        return bool((np.abs(gap.values) <= atol + rtol * gap.sizes / 2).all())
+
+    def is_zero(self, tol: float = -1) -> bool:
+        return bool((np.abs(self.op.strings.values) <= tolerance(tol)).all())
+
+    def is_hermitian(self, tol: float = -1) -> bool:
+        if tol < 0:
+            # An absolute tolerance alone would suit neither tiny nor huge terms.
+            size = self.magnitude
+            tol = max(tolerance(tol) * min(size, 1), 1e-14 * size)
+        return self._agree(self.op.strings, self.op.strings.adjoint(), tol, 0)
+
+    def compare(self, other: Form, atol: float, rtol: float) -> bool | None:
+        terms = self._terms_of(other)
+        return (
+            self._agree(self.op.strings, terms.strings, atol, rtol) if terms else None
+        )
+
+
+def recognised(form: Form, sizes: list[int]) -> Form:
+    """Return a large explicit matrix as a local sum if it is one, or else `form`."""
+    if not isinstance(form, Explicit) or len(set(sizes)) > 1 or sizes[0] < 2:
+        return form
+    matrix = as_scipy(form.data)
+    if matrix.nnz < _WORTH_RECOGNISING:
+        return form
+    terms = recognise(matrix, sizes[0], len(sizes))
+    return Local(terms) if terms else form

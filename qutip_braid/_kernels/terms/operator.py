@@ -1,0 +1,163 @@
+"""A sum of few-site operators, held as its terms."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, cancelling_sum, empty
+from ..overflow import Overflow
+from ..solvers.bounds import spectrum_bounds
+from ..words.necklaces import digits
+from .placement import Term
+from .sparse import local_sum, row_totals
+from .strings import Strings
+from .windows import WindowedSum, windows
+
+# Windows of this many rows bound the spectrum closely. Larger ones would wake the
+# threads of BLAS, which then compete with ours for a tenth of a second.
+_BOUNDING_ROWS = 64
+_NOISE = 4 * np.finfo(float).eps
+
+
+def _once_each(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Remember results by the identity of the matrices, which many terms share."""
+    results: dict[tuple[int, ...], Any] = {}
+
+    def wrapper(*matrices: sp.csr_array) -> Any:
+        if (key := tuple(map(id, matrices))) not in results:
+            results[key] = function(*matrices), matrices
+        return results[key][0]
+
+    return wrapper
+
+
+def _added(a: sp.csr_array, b: sp.csr_array) -> sp.csr_array:
+    total = a + b
+    return sp.csr_array(total.multiply(abs(total) > _NOISE * abs(a).minimum(abs(b))))
+
+
+class LocalSum:
+    """An immutable operator on `length` sites of N levels: terms and a constant."""
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def __init__(
+        self, N: int, length: int, terms: Iterable[Term], constant: complex = 0
+    ) -> None:
+        self.N, self.length, self.constant = N, length, complex(constant)
+        merged: dict[tuple[int, ...], sp.csr_array] = {}
+        add = _once_each(_added)
+        size = _once_each(lambda matrix: float(np.abs(matrix.data).max(initial=0)))
+        total = abs(self.constant)
+        for sites, matrix in terms:
+            key, total = tuple(sites), total + size(matrix)
+            merged[key] = add(merged[key], matrix) if key in merged else matrix
+        if not np.isfinite(total):
+            raise Overflow
+        self.terms: list[Term] = [(k, m) for k, m in merged.items() if size(m)]
+        #: The sum of the largest entries of the terms.
+        self.magnitude = sum(size(matrix) for _, matrix in self.terms)
+
+    @classmethod
+    def from_plain(
+        cls, N: int, length: int, constant: complex, terms: Any, matrices: Any
+    ) -> "LocalSum":
+        """Rebuild an operator from its stored form."""
+        built = [sp.csr_array(m, shape=(len(m[2]) - 1,) * 2) for m in matrices]
+        return cls(N, length, [(sites, built[i]) for sites, i in terms], constant)
+
+    def plain(self) -> tuple[Any, ...]:
+        """Return the stored form. Its layout is permanent."""
+        distinct = {id(matrix): matrix for _, matrix in self.terms}
+        terms = [(sites, list(distinct).index(id(m))) for sites, m in self.terms]
+        matrices = [(m.data, m.indices, m.indptr) for m in distinct.values()]
+        return self.N, self.length, self.constant, terms, matrices
+
+    def like(self, terms: Iterable[Term], constant: complex = 0) -> "LocalSum":
+        """Return another sum on the same sites."""
+        return LocalSum(self.N, self.length, terms, constant)
+
+    def _mapped(self, function: Callable[[Any], Any], constant: complex) -> "LocalSum":
+        once = _once_each(lambda matrix: sp.csr_array(function(matrix)))
+        return self.like(((sites, once(m)) for sites, m in self.terms), constant)
+
+    def __mul__(self, factor: complex) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix * factor, self.constant * factor)
+
+    def conj(self) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix.conj(), self.constant.conjugate())
+
+    def transpose(self) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix.T, self.constant)
+
+    def __add__(self, other: "LocalSum") -> "LocalSum":
+        constant = complex(cancelling_sum(self.constant, other.constant))
+        return self.like(self.terms + other.terms, constant)
+
+    def __matmul__(self, other: "LocalSum") -> "LocalSum":
+        terms = (self * other.constant).terms + (other * self.constant).terms
+        for first in self.terms:
+            for second in other.terms:
+                union = sorted({*first[0], *second[0]})
+                a, b = (
+                    local_sum(self.N, len(union), [(list(map(union.index, sites)), m)])
+                    for sites, m in (first, second)
+                )
+                terms.append((union, a @ b))
+        return self.like(terms, self.constant * other.constant)
+
+    @functools.cached_property
+    def all_terms(self) -> list[Term]:
+        """The terms, with the constant as one more."""
+        scalar = sp.csr_array(self.constant * np.eye(self.N)) if self.constant else None
+        return self.terms + ([] if scalar is None else [((self.length - 1,), scalar)])
+
+    @functools.cached_property
+    def product(self) -> Callable[[Array, Array, float], Array]:
+        """The function that sets `out` to the image of `x` plus `keep` times `out`."""
+        zero: list[Term] = [((0,), sp.csr_array((self.N, self.N), dtype=complex))]
+        return WindowedSum(self.N, self.length, self.all_terms or zero)
+
+    def apply(self, x: Array) -> Array:
+        """Return the operator applied to each row of `x`."""
+        return self.product(x, empty(*x.shape), 0)
+
+    @functools.cached_property
+    def strings(self) -> Strings:
+        """The expansion that two sums share if they are equal."""
+        N, parts = self.N, [Strings.constant(self.constant)]
+        expanded: dict[int, Strings] = {}
+        for sites, matrix in self.terms:
+            if id(matrix) not in expanded:
+                expanded[id(matrix)] = Strings.of(N, len(sites), matrix)
+            parts.append(expanded[id(matrix)].placed(N, self.length, sites))
+        return Strings.total(parts)
+
+    def trace(self) -> complex:
+        means = (matrix.trace() / matrix.shape[0] for _, matrix in self.terms)
+        return (self.constant + sum(means)) * self.N**self.length
+
+    def diagonal(self) -> Array:
+        parts = [(sites, matrix.diagonal() + 0j) for sites, matrix in self.terms]
+        zero = [((0,), np.zeros(self.N, dtype=complex))]
+        return row_totals(self.N, self.length, parts + zero) + self.constant
+
+    def element(self, row: int, column: int) -> complex:
+        """Return one entry of the matrix."""
+        N, total = self.N, self.constant * (row == column)
+        words = digits(np.array([row, column]), N, self.length)
+        changed = set(np.flatnonzero(words[0] != words[1]))
+        for sites, matrix in self.terms:
+            if changed.issubset(sites):
+                i, j = words[:, list(sites)] @ N ** np.arange(len(sites))[::-1]
+                total += matrix[i, j]
+        return complex(total)
+
+    def bounds(self) -> tuple[float, float]:
+        """Return bounds on the spectrum of the terms, if their sum is Hermitian."""
+        width = max(int(np.log(_BOUNDING_ROWS + 0.5) / np.log(self.N)), 1)
+        merged = windows(self.N, self.terms, width) if self.terms else []
+        ends = [spectrum_bounds((m + m.conj().T) / 2) for _, m in merged]
+        return sum(low for low, _ in ends), sum(high for _, high in ends)

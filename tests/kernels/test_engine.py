@@ -1,0 +1,94 @@
+"""When Numba is loaded, and where its kernels must work."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import assert_close, random_ket, random_unitary, real_model, run_python
+
+import qutip_braid as qb
+from qutip_braid._kernels.sweeps import engine
+
+pytest.importorskip("numba")
+
+JOB = """
+import sys, qutip, qutip_braid as qb
+def job(length):
+    chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), length)
+    H = qb.hamiltonian(chain) + qb.site_sum(chain, qutip.sigmaz(), dtype="braid")
+    up = qutip.basis([2] * length, [0] * length)
+    psi = qb.evolve(H, up, [0, 0.1]).states[1]
+    qb.brickwork(chain, qb.braid_gate(chain.model, 0.3), psi, 1)
+    return (H * (H * up)).overlap(up).real == length**2 + length
+"""
+REPORT = "print(job(16), 'qutip_braid._kernels.sweeps.compiled' in sys.modules)"
+
+
+def test_small_jobs_never_import_numba():
+    assert (
+        run_python(JOB + "print(job(14), 'numba' in sys.modules)").stdout
+        == "True False\n"
+    )
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "import sys; sys.modules['numba'] = None",
+        "import os; os.environ['NUMBA_DISABLE_JIT'] = '1'",
+    ],
+)
+def test_large_jobs_run_without_numba(start):
+    done = run_python(start + JOB + REPORT)
+    assert (done.stdout, done.stderr) == ("True False\n", "")
+
+
+@pytest.mark.slow
+def test_an_install_with_nowhere_to_keep_a_cache():
+    # Permissions do not stop root, so take away every place that Numba would try.
+    start = """
+from numba.core import caching
+def refuse(self):
+    raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+"""
+    done = run_python(start + JOB + REPORT)
+    assert (done.stdout, done.stderr) == ("True True\n", "")
+
+
+@pytest.mark.slow
+def test_several_processes_fill_one_cache_at_once_and_a_damaged_one_is_no_harm(
+    tmp_path,
+):
+    variables = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", JOB + REPORT]
+    ranks = [
+        subprocess.Popen(command, env=variables, stdout=subprocess.PIPE)
+        for _ in range(3)
+    ]
+    assert [rank.communicate()[0].split() for rank in ranks] == [[b"True"] * 2] * 3
+    files = list(tmp_path.rglob("*.nbc"))
+    assert files
+    for file in files:
+        file.write_bytes(b"damaged")
+    assert (
+        run_python(JOB + REPORT, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "True True\n"
+    )
+
+
+@pytest.mark.parametrize(("N", "length"), [(2, 20), (3, 12), (5, 9), (9, 6)])
+def test_both_sets_of_kernels_agree_on_large_states(N, length, monkeypatch):
+    chain, psi = qb.Chain(real_model(N), length, "open"), random_ket([N] * length)
+    psi.data.as_ndarray().setflags(write=False)
+    H, gate = qb.hamiltonian(chain), random_unitary([N, N])
+
+    def results():
+        circuit = qb.brickwork(chain, gate, psi, 1, kick=random_unitary([N]))
+        return H * psi, H**2 * psi, qb.propagator(chain, 0.7) * psi, circuit.states[1]
+
+    compiled = results()
+    monkeypatch.setattr(engine, "LARGE", np.inf)
+    for found, expected in zip(compiled, results(), strict=True):
+        assert_close(found, expected, 1e-13)
