@@ -3,9 +3,14 @@
 import time
 import tracemalloc
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 import qutip
+
+from qutip_braid._kernels.sweeps import engine
+
+FINAL = {"store_states": False, "store_final_state": True}
 
 
 @dataclass
@@ -74,6 +79,16 @@ def cost(task, ours, base, theirs, at_most=None, per=1, unit=""):
     if at_most:
         row.target, row.met = f"≤ {at_most}×", bool(ratio <= at_most)
     return row
+
+
+def without_numba(function):
+    """Return the function as it runs without the extra `fast`."""
+
+    def wrapper():
+        with mock.patch.object(engine, "LARGE", np.inf):
+            return function()
+
+    return wrapper
 
 
 def peak_bytes(function):

@@ -1,33 +1,69 @@
 """Evolution, circuits and entropies of state vectors."""
 
+import os
+
+import cirq
 import numpy as np
+import qsimcirq
 import quimb
 import qulacs
 import qutip
 import scipy.stats
-from harness import Row, check, cost, peak_bytes, race, random_ket, seconds, speed
+from harness import (
+    FINAL,
+    Row,
+    check,
+    cost,
+    peak_bytes,
+    race,
+    random_ket,
+    seconds,
+    speed,
+    without_numba,
+)
 
 import qutip_braid as qb
 
 # H = 0.7 Σ XX
 ISING = qb.BraidModel(2, 0.7, -0.7)
-FINAL = {"store_states": False, "store_final_state": True}
 
 
 def evolved(chain, psi, t=5.0):
     return qb.evolve(chain, psi, [0, t], options=FINAL).final_state
 
 
-def against_qulacs(ours, circuit, psi):
-    """Time Qulacs in place on a loaded state, which spares it any copy."""
-    state = qulacs.QuantumState(len(psi.dims[0]))
-    times, (result, _) = race(
-        ours, lambda: circuit.update_quantum_state(state), touch=psi.shape[0] / 2**24
+def against_circuits(task, ours, gate, circuit, psi, at_least):
+    """Time Qulacs in place on a loaded state, and qsim from |0…0> with no output."""
+    length = len(psi.dims[0])
+    state, qubits = qulacs.QuantumState(length), cirq.LineQubit.range(length)
+    bonds = [*range(0, length, 2), *range(1, length, 2)]
+    program = cirq.Circuit(
+        cirq.MatrixGate(gate)(qubits[k], qubits[(k + 1) % length]) for k in bonds
+    )
+    qsim = qsimcirq.QSimSimulator(
+        qsimcirq.QSimOptions(cpu_threads=os.cpu_count(), max_fused_gate_size=3)
+    )
+    others = [without_numba(ours), lambda: qsim.compute_amplitudes(program, [0])]
+    times, (result, *_) = race(
+        ours,
+        lambda: circuit.update_quantum_state(state),
+        *others * bool(at_least),
+        touch=psi.shape[0] / 2**24,
     )
     state.load(psi.full().ravel())
     circuit.update_quantum_state(state)
     check(result.full(), state.get_vector())
-    return times
+    yield speed(task, times[0], "Qulacs", times[1], at_least)
+    if at_least:
+        start = psi.full().ravel().astype(np.complex64)
+        check(
+            qsim.simulate(program, initial_state=start).final_state_vector,
+            result.full(),
+            1e-5,
+        )
+        check(others[0]().full(), result.full())
+        yield speed(f"{task}, no Numba", times[2], "Qulacs", times[1])
+        yield speed(task, times[0], "qsim, single precision", times[3])
 
 
 def evolve_against_qulacs(length, at_least=None):
@@ -37,14 +73,25 @@ def evolve_against_qulacs(length, at_least=None):
         circuit.add_multi_Pauli_rotation_gate(
             [k, (k + 1) % length], [1, 1], -2 * 0.7 * 5
         )
-    ours, theirs = against_qulacs(lambda: evolved(chain, psi), circuit, psi)
-    return speed(f"`evolve`, r = {length}", ours, "Qulacs", theirs, at_least)
+    gate = ISING.braid_matrix(-5j).full()
+    return against_circuits(
+        f"`evolve`, r = {length}",
+        lambda: evolved(chain, psi),
+        gate,
+        circuit,
+        psi,
+        at_least,
+    )
+
+
+def exact_point():
+    yield from evolve_against_qulacs(22, 4)
+    yield from brickwork_against_qulacs(22, 2.5)
 
 
 def evolve():
-    yield evolve_against_qulacs(22, 2.5)
-    yield evolve_against_qulacs(25)
-    yield evolve_against_qulacs(10)
+    yield from evolve_against_qulacs(25)
+    yield from evolve_against_qulacs(10)
 
     chain, psi = qb.Chain(ISING, 20), random_ket(2, 20)
     H, options = qb.hamiltonian(chain, dtype="csr"), {**FINAL, "nsteps": 10**6}
@@ -92,18 +139,19 @@ def brickwork_against_qulacs(length, at_least=None):
     for k in [*range(0, length, 2), *range(1, length, 2)]:
         # Qulacs counts qubits from the other end, and lists the lowest first.
         circuit.add_dense_matrix_gate([(-k - 2) % length, length - 1 - k], matrix)
-    ours, theirs = against_qulacs(
+    return against_circuits(
+        f"`brickwork` step, r = {length}",
         lambda: qb.brickwork(chain, gate, psi, 1, options=FINAL).final_state,
+        matrix,
         circuit,
         psi,
+        at_least,
     )
-    return speed(f"`brickwork` step, r = {length}", ours, "Qulacs", theirs, at_least)
 
 
 def brickwork():
-    yield brickwork_against_qulacs(22, 1)
-    yield brickwork_against_qulacs(26)
-    yield brickwork_against_qulacs(10)
+    yield from brickwork_against_qulacs(26)
+    yield from brickwork_against_qulacs(10)
 
 
 def entropy():
@@ -161,4 +209,4 @@ def sesolve():
         yield sesolve_against_csr(length, at_most)
 
 
-CASES = [evolve, evolve_memory, matrix_free, sesolve, brickwork, entropy]
+CASES = [exact_point, evolve, evolve_memory, matrix_free, sesolve, brickwork, entropy]
