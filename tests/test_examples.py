@@ -1,5 +1,6 @@
 """The quickstart, the notebooks, the MPI sweep, and installing from each source."""
 
+import importlib.util
 import json
 import re
 import shutil
@@ -16,17 +17,19 @@ NOTEBOOKS = pytest.mark.parametrize(
 )
 
 
-def check_quickstart(python, folder):
+def check_quickstart(python, folder, kernels):
     output = run(python, EXAMPLES / "quickstart.py", cwd=folder).stdout
     assert "531,441 eigenvalues" in output
+    assert f"on {kernels}'s kernels" in output
     errors = [float(x) for x in re.findall(r"\d\.\de[-+]\d+", output)]
-    assert len(errors) == 2
+    assert len(errors) == 3
     assert max(errors) < 1e-11
     assert (folder / "quickstart.png").stat().st_size > 10_000
 
 
 def test_quickstart(tmp_path):
-    check_quickstart(sys.executable, tmp_path)
+    fast = importlib.util.find_spec("numba")
+    check_quickstart(sys.executable, tmp_path, "Numba" if fast else "NumPy")
 
 
 @NOTEBOOKS
@@ -111,10 +114,12 @@ def test_each_source_installs_outside_the_checkout(source, tmp_path):
             ROOT,
         )
         [requirement] = (tmp_path / "dist").iterdir()
+    if source == "wheel":
+        requirement = f"{requirement}[fast]"
     run(sys.executable, "-m", "venv", tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"
     run(python, "-m", "pip", "install", requirement, cwd=tmp_path)
-    check_quickstart(python, tmp_path)
+    check_quickstart(python, tmp_path, "Numba" if source == "wheel" else "NumPy")
     assert (
         "qutip-braid: "
         in run(python, "-c", "import qutip; qutip.about()", cwd=tmp_path).stdout
