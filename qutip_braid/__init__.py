@@ -39,14 +39,18 @@ from ._operators.transfer import charge, monodromy, shift, transfer_matrix
 from ._plotting.braids import plot_braid
 from ._plotting.entanglement import plot_entanglement, plot_entangling_power
 from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
-from ._spectra.counting import energy_levels, multiplet_counts
-from ._spectra.exact import eigenstate, energies, multiplets, transfer_eigenvalues
-from ._spectra.sectors import (
+from ._plotting.statistics import plot_gap_ratios
+from ._sectors.momentum import (
     sector_basis,
     sector_block,
     sector_eigenenergies,
     sector_eigenstates,
 )
+from ._sectors.sector import sectors
+from ._sectors.statistics import gap_ratios
+from ._sectors.symmetries import symmetries
+from ._spectra.counting import energy_levels, multiplet_counts
+from ._spectra.exact import eigenstate, energies, multiplets, transfer_eigenvalues
 from ._spectra.thermodynamics import (
     ground_energy,
     log_partition_function,
@@ -80,6 +84,7 @@ __all__ = [
     "entanglement_of_formation",
     "entangling_power",
     "evolve",
+    "gap_ratios",
     "ground_energy",
     "hamiltonian",
     "is_dual_unitary",
@@ -96,6 +101,7 @@ __all__ = [
     "plot_braid",
     "plot_entanglement",
     "plot_entangling_power",
+    "plot_gap_ratios",
     "plot_sector_spectrum",
     "plot_transfer_spectrum",
     "potential",
@@ -106,9 +112,11 @@ __all__ = [
     "sector_block",
     "sector_eigenenergies",
     "sector_eigenstates",
+    "sectors",
     "settings",
     "shift",
     "site_sum",
+    "symmetries",
     "three_tangle",
     "transfer_eigenvalues",
     "transfer_matrix",

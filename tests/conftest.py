@@ -3,13 +3,14 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
-from qutip_braid._backend import propagation
+from qutip_braid._backend import eigen, propagation
 from qutip_braid._backend.forms import base as forms
 from qutip_braid._backend.forms import local
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
 from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, tiles
+from qutip_braid._kernels.symmetry import blocks, space
 from qutip_braid._kernels.terms import sparse as local_sum
 from qutip_braid._kernels.terms import windows
 
@@ -40,6 +41,8 @@ def blocking(request, monkeypatch):
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
         monkeypatch.setattr(tiles, "PIECE", 64)
+        monkeypatch.setattr(space, "PIECE", 40)
+        monkeypatch.setattr(blocks, "PIECE", 200)
         monkeypatch.setattr(sums, "_PIECE", 40)
         monkeypatch.setattr(windows, "ROWS", 9)
         monkeypatch.setattr(circuit, "ROWS", 16)
@@ -63,3 +66,11 @@ def kernels(request, monkeypatch):
         pytest.importorskip("numba")
     else:
         monkeypatch.setattr(engine, "LARGE", float("inf"))
+
+
+@pytest.fixture
+def iterative(monkeypatch):
+    """Send small problems to the iterative eigensolvers."""
+    for name in "_LARGEST_DENSE", "_LARGEST_DENSE_INTERIOR":
+        monkeypatch.setattr(eigen, name, 30)
+    monkeypatch.setattr(eigen, "_FEW", 4)

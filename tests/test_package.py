@@ -17,6 +17,7 @@ import qutip_braid as qb
 LAYERS = [
     ["_plotting"],
     ["_dynamics", "_spectra"],
+    ["_sectors"],
     ["_operators", "_gates", "_entanglement"],
     ["_qobj_checks", "_sites"],
     ["_chain"],
@@ -43,7 +44,7 @@ def test_the_public_names_are_those_of_the_api_page():
     listed = re.findall(
         r"^\| `(\w+)[(.]", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M
     )
-    assert public == set(qb.__all__) == set(listed) - {"model", "quench"}
+    assert public == set(qb.__all__) == set(listed) - {"model", "quench", "sector"}
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,24 @@ def local_samples():
     return {"local": qb.charge(chain, 2, dtype="braid") + field + 0.25}
 
 
-SAMPLES = {"format1": samples, "format1_local": local_samples}
+def sector_samples():
+    chain = qb.Chain(qb.SixVertexModel(0.5), 6)
+    labels = {"momentum": 3, "mirror": -1, "charges": [3], "parities": [-1]}
+    return {
+        "symmetries": qb.symmetries(chain),
+        "sector": qb.sectors(chain, **labels)[0],
+        "sector of T": qb.sectors(
+            qb.transfer_matrix(chain, 0.3), momentum=1, charges=2
+        )[0],
+        "pattern": qb.sectors(qb.Chain(qb.BraidModel(2, 1, 0), 4), momentum=2)[-1],
+    }
+
+
+SAMPLES = {
+    "format1": samples,
+    "format1_sectors": sector_samples,
+    "format1_local": local_samples,
+}
 
 
 def everything():
@@ -57,6 +74,8 @@ def assert_same(found, expected):
     if isinstance(expected, qb.CustomModel):
         found, expected = found.braid_matrix(0.3), expected.braid_matrix(0.3)
     assert found == expected
+    if hasattr(expected, "labels"):
+        assert_close(found.block(), expected.block())
     if isinstance(expected, qutip.Qobj):
         assert type(found.data) is type(expected.data)
         assert_close(found, expected)

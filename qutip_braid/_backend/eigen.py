@@ -4,20 +4,43 @@ QuTiP has no real arithmetic, which is several times faster, and its sparse solv
 miss copies of a degenerate level. So this goes to the routines beneath it.
 """
 
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import qutip
-import scipy.sparse as sp
 
 from .. import _checks, _limits
 from .._kernels.arrays import Array
-from .._kernels.solvers import arnoldi, dense
+from .._kernels.solvers import arnoldi, dense, lanczos
+from .._kernels.sweeps.row_blocks import RowBlocks
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
-# ARPACK gains nothing below this size.
-_SMALLEST_SPARSE = 100
+# Up to these sizes, finding all levels is as fast as finding a few: the lowest, or
+# those near an energy.
+_LARGEST_DENSE, _LARGEST_DENSE_INTERIOR = 400, 2000
+# An iterative solver is faster for up to one level in so many.
+_FEW = 40
+
+Levels = tuple[Array, Array | None]
+
+
+@dataclass(frozen=True)
+class MatrixFree:
+    """An operator that is known by its product with rows."""
+
+    apply: Callable[[Array], Array]
+    shape: tuple[int, int]
+    #: A bound on the moduli of the eigenvalues.
+    norm: float
+    dtype: np.dtype = field(default=np.dtype(complex))
+
+    def __matmul__(self, x: Array) -> Array:
+        rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, self.shape[0])
+        return self.apply(rows).T.reshape(x.shape)
 
 
 def read_count(size: int, sort: Any, eigvals: Any) -> int:
@@ -29,26 +52,84 @@ def read_count(size: int, sort: Any, eigvals: Any) -> int:
     return int(eigvals) or size
 
 
-def uses_sparse(size: float, eigvals: int, sparse: bool) -> bool:
-    """Return whether the iterative solver is both wanted and of use."""
-    return sparse and size >= _SMALLEST_SPARSE and 0 < eigvals < size / 4
+@dataclass(frozen=True)
+class Request:
+    """The `count` lowest levels of a matrix, or those nearest to `near`."""
 
+    size: int
+    count: int
+    hermitian: bool
+    vectors: bool = False
+    near: complex | None = None
+    #: Whether the matrix is known to be real.
+    real: bool = False
 
-def lowest_levels(
-    matrix: sp.csr_array, count: int, hermitian: bool, vectors: bool, sparse: bool
-) -> tuple[Array, Array | None]:
-    """Return the lowest eigenvalues, and their eigenvectors as columns."""
-    size, what = matrix.shape[0], "The dense eigenvalue problem"
-    instead = "Ask for a few levels, with eigvals and sparse=True."
-    if uses_sparse(size, count, sparse):
-        shape = size, arnoldi.basis_size(count)
-        _limits.require_dense(shape, "The sparse eigensolver's basis", "Lower eigvals.")
-        norm = float(np.abs(matrix).sum(axis=1).max())
-        if found := arnoldi.lowest(matrix, norm, count, hermitian, vectors):
-            return found[0], found[1] if vectors else None
-        what = "The sparse eigensolver did not converge, and the dense matrix"
-        instead = "Try another value of eigvals."
-    copies = (2 + 3 * vectors) / (2 if hermitian and np.isrealobj(matrix) else 1)
-    _limits.require_dense(matrix.shape, what, instead, copies)
-    values, states = dense.diagonalise(matrix.toarray(), hermitian, vectors)
-    return values[:count], None if states is None else states[:, :count]
+    @property
+    def _dense_copies(self) -> float:
+        return (2 + 3 * self.vectors) / (2 if self.real and self.hermitian else 1)
+
+    @property
+    def is_iterative(self) -> bool:
+        """Whether an iterative solver is the better one."""
+        dense = self._dense_copies * _limits.AMPLITUDE_BYTES * self.size**2
+        few = _FEW if dense <= _limits.settings.memory_limit else 4
+        largest = _LARGEST_DENSE if self.near is None else _LARGEST_DENSE_INTERIOR
+        return self.size > largest and self.count * few <= self.size
+
+    def require_room(self, instead: str, workers: int = 1) -> None:
+        """Refuse a problem that does not fit, when so many are solved at once."""
+        size, what = self.size, "The dense eigenvalue problem"
+        if not self.is_iterative:
+            _limits.require_dense(
+                (size, size), what, instead, self._dense_copies * workers
+            )
+        elif self.near is not None:
+            # Factors of the blocks of a chain fill in nearly a third of the matrix.
+            what = "The factors for shift-invert"
+            _limits.require_dense((size, size), what, "Select a smaller sector.", 0.3)
+        else:
+            held = arnoldi.working_vectors(self.count)
+            if self.hermitian:
+                held = lanczos.working_vectors(self.count, self.vectors)
+            what, copies = (
+                "The iterative eigensolver's basis",
+                workers / (1 + self.real),
+            )
+            _limits.require_dense(
+                (size, held), what, "Lower eigvals, or use fewer sites.", copies
+            )
+
+    def _iterated(self, matrix: RowBlocks | MatrixFree, below: float) -> Levels | None:
+        if self.near is not None:
+            assert isinstance(matrix, RowBlocks)
+            return arnoldi.nearest(
+                matrix.whole(), matrix.norm, self.near, self.count, self.hermitian
+            )
+        if not self.hermitian:
+            return arnoldi.lowest(matrix, matrix.norm, self.count)
+        room = _limits.settings.memory_limit // (4 * matrix.dtype.itemsize * self.size)
+        return lanczos.lowest(
+            matrix, matrix.norm, self.count, self.vectors, room, below
+        )
+
+    def solve(self, matrix: RowBlocks | MatrixFree, below: float = math.inf) -> Levels:
+        """Return the levels in QuTiP's order, and eigenvectors as columns.
+
+        Levels from `below` up may be left out.
+        """
+        if self.is_iterative:
+            if found := self._iterated(matrix, below):
+                return found[0], found[1] if self.vectors else None
+            what = "The iterative eigensolver did not converge, and the dense matrix"
+            _limits.require_dense(matrix.shape, what, "Try another eigvals.", copies=5)
+        if isinstance(matrix, RowBlocks):
+            entries = matrix.toarray()
+        else:
+            entries = matrix @ np.eye(self.size)
+        values, states = dense.diagonalise(entries, self.hermitian, self.vectors)
+        chosen: Any = slice(self.count)
+        if self.near is not None:
+            chosen = np.sort(
+                np.argsort(np.abs(values - self.near), kind="stable")[chosen]
+            )
+        return values[chosen], None if states is None else states[:, chosen]

@@ -32,13 +32,15 @@ class Progress:
         self._total, self._done, self._shown = total, 0.0, 0
 
     @classmethod
-    def if_long(cls, name: Any, what: str, seconds: float) -> "Progress":
+    def if_long(
+        cls, name: Any, what: str, seconds: float, **keywords: Any
+    ) -> "Progress":
         """Return a bar over expected seconds. With no `name`, only a long one shows."""
         require_progress_bar(name, "progress_bar")
         if name is None and seconds > _LONG:
             name = "text"
             print(f"{what} may take about {float(f'{seconds:.1g}'):g} s.", flush=True)
-        return cls(name, seconds)
+        return cls(name, seconds, **keywords)
 
     def _show(self, ticks: int) -> None:
         while self._shown < ticks:

@@ -11,6 +11,7 @@ from .._kernels.arrays import Array
 from .._kernels.solvers import chebyshev
 from .._kernels.solvers.bounds import spectrum_bounds
 from .._kernels.solvers.dense import eigh
+from .._kernels.terms.operator import LocalSum
 from .convert import as_scipy
 from .forms.base import Form
 from .forms.frame import Frame, advised
@@ -97,21 +98,48 @@ class Propagator:
             tick(1 / len(times))
 
     @functools.cached_property
-    def _series(self) -> chebyshev.Chebyshev:
-        form, constant = self._split
+    def _interval(self) -> tuple[float, float]:
+        """The centre and the radius of the spectrum, less the constant."""
+        form = self._split[0]
         terms = form.local if form.small is None else None
-        matrix = None if terms else as_scipy(form.matrix())
-        low, high = terms.bounds() if terms else spectrum_bounds(matrix)
-        centre = low / 2 + high / 2
+        low, high = (
+            terms.bounds() if terms else spectrum_bounds(as_scipy(form.matrix()))
+        )
         # The margin covers rounding: outside the bounds, the series would diverge.
-        radius = (high / 2 - low / 2) * (1 + 1e-8) + 1e-12 * form.magnitude or 1e-300
-        step: chebyshev.Step
-        if terms:
-            step = (terms.like(terms.terms, -centre) * (2 / radius)).product
-        else:
-            shifted = matrix - centre * sp.eye_array(self._size, format="csr")
-            step = _matrix_step(shifted * (2 / radius))
+        radius = (high / 2 - low / 2) * (1 + 1e-8) + 1e-12 * form.magnitude
+        return low / 2 + high / 2, radius or 1e-300
+
+    def angles(self, times: Array) -> Array:
+        """Return the radius of the spectrum times each step, which sets its cost."""
+        with np.errstate(over="ignore"):
+            return self._interval[1] * np.diff(times, prepend=0)
+
+    def series_with(
+        self, step_of: Callable[[LocalSum], chebyshev.Step]
+    ) -> chebyshev.Chebyshev:
+        """Return the series of a local sum, with the product that `step_of` makes."""
+        (form, constant), (centre, radius) = self._split, self._interval
+        assert form.local
+        step = step_of(form.local.like(form.local.terms, -centre) * (2 / radius))
         return chebyshev.Chebyshev(step, centre + constant, radius)
+
+    @functools.cached_property
+    def _series(self) -> chebyshev.Chebyshev:
+        (form, constant), (centre, radius) = self._split, self._interval
+        if form.local and form.small is None:
+            return self.series_with(lambda terms: terms.product)
+        shifted = as_scipy(form.matrix()) - centre * sp.eye_array(
+            self._size, format="csr"
+        )
+        return chebyshev.Chebyshev(
+            _matrix_step(shifted * (2 / radius)), centre + constant, radius
+        )
+
+    def is_slow(self, times: Array) -> bool:
+        """Return whether a ket goes by the series, on a sum of local terms."""
+        if is_exact(self._form) or not self._form.local:
+            return False
+        return self.route(1, times, kept=False) != self._by_eigenstates
 
     def route(self, vectors: int, times: Array, kept: bool) -> Route:
         """Return the best way to evolve so many vectors, whose states may be `kept`."""
@@ -123,9 +151,7 @@ class Propagator:
         )
         if diagonalising < 100 * _PER_PRODUCT:
             return self._by_eigenstates
-        series = self._series
-        with np.errstate(over="ignore"):
-            products = chebyshev.products(series.radius * np.diff(times, prepend=0))
+        products = chebyshev.products(self.angles(times))
         entries = form.entries if form.local else as_scipy(form.matrix()).nnz
         fits = 7 * _limits.AMPLITUDE_BYTES * size**2 <= _limits.settings.memory_limit
         if fits and diagonalising < products * (
@@ -139,7 +165,7 @@ class Propagator:
             )
         shared = _MOST_SHARED if kept else _SHARED_AMPLITUDES // (size * vectors)
         shared = min(max(shared, 2), _MOST_SHARED)
-        return lambda rows, times, tick: series.states(rows, times, shared, tick)
+        return lambda rows, times, tick: self._series.states(rows, times, shared, tick)
 
 
 def working_vectors(form: Form) -> int:

@@ -1,7 +1,7 @@
 """Filling a ``qutip.solver.Result`` as QuTiP's solvers do."""
 
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import qutip
@@ -76,6 +76,45 @@ class Recorder:
         """Return the bar that the options ask for, over `total` units of work."""
         options = self._options
         return Progress(options["progress_bar"], total, **options["progress_kwargs"])
+
+    def run_reduced(
+        self,
+        times: Sequence[Any],
+        initial: Qobj,
+        states: Iterator[Any],
+        observer: Callable[[Qobj], Callable[[Any], complex] | None],
+        expand: Callable[[Any], Qobj],
+    ) -> Result:
+        """Record `states`, one for every time, that are costly to `expand` to Qobjs.
+
+        ``observer(op)`` gives the expectation of `op` without that, if it can.
+        """
+        result, start = self._result, time.perf_counter()
+        ops = {key: each.op for key, each in result.e_ops.items()}
+        direct = {
+            k: f
+            for k, op in ops.items()
+            if isinstance(op, Qobj) and (f := observer(op))
+        }
+        casting = qutip.settings.core["auto_real_casting"]
+        for number, (t, state) in enumerate(zip(times, states, strict=True), 1):
+            final = self._options["store_final_state"] and number == len(times)
+            whole = None
+            if self.stores_all or final or len(direct) < len(ops):
+                whole = expand(state) if number > 1 else initial.copy()
+            result.times.append(t)
+            for key, op in ops.items():
+                value = (
+                    direct[key](state) if key in direct else result.e_ops[key](t, whole)
+                )
+                real = key in direct and casting and op.isherm
+                result.e_data[key].append(value.real if real else value)
+            if self.stores_all:
+                result.states.append(whole)
+            elif final:
+                result._final_state = whole
+        result.stats["run time"] = time.perf_counter() - start
+        return result
 
     def run(self, times: Sequence[Any], initial: Qobj, later: Iterator[Qobj]) -> Result:
         """Record `initial` at the first time, and the `later` states at the others."""

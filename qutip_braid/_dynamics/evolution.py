@@ -22,6 +22,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._operators.local import hamiltonian
 from . import driven
+from .in_sector import Confined
 
 
 def _fastest(op: Chain | Qobj) -> Qobj:
@@ -71,11 +72,6 @@ def _read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
     return _fastest(H(0)) if H.isconstant else H
 
 
-def _kets(H: Form, ket: Array, times: Array, kept: bool, tick: Tick) -> Iterator[Array]:
-    route = Propagator(H).route(1, times, kept)
-    return route(np.ascontiguousarray(ket.T), times, tick)
-
-
 def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator[Array]:
     propagator = Propagator(H)
     if isinstance(H, Frame) and H.op.is_diagonal:
@@ -115,7 +111,8 @@ def evolve(
     A constant H is accurate to 1e-10, at any scale of energy. For a BraidModel alone
     the result is exact, and a long time costs no more than a short one. A driven H goes
     through QuTiP's integrators, to about 1e-8. An explicit matrix that is a sum of
-    local terms is recognised, and runs as fast as one of dtype "braid".
+    local terms is recognised, and runs as fast as one of dtype "braid". A ket that
+    symmetry confines, such as a Néel state, is evolved inside its sector.
 
     Parameters
     ----------
@@ -184,8 +181,21 @@ def evolve(
         return Qobj(dense(values.reshape(entries.shape)), dims=dims, copy=False)
 
     with recorder.progress(1) as bar:
-        if state.isket:
-            arrays = _kets(form, entries, durations, recorder.stores_all, bar.advance)
-        else:
+        if not state.isket:
             arrays = _density_matrices(form, entries, durations, bar.advance)
+            return recorder.run(times.tolist(), state, map(as_state, arrays))
+        propagator, ket = Propagator(form), np.ascontiguousarray(entries.T)
+        if form.local and propagator.is_slow(durations):
+            confined = Confined.of(form.local, ket[0], propagator.angles(durations))
+            if confined:
+                return recorder.run_reduced(
+                    times.tolist(),
+                    state,
+                    confined.states(propagator, durations, bar.advance),
+                    confined.observer,
+                    lambda coefficients: as_state(confined.expand(coefficients)),
+                )
+        arrays = propagator.route(1, durations, recorder.stores_all)(
+            ket, durations, bar.advance
+        )
         return recorder.run(times.tolist(), state, map(as_state, arrays))

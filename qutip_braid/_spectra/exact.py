@@ -1,5 +1,6 @@
 """Whole spectra of H and T, by the paper's cyclic-sector shortcut."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _chain, _checks, _limits
+from .._backend.data import form_of
 from .._backend.forms.frame import OVERFLOW_ADVICE
+from .._backend.propagation import is_exact
 from .._backend.qobj import ket
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -21,10 +24,13 @@ from .._kernels.frame.spectrum import (
 from .._kernels.words.necklaces import divisors, iterate_necklaces, roots_of_unity
 from .._models.braid import BraidModel
 from .._operators.assembly import bond_diagonal
-from .._operators.local import hamiltonian
 from .._operators.transfer import transfer_matrix, transfer_weights
+from .._sectors.levels import system_levels
+from .._sectors.maps import TaskMap
+from .._sectors.momentum import read_momentum, sector_eigenenergies
+from .._sectors.system import System
 from .._storage import Value
-from .sectors import read_momentum, require_dense_sectors, sector_eigenenergies
+from .counting import energy_levels
 
 _INSTEAD = (
     "energy_levels, multiplet_counts and ground_energy work without listing states."
@@ -38,15 +44,37 @@ def _require_spectrum(chain: Chain, bytes_per_state: float, extra: float = 0) ->
     _limits.require_memory(size, f"The spectrum of {N}^{length} states", _INSTEAD)
 
 
-def energies(chain: Chain) -> Array:
-    """Return all N^r eigenvalues of the Hamiltonian, ascending.
+def _braid_energies(chain: Chain, table: Array, count: int) -> Array:
+    size = _limits.power(chain.model.N, chain.length)
+    if 0 < count < size and size > 2**26 and np.isrealobj(table):
+        _limits.require_dense((count, 1), "The list of energies", "Lower eigvals.")
+        levels, degeneracies = energy_levels(chain)
+        ends = [min(total, count) for total in itertools.accumulate(degeneracies)]
+        return np.repeat(levels, np.diff(ends, prepend=0))
+    _require_spectrum(chain, table.itemsize)
+    values = bond_diagonal(chain, table).values()
+    values.sort()
+    return values[:count].copy() if count else values
 
-    A BraidModel needs no matrix. Other models are diagonalised, sector by sector on
-    a ring.
+
+def energies(
+    chain: Chain | Qobj, *, eigvals: int = 0, options: dict[str, Any] | None = None
+) -> Array:
+    """Return the eigenvalues of a chain's Hamiltonian, or of any operator, ascending.
+
+    A BraidModel needs no matrix. Anything else is split into its `sectors`, and those
+    that a symmetry pairs are solved once.
 
     Parameters
     ----------
-    chain : Chain
+    chain : Chain or Qobj
+        A chain, or an operator on equal sites.
+    eigvals : int, default 0
+        Return at most this many of the lowest, with every copy; 0 means all N^r.
+    options : dict, optional
+        ``"map"`` ("serial", "parallel", "loky" or "mpi"), ``"num_cpus"``,
+        ``"progress_bar"``, ``"progress_kwargs"`` and ``"mpi_options"``, as for
+        QuTiP's trajectory solvers. Each worker builds its own sectors.
 
     Returns
     -------
@@ -57,22 +85,15 @@ def energies(chain: Chain) -> Array:
     --------
     >>> qb.energies(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 3))
     array([-1., -1., -1., -1., -1., -1.,  3.,  3.])
+    >>> qb.energies(qb.Chain(qb.YangModel(2), 12), eigvals=4).round(6)
+    array([-4.774782, -4.063087, -4.063087, -4.063087])
     """
-    model = _chain.require_chain(chain).model
-    if isinstance(model, BraidModel):
-        _require_spectrum(chain, model._table.itemsize)
-        values = bond_diagonal(chain, model._table).values()
-    elif _chain.is_ring(chain):
-        require_dense_sectors(model.N, chain.length)
-        sectors = sector_eigenenergies(hamiltonian(chain, dtype="csr"))
-        values = np.concatenate(list(sectors.values()))
-    else:
-        size = _limits.power(model.N, chain.length)
-        instead = "Use hamiltonian(chain).eigenenergies(sparse=True, eigvals=...)."
-        _limits.require_dense((size, size), "The dense Hamiltonian", instead, copies=3)
-        values = hamiltonian(chain, dtype="dense").eigenenergies()
-    values.sort()
-    return values
+    count, task_map = _checks.integer(eigvals, "eigvals", 0), TaskMap(options)
+    if isinstance(chain, Chain) and isinstance(chain.model, BraidModel):
+        return _braid_energies(chain, chain.model._table, count)
+    if isinstance(chain, Qobj) and is_exact(form_of(chain.data)):
+        return chain.eigenenergies(eigvals=min(count, chain.shape[0]))
+    return system_levels(System.read(chain, "chain"), count, False, task_map)[0]
 
 
 def transfer_eigenvalues(
@@ -108,7 +129,6 @@ def transfer_eigenvalues(
     model, length = chain.model, chain.length
     momenta = None if momentum is None else [read_momentum(momentum, length)]
     if not isinstance(model, BraidModel):
-        require_dense_sectors(model.N, length)
         T = transfer_matrix(chain, theta, dtype="csr")
         sectors = sector_eigenenergies(T, momenta=momenta)
         return np.concatenate(list(sectors.values())).astype(complex)

@@ -3,11 +3,14 @@
 import math
 
 import numpy as np
+from qutip import Qobj
 
 from .. import _chain, _checks, _limits
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.words import semiring
+from .._models.braid import BraidModel
+from .exact import energies
 
 
 def _total(
@@ -23,16 +26,17 @@ def _total(
     return semiring.chain_total(factor * table, length, ring, total).item()
 
 
-def ground_energy(chain: Chain) -> float:
-    """Return the lowest eigenvalue of the Hamiltonian, at any length.
+def ground_energy(chain: Chain | Qobj) -> float:
+    """Return the lowest eigenvalue of a Hermitian Hamiltonian.
 
-    H is diagonal in the frame, where the cheapest word is a min-plus power of the
-    bond table. That takes O(N³ log r) steps.
+    For a BraidModel, H is diagonal in the frame, where the cheapest word is a min-plus
+    power of the bond table. That takes O(N³ log r) steps, at any length. Anything else
+    is searched sector by sector.
 
     Parameters
     ----------
-    chain : Chain
-        A chain of a BraidModel with real parameters.
+    chain : Chain or Qobj
+        A chain, or an operator on equal sites.
 
     Returns
     -------
@@ -43,10 +47,19 @@ def ground_energy(chain: Chain) -> float:
     >>> qb.ground_energy(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10**9))
     -1000000000.0
     """
-    ring = _chain.is_ring(chain)
-    instead = "use sector_eigenenergies(hamiltonian(chain), eigvals=1, sparse=True)"
-    table = _chain.real_bond_table(chain.model, "ground_energy", instead)
-    return _total(table, 1.0, chain.length, ring, np.minimum.reduce).real
+    if isinstance(chain, Chain) and isinstance(chain.model, BraidModel):
+        table, ring = (
+            _chain.real_bond_table(chain.model, "ground_energy", ""),
+            _chain.is_ring(chain),
+        )
+        return _total(table, 1.0, chain.length, ring, np.minimum.reduce).real
+    [lowest] = energies(chain, eigvals=1)
+    if np.iscomplexobj(lowest):
+        raise ValueError(
+            "ground_energy needs a Hermitian Hamiltonian, but this one is not. "
+            "energies(chain, eigvals=1) gives the level of least real part."
+        )
+    return float(lowest)
 
 
 def log_partition_function(chain: Chain, beta: complex) -> complex:

@@ -6,7 +6,6 @@ import qutip
 from helpers import assert_close, assert_same_set, complex_model, random_ket
 
 import qutip_braid as qb
-from qutip_braid._backend.forms import base
 from qutip_braid._kernels.solvers import dense
 
 SU3 = qb.Chain(qb.YangModel(3), 5)
@@ -37,8 +36,10 @@ def test_the_su3_ring_of_four(dtype):
     ],
 )
 @pytest.mark.parametrize("sort", ["low", "high"])
-def test_the_iterative_solver_agrees_with_numpy(build, sort, monkeypatch):
-    monkeypatch.setattr(base, "_LARGEST_DENSE", 0)
+@pytest.mark.parametrize("split_from", [0, 10**6])
+@pytest.mark.usefixtures("iterative")
+def test_the_iterative_solver_agrees_with_numpy(build, sort, split_from, monkeypatch):
+    monkeypatch.setattr("qutip_braid._sectors.methods._SMALLEST", split_from)
     op = build()
     expected = np.linalg.eigvalsh(op.full())[:: 1 if sort == "low" else -1][:13]
     assert_close(op.eigenenergies(True, sort, 13), expected, 1e-10)

@@ -186,7 +186,6 @@ def test_gates_of_custom_models():
         qb.multiplets,
         qb.multiplet_counts,
         qb.energy_levels,
-        qb.ground_energy,
         lambda chain: qb.eigenstate(chain, (0, 0, 0), 0),
         lambda chain: qb.log_partition_function(chain, 1),
         lambda chain: qb.log_torus_partition_function(chain, 1, 2),

@@ -16,9 +16,10 @@ from qutip.core.data import CSR, Data, Dense
 
 from ... import _limits
 from ..._kernels.arrays import Array
+from ..._kernels.sweeps.row_blocks import RowBlocks
 from ..._kernels.terms.operator import LocalSum
-from ..convert import as_array, as_scipy, csr, dense
-from ..eigen import lowest_levels, uses_sparse
+from ..convert import as_array, as_scipy, dense
+from ..eigen import MatrixFree, Request
 
 NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
@@ -27,13 +28,16 @@ NO_MATRIX = (
 # Up to this many entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
 _MODEST = 600_000
-# Up to this dimension, a few levels are found as fast by finding all.
-_LARGEST_DENSE = 400
 
 
 def tolerance(value: float, name: str = "atol") -> float:
     """Return `value`, or QuTiP's setting if it is negative."""
     return qutip.settings.core[name] if value < 0 else value
+
+
+def relative_tolerance(size: float) -> float:
+    """Return QuTiP's `atol`, scaled down for tiny entries and up for huge ones."""
+    return max(tolerance(-1) * min(size, 1), 1e-14 * size)
 
 
 def sparse_product(left: Data, right: Data, scale: complex = 1) -> CSR:
@@ -189,6 +193,15 @@ class Form(ABC):
     def is_hermitian(self, tol: float = -1) -> bool:
         return _data.isherm(self.matrix(), tol)
 
+    def counts_as_hermitian(self) -> bool:
+        """Return whether it is Hermitian, beside its own size."""
+        return self.is_hermitian()
+
+    @property
+    def is_real(self) -> bool:
+        """Whether all entries are real on their face."""
+        return self.local is not None and self.local.is_real
+
     def is_close(self, other: "Form", atol: float = -1, rtol: float = -1) -> bool:
         for a, b in (self, other), (other, self):
             verdict = a.compare(b, tolerance(atol), tolerance(rtol, "rtol"))
@@ -238,23 +251,21 @@ class Form(ABC):
         self, hermitian: bool | None, vectors: bool, highest: bool, count: int
     ) -> tuple[Array, Array | None]:
         """Return the first eigenvalues, and their eigenvectors as columns."""
-        if not uses_sparse(self.shape[0], count, True):
-            instead = "Ask for a few levels, with eigvals."
-            _limits.require_dense(self.shape, "The eigenvalue problem", instead)
-        matrix = as_scipy(self.matrix())
-        if not np.isfinite(matrix.data).all():
+        if not np.isfinite(self.magnitude):
             raise ValueError("The operator must be finite, but it holds NaN or inf.")
-        if hermitian is None:
-            # QuTiP's test is absolute, which suits neither tiny nor huge entries.
-            size = np.abs(matrix.data).max(initial=0)
-            atol = max(tolerance(-1) * min(size, 1), 1e-14 * size)
-            hermitian = _data.isherm(csr(matrix), atol) if size else True
-        if not matrix.data.imag.any():
-            matrix = matrix.real
-        sign = -1 if highest else 1
-        sparse = self.shape[0] > _LARGEST_DENSE
-        values, states = lowest_levels(sign * matrix, count, hermitian, vectors, sparse)
+        hermitian = self.counts_as_hermitian() if hermitian is None else hermitian
+        request = Request(self.shape[0], count, hermitian, vectors, real=self.is_real)
+        request.require_room("Ask for a few levels, with eigvals.")
+        form, sign = (self.scaled(-1), -1) if highest else (self, 1)
+        values, states = request.solve(form.for_solver(request.is_iterative))
         return sign * values, states
+
+    def for_solver(self, iterative: bool) -> RowBlocks | MatrixFree:
+        """Return the operator in the way that suits an eigensolver."""
+        if iterative and self.local and not self.is_modest:
+            return MatrixFree(self.apply, self.shape, self.local.norm_bound)
+        matrix = as_scipy(self.matrix())
+        return RowBlocks.of(matrix if matrix.data.imag.any() else matrix.real)
 
 
 class Explicit(Form):
@@ -289,3 +300,13 @@ class Explicit(Form):
 
     def apply(self, rows: Array) -> Array:
         return _data.matmul(self.data, dense(rows.T), dtype=Dense).as_ndarray().T
+
+    def counts_as_hermitian(self) -> bool:
+        # QuTiP's test is absolute, which suits neither tiny nor huge entries.
+        return not self.magnitude or self.is_hermitian(
+            relative_tolerance(self.magnitude)
+        )
+
+    @property
+    def is_real(self) -> bool:
+        return not as_scipy(self.data).data.imag.any()

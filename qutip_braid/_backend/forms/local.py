@@ -12,7 +12,7 @@ from ..._kernels.terms.recognition import recognise
 from ..._kernels.terms.sparse import entry_bound
 from ..._kernels.terms.strings import Strings
 from ..convert import as_scipy, csr_sum
-from .base import NO_MATRIX, Explicit, Form, tolerance
+from .base import NO_MATRIX, Explicit, Form, relative_tolerance, tolerance
 
 _advised = _checks.advising("Use smaller couplings.")
 # A product of two terms stays a term up to this dimension.
@@ -102,10 +102,7 @@ class Local(Form):
         return bool((np.abs(self.op.strings.values) <= tolerance(tol)).all())
 
     def is_hermitian(self, tol: float = -1) -> bool:
-        if tol < 0:
-            # An absolute tolerance alone would suit neither tiny nor huge terms.
-            size = self.magnitude
-            tol = max(tolerance(tol) * min(size, 1), 1e-14 * size)
+        tol = relative_tolerance(self.magnitude) if tol < 0 else tol
         return self._agree(self.op.strings, self.op.strings.adjoint(), tol, 0)
 
     def compare(self, other: Form, atol: float, rtol: float) -> bool | None:

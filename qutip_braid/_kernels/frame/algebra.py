@@ -7,13 +7,7 @@ import numpy as np
 
 from ..arrays import Array, cancelling_sum
 from ..overflow import check_exponent
-from .diagonals import (
-    BondProduct,
-    BondSum,
-    Constant,
-    Diagonal,
-    Formula,
-)
+from .diagonals import BondProduct, BondSum, Constant, Diagonal, Formula
 
 
 def _constant(like: Diagonal, value: complex) -> Constant:

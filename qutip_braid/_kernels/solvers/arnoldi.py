@@ -1,86 +1,143 @@
-"""The lowest levels by ARPACK, with every copy of a degenerate one."""
+"""Levels by ARPACK, with every copy of a degenerate one.
+
+A Krylov space holds one vector of each level, apart from rounding. So the vectors found
+are projected out, and the search is repeated until it finds nothing better.
+"""
 
 import contextlib
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse import linalg
 
 from ..arrays import Array
-from .dense import DEGENERATE, diagonalise
+from .dense import diagonalise
+
+Product = Callable[[Array], Array]
+Levels = tuple[Array, Array] | None
 
 _ROUGH = 1e-4
 # Looking along this direction orders equal real parts by their imaginary parts.
 _TILT = 1 - 1e-9j
 
 
-def _lowest(
-    matrix: Any, norm: float, count: int, hermitian: bool, tolerance: float, effort: int
-) -> tuple[Array, Array]:
-    """Return the lowest eigenpairs, with every copy of a degenerate level.
+def working_vectors(count: int) -> int:
+    """Return about how many vectors a search holds."""
+    return 6 * count + 30
 
-    A Krylov space holds one vector of each level, apart from rounding. So the
-    vectors found are moved up the spectrum, and the search is repeated until it
-    finds nothing lower.
+
+def _best(
+    matrix: Any,
+    apply: Product,
+    merit: Product,
+    which: str,
+    count: int,
+    effort: int,
+    hermitian: bool,
+) -> tuple[Array, Array]:
+    """Return the levels of `matrix` that are best by `merit`, which is positive.
+
+    `apply` has the same eigenvectors, with the merit as the real part ("LR") or the
+    modulus ("LM") of its eigenvalues.
     """
     size, generator = matrix.shape[0], np.random.default_rng(0)
-    tilt = 1 if hermitian else _TILT
+    found = np.empty((0, size), dtype=matrix.dtype if hermitian else complex)
     solver = linalg.eigsh if hermitian else linalg.eigs
     # From SciPy 1.17, ARPACK draws the vectors of its restarts from this argument.
-    takes_rng = "rng" in inspect.signature(solver).parameters
-    seeded = {"rng": generator} if takes_rng else {}
-    found = np.empty((0, size), dtype=matrix.dtype if hermitian else complex)
+    seeded = {"rng": generator} if "rng" in inspect.signature(solver).parameters else {}
 
-    def deflated(vector: Array) -> Array:
+    def projected(vector: Array) -> Array:
         overlaps = np.einsum("ij,j->i", found, vector.conj()).conj()
-        lift = np.einsum("i,ij->j", 2.5 * overlaps, found)
-        # The -2 keeps every eigenvalue away from 0, where ARPACK's test breaks down.
-        return matrix @ vector * (tilt / norm) - 2 * vector + lift
+        return vector - np.einsum("i,ij->j", overlaps, found) if len(found) else vector
 
-    def search(wanted: int, tol: float, start: Array) -> tuple[Array, Array]:
-        operator = linalg.LinearOperator(matrix.shape, deflated, dtype=found.dtype)
+    def search(wanted: int, tol: float, start: Array) -> tuple[float, Array]:
+        operator = linalg.LinearOperator(
+            matrix.shape, lambda x: projected(apply(projected(x))), dtype=found.dtype
+        )
         values, vectors = solver(
             operator,
             wanted,
-            which="SA" if hermitian else "SR",
+            which=which,
             tol=tol,
             ncv=min(effort * max(2 * wanted + 1, 20), size),
             maxiter=effort * 300,
             v0=start.astype(found.dtype),
             **seeded,
         )
-        return (values.real + 2) * norm, vectors
+        return (np.abs if which == "LM" else np.real)(values[0]), vectors
 
-    _, new = search(count, tolerance, generator.normal(size=size))
+    _, new = search(count, 0, generator.normal(size=size))
     while True:
         basis = np.linalg.qr(np.column_stack([found.T, new]))[0]
         values, rotation = diagonalise(
             basis.conj().T @ (matrix @ basis), hermitian, True
         )
-        found, last = np.ascontiguousarray(basis.T), (values[count - 1] * tilt).real
-        below, new = search(1, _ROUGH, generator.normal(size=size))
-        if below[0] < last + 3 * _ROUGH * norm:
-            below, new = search(1, tolerance, new[:, 0])
-        if below[0] >= last - DEGENERATE * norm / 100:
-            return values[:count], (basis @ rotation)[:, :count]
+        best = np.argsort(-merit(values), kind="stable")[:count]
+        found, last = np.ascontiguousarray(basis.T), merit(values[best[-1]])
+        other, new = search(1, _ROUGH, generator.normal(size=size))
+        if other > last * (1 - 3 * _ROUGH):
+            other, new = search(1, 0, new[:, 0])
+        if other <= last * (1 + 1e-12):
+            best.sort()
+            return values[best], (basis @ rotation)[:, best]
 
 
-def basis_size(count: int) -> int:
-    """Return about how many vectors `lowest` holds."""
-    return 3 * (2 * count + 20)
+def _with_effort(
+    matrix: Any,
+    apply: Product,
+    merit: Product,
+    which: str,
+    count: int,
+    hermitian: bool = False,
+) -> Levels:
+    """Search again with more room if ARPACK stalls, as it can on degenerate levels."""
+    for effort in 1, 3:
+        with contextlib.suppress(linalg.ArpackError):
+            return _best(matrix, apply, merit, which, count, effort, hermitian)
+    return None
 
 
-def lowest(
-    matrix: Any, norm: float, count: int, hermitian: bool, vectors: bool
-) -> tuple[Array, Array] | None:
-    """Return the lowest eigenpairs, or None if ARPACK stalls even with more room.
+def lowest(matrix: Any, norm: float, count: int) -> Levels:
+    """Return the eigenpairs of least real part, or None on a stall.
 
     `matrix` has a shape, a dtype and ``@``, and `norm` bounds its eigenvalues.
     """
-    # The error of a Hermitian eigenvalue is the square of its vector's.
-    tolerance = 1e-10 if hermitian and not vectors else 0.0
-    for effort in 1, 3:
-        with contextlib.suppress(linalg.ArpackError):
-            return _lowest(matrix, norm or 1.0, count, hermitian, tolerance, effort)
-    return None
+    factor = _TILT / (norm or 1)
+    return _with_effort(
+        matrix,
+        lambda x: 2 * x - factor * (matrix @ x),
+        lambda z: 2 - (factor * z).real,
+        "LR",
+        count,
+    )
+
+
+def largest(matrix: Any, count: int) -> Levels:
+    """Return the eigenpairs of largest modulus, or None on a stall."""
+    return _with_effort(matrix, lambda x: matrix @ x, np.abs, "LM", count)
+
+
+def nearest(
+    matrix: sp.csr_array, norm: float, target: complex, count: int, hermitian: bool
+) -> Levels:
+    """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
+    # The target may be a level itself. One more makes up for moving off it.
+    pole = target + 1.37e-7 * (norm or 1)
+    shifted = matrix - pole * sp.eye_array(matrix.shape[0])
+    shifted = sp.csc_matrix(shifted if hermitian else shifted.astype(complex))
+    factors = linalg.splu(shifted, permc_spec="MMD_AT_PLUS_A")
+    found = _with_effort(
+        matrix,
+        factors.solve,
+        lambda z: 1 / np.abs(z - pole),
+        "LM",
+        count + 1,
+        hermitian,
+    )
+    if found is None:
+        return None
+    best = np.sort(np.argsort(np.abs(found[0] - target), kind="stable")[:count])
+    return found[0][best], found[1][:, best]

@@ -64,11 +64,11 @@ def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _tied(values: Array) -> Array:
+def tied(values: Array) -> Array:
     """Make real parts that agree to rounding equal, so that noise sets no order."""
     order = np.argsort(values.real)
     real = values.real[order]
-    first = np.diff(real, prepend=-np.inf) > 1e-13 * np.abs(values).max()
+    first = np.diff(real, prepend=-np.inf) > 1e-13 * np.abs(values).max(initial=0)
     result = values.astype(complex)
     result.real[order] = real[first][np.cumsum(first) - 1]
     return result
@@ -81,8 +81,8 @@ def diagonalise(
     if hermitian:
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
     if not vectors:
-        return np.sort(_tied(np.linalg.eigvals(matrix))), None
+        return np.sort(tied(np.linalg.eigvals(matrix))), None
     values, states = _orthonormal_levels(matrix)
-    values = _tied(values)
+    values = tied(values)
     order = np.argsort(values)
     return values[order], states[:, order]

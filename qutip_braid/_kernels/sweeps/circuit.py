@@ -1,6 +1,6 @@
 """A sequence of gates, packed into as few sweeps over the vector as will hold it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -115,3 +115,8 @@ class Circuit:
             sweep(x, out)
             x = out
         return out
+
+
+def on_every_site(matrix: Array, length: int) -> Callable[[Array], Array]:
+    """Return the function that applies matrix ⊗ ... ⊗ matrix to rows."""
+    return Circuit(len(matrix), length, [([k], matrix) for k in range(length)]).apply

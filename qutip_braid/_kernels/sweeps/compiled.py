@@ -1,34 +1,17 @@
 """The loops that Numba compiles. Importing this module imports Numba."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numba
 import numpy as np
 
 from ..arrays import Array
 from .engine import LANES
+from .jit import jit
 from .simd import add_multiple, load, prefetch, store, times_i, zero
 
 _ROW = 2 * LANES
 # The rows of a tile are far apart, so the processor cannot guess the next one.
 _AHEAD = 8
 _BLOCK = 16
-
-
-def _compiled(signature: str) -> Callable[[Callable[..., None]], Any]:
-    """Compile for one signature, so that processes never race to extend a cache."""
-
-    def compile_(function: Callable[..., None]) -> Any:
-        # Nothing here allocates, and counting references would make threads contend.
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False}
-        try:
-            return numba.njit(signature, cache=True, **options)(function)
-        except Exception:
-            # There is nowhere to keep a cache, or what is there cannot be read.
-            return numba.njit(signature, **options)(function)
-
-    return compile_
 
 
 _inner = numba.njit(inline="always")
@@ -91,7 +74,7 @@ def _write(
                 out[to] = new
 
 
-@_compiled(
+@jit(
     "void(c16[::1], c16[::1], f8, i8[::1], i8[::1], i8[::1], i8[:, ::1], i4[::1],"
     " i4[:, ::1], i4[::1], f8[::1], f8[:, ::1])"
 )
@@ -148,7 +131,7 @@ def sweep_tiles(
         _write(out, here, rows, spots, now, keep)
 
 
-@_compiled("void(c16[::1], c16, c16[::1], c16, c16[::1])")
+@jit("void(c16[::1], c16, c16[::1], c16, c16[::1])")
 def add_two(total: Array, a: complex, x: Array, b: complex, y: Array) -> None:
     """Add a·x + b·y to `total`."""
     whole = len(total) // LANES * LANES

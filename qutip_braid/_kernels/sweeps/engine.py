@@ -12,7 +12,7 @@ LANES = 16
 
 
 @functools.cache
-def _loaded() -> Any:
+def _loaded(subject: str) -> Any:
     try:
         numba = importlib.import_module("numba")
     except ImportError:
@@ -20,7 +20,7 @@ def _loaded() -> Any:
     if numba.config.DISABLE_JIT:
         return None
     try:
-        return importlib.import_module(".compiled", __package__)
+        return importlib.import_module(f"..{subject}.compiled", __package__)
     except Exception as error:
         warnings.warn(
             f"Numba {numba.__version__} could not compile the kernels of qutip_braid, "
@@ -30,6 +30,6 @@ def _loaded() -> Any:
         return None
 
 
-def compiled(amplitudes: int) -> Any:
-    """Return the module of compiled loops if a job this large uses it, or else None."""
-    return _loaded() if amplitudes >= LARGE else None
+def compiled(amplitudes: int, subject: str = "sweeps") -> Any:
+    """Return a subject's compiled loops if a job this large uses them, or else None."""
+    return _loaded(subject) if amplitudes >= LARGE else None

@@ -2,9 +2,10 @@
 
 import contextlib
 import functools
+import importlib.util
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -76,6 +77,37 @@ def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
         errors = [future.exception() for future in futures if not future.cancel()]
     for error in filter(None, errors):
         raise error
+
+
+def mapped(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """Return the function's value on each item, worked out on several threads."""
+    results = [None] * len(items)
+
+    def work(queue: Iterator[int]) -> None:
+        for index in queue:
+            results[index] = function(items[index])
+
+    spread(work, len(items))
+    return results
+
+
+def one_core_each(
+    function: Callable[[Any], Any], items: Sequence[Any]
+) -> Iterator[Any]:
+    """Yield the function's values, one item to a core if threadpoolctl is there.
+
+    LAPACK's eigensolvers gain little from threads of their own.
+    """
+    cores = min(thread_count(), len(items))
+    if cores < 2 or importlib.util.find_spec("threadpoolctl") is None:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(cores)
+    with _blas_pools().limit(limits=1):
+        try:
+            yield from pool.map(function, items)
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 # Fresh memory costs a page fault for every 4 KiB, which is more than a short sweep.

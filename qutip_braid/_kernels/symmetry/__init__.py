@@ -1,1 +1,1 @@
-"""The blocks into which a symmetry splits an operator."""
+"""Finding the symmetries of an operator, and the blocks into which they split it."""

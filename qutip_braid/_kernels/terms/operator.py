@@ -83,6 +83,20 @@ class LocalSum:
         once = _once_each(lambda matrix: sp.csr_array(function(matrix)))
         return self.like(((sites, once(m)) for sites, m in self.terms), constant)
 
+    def rotated(self, basis: Array) -> "LocalSum":
+        """Return the sum in the one-site basis of these columns."""
+
+        def rotate(matrix: sp.csr_array) -> Array:
+            whole = basis
+            while len(whole) < matrix.shape[0]:
+                whole = np.kron(whole, basis)
+            entries = whole.conj().T @ (matrix @ whole) + 0j
+            for part in entries.real, entries.imag:
+                part[np.abs(part) < 8 * _NOISE * np.abs(entries).max()] = 0
+            return entries
+
+        return self._mapped(rotate, self.constant)
+
     def __mul__(self, factor: complex) -> "LocalSum":
         return self._mapped(lambda matrix: matrix * factor, self.constant * factor)
 
@@ -134,6 +148,16 @@ class LocalSum:
                 expanded[id(matrix)] = Strings.of(N, len(sites), matrix)
             parts.append(expanded[id(matrix)].placed(N, self.length, sites))
         return Strings.total(parts)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether every term is real."""
+        return not any(matrix.data.imag.any() for _, matrix in self.all_terms)
+
+    @property
+    def norm_bound(self) -> float:
+        """A bound on the moduli of the eigenvalues."""
+        return sum(float(abs(matrix).sum(axis=1).max()) for _, matrix in self.all_terms)
 
     def trace(self) -> complex:
         means = (matrix.trace() / matrix.shape[0] for _, matrix in self.terms)

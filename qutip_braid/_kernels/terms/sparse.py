@@ -14,7 +14,7 @@ from .placement import Term
 _PIECE = 2**16
 
 
-class _Slots:
+class Slots:
     """A local operator with its off-diagonal entries in equally many slots a row."""
 
     def __init__(self, matrix: sp.csr_array, N: int, span: int) -> None:
@@ -42,7 +42,7 @@ class _Layout:
     """
 
     def __init__(
-        self, N: int, length: int, terms: list[tuple[Sequence[int], _Slots]]
+        self, N: int, length: int, terms: list[tuple[Sequence[int], Slots]]
     ) -> None:
         stride = N ** np.arange(length - 1, -1, -1)
         weights = np.zeros((length, len(terms)), dtype=np.intp)
@@ -109,7 +109,7 @@ def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
     if not terms:
         return sp.csr_array((dimension, dimension), dtype=complex)
     distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
-    slots = {key: _Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
+    slots = {key: Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
     placed = [(sites, slots[id(matrix)]) for sites, matrix in terms]
     layout = _Layout(N, length, placed)
     diagonal = row_totals(N, length, [(sites, s.diagonal) for sites, s in placed])

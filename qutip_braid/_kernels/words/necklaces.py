@@ -29,6 +29,14 @@ def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
     return offsets
 
 
+def relabelled(N: int, length: int, levels: Sequence[int]) -> Array:
+    """Return the image of each word under a permutation of the levels."""
+    words = np.zeros(1, dtype=np.int64)
+    for _ in range(length):
+        words = np.add.outer(words * N, levels).ravel()
+    return words
+
+
 def rotate(words: Array, N: int, length: int, steps: int) -> Array:
     """Return S^steps of each word, where S|a b .. z> = |b .. z a>."""
     steps %= length

@@ -9,7 +9,7 @@ from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
 from .. import _checks
-from .._backend.progress import require_progress_bar
+from .._backend.progress import Progress, require_progress_bar
 
 # Each map's name in QuTiP, and the package that it needs.
 _MAPS = {
@@ -50,6 +50,18 @@ class TaskMap:
             self._keywords["num_cpus"] = _checks.integer(
                 given["num_cpus"], "num_cpus", 1
             )
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether all work stays in this process."""
+        return self._function == "serial_map"
+
+    def progress(self, seconds: float) -> Progress:
+        """Return the bar for work in this process."""
+        keywords = self._options.get("progress_kwargs", {})
+        return Progress.if_long(
+            self._options.get("progress_bar"), "Diagonalising", seconds, **keywords
+        )
 
     def local_workers(self, tasks: int) -> int:
         """Return how many of so many tasks share this machine's memory at once."""

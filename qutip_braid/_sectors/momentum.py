@@ -9,23 +9,29 @@ from qutip import Qobj
 
 from .. import _chain, _checks, _limits
 from .._backend.convert import csr
-from .._backend.data import frame_of
-from .._backend.eigen import uses_sparse
+from .._backend.data import form_of, frame_of
 from .._backend.forms.frame import Frame
-from .._backend.qobj import ket, operator
+from .._backend.qobj import kets, operator
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.frame.spectrum import necklace_bytes, sector_values
+from .._kernels.symmetry.discovery import Found
 from .._kernels.words.necklaces import (
     has_momentum,
     momentum_states,
     necklace_count,
     necklaces,
 )
-from .eigensolvers import solve
-from .invariance import reduce, ring_of
+from . import levels
+from .levels import split
 from .maps import TaskMap
+from .sector import Sector
+from .selection import select
+from .system import System, sites_of
+
+# An exponential of a long time commutes with the shift no better than this.
+_INVARIANT = 1e-10
 
 
 def read_momentum(momentum: Any, length: int) -> int:
@@ -33,26 +39,25 @@ def read_momentum(momentum: Any, length: int) -> int:
     return _checks.integer(momentum, "momentum") % length
 
 
-def require_dense_sectors(N: int, length: int, copies: float = 3) -> None:
-    """Refuse a ring whose blocks are too large for a dense eigensolver."""
-    size = _limits.power(N, length) / length
-    _limits.require_dense(
-        (size, size),
-        f"A dense sector of {N}^{length} states",
-        "Ask for the lowest levels: sector_eigenenergies(op, eigvals=4, sparse=True).",
-        copies,
-    )
+def _ring(op: Qobj) -> System:
+    """Return an operator that commutes with the shift."""
+    system = System(form_of(op.data), *sites_of(op))
+    error = system.tester.site_error(np.roll(np.arange(system.length), 1).tolist())
+    if error > _INVARIANT:
+        raise ValueError(
+            f"op is not shift-invariant: it fails to commute with the shift, by "
+            f"{error:.3g} of its size. These functions need a ring with the same terms "
+            "on every site; sectors(op) takes any operator."
+        )
+    return system
 
 
-def _require_solver(
-    N: int, length: int, eigvals: int, sparse: bool, copies: int
-) -> None:
-    size = N**length / length
-    if uses_sparse(size, eigvals, sparse):
-        what = "The sparse eigensolver's basis"
-        _limits.require_dense((size, 2 * eigvals + 20), what, "Lower eigvals.", copies)
-    else:
-        require_dense_sectors(N, length, copies)
+def _sectors(system: System, momenta: list[int], whole: bool) -> list[Sector]:
+    found = system.symmetries(_INVARIANT)
+    found = found if system.terms or found.is_ordinary else found.of_sites()
+    if len(momenta) == 1:
+        return split(system, found, whole, momentum=momenta[0])
+    return [s for s in split(system, found, whole) if s.labels["momentum"] in momenta]
 
 
 def _solved(op: Qobj, N: int) -> FrameOperator | None:
@@ -121,10 +126,12 @@ def sector_block(op: Qobj, momentum: int) -> Qobj:
     >>> [qb.sector_block(H, k).shape[0] for k in range(6)]
     [14, 9, 11, 10, 11, 9]
     """
-    momentum = read_momentum(momentum, ring_of(op)[1])
-    reduced, hermitian = reduce(op)
-    block = reduced.block(momentum)
-    return operator(csr(block), [[block.shape[0]]] * 2, isherm=hermitian or None)
+    momentum = read_momentum(momentum, sites_of(op)[1])
+    system = _ring(op)
+    found = Found(system.N, system.length, np.eye(system.N), cell=1)
+    [part] = select(found, momentum)
+    block = Sector(system, found, part)._built(copies=3)[1].whole()
+    return operator(csr(block), [[block.shape[0]]] * 2, isherm=system.hermitian or None)
 
 
 def sector_eigenenergies(
@@ -137,9 +144,8 @@ def sector_eigenenergies(
 ) -> dict[int, Array]:
     """Return the spectrum of an operator in each momentum sector.
 
-    Symmetries are tested and then used: a real operator is solved for only one of k
-    and -k, and one that is also mirror-symmetric is solved in real arithmetic. An
-    operator of dtype "braid" needs no diagonalisation.
+    Each is split further by all the other `symmetries`. The operators of a BraidModel
+    need no diagonalisation.
 
     Parameters
     ----------
@@ -150,7 +156,7 @@ def sector_eigenenergies(
     eigvals : int, default 0
         Return at most this many of the lowest eigenvalues a sector; 0 means all.
     sparse : bool, default False
-        Use an iterative solver, which suits a few eigenvalues of a large sector.
+        Has no effect: the solver is chosen by size.
     options : dict, optional
         ``"map"`` ("serial", "parallel", "loky" or "mpi"), ``"num_cpus"``,
         ``"progress_bar"``, ``"progress_kwargs"`` and ``"mpi_options"``, as for
@@ -169,11 +175,9 @@ def sector_eigenenergies(
     >>> qb.sector_eigenenergies(ising, momenta=[0, 4], eigvals=1)
     {0: array([-10.25166179]), 4: array([-10.05467898])}
     """
-    N, length = ring_of(op)
-    eigvals, sparse = (
-        _checks.integer(eigvals, "eigvals", 0),
-        _checks.flag(sparse, "sparse"),
-    )
+    N, length = sites_of(op)
+    eigvals = _checks.integer(eigvals, "eigvals", 0)
+    _checks.flag(sparse, "sparse")
     task_map = TaskMap(options)
     if momenta is None:
         momenta = range(length)
@@ -189,18 +193,19 @@ def sector_eigenenergies(
             ordered = np.sort(values.real if op.isherm else values)
             spectra[k] = ordered[: eigvals or None].copy()
     else:
-        _require_solver(
-            N, length, eigvals, sparse, 3 * task_map.local_workers(len(wanted))
+        sectors = _sectors(_ring(op), wanted, not eigvals)
+        parts = (
+            levels.spectra(sectors, eigvals, task_map, len(wanted) == 1)
+            if sectors
+            else []
         )
-        reduced, hermitian = reduce(op)
-        # Conjugating would change which of several equal real parts come first.
-        real = reduced.is_real and (hermitian or not eigvals)
-        source = {k: min(k, -k % length) if real else k for k in wanted}
-        tasks = sorted(set(source.values()))
-        results = task_map(solve, tasks, reduced, eigvals, sparse, hermitian, False)
         for k in wanted:
-            values, _ = results[tasks.index(source[k])]
-            spectra[k] = values if source[k] == k else np.sort(values.conj())
+            mine = [
+                x
+                for x, s in zip(parts, sectors, strict=True)
+                if s.labels["momentum"] == k
+            ]
+            spectra[k], _ = levels.merged(mine, eigvals)
     return {k: spectra[k % length] for k in keys}
 
 
@@ -218,7 +223,7 @@ def sector_eigenstates(
     eigvals : int, default 0
         Return at most this many of the lowest states; 0 means all.
     sparse : bool, default False
-        Use an iterative solver, which suits a few states of a large sector.
+        Has no effect: the solver is chosen by size.
 
     Returns
     -------
@@ -234,12 +239,10 @@ def sector_eigenstates(
     >>> round(float(energy), 12), H * psi == energy * psi
     (-2.0, True)
     """
-    N, length = ring_of(op)
+    N, length = sites_of(op)
     momentum = read_momentum(momentum, length)
-    eigvals, sparse = (
-        _checks.integer(eigvals, "eigvals", 0),
-        _checks.flag(sparse, "sparse"),
-    )
+    eigvals = _checks.integer(eigvals, "eigvals", 0)
+    _checks.flag(sparse, "sparse")
     size = necklace_count(N, length, momentum)
     count = min(eigvals or size, size)
     _limits.require_dense(
@@ -250,11 +253,8 @@ def sector_eigenstates(
             count, hermitian=op.isherm, vectors=True, momentum=momentum
         )
     else:
-        _require_solver(N, length, eigvals, sparse, 5)
-        reduced, hermitian = reduce(op)
-        values, columns = solve(momentum, reduced, count, sparse, hermitian, True)
-        rows = np.ascontiguousarray((_basis(N, length, momentum) @ columns).T)
+        sectors = _sectors(_ring(op), [momentum], not eigvals)
+        quiet = TaskMap({"progress_bar": False})
+        values, rows = levels.lowest(sectors, count * (count < size), True, quiet)
     assert rows is not None
-    kets = np.empty(count, dtype=object)
-    kets[:] = [ket(row, [N] * length) for row in rows]
-    return values, kets
+    return values, kets(rows, [N] * length)

@@ -5,7 +5,6 @@ import numpy as np
 import oracle
 import pytest
 import qutip
-import scipy.sparse.linalg
 from helpers import (
     assert_close,
     assert_same_set,
@@ -15,7 +14,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._spectra import maps, sectors
+from qutip_braid._sectors import levels, maps
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 
@@ -119,6 +118,7 @@ def test_ising_ring():
     ],
 )
 @pytest.mark.parametrize("momentum", [0, 3])
+@pytest.mark.usefixtures("iterative")
 def test_the_sparse_solver_finds_every_copy_of_a_level(op, momentum):
     expected = qb.sector_eigenenergies(op, momenta=momentum)[momentum][:7]
     found = qb.sector_eigenenergies(op, momenta=[momentum], eigvals=7, sparse=True)
@@ -178,6 +178,7 @@ def test_a_tiny_transfer_matrix_keeps_its_imaginary_parts():
         np.testing.assert_allclose(found, np.sort(expected), rtol=1e-12)
 
 
+@pytest.mark.usefixtures("iterative")
 def test_a_stalled_sparse_solver_still_gives_the_levels(monkeypatch):
     chain = qb.Chain(qb.BraidModel(2, 0.3, -0.7), 12)
     H = qb.hamiltonian(chain, dtype="csr")
@@ -185,10 +186,7 @@ def test_a_stalled_sparse_solver_still_gives_the_levels(monkeypatch):
     for k, values in qb.sector_eigenenergies(H, eigvals=10, sparse=True).items():
         assert_close(values, expected[k])
 
-    def stall(*args, **kwargs):
-        raise scipy.sparse.linalg.ArpackError(3)
-
-    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", stall)
+    monkeypatch.setattr("qutip_braid._kernels.solvers.lanczos._MOST_STEPS", 1)
     assert_close(qb.sector_eigenstates(H, 1, eigvals=10, sparse=True)[0], expected[1])
 
 
@@ -223,19 +221,22 @@ def test_maps_agree_with_the_default(name, capsys):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_memory_of_a_map_is_counted_by_its_tasks():
-    op, options = ring_sum(X & Y, 10), {"map": "parallel", "num_cpus": 64}
+    op, options = (
+        ring_sum(random_operator([2, 2]), 10),
+        {"map": "parallel", "num_cpus": 64},
+    )
     qb.settings.memory_limit = 2**21
     assert len(qb.sector_eigenenergies(op, momenta=1, options=options)[1]) == 99
-    with pytest.raises(MemoryError, match=r"shape \(103, 103\)"):
+    with pytest.raises(MemoryError, match=r"shape \(108, 108\)"):
         qb.sector_eigenenergies(op, options=options)
 
 
-def raising(momentum, *args):
-    return 1 / (momentum - 3), None
+def raising(sector, count):
+    return np.zeros(1) + 1 / (sector.labels["momentum"] - 3)
 
 
-def dying(momentum, *args):
-    return os._exit(1) if momentum == 3 else (np.zeros(1), None)
+def dying(sector, count):
+    return os._exit(1) if sector.labels["momentum"] == 3 else np.zeros(1)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -245,23 +246,26 @@ def dying(momentum, *args):
         ("serial", raising, ZeroDivisionError),
         ("parallel", raising, ZeroDivisionError),
         ("parallel", dying, RuntimeError),
-        ("serial", lambda *args: None, RuntimeError),
     ],
 )
 def test_a_failing_worker_is_an_error(monkeypatch, name, task, error):
-    monkeypatch.setattr(sectors, "solve", task)
+    monkeypatch.setattr(levels, "_values", task)
     with pytest.raises(error):
         qb.sector_eigenenergies(PERTURBED, options={"map": name, "num_cpus": 2})
 
 
-def test_a_task_carries_a_small_part_of_the_operator(monkeypatch):
-    sent, call = [], maps.TaskMap.__call__
+def test_workers_get_small_tasks_and_the_largest_first(monkeypatch):
+    sent = []
 
     def spy(self, task, values, *args):
-        sent.append(len(pickle.dumps(args)))
-        return call(self, task, values, *args)
+        sent.extend(values)
+        return [task(pickle.loads(pickle.dumps(value)), *args) for value in values]
 
     monkeypatch.setattr(maps.TaskMap, "__call__", spy)
-    op = ring_sum((X & X) + (Z & X), 12)
-    qb.sector_eigenenergies(op, momenta=0)
-    assert sent[0] < len(pickle.dumps(op)) / 8
+    op = ring_sum((X & X) + (Y & Y), 12)
+    found = qb.energies(op, options={"map": "parallel"})
+    assert_close(found, qb.energies(op))
+    assert max(len(pickle.dumps(sector)) for sector in sent) < 5000
+    sizes = [sector.dimension for sector in sent]
+    assert sizes == sorted(sizes, reverse=True)
+    assert sum(sizes) < 2**12 / 2

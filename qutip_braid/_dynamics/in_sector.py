@@ -1,0 +1,120 @@
+"""Evolution inside the subspace that symmetry confines a ket to."""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from qutip import Qobj
+
+from .._backend.data import form_of
+from .._backend.forms.local import recognised
+from .._backend.propagation import Propagator, Tick
+from .._kernels.arrays import Array
+from .._kernels.solvers.chebyshev import products
+from .._kernels.sweeps.row_blocks import RowBlocks
+from .._kernels.symmetry import blocks
+from .._kernels.symmetry.counting import Grading
+from .._kernels.symmetry.discovery import Found, discover
+from .._kernels.symmetry.moves import Move, product, tidy
+from .._kernels.symmetry.packing import packing
+from .._kernels.symmetry.space import Space
+from .._kernels.symmetry.testers import TermTester
+from .._kernels.terms.operator import LocalSum
+from .._kernels.terms.sparse import entry_bound
+
+# Below these, finding the subspace costs more than it saves.
+_SMALLEST, _FEWEST_PRODUCTS = 2**15, 25
+# Entries of the block, for each amplitude of the whole space, that still beat a sweep.
+_MOST_ENTRIES = 3.0
+_SAMPLE = 32
+
+
+def _moves(found: Found) -> list[Move]:
+    """Return products of the shift, the mirror and the flips that have no phases."""
+    group = {found.move(n * (found.cell or 0)) for n in range(found.cells)}
+    others = [found.flip(*flip) for flip in found.flips if set(flip[1]) == {1}][:1]
+    others += [] if found.mirror is None else [found.move(found.mirror, True)]
+    while new := {product(a, b) for a in others for b in group} - group:
+        group |= new
+    return sorted(group, key=lambda move: move.key)
+
+
+def _confining(H: LocalSum, ket: Array, occupied: Array) -> Space | None:
+    """Return the least space that holds the ket, if its block is small enough."""
+    found = discover(TermTester(H))
+    found = found if found.is_ordinary else found.of_sites()
+    pack, grading = packing(H.N, H.length), Grading(found)
+    some = occupied[:: max(len(occupied) // _SAMPLE, 1)]
+    elements = []
+    for move in _moves(found):
+        ratios = ket[pack.indices(pack.image(move, pack.packed(some)))] / ket[some]
+        if np.abs(ratios - ratios[0]).max() < 1e-13 and abs(abs(ratios[0]) - 1) < 1e-13:
+            elements.append((move, tidy(1 / ratios[0])))
+    kept = {move for move, _ in elements}
+    if any(product(a, b) not in kept for a, b in itertools.product(kept, kept)):
+        return None
+    counts = (pack.levels(pack.packed(some))[..., None] == np.arange(H.N)).sum(axis=1)
+    labels = sorted({grading.label(row) for row in counts.tolist()})
+    whole = grading.traces(found.move(), grading.anything)
+    size = sum(whole[label].real for label in labels) / len(elements)
+    if size * entry_bound(H.N, H.length, H.terms) > _MOST_ENTRIES * len(ket) ** 2:
+        return None
+    return Space(grading, labels, elements, grading.anything)
+
+
+class Confined:
+    """A ket as its coefficients in a subspace that the Hamiltonian keeps."""
+
+    def __init__(self, H: LocalSum, space: Space, start: Array) -> None:
+        self._H, self._space, self._start = H, space, start
+
+    @classmethod
+    def of(cls, H: LocalSum, ket: Array, angles: Array) -> "Confined | None":
+        """Return the confined ket, if that is the cheaper way to go by these angles."""
+        worth = len(ket) >= _SMALLEST and products(angles) >= _FEWEST_PRODUCTS
+        if not worth or not TermTester.can_take(H):
+            return None
+        # This is several times faster than a comparison of complex numbers.
+        occupied = np.flatnonzero((ket.view(float) != 0).view(np.uint16) != 0)
+        space = _confining(H, ket, occupied) if len(occupied) else None
+        if not space:
+            return None
+        # The space was guessed from a few amplitudes, so check that it holds them all.
+        least = ket[space.packing.indices(space.words)]
+        index, factors = space.locate(space.packing.packed(occupied))
+        amplitudes, orbits = ket[occupied], len(space.elements) / space.weights**2
+        error = np.abs(least[index] * factors.conj() - amplitudes).max()
+        complete = round(orbits[least != 0].sum()) == len(occupied)
+        fits = complete and error <= 1e-13 * np.abs(amplitudes).max()
+        return cls(H, space, least * np.sqrt(orbits)) if fits else None
+
+    def states(
+        self, propagator: Propagator, times: Array, tick: Tick
+    ) -> Iterator[Array]:
+        """Yield the coefficients at the start, and at each time after it."""
+
+        def step_of(scaled: LocalSum) -> Callable[[Array, Array, float], None]:
+            block = blocks.term_block(self._space, scaled)
+
+            def step(x: Array, out: Array, keep: float) -> None:
+                out[0] = block @ x[0] - out[0] if keep else block @ x[0]
+
+            return step
+
+        yield self._start[None]
+        yield from propagator.series_with(step_of).states(
+            self._start[None], times, 10, tick
+        )
+
+    def expand(self, coefficients: Array) -> Array:
+        """Return the vector of the whole space."""
+        return self._space.expand(coefficients, self._space.elements)
+
+    def observer(self, op: Qobj) -> Callable[[Array], complex] | None:
+        """Return the expectation of a local sum in coefficients, or else None."""
+        terms = recognised(form_of(op.data), op.dims[0]).local
+        if terms is None or terms.N != self._H.N or not TermTester.can_take(terms):
+            return None
+        moves = [move for move, _ in self._space.elements]
+        block: RowBlocks = blocks.term_block(self._space, blocks.averaged(terms, moves))
+        return lambda x: complex(np.einsum("i,i->", x[0].conj(), block @ x[0]))

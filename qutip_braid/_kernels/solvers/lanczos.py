@@ -1,0 +1,169 @@
+"""The lowest levels of a Hermitian operator, with every copy of a degenerate one.
+
+Lanczos's recursion, with no reorthogonalisation, holds one vector of each level.
+The vectors that have converged are kept and moved up the spectrum, and runs from new
+starts follow until one finds nothing lower.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ..arrays import Array
+from .dense import eigh
+
+# Residuals, relative to the norm. A level's error is smaller still.
+_FOR_VALUES, _FOR_VECTORS = 2e-11, 2e-13
+# A start would need an overlap this small with a level to miss it.
+_UNLIKELY = 1e-5
+_MOST_STEPS = 5000
+
+Product = Callable[[Array], Array]
+
+
+def _dot(a: Array, b: Array) -> float:
+    """Return Re <a|b> without BLAS, whose threads would compete with the product's."""
+    return float(np.einsum("i,i->", a.view(float), b.view(float)))
+
+
+def _recursion(apply: Product, start: Array) -> Iterator[tuple[Array, float, float]]:
+    """Yield each Lanczos vector, its diagonal entry and the one after that."""
+    vector, before, beta = start / math.sqrt(_dot(start, start)), start, 0.0
+    spare = np.empty_like(vector)
+    while True:
+        image = apply(vector)
+        image -= np.multiply(before, beta, out=spare)
+        alpha = _dot(vector, image)
+        image -= np.multiply(vector, alpha, out=spare)
+        beta = math.sqrt(_dot(image, image))
+        yield vector, alpha, beta
+        image *= 1 / beta
+        before, vector = vector, image
+
+
+def _ritz(
+    alphas: list[float], betas: list[float], count: int
+) -> tuple[Array, Array, Array]:
+    """Return the lowest Ritz values, their residuals, and their vectors as columns."""
+    if len(alphas) == 1:
+        return np.array(alphas), np.array(betas), np.ones((1, 1))
+    values, vectors = scipy.linalg.eigh_tridiagonal(
+        alphas, betas[:-1], select="i", select_range=(0, min(count, len(alphas)) - 1)
+    )
+    return values, np.abs(vectors[-1]) * betas[-1], vectors
+
+
+def _run(
+    apply: Product,
+    start: Array,
+    count: int,
+    bar: float,
+    tolerance: float,
+    room: int | None,
+) -> tuple[Array, Array] | None:
+    """Return up to `count` converged levels under `bar`, and their vectors as rows.
+
+    `room` is how many Lanczos vectors may be kept; more are made a second time. If it
+    is None, no vectors are wanted. None is returned if nothing converges.
+    """
+    alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
+    # Rounding brings a converged level back as a ghost, so take each when first seen.
+    levels: dict[float, Array] = {}
+    for step, (vector, alpha, beta) in enumerate(_recursion(apply, start), 1):
+        alphas.append(alpha)
+        betas.append(beta)
+        kept += [vector] * (step <= (room or 0))
+        ended = beta <= tolerance or step == _MOST_STEPS
+        if step < due and not ended:
+            continue
+        due = step + max(4, step // 40)
+        values, residuals, weights = _ritz(alphas, betas, 3 * count)
+        if (
+            not levels
+            and residuals[0] <= max(_UNLIKELY * (values[0] - bar), tolerance)
+            and values[0] >= bar
+        ):
+            break
+        for i in np.flatnonzero(residuals <= tolerance):
+            if all(abs(values[i] - level) > 3 * tolerance for level in levels):
+                levels[values[i]] = weights[:, i]
+        settled = values[0] >= min(levels, default=math.inf) - 3 * tolerance
+        # There may be few distinct levels, so the wait for more than one is limited.
+        patience = min(patience, 2 * step) if settled else patience
+        enough = len(levels) >= count or step > patience or ended
+        if settled and (enough or max(levels) >= bar):
+            break
+        if ended:
+            return None
+    values = np.array(sorted(level for level in levels if level < bar))
+    rows = np.zeros((len(values), len(start) * (room is not None)), dtype=start.dtype)
+    if rows.size:
+        weights = np.zeros((max(len(levels[x]) for x in values), len(values)))
+        for column, value in zip(weights.T, values, strict=True):
+            column[: len(levels[value])] = levels[value]
+        again = (vector for vector, _, _ in _recursion(apply, start))
+        source = iter(kept) if len(kept) >= len(weights) else again
+        for part in np.split(weights, range(8, len(weights), 8)):
+            rows += np.einsum(
+                "ki,kj->ij", part, np.array([*itertools.islice(source, len(part))])
+            )
+    return values, rows
+
+
+def working_vectors(count: int, vectors: bool) -> int:
+    """Return the least number of vectors that `lowest` holds."""
+    return 6 if count == 1 and not vectors else 24 + 6 * count
+
+
+def lowest(
+    matrix: Any,
+    norm: float,
+    count: int,
+    vectors: bool,
+    room: int,
+    below: float = math.inf,
+) -> tuple[Array, Array | None] | None:
+    """Return the lowest levels, and their vectors as columns; or None, on a stall.
+
+    `matrix` has a shape, a dtype and ``@``, and `norm` bounds its eigenvalues. Levels
+    from `below` up may be left out. `room` more vectors may be held, which is faster.
+    """
+    size, generator, norm = matrix.shape[0], np.random.default_rng(0), norm or 1.0
+    tolerance = _FOR_VECTORS if vectors else _FOR_VALUES
+    values, found = np.zeros(0), np.zeros((0, size), dtype=matrix.dtype)
+    bras = found
+
+    def apply(vector: Array) -> Array:
+        image = matrix @ vector
+        image *= 1 / norm
+        if len(found):
+            lifts = (1.1 - values) * np.einsum("ij,j->i", bras, vector)
+            image += np.einsum("i,ij->j", lifts, found)
+        return image
+
+    while len(values) < size:
+        start = generator.normal(size=size * found.itemsize // 8).view(found.dtype)
+        bar = min([below / norm, *(values[count - 1 : count] - 3 * tolerance)])
+        wanted = max(count - len(values), 1)
+        single = count == 1 and not vectors
+        new = _run(apply, start, wanted, bar, tolerance, None if single else room)
+        if new is None or single:
+            return new and (new[0][:1] * norm, None)
+        if not len(new[0]):
+            break
+        basis, sizes, _ = np.linalg.svd(
+            np.vstack([found, new[1]]).T, full_matrices=False
+        )
+        basis = basis[:, sizes > 1e-3]
+        if basis.shape[1] == len(found):
+            return None
+        values, rotation = eigh(basis.conj().T @ (matrix @ basis) / norm)
+        found = np.ascontiguousarray((basis @ rotation).T)
+        bras = found.conj() if np.iscomplexobj(found) else found
+        if count == 1:
+            break
+    return values[:count] * norm, found[:count].T if vectors else None

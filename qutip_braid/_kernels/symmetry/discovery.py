@@ -1,0 +1,266 @@
+"""Finding the symmetries of an operator on equal sites."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..frame.basis import site_matrix
+from ..solvers.dense import eigh
+from ..words.necklaces import divisors, roots_of_unity
+from .lattice import Lattice
+from .moves import Move
+from .testers import Tester
+
+#: A symmetry holds if it does to this, relative to the size of the operator.
+TOLERANCE = 1e-12
+# Above this N, only the ordinary basis and the frame are tried.
+_MOST_LEVELS = 12
+_ALL_PERMUTATIONS = 4
+_LARGEST_GROUP = 5040
+# Eigenvalues this close, relative to the largest, count as one in choosing a basis.
+_CLOSE = 1e-5
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Found:
+    """Symmetries. Those on the sites are given in the one-site `basis`."""
+
+    N: int
+    length: int
+    basis: Array
+    #: The least shift that commutes, if any.
+    cell: int | None = None
+    #: The shift that follows the reversal of the sites in the mirror, if there is one.
+    mirror: int | None = None
+    #: Each conserved sum, by its value on each level.
+    charges: Sequence[Sequence[int]] = ()
+    #: Each diagonal parity, as the exponents of a root of unity, and its order.
+    clocks: Sequence[tuple[Sequence[int], int]] = ()
+    #: Each other parity, as the image of each level and the phase that it takes.
+    flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
+    #: A number for each level, which every site keeps by itself.
+    kinds: Sequence[int] = ()
+    #: The dimension of the algebra of all conserved sums, commuting or not.
+    algebra: int = 0
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether the basis is the ordinary one."""
+        return np.array_equal(self.basis, np.eye(self.N))
+
+    @property
+    def cells(self) -> int:
+        """The number of momenta."""
+        return self.length // (self.cell or self.length)
+
+    def move(self, shift: int = 0, reverse: bool = False) -> Move:
+        """Return a move of the sites alone."""
+        return Move(
+            self.length,
+            shift % self.length,
+            reverse,
+            tuple(range(self.N)),
+            (1,) * self.N,
+        )
+
+    def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
+        """Return a move of the levels alone."""
+        return Move(self.length, 0, False, tuple(levels), tuple(phases))
+
+    def of_sites(self) -> "Found":
+        """Return the shift and the mirror alone, in the ordinary basis."""
+        return Found(self.N, self.length, np.eye(self.N), self.cell, self.mirror)
+
+
+def _hermitian_basis(N: int) -> Array:
+    """Return an orthonormal basis of the traceless Hermitian matrices."""
+    units = np.eye(N * N).reshape(-1, N, N)
+    pairs = [units[a * N + b] for a, b in itertools.combinations(range(N), 2)]
+    basis = [(z * e + np.conj(z) * e.T) / 2**0.5 for e in pairs for z in (1, 1j)]
+    steps = (np.array([1] * a + [-a] + [0] * (N - 1 - a)) for a in range(1, N))
+    return np.array(basis + [np.diag(d / np.linalg.norm(d)) for d in steps], complex)
+
+
+def _responses(tester: Tester, matrices: Array, summed: bool) -> tuple[Array, Array]:
+    """Return the singular values of q -> [q, A], ascending, and the q of each."""
+    columns = np.array([tester.commutator(q, summed) + 0j for q in matrices]).view(
+        float
+    )
+    square = np.zeros((len(matrices),) * 2)
+    triangle = np.linalg.qr(columns.T, mode="r")
+    square[: len(triangle)] = triangle
+    _, values, weights = np.linalg.svd(square)
+    return values[::-1], np.tensordot(weights[::-1], matrices, 1)
+
+
+def _generic(matrices: Array) -> Array:
+    return np.tensordot(
+        np.random.default_rng(1).normal(size=len(matrices)), matrices, 1
+    )
+
+
+def _eigenbasis(matrices: Sequence[Array]) -> Array:
+    """Diagonalise the first matrix, and each later one within the levels left."""
+    spaces = [np.eye(len(matrices[0]), dtype=complex)]
+    for matrix in matrices:
+        finer: list[Array] = []
+        for space in spaces:
+            values, vectors = eigh(space.conj().T @ matrix @ space)
+            cuts = np.flatnonzero(np.diff(values) > _CLOSE * np.abs(matrix).max())
+            finer += (
+                np.split(space @ vectors, cuts + 1, axis=1) if cuts.size else [space]
+            )
+        spaces = finer
+    basis = np.hstack(spaces)
+    largest = basis[np.abs(basis).round(9).argmax(axis=0), range(len(basis))]
+    basis = basis * (np.abs(largest) / largest)
+    return basis if np.abs(basis.imag).max() > 1e-15 else basis.real
+
+
+def _bases(tester: Tester, values: Array, matrices: Array) -> Iterator[Array]:
+    """Yield one-site bases in which the symmetries may be permutations with phases."""
+    N, frame = tester.N, site_matrix(tester.N)
+    yield np.eye(N)
+    yield frame
+    if not len(values):
+        return
+    charge, ladder = _generic(matrices[values <= TOLERANCE]), np.diag(np.arange(N))
+    # A symmetry takes the q of a simple singular value to ±q, so permutes its levels.
+    gaps = np.minimum(np.diff(values, prepend=-np.inf), np.diff(values, append=np.inf))
+    simple = [
+        matrices[i] for i in np.argsort(-gaps)[:4] if gaps[i] > _CLOSE * values[-1]
+    ]
+    hints = [*tester.covariants(), *simple]
+    for first in ([ladder, frame @ ladder @ frame] if charge.any() else []) + hints:
+        yield _eigenbasis([charge, first, *hints, ladder])
+
+
+def level_permutations(N: int) -> list[tuple[int, ...]]:
+    """Return the permutations of the levels that are tried, the likeliest first."""
+    levels = tuple(range(N))
+    swaps = itertools.combinations(levels, 2) if N <= _MOST_LEVELS else ()
+    tried = [levels[::-1]]
+    tried += [tuple({a: b, b: a}.get(k, k) for k in levels) for a, b in swaps]
+    tried += [tuple(-k % N for k in levels), (*levels[1:], 0)]
+    tried += itertools.permutations(levels) if N <= _ALL_PERMUTATIONS else ()
+    return [each for each in dict.fromkeys(tried) if each != levels]
+
+
+def monomial(levels: Sequence[int], phases: Sequence[complex] | Array) -> Array:
+    """Return the matrix that takes level a to ``phases[a]`` times ``levels[a]``."""
+    return np.eye(len(levels))[:, list(levels)] * np.array(phases)
+
+
+def _tidy(phases: Array) -> tuple[complex, ...]:
+    """Make the phases on the axes exact."""
+    return tuple(
+        np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases).tolist()
+    )
+
+
+def _flip(
+    tester: Tester, levels: tuple[int, ...], weights: dict
+) -> tuple[complex, ...] | None:
+    """Return the phases that make a permutation of the levels a symmetry, if any."""
+    changes, overlaps = tester.overlaps(levels)
+    found = dict(zip(map(tuple, changes.tolist()), overlaps, strict=True))
+    overlaps = np.array([found.get(change, 0) for change in weights], dtype=complex)
+    if not np.allclose(np.abs(overlaps), list(weights.values()), 1e-6, 1e-9):
+        return None
+    changes = np.array(list(weights), dtype=np.int64).reshape(-1, tester.N)
+    phases = np.exp(1j * Lattice(changes, np.angle(overlaps)).solution())
+    # Level 0 should come back with the phase 1, so that a flip has the eigenvalues ±1.
+    cycle = [0]
+    while levels[cycle[-1]]:
+        cycle.append(levels[cycle[-1]])
+    tidy = _tidy(phases / phases[cycle].prod() ** (1 / len(cycle)))
+    return tidy if tester.product_error(monomial(levels, tidy)) <= TOLERANCE else None
+
+
+def _generated(group: set[tuple[int, ...]], generators: list[tuple[int, ...]]) -> None:
+    new = list(group)
+    while new and len(group) < _LARGEST_GROUP:
+        new = list({tuple(g[a] for a in h) for g in generators for h in new} - group)
+        group.update(new)
+
+
+def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
+    """Return how much the permutations with phases in one basis split, and those."""
+    N, same = tester.N, tuple(range(tester.N))
+    changes, sizes = tester.overlaps(same)
+    order = [i for i in np.argsort(-sizes.real) if sizes[i].real > (TOLERANCE / 4) ** 2]
+    weights = {tuple(changes[i].tolist()): sizes[i].real for i in order}
+    lattice = Lattice(changes[order], np.zeros(len(order)))
+
+    def holds(phases: Array) -> bool:
+        return tester.product_error(np.diag(phases)) <= TOLERANCE
+
+    charges = [tuple(q.tolist()) for q in lattice.charges() if holds(np.exp(1j * q))]
+    clocks = [
+        (tuple(e.tolist()), n)
+        for e, n in lattice.parities()
+        if holds(roots_of_unity(n)[e])
+    ]
+    flips, group = [], {same}
+    for levels in level_permutations(N):
+        if levels not in group and (phases := _flip(tester, levels, weights)):
+            flips.append((levels, phases))
+            _generated(group, [each for each, _ in flips])
+    score = len(charges), len(group) * math.prod(n for _, n in clocks)
+    return score, dataclasses.replace(
+        found, charges=tuple(charges), clocks=tuple(clocks), flips=tuple(flips)
+    )
+
+
+def _kinds(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
+    """Return a number for each level that every site keeps, or () if there is none."""
+    centred = np.array(charges) - np.mean(charges, axis=1, keepdims=True)
+    diagonals = np.array([np.diag(q) for q in np.linalg.qr(centred.T)[0].T])
+    values, matrices = _responses(tester, diagonals, summed=False)
+    generic = _generic(matrices[values <= TOLERANCE]).diagonal().real
+    firsts = (np.abs(generic[:, None] - generic) < _CLOSE).argmax(axis=1)
+    kinds = np.unique(firsts, return_inverse=True)[1]
+    exact = np.abs(tester.commutator(np.diag(kinds), False)).max() <= TOLERANCE
+    return tuple(kinds.tolist()) if exact and kinds.any() else ()
+
+
+def discover(tester: Tester, shift_tolerance: float = TOLERANCE) -> Found:
+    """Return the symmetries that hold to rounding."""
+    N, length = tester.N, tester.length
+    found = Found(N, length, np.eye(N))
+    shifts = divisors(length)[:-1] or [1]
+    cells = (
+        n for n in shifts if tester.site_error(found.move(n).image) <= shift_tolerance
+    )
+    cell = next(cells, None)
+    centres = range(cell or length) if length > 1 else ()
+    mirrors = (
+        n for n in centres if tester.site_error(found.move(n, True).image) <= TOLERANCE
+    )
+    found = Found(N, length, np.eye(N), cell, next(mirrors, None))
+
+    values, matrices = np.zeros(0), np.zeros((0, N, N))
+    if N <= _MOST_LEVELS:
+        values, matrices = _responses(tester, _hermitian_basis(N), summed=True)
+    tried: list[Array] = []
+    best = (-1, 0), found, tester
+    for basis in _bases(tester, values, matrices):
+        if any(
+            np.abs(old.conj().T @ basis).max(axis=0).min() > 1 - 1e-15 for old in tried
+        ):
+            continue
+        rotated = tester.rotated(basis) if tried else tester
+        tried.append(basis)
+        score, candidate = _on_levels(rotated, dataclasses.replace(found, basis=basis))
+        best = max(best, (score, candidate, rotated), key=lambda each: each[0])
+        # Charges that tell all levels apart leave no freedom in the basis.
+        if len(set(zip(*candidate.charges, strict=True))) == N:
+            break
+    _, found, rotated = best
+    kinds = _kinds(rotated, found.charges) if found.charges else ()
+    algebra = max(int((values <= TOLERANCE).sum()), len(found.charges))
+    return dataclasses.replace(found, kinds=kinds, algebra=algebra)

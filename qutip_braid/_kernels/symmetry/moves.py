@@ -1,0 +1,127 @@
+"""Symmetries that take each word to one other word, and groups of them."""
+
+import cmath
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+
+class Move(NamedTuple):
+    """Reverse the sites or not, shift them up, and take each level to another."""
+
+    length: int
+    shift: int
+    reverse: bool
+    levels: tuple[int, ...]
+    #: The factor that each level gives, before it is changed.
+    phases: tuple[complex, ...]
+
+    @property
+    def image(self) -> list[int]:
+        """Where each site goes."""
+        sites = range(self.length)[:: -1 if self.reverse else 1]
+        return [(site + self.shift) % self.length for site in sites]
+
+    @property
+    def key(self) -> tuple[int, bool, tuple[int, ...]]:
+        """What it does to a word. Two symmetries that share it differ by a number."""
+        return self.shift, self.reverse, self.levels
+
+    def factor(self, counts: Sequence[int]) -> complex:
+        """Return the phase that a word with these counts of levels takes."""
+        return math.prod(z**n for z, n in zip(self.phases, counts, strict=True))
+
+    def moved(self, counts: Sequence[int]) -> tuple[int, ...]:
+        """Return the counts of levels in the image of a word."""
+        return tuple(counts[self.levels.index(a)] for a in range(len(counts)))
+
+
+@functools.lru_cache(maxsize=2**14)
+def product(a: Move, b: Move) -> Move:
+    """Return b, and then a."""
+    shift = (a.shift - b.shift if a.reverse else a.shift + b.shift) % a.length
+    levels = tuple(a.levels[level] for level in b.levels)
+    phases = tuple(z * a.phases[k] for z, k in zip(b.phases, b.levels, strict=True))
+    return Move(a.length, shift, a.reverse != b.reverse, levels, phases)
+
+
+@functools.lru_cache(maxsize=2**10)
+def inverse(a: Move) -> Move:
+    """Return the move that undoes `a`."""
+    levels = tuple(map(a.levels.index, range(len(a.levels))))
+    phases = tuple(a.phases[level].conjugate() for level in levels)
+    shift = a.shift if a.reverse else -a.shift % a.length
+    return Move(a.length, shift, a.reverse, levels, phases)
+
+
+def tidy(value: complex) -> complex:
+    """Return a phase that is exact on the axes, and an integer if it is real."""
+    for exact in 1, -1, 1j, -1j:
+        if abs(value - exact) < 1e-13:
+            return exact
+    return value
+
+
+class Group:
+    """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
+
+    `counts` are the numbers of levels in any one such word.
+    """
+
+    def __init__(
+        self,
+        counts: Sequence[int],
+        elements: Sequence[tuple[Move, complex]],
+        generators: Sequence[Move] = (),
+    ) -> None:
+        self.counts, self.elements, self.generators = counts, elements, generators
+        self._by_key = {move.key: (move, value) for move, value in elements}
+
+    def eigenvalue(self, move: Move) -> complex | None:
+        """Return the eigenvalue of a symmetry, if the group fixes it."""
+        if move.key not in self._by_key:
+            return None
+        known, value = self._by_key[move.key]
+        if move.phases == known.phases:
+            return value
+        return value * move.factor(self.counts) / known.factor(self.counts)
+
+    def image_value(self, move: Move, other: Move) -> complex | None:
+        """Return the eigenvalue of `other` after `move` has acted on the space."""
+        return self.eigenvalue(product(inverse(move), product(other, move)))
+
+    def is_kept_by(self, move: Move) -> bool:
+        """Return whether `move` leaves the eigenvalue of every element as it is."""
+        pairs = (
+            (self.image_value(move, g), self.eigenvalue(g)) for g in self.generators
+        )
+        return all(
+            a is not None and b is not None and abs(a - b) < 1e-9 for a, b in pairs
+        )
+
+    def splits(self, move: Move) -> Iterator[tuple[complex, "Group"]]:
+        """Yield each eigenvalue of a move that keeps the space, and its group."""
+        powers = [move]
+        while (last := self.eigenvalue(powers[-1])) is None:
+            powers.append(product(move, powers[-1]))
+        order, angle = len(powers), cmath.phase(tidy(last))
+        cosets = [[product(g, h) for h, _ in self.elements] for g in powers[:-1]]
+        for turn in range(order):
+            values = [
+                tidy(
+                    cmath.exp(
+                        1j * (angle * n + 2 * math.pi * (turn * n % order)) / order
+                    )
+                )
+                for n in range(1, order + 1)
+            ]
+            new = [
+                (each, value * old)
+                for coset, value in zip(cosets, values, strict=False)
+                for each, (_, old) in zip(coset, self.elements, strict=True)
+            ]
+            yield (
+                values[0],
+                Group(self.counts, [*self.elements, *new], [*self.generators, move]),
+            )

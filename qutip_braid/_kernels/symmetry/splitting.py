@@ -1,0 +1,191 @@
+"""Listing the sectors of a set of symmetries, and those that share a spectrum.
+
+Symmetries need not commute. The diagonal ones are fixed first, then the momentum, the
+mirror and each flip in turn. Each splits the sectors that it keeps, and pairs the rest.
+"""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..words.necklaces import roots_of_unity
+from .counting import Allowed, Grading, Label
+from .discovery import Found
+from .moves import Group, Move, product, tidy
+from .space import Elements, Space
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Part:
+    """One sector."""
+
+    grading: Grading
+    label: Label
+    group: Group
+    #: The eigenvalues of the shift, the mirror and each flip; None where there is none.
+    values: tuple[complex | None, ...]
+    #: The least arrangement of the kinds of level, if each site keeps its kind.
+    pattern: tuple[int, ...]
+    allowed: Allowed
+    #: The moves that keep the pattern.
+    elements: Elements
+
+    @functools.cached_property
+    def dimension(self) -> int:
+        return self.grading.dimension(self.label, self.elements, self.allowed)
+
+    def space(self) -> Space:
+        """List the basis."""
+        return Space(self.grading, [self.label], self.elements, self.allowed)
+
+    def keeps(self, move: Move) -> bool:
+        """Return whether a symmetry takes the sector to itself, any pattern aside."""
+        same = self.grading.label(move.moved(self.group.counts)) == self.label
+        return same and self.group.is_kept_by(move)
+
+    def split(self, move: Move | None) -> Iterator["Part"]:
+        """Yield a sector for each eigenvalue of a move, or this one if it has none."""
+        splits: Any = [(None, self.group)]
+        if move is not None and self.keeps(move):
+            splits = self.group.splits(move)
+        for value, group in splits:
+            values = *self.values, value
+            yield dataclasses.replace(
+                self, group=group, values=values, elements=group.elements
+            )
+
+
+def generators(found: Found) -> list[Move | None]:
+    """Return the shift, the mirror and the flips, with None for one that is missing."""
+    return [
+        None if found.cell is None else found.move(-found.cell),
+        None if found.mirror is None else found.move(found.mirror, True),
+        *(found.flip(*flip) for flip in found.flips),
+    ]
+
+
+def clock_values(found: Found, label: Label) -> list[complex]:
+    """Return the eigenvalues of the diagonal parities."""
+    pairs = zip(label[len(found.charges) :], found.clocks, strict=True)
+    return [tidy(complex(roots_of_unity(order)[n])) for n, (_, order) in pairs]
+
+
+def fits(value: complex | None, wanted: complex | None) -> bool:
+    """Return whether an eigenvalue is the one selected, if any is."""
+    return wanted is None or (value is not None and abs(value - wanted) < 1e-6)
+
+
+def parts(
+    found: Found,
+    grading: Grading,
+    label: Label,
+    counts: Sequence[int],
+    wanted: Sequence[complex | None],
+) -> list[Part]:
+    """Return the sectors of one label with the `wanted` eigenvalues, even if empty."""
+    trivial = Group(counts, [(found.move(), 1)])
+    result = [Part(grading, label, trivial, (), (), grading.anything, trivial.elements)]
+    for move, value in zip(generators(found), wanted, strict=True):
+        result = [
+            new
+            for old in result
+            for new in old.split(move)
+            if fits(new.values[-1], value)
+        ]
+    return result
+
+
+def _on_kinds(found: Found, move: Move) -> Move:
+    kinds = list(found.kinds)
+    levels = tuple(kinds[move.levels[kinds.index(k)]] for k in range(max(kinds) + 1))
+    return move._replace(levels=levels, phases=(1,) * len(levels))
+
+
+def kind_counts(found: Found, counts: Sequence[int]) -> list[int]:
+    """Return how many sites have each kind of level."""
+    return np.bincount(found.kinds, counts).astype(int).tolist()
+
+
+def with_pattern(found: Found, part: Part, pattern: Sequence[int]) -> Part:
+    """Return the piece of a sector in which the sites have these kinds, or an image."""
+
+    def keeps(move: Move) -> bool:
+        levels = _on_kinds(found, move).levels
+        return all(
+            pattern[k] == levels[a] for k, a in zip(move.image, pattern, strict=True)
+        )
+
+    levels = [
+        tuple(a for a, k in enumerate(found.kinds) if k == kind)
+        for kind in range(found.N)
+    ]
+    return dataclasses.replace(
+        part,
+        pattern=tuple(pattern),
+        allowed=tuple(levels[kind] for kind in pattern),
+        elements=[each for each in part.elements if keeps(each[0])],
+    )
+
+
+def patterns(found: Found, part: Part) -> list[list[int]]:
+    """Return the least arrangement of kinds in each orbit under a sector's moves."""
+    counts = kind_counts(found, part.group.counts)
+    charges = np.eye(len(counts), dtype=int)[1:].tolist()
+    grading = Grading(
+        Found(len(counts), found.length, np.eye(len(counts)), charges=charges)
+    )
+    moves = {_on_kinds(found, move): 1 for move, _ in part.elements}
+    space = Space(grading, [tuple(counts[1:])], list(moves.items()), grading.anything)
+    return space.packing.levels(space.words).tolist()
+
+
+def _rounded(values: Sequence[complex | None]) -> tuple:
+    return tuple(
+        x if x is None else complex(round(x.real, 6), round(x.imag, 6)) for x in values
+    )
+
+
+def twins(
+    found: Found, sectors: Sequence[Part], conjugate: bool
+) -> list[tuple[int, bool]]:
+    """Return, for each sector, the first with its levels, and if those are conjugated.
+
+    If `conjugate`, the operator is real.
+    """
+    moves = generators(found)
+
+    def name(part: Part, move: Move, conjugated: bool) -> tuple:
+        values = [part.group.image_value(move, g) for g in moves if g]
+        if conjugated:
+            values = [x and x.conjugate() for x in values]
+        label = part.grading.label(move.moved(part.group.counts))
+        # The eigenvalues name a sector only if those moves generate its whole group.
+        known = [x is not None for x in values]
+        own = [part.group.eigenvalue(g) is not None for g in moves if g]
+        return (label, _rounded(values)) if known == own else ()
+
+    sources: dict[tuple, tuple[int, bool]] = {}
+    real = conjugate and not np.any([np.imag(phases) for _, phases in found.flips])
+    turns = [found.move(), *filter(None, moves[1:])]
+    turns += [product(a, b) for a, b in itertools.combinations(turns[1:], 2)]
+    result = []
+    for number, part in enumerate(sectors):
+        if part.pattern:
+            key = (
+                part.pattern,
+                part.label,
+                *((g, _rounded([x])) for g, x in part.elements),
+            )
+            result.append(sources.setdefault(key, (number, False)))
+            continue
+        result.append(sources.setdefault(name(part, turns[0], False), (number, False)))
+        if result[-1][0] < number:
+            continue
+        for move, conjugated in itertools.product(turns, [False, True][: 1 + real]):
+            if key := name(part, move, conjugated):
+                sources.setdefault(key, (number, conjugated))
+    return result

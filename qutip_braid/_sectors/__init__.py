@@ -1,0 +1,5 @@
+"""Symmetries, the sectors that they give, and spectra and statistics by sector."""
+
+from .methods import register
+
+register()

@@ -1,0 +1,173 @@
+"""The levels of many sectors: twins are solved once, and the largest first."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _limits
+from .._backend.eigen import Levels, Request
+from .._kernels.arrays import Array
+from .._kernels.solvers.dense import tied
+from .._kernels.sweeps.threads import one_core_each, thread_count
+from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.splitting import twins
+from .maps import TaskMap
+from .sector import FEWER, Sector
+from .selection import select
+from .system import System
+
+# Site charges make a great many sectors, which pays only for dense blocks this large.
+_WORTH_PATTERNS = 1000
+
+
+def seconds(request: Request) -> float:
+    """Return a rough time for a sector, which orders the work and sizes a bar."""
+    if request.is_iterative:
+        return 4e-6 * request.size * min(request.count, 3)
+    return 1e-4 + 5e-11 * request.size**3 * (1 if request.hermitian else 20)
+
+
+def split(system: System, found: Found, whole: bool, **labels: Any) -> list[Sector]:
+    """Return the sectors that are best for a spectrum: the `whole` of it, or not."""
+    coarse = dataclasses.replace(found, kinds=())
+    parts = select(coarse, **labels)
+    largest = max((part.dimension for part in parts), default=0)
+    if found.kinds and whole and largest > _WORTH_PATTERNS:
+        return [Sector(system, found, part) for part in select(found, **labels)]
+    return [Sector(system, coarse, part) for part in parts]
+
+
+def distinct(sectors: Sequence[Sector], conjugate: bool) -> list[tuple[int, bool]]:
+    """Return the first of each sector's twins, and if its levels are conjugated."""
+    system, found = sectors[0]._system, sectors[0]._found
+    real = conjugate and len(sectors) > 1 and system.is_real_in(found)
+    return twins(found, [sector._part for sector in sectors], real)
+
+
+def each(
+    task: Callable[..., Any], sectors: Sequence[Sector], count: int, task_map: TaskMap
+) -> list[Any]:
+    """Return ``task(sector, count)`` for each sector, if the largest fits."""
+    order = sorted(range(len(sectors)), key=lambda i: -sectors[i].dimension)
+    ordered = [sectors[i] for i in order]
+    largest, workers = ordered[0]._request(count), task_map.local_workers(len(sectors))
+    largest.require_room(FEWER, workers)
+    ordered[0]._system.require_block(ordered[0]._found, largest.size, workers)
+    if not task_map.is_serial:
+        results = task_map(task, ordered, count)
+    else:
+        times, results = [seconds(sector._request(count)) for sector in ordered], []
+        dense_bytes = 3 * _limits.AMPLITUDE_BYTES * largest.size**2 * thread_count()
+        together = (
+            not largest.is_iterative and dense_bytes < _limits.settings.memory_limit
+        )
+        run: Any = one_core_each if together and times[0] > 1e-3 else map
+        with task_map.progress(sum(times)) as bar:
+            for result, time in zip(
+                run(lambda s: task(s, count), ordered), times, strict=True
+            ):
+                results.append(result)
+                bar.advance(time)
+    return [results[i] for i in np.argsort(order)]
+
+
+def _values(sector: Sector, count: int) -> Array:
+    return sector._solve(sector._request(count))[0]
+
+
+class _LowestSoFar:
+    """Solves sectors in turn, each only as far as it can still matter."""
+
+    def __init__(self) -> None:
+        self._lowest = np.zeros(0)
+
+    def __call__(self, sector: Sector, count: int) -> Array:
+        below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
+        values, _ = sector._solve(sector._request(count), below)
+        self._lowest = np.sort(np.concatenate([self._lowest, values]))[:count]
+        return values
+
+
+def spectra(
+    sectors: Sequence[Sector], count: int, task_map: TaskMap, pooled: bool
+) -> list[Array]:
+    """Return the `count` lowest levels of each sector, or all if that is 0.
+
+    If they are to be `pooled`, those that cannot be among the lowest may be missing.
+    """
+    hermitian = sectors[0]._system.hermitian
+    # Conjugating would change which of several equal real parts come first.
+    sources = distinct(sectors, conjugate=hermitian or not count)
+    needed = sorted({number for number, _ in sources})
+    task = (
+        _LowestSoFar()
+        if pooled and count and hermitian and task_map.is_serial
+        else _values
+    )
+    solved = dict(
+        zip(
+            needed,
+            each(task, [sectors[i] for i in needed], count, task_map),
+            strict=True,
+        )
+    )
+    return [solved[i].conj() if conjugated else solved[i] for i, conjugated in sources]
+
+
+def merged(parts: Sequence[Array], count: int) -> tuple[Array, Array]:
+    """Return the lowest levels in QuTiP's order, and where each came from."""
+    values = np.concatenate(parts)
+    values = tied(values) if np.iscomplexobj(values) else values
+    order = np.argsort(values, kind="stable")[: count or None]
+    return values[order], order
+
+
+def lowest(
+    sectors: Sequence[Sector], count: int, vectors: bool, task_map: TaskMap
+) -> Levels:
+    """Return the lowest levels of some sectors together, and any states as rows."""
+    counts = [min(count or s.dimension, s.dimension) for s in sectors]
+    if not vectors or (len(sectors) > 2 and count and sectors[0]._system.hermitian):
+        parts = spectra(sectors, count, task_map, pooled=True)
+        values, order = merged(parts, count)
+        if not vectors:
+            return values, None
+        owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        counts = np.bincount(owners[order], minlength=len(parts)).tolist()
+    sectors[0]._require_states(2 * sum(counts), "Lower eigvals.")
+    found = [
+        s._solve(s._request(n, vectors=True))
+        for s, n in zip(sectors, counts, strict=True)
+        if n
+    ]
+    values, order = merged([values for values, _ in found], count)
+    return values, np.concatenate([rows for _, rows in found if rows is not None])[
+        order
+    ]
+
+
+def system_levels(
+    system: System, count: int, vectors: bool, task_map: TaskMap
+) -> Levels:
+    """Return the lowest levels of a whole system, and any states as rows."""
+    found, size = system.symmetries(), system.form.shape[0]
+    count, labels = count * (count < size), {}
+    if count and not system.terms and not found.is_ordinary:
+        found = found.of_sites()
+    if count == 1 and system.terms and found.algebra == found.N**2 - 1:
+        # Every multiplet of su(N) has a state in which the levels are evenly filled.
+        counts = [(found.length + a) // found.N for a in range(found.N)]
+        labels = {"charges": [int(np.dot(q, counts)) for q in found.charges]}
+    sectors = split(system, found, not count, **labels)
+    if (
+        count
+        and max(s.dimension for s in sectors) > size // 3
+        and size <= _limits.MAX_INDEX
+    ):
+        # So little symmetry does not pay for a block.
+        values, columns = system.form.eigs(system.hermitian, vectors, False, count)
+        return values, None if columns is None else columns.T
+    return lowest(sectors, count, vectors, task_map)

@@ -1,0 +1,159 @@
+"""Choosing sectors by their labels."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks, _limits
+from .._kernels.symmetry import splitting
+from .._kernels.symmetry.counting import Grading
+from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.splitting import Part
+from .._kernels.words.necklaces import roots_of_unity
+from .system import SELECT
+
+MOST_SECTORS = 100_000
+
+
+def labels_of(found: Found, part: Part) -> dict[str, Any]:
+    """Return the labels that a sector has."""
+    shift, mirror, *flips = part.values
+    parities = *splitting.clock_values(found, part.label), *flips
+    turns = None if shift is None else np.angle(shift) / (2 * np.pi) * found.cells
+    labels = {
+        "momentum": None if turns is None else round(turns) % found.cells,
+        "mirror": mirror,
+        "charges": part.label[: len(found.charges)] or None,
+        "parities": parities if any(parities) else None,
+        "site_charges": part.pattern or None,
+    }
+    return {name: value for name, value in labels.items() if value is not None}
+
+
+def _sizes(found: Found) -> dict[str, int]:
+    """Return the labels that there are, and the number of values in each."""
+    sizes = {
+        "momentum": found.cell is not None,
+        "mirror": found.mirror is not None,
+        "charges": len(found.charges),
+        "parities": len(found.clocks) + len(found.flips),
+        "site_charges": found.length * bool(found.kinds),
+    }
+    return {name: int(size) for name, size in sizes.items() if size}
+
+
+def _read(found: Found, name: str, given: Any) -> list[Any]:
+    """Return the values of one label, with None for those that are left open."""
+    sizes = _sizes(found)
+    if given is None:
+        return [None] * sizes.get(name, name in ("momentum", "mirror"))
+    listed = name not in ("momentum", "mirror") and np.iterable(given)
+    values = list(given) if listed else [given]
+    if name not in sizes and values:
+        has = f"Its labels are {', '.join(sizes)}" if sizes else "It has none"
+        raise ValueError(
+            f"The operator has no label {name}. {has}: see symmetries(op)."
+        )
+    if len(values) != sizes.get(name, 0):
+        raise ValueError(f"{name} must hold {sizes[name]} values, got {len(values)}.")
+    if name not in ("mirror", "parities"):
+        whole = name == "site_charges"
+        return [
+            x if x is None and not whole else _checks.integer(x, name) for x in values
+        ]
+    values = [x if x is None else _checks.number(x, name) for x in values]
+    for value in (x for x in values if x is not None):
+        if abs(abs(value) - 1) > 1e-6 or (
+            name == "mirror" and abs(value**2 - 1) > 1e-6
+        ):
+            allowed = "1 or -1" if name == "mirror" else "of modulus 1, such as 1 or -1"
+            raise ValueError(f"{name} takes eigenvalues, {allowed}; got {value}.")
+    return values
+
+
+def _require_few(count: float, instead: str) -> None:
+    if count > MOST_SECTORS:
+        raise MemoryError(
+            f"There are about {count:.2g} sectors, and at most {MOST_SECTORS:,} are "
+            f"listed. Select by {instead}."
+        )
+
+
+def pattern_count(found: Found, counts: Sequence[int]) -> int:
+    """Return the ways to arrange the kinds of level in a word with these counts."""
+    factorials = map(math.factorial, splitting.kind_counts(found, counts))
+    return math.factorial(found.length) // math.prod(factorials)
+
+
+def _by_pattern(found: Found, part: Part, pattern: list[Any]) -> list[Part]:
+    if pattern[0] is None:
+        return [
+            splitting.with_pattern(found, part, p)
+            for p in splitting.patterns(found, part)
+        ]
+    return [splitting.with_pattern(found, part, pattern)]
+
+
+def select(
+    found: Found,
+    momentum: Any = None,
+    mirror: Any = None,
+    charges: Any = None,
+    parities: Any = None,
+    site_charges: Any = None,
+) -> list[Part]:
+    """Return the sectors with these labels that are not empty."""
+    [k], [side] = _read(found, "momentum", momentum), _read(found, "mirror", mirror)
+    totals, signs = _read(found, "charges", charges), _read(found, "parities", parities)
+    pattern = _read(found, "site_charges", site_charges)
+    for total, charge in zip(totals, found.charges, strict=True):
+        if total is not None and not 0 <= total <= (most := max(charge) * found.length):
+            raise ValueError(f"charges must be from 0 to {most}, got {total}.")
+    if site_charges is not None and not set(pattern) <= set(found.kinds):
+        raise ValueError(f"site_charges must be from 0 to {max(found.kinds)}.")
+
+    grading, momenta = Grading(found, totals), found.cells if k is None else 1
+    _require_few(
+        grading.most_labels() * (momenta if None in totals else 0.1),
+        "charges and momentum",
+    )
+    clocks, flips = signs[: len(found.clocks)], signs[len(found.clocks) :]
+    labels = {
+        label: counts
+        for label, counts in grading.labels().items()
+        if all(a in (None, b) for a, b in zip(totals, label, strict=False))
+        and all(map(splitting.fits, splitting.clock_values(found, label), clocks))
+    }
+    if found.kinds and site_charges is None:
+        count = sum(pattern_count(found, counts) for counts in labels.values())
+        _require_few(count * momenta / found.cells, "charges, momentum or site_charges")
+    elif found.kinds:
+        had = np.bincount(pattern, minlength=max(found.kinds) + 1).tolist()
+        labels = {
+            x: n for x, n in labels.items() if splitting.kind_counts(found, n) == had
+        }
+
+    shift = None if k is None else complex(roots_of_unity(found.cells)[k % found.cells])
+    parts = [
+        part
+        for label, counts in labels.items()
+        for part in splitting.parts(
+            found, grading, label, counts, [shift, side, *flips]
+        )
+    ]
+    if labels and not parts:
+        raise ValueError(
+            "None of these sectors has that mirror or parity. The mirror needs "
+            "momentum 0 or π, and a flip needs charges that it keeps. Leave it out, "
+            "and read the .labels of the sectors."
+        )
+    if found.kinds:
+        parts = [piece for part in parts for piece in _by_pattern(found, part, pattern)]
+    for part in parts:
+        if part.dimension > _limits.MAX_INDEX:
+            raise MemoryError(
+                f"A sector of {part.dimension:.3g} states is past 32 bits. {SELECT}"
+            )
+    return [part for part in parts if part.dimension]

@@ -1,0 +1,140 @@
+"""The symmetries of a system, as users see them."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from .._chain import Chain
+from .._kernels.arrays import Array
+from .._kernels.symmetry.discovery import Found, monomial
+from .._kernels.words.necklaces import roots_of_unity
+from .._storage import Value
+from .system import System
+
+# A chain's bonds are all alike, so any longer one has the symmetries of this one.
+_LONG_CHAIN = 6
+_PAULI = {"X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
+
+
+def _in_words(matrix: Array) -> str:
+    for name, pauli in _PAULI.items() if len(matrix) == 2 else ():
+        for sign, word in (1, name), (-1, f"-{name}"):
+            if np.allclose(matrix, sign * np.array(pauli)):
+                return word
+
+    def row(values: Array) -> str:
+        rounded = values.round(3) + 0
+        return ", ".join(
+            f"{x:g}" if x.imag else f"{x.real:g}" for x in rounded.tolist()
+        )
+
+    if np.allclose(matrix, np.diag(matrix.diagonal())):
+        return f"diag({row(matrix.diagonal())})"
+    return f"[{'; '.join(map(row, matrix))}]"
+
+
+class Symmetries(Value, kind="Symmetries"):
+    """What commutes with an operator. `symmetries` describes the attributes."""
+
+    _found: Found
+
+    def __init__(self, *fields: Any) -> None:
+        self._set(_found=Found(*fields))
+        self._found.basis.setflags(write=False)
+
+    @classmethod
+    def _of(cls, found: Found) -> "Symmetries":
+        return cls(*(getattr(found, each.name) for each in dataclasses.fields(found)))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return tuple(getattr(self._found, f.name) for f in dataclasses.fields(Found))
+
+    def _operators(self, matrices: list[Array]) -> tuple[Qobj, ...]:
+        basis = self._found.basis
+        rotated = [basis @ matrix @ basis.conj().T + 0j for matrix in matrices]
+        return tuple(
+            Qobj(np.where(np.abs(m - m.round(3)) < 1e-15, m.round(3), m))
+            for m in rotated
+        )
+
+    @property
+    def cell(self) -> int | None:
+        return self._found.cell
+
+    @property
+    def mirror(self) -> bool:
+        return self._found.mirror is not None
+
+    @property
+    def charges(self) -> tuple[Qobj, ...]:
+        return self._operators([np.diag(q) for q in self._found.charges])
+
+    @property
+    def parities(self) -> tuple[Qobj, ...]:
+        clocks = [np.diag(roots_of_unity(n)[list(e)]) for e, n in self._found.clocks]
+        return self._operators(clocks + [monomial(*flip) for flip in self._found.flips])
+
+    @property
+    def site_charges(self) -> tuple[Qobj, ...]:
+        kinds = np.array(self._found.kinds, dtype=int)
+        return self._operators([np.diag(kinds == k) for k in np.unique(kinds)[1:]])
+
+    def __repr__(self) -> str:
+        found, lines = self._found, []
+        if self.cell:
+            lines.append(f"the shift by {self.cell} site{'s' * (self.cell > 1)}")
+        if found.mirror is not None:
+            lines.append(f"the mirror k -> {(found.mirror - 1) % found.length} - k")
+        for text, operators in (
+            ("a charge: the sum of {} over the sites", self.charges),
+            ("a parity: {} on every site", self.parities),
+            ("a site charge: {} on each site by itself", self.site_charges),
+        ):
+            lines += [text.format(_in_words(op.full())) for op in operators]
+        if found.algebra > len(found.charges):
+            lines.append(
+                f"conserved sums that do not all commute: {found.algebra} of them"
+            )
+        title = f"Symmetries of {found.length} sites of {found.N} levels:"
+        return "\n  ".join([title, *lines]) if lines else f"{title} none found"
+
+
+def symmetries(op: Chain | Qobj) -> Symmetries:
+    """Find the symmetries of a chain's Hamiltonian, or of any operator on equal sites.
+
+    All that is reported holds to 1e-12 of the operator's size. For a sum of local
+    terms, given as a matrix or not, the search takes milliseconds at any length.
+
+    Parameters
+    ----------
+    op : Chain or Qobj
+        It need not be Hermitian.
+
+    Returns
+    -------
+    Symmetries
+        An immutable value that prints in words, with these attributes:
+
+        - ``cell``: the least shift that commutes, or None.
+        - ``mirror``: whether a reflection of the sites commutes.
+        - ``charges``: commuting one-site operators q with Σ_k q_k conserved. Their
+          eigenvalues are the least natural numbers.
+        - ``parities``: one-site unitaries u with u ⊗ … ⊗ u conserved, less those that
+          follow from the charges and from each other.
+        - ``site_charges``: one-site projectors that each site conserves by itself.
+
+    Examples
+    --------
+    >>> qb.symmetries(qb.Chain(qb.SixVertexModel(0.5), 32))
+    Symmetries of 32 sites of 2 levels:
+      the shift by 1 site
+      the mirror k -> 31 - k
+      a charge: the sum of diag(0, 1) over the sites
+      a parity: X on every site
+    """
+    if isinstance(op, Chain) and op.length > _LONG_CHAIN:
+        short = System.read(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
+        return Symmetries._of(dataclasses.replace(short, length=op.length))
+    return Symmetries._of(System.read(op).symmetries())
