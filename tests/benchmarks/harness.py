@@ -10,6 +10,7 @@ import qutip
 
 from qutip_braid._kernels.sweeps import engine
 
+UNCHECKED = {"check_symm": False, "check_herm": False, "check_pcon": False}
 FINAL = {"store_states": False, "store_final_state": True}
 
 
@@ -102,6 +103,10 @@ def peak_bytes(function):
 def check(ours, theirs, tolerance=1e-10):
     scale = np.abs(theirs).max()
     np.testing.assert_allclose(np.ravel(ours), np.ravel(theirs), 0, tolerance * scale)
+
+
+def on_every_site(coupling, span, length):
+    return [[coupling, *((k + i) % length for i in range(span))] for k in range(length)]
 
 
 def random_ket(N, length):

@@ -12,13 +12,14 @@ from pathlib import Path
 
 import any_length
 import fields
+import sectors
 import small_operators
 import spectra
 import state_vectors
 
 CASES = {
     case.__name__: case
-    for module in (fields, state_vectors, small_operators, spectra, any_length)
+    for module in (fields, sectors, state_vectors, small_operators, spectra, any_length)
     for case in module.CASES
 }
 PACKAGES = "qutip", "numpy", "scipy", "qulacs", "quspin", "quimb", "physics-tenpy"
