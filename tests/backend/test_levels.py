@@ -3,7 +3,13 @@
 import numpy as np
 import pytest
 import qutip
-from helpers import assert_close, assert_same_set, complex_model, random_ket
+from helpers import (
+    assert_close,
+    assert_same_set,
+    complex_model,
+    random_ket,
+    random_unitary,
+)
 
 import qutip_braid as qb
 from qutip_braid._kernels.solvers import dense
@@ -102,3 +108,12 @@ def test_a_plain_qobj_on_the_left_keeps_the_summary_and_the_order():
 def test_a_projector_has_all_its_zeros():
     projector = qb.BraidModel.random(4, seed=1).projectors()[0, 1, -1]
     assert_close(projector.eigenenergies(sparse=True, eigvals=9), np.zeros(9))
+
+
+@pytest.mark.parametrize("offset", [0, 1e-12, 1e-5, 0.3])
+def test_a_unitary_with_a_degenerate_level_near_any_phase(offset):
+    basis = random_unitary([61]).full()
+    phases = np.exp(1j * np.array([1 + offset] * 3 + list(np.linspace(2, 6, 58))))
+    values, states = dense.diagonalise(basis * phases @ basis.conj().T, False, True)
+    assert_same_set(values, phases, 1e-12)
+    assert_close(states * values @ states.conj().T, basis * phases @ basis.conj().T)

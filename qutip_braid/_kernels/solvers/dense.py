@@ -4,9 +4,11 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array
+from .probes import random_phases
 
 # Eigenvalues this close, relative to the norm, are one level.
 DEGENERATE = 1e-10
+_SMALLEST_CAYLEY = 40
 
 #: Set where LAPACK's complex Hermitian solver is known to crash.
 eigh_unsafe = False
@@ -74,15 +76,46 @@ def tied(values: Array) -> Array:
     return result
 
 
+def _is_unitary(matrix: Array) -> bool:
+    x = random_phases(len(matrix))
+    with np.errstate(all="ignore"):
+        return bool(np.abs(((matrix @ x).conj() @ matrix).conj() - x).max() <= 1e-13)
+
+
+def _by_cayley(matrix: Array, vectors: bool) -> tuple[Array, Array | None] | None:
+    """Diagonalise a unitary through a Hermitian matrix, which is several times faster.
+
+    The transform has a pole. If a level is too near it, it moves to the widest gap.
+    """
+    one, pole = np.eye(len(matrix)), np.exp(1j)
+    for _ in range(2):
+        try:
+            half = 1j * np.linalg.inv(one - matrix / pole)
+        except np.linalg.LinAlgError:
+            return None
+        tangents, states = diagonalise(half + half.conj().T, True, vectors)
+        angles = 2 * np.arctan(tangents)
+        if np.abs(tangents).max() <= 4 * len(matrix):
+            return -pole * np.exp(1j * angles), states
+        widest = np.diff(angles).argmax()
+        pole = -pole * np.exp(1j * angles[widest : widest + 2].mean())
+    return None
+
+
 def diagonalise(
     matrix: Array, hermitian: bool, vectors: bool
 ) -> tuple[Array, Array | None]:
     """Return the eigenvalues in QuTiP's order, and eigenvectors as columns."""
     if hermitian:
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
-    if not vectors:
-        return np.sort(tied(np.linalg.eigvals(matrix))), None
-    values, states = _orthonormal_levels(matrix)
-    values = tied(values)
+    large = len(matrix) > _SMALLEST_CAYLEY
+    found = _by_cayley(matrix, vectors) if large and _is_unitary(matrix) else None
+    if found is None:
+        found = (
+            _orthonormal_levels(matrix)
+            if vectors
+            else (np.linalg.eigvals(matrix), None)
+        )
+    values, states = tied(found[0]), found[1]
     order = np.argsort(values)
-    return values[order], states[:, order]
+    return values[order], None if states is None else states[:, order]
