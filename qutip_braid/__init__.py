@@ -7,7 +7,7 @@ assume ``import numpy as np, qutip, qutip_braid as qb``.
 
 from . import _family
 from ._chain import Chain
-from ._dynamics.circuits import brickwork
+from ._dynamics.circuits import brickwork, floquet_operator
 from ._dynamics.evolution import evolve
 from ._dynamics.quench import ProductQuench
 from ._entanglement.entropies import (
@@ -32,10 +32,13 @@ from ._gates import braid_gate, braid_word, dual_unitary_gate
 from ._limits import settings
 from ._models.braid import BraidModel
 from ._models.custom import CustomModel
-from ._models.standard import SixVertexModel, YangModel
+from ._models.eight_vertex import EightVertexModel
+from ._models.perk_schultz import PerkSchultzModel
+from ._models.standard import S03Model, SixVertexModel, YangModel
 from ._models.two_site import braid_residual, potential, resolvent
+from ._operators.charges import charge
 from ._operators.local import bond_charge, hamiltonian, propagator, site_sum
-from ._operators.transfer import charge, monodromy, shift, transfer_matrix
+from ._operators.transfer import monodromy, shift, transfer_matrix
 from ._plotting.braids import plot_braid
 from ._plotting.entanglement import plot_entanglement, plot_entangling_power
 from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
@@ -50,12 +53,14 @@ from ._sectors.sector import sectors
 from ._sectors.statistics import gap_ratios
 from ._sectors.symmetries import symmetries
 from ._spectra.counting import energy_levels, multiplet_counts
-from ._spectra.exact import eigenstate, energies, multiplets, transfer_eigenvalues
+from ._spectra.energies import energies
+from ._spectra.multiplets import eigenstate, multiplets
 from ._spectra.thermodynamics import (
     ground_energy,
     log_partition_function,
     log_torus_partition_function,
 )
+from ._spectra.transfer import transfer_eigenvalues
 
 # Stored files name this function, so it stays here for good.
 from ._storage import _restore as _restore
@@ -66,7 +71,10 @@ __all__ = [
     "BraidModel",
     "Chain",
     "CustomModel",
+    "EightVertexModel",
+    "PerkSchultzModel",
     "ProductQuench",
+    "S03Model",
     "SixVertexModel",
     "YangModel",
     "bond_charge",
@@ -84,6 +92,7 @@ __all__ = [
     "entanglement_of_formation",
     "entangling_power",
     "evolve",
+    "floquet_operator",
     "gap_ratios",
     "ground_energy",
     "hamiltonian",

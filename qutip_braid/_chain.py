@@ -21,7 +21,7 @@ class Chain(Value, kind="Chain"):
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     length : int
         The number of sites r, 1 or more.
     boundary : {"periodic", "open"}, default "periodic"

@@ -59,7 +59,7 @@ def braid_gate(model: Model, theta: float) -> Qobj:
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     theta : float
         The spectral parameter.
 

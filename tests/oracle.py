@@ -123,11 +123,7 @@ def hamiltonian(chain):
 
 def charges(braid_of, length, radius=0.08, points=24):
     """(4.17): the derivatives of the matrix logarithm of T, by Cauchy's formula."""
-    back = transfer(braid_of(0), length).T
-    circle = radius * np.exp(2j * np.pi * np.arange(points) / points)
-    logs = [scipy.linalg.logm(back @ transfer(braid_of(z), length)) for z in circle]
-    series = np.fft.fft(logs, axis=0) / points
-    return [series[k] * math.factorial(k) / radius**k for k in range(6)]
+    return log_derivatives(lambda z: transfer(braid_of(z), length), radius, points)
 
 
 def potential(braid, lam):
@@ -158,3 +154,27 @@ def renyi(matrix, alpha=1):
     if alpha == np.inf:
         return -np.log(p.max())
     return np.log((p**alpha).sum()) / (1 - alpha)
+
+
+def deformed_transfer(braid_of, theta, xi, twist=None):
+    """Σ K_ab T_ba, with P R̂(θ - ξ_k) P in (2.6) for site k."""
+    N = math.isqrt(len(braid_of(0)))
+    P, K = swap(N), np.eye(N) if twist is None else twist
+    blocks = np.eye(N).reshape(N, N, 1, 1)
+    for x in xi:
+        one = monodromy(P @ braid_of(theta - x) @ P, 1)
+        blocks = [
+            [sum(kron(blocks[a][c], one[c][b]) for c in range(N)) for b in range(N)]
+            for a in range(N)
+        ]
+    return sum(K[a, b] * blocks[b][a] for a in range(N) for b in range(N))
+
+
+def log_derivatives(matrix_of, radius=0.05, points=24):
+    """The derivatives at 0 of the log of commuting matrices, by Cauchy's formula."""
+    back = np.linalg.inv(matrix_of(0))
+    circle = radius * np.exp(2j * np.pi * np.arange(points) / points)
+    series = np.fft.fft(
+        [scipy.linalg.logm(back @ matrix_of(z)) for z in circle], axis=0
+    )
+    return [series[k] / points * math.factorial(k) / radius**k for k in range(6)]

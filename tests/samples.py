@@ -5,7 +5,8 @@ import functools
 import numpy as np
 import oracle
 import pytest
-from helpers import complex_model, random_operator, real_model
+from helpers import complex_model, random_operator, random_unitary, real_model
+from laws import LOPSIDED
 
 import qutip_braid as qb
 
@@ -59,5 +60,7 @@ def every_form():
         "shifted": (T + 0.3j * H + 9).expm() / 1e4,
         "parts": 0.5j * H - T + 9,
         "local": H + qb.site_sum(ring, random_operator([2] * 3), dtype="braid") + 30,
+        "gates": 3 * qb.floquet_operator(ring, random_unitary([2, 2])),
+        "transfer": qb.transfer_matrix(qb.Chain(LOPSIDED, 4), 0.3, dtype="braid"),
         "explicit": (random_operator([2] * 4) + 9).to("csr").to("braid"),
     }

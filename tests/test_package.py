@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import importlib.util
 import inspect
 import re
 from pathlib import Path
@@ -65,7 +66,8 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
-        exec(block, names)
+        if "qutip_qip" not in block or importlib.util.find_spec("qutip_qip"):
+            exec(block, names)
     for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target
 

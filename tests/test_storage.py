@@ -58,7 +58,22 @@ def sector_samples():
     }
 
 
+def layer_samples():
+    chain = qb.Chain(qb.EightVertexModel(0.3, -1.1, 0.7), 4)
+    return {
+        "eight-vertex": chain.model,
+        "perk-schultz": qb.PerkSchultzModel(0.3j, [1, -1], [[1, 2], [0.5, 1]]),
+        "so3": qb.S03Model(),
+        "printed": qb.CustomModel.from_r_matrix(2, qb.YangModel(2).r_matrix),
+        "transfer": qb.transfer_matrix(
+            chain, 0.2, inhomogeneities=[0, 1j], dtype="braid"
+        ),
+        "gates": 2 * qb.floquet_operator(chain, qb.braid_gate(chain.model, 0.4)),
+    }
+
+
 SAMPLES = {
+    "format1_layers": layer_samples,
     "format1": samples,
     "format1_sectors": sector_samples,
     "format1_local": local_samples,

@@ -14,6 +14,7 @@ from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms.operator import LocalSum
 from .forms.base import Explicit, Form
 from .forms.frame import Frame
+from .forms.layers import Gates, Transfer
 from .forms.local import Local
 
 # A multiple of a form.
@@ -124,6 +125,8 @@ _storage.register(
 _storage.register(
     "local data", lambda *plain: Braid(Local(LocalSum.from_plain(*plain)))
 )
+_storage.register("gate data", lambda *plain: Braid(Gates(*plain)))
+_storage.register("transfer data", lambda braids: Braid(Transfer(braids)))
 
 
 def form_of(matrix: _data.Data) -> Form:

@@ -1,6 +1,7 @@
 """Brickwork circuits of two-site gates."""
 
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,20 @@ from qutip.solver import Result
 
 from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.convert import as_array, dense
+from .._backend.data import Braid
+from .._backend.forms.layers import Gates
 from .._backend.results import Recorder
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import Circuit, Gate
+from .._operators.assembly import finish, prepare
 from .._qobj_checks import nearest_unitary
 
 
 def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
     if kick is None:
         return []
-    several = isinstance(kick, Iterable) and not isinstance(kick, Qobj)
-    kicks = list(kick) if several else [kick] * length
+    kicks = list(kick) if _is_list(kick) else [kick] * length
     if len(kicks) != length:
         raise ValueError(
             f"kick must be one Qobj, or {length} of them, got {len(kicks)}."
@@ -31,22 +34,109 @@ def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
     return [nearest_unitary(_qobj_checks.unitary(each, "kick")) for each in kicks]
 
 
-def _step(chain: Chain, gate: Array, kicks: list[Array]) -> list[Gate]:
+def _bonds(chain: Chain, name: str) -> int:
+    """Return the number of bonds of a chain that can hold a circuit."""
+    _chain.dimension(chain, "A state of this chain")
+    if _chain.is_ring(chain) and chain.length % 2:
+        raise ValueError(
+            f"{name} needs a ring of even length, got {chain.length}. "
+            "An open chain may be odd."
+        )
+    return chain.length - (not _chain.is_ring(chain))
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, Qobj | str)
+
+
+def _read_gates(gate: Any, N: int, bonds: int) -> list[Array]:
+    """Return the gate of each bond, from one for all or one for each."""
+    given = list(gate) if _is_list(gate) else [gate] * max(bonds, 1)
+    if _is_list(gate) and len(given) != bonds:
+        raise ValueError(
+            f"gate must be one Qobj, or one for each of the {bonds} bonds, "
+            f"got {len(given)}."
+        )
+    read = {}
+    for key, each in {id(each): each for each in given}.items():
+        matrix, levels = _qobj_checks.gate(each)
+        if levels != N:
+            raise ValueError(
+                f"gate must act on sites of {N} levels, got dims {each.dims}."
+            )
+        read[key] = nearest_unitary(matrix)
+    return [read[id(each)] for each in given[:bonds]]
+
+
+def _step(chain: Chain, matrices: list[Array], kicks: list[Array]) -> list[Gate]:
     """Return the gates of one step, each kick folded into the last gate on its site."""
-    length, one = chain.length, np.eye(chain.model.N)
-    bonds = length if _chain.is_ring(chain) else length - 1
-    waiting = dict(enumerate(kicks))
+    one, waiting = np.eye(chain.model.N), dict(enumerate(kicks))
     gates: list[Gate] = []
-    for k in [*range(1, bonds, 2), *range(0, bonds, 2)]:
-        sites = [k, (k + 1) % length]
+    for k in [*range(1, len(matrices), 2), *range(0, len(matrices), 2)]:
+        sites = [k, (k + 1) % chain.length]
         after = np.kron(*(waiting.pop(site, one) for site in sites))
-        gates.insert(0, (sites, after @ gate))
-    return gates + [([site], kick) for site, kick in waiting.items()]
+        gates.insert(0, (sites, after @ matrices[k]))
+    return gates + [([site], kick.copy()) for site, kick in waiting.items()]
+
+
+def _schedule(gate: Any, N: int, bonds: int, steps: int) -> Iterable[list[Array]]:
+    """Return the gates of each step: the same list, if they do not change."""
+    if callable(gate) and not isinstance(gate, Qobj):
+        rows = ([gate(step, k) for k in range(bonds)] for step in range(steps))
+        return (_read_gates(row, N, bonds) for row in rows)
+    gate = list(gate) if _is_list(gate) else gate
+    if not (_is_list(gate) and gate and isinstance(gate[0], list | tuple)):
+        return itertools.repeat(_read_gates(gate, N, bonds), steps)
+    if len(gate) != steps:
+        raise ValueError(
+            f"gate must hold a list for each of {steps} steps, got {len(gate)}."
+        )
+    return [_read_gates(row, N, bonds) for row in gate]
+
+
+def floquet_operator(
+    chain: Chain,
+    gate: Qobj | Iterable[Qobj],
+    *,
+    kick: Qobj | Iterable[Qobj] | None = None,
+    dtype: Any = None,
+) -> Qobj:
+    """Return the unitary of one step of `brickwork`.
+
+    `sectors` and `gap_ratios` take it; with one gate on a ring, its cell is two sites.
+
+    Parameters
+    ----------
+    chain : Chain
+        Gives N, the length and the boundary. A ring must have even length.
+    gate : Qobj or sequence of Qobj
+        A two-site unitary, or one for each bond (k, k+1).
+    kick : Qobj or sequence of Qobj, optional
+        A one-site unitary: one for all sites, or one a site.
+    dtype : str or type, optional
+        The QuTiP data type: the matrix-free "braid", unless you have set a default.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.SixVertexModel(0.5), 8)
+    >>> U = qb.floquet_operator(chain, qb.braid_gate(chain.model, 0.3))
+    >>> Q = qb.charge(chain, 1, inhomogeneities=[0, 0.3j])
+    >>> U.isunitary, U * Q == Q * U, qb.symmetries(U).cell
+    (True, True, 2)
+    """
+    bonds, N, length = _bonds(chain, "floquet_operator"), chain.model.N, chain.length
+    dtype = prepare(chain, "The Floquet operator", dtype, Braid)
+    gates = _step(chain, _read_gates(gate, N, bonds), _read_kicks(kick, N, length))
+    return finish(chain, Braid(Gates(N, length, gates)), dtype)
 
 
 def brickwork(
     chain: Chain,
-    gate: Qobj,
+    gate: Qobj | Iterable[Any] | Callable[[int, int], Qobj],
     state: Qobj,
     steps: int,
     *,
@@ -59,12 +149,15 @@ def brickwork(
     A step applies `gate` on the bonds (0, 1), (2, 3), …, then on (1, 2), (3, 4), …,
     and then `kick` on every site. No operator on the whole chain is built.
 
+    Any operator ρ evolves as UρU†. For the step U itself, see `floquet_operator`.
+
     Parameters
     ----------
     chain : Chain
         Gives N, the length and the boundary. A ring must have even length.
-    gate : Qobj
-        Any unitary on two sites.
+    gate : Qobj, sequence or callable
+        Any unitary on two sites; or a list with ``gate[k]`` on the bond (k, k+1); or,
+        for a random circuit, ``gate(step, k)`` or ``gate[step][k]``, with steps from 0.
     state : Qobj
         The ket or density matrix at step 0.
     steps : int
@@ -92,36 +185,29 @@ def brickwork(
     >>> qb.brickwork(chain, gate, up, 1, e_ops=bits).expect[0].round(12)
     array([0., 4.])
     """
-    _chain.dimension(chain, "A state of this chain")
-    N, length, ring = chain.model.N, chain.length, _chain.is_ring(chain)
-    if ring and length % 2:
-        raise ValueError(
-            f"brickwork needs a ring of even length, got {length}. "
-            "An open chain may be odd."
-        )
-    matrix, levels = _qobj_checks.gate(gate)
-    if levels != N:
-        raise ValueError(f"gate must act on sites of {N} levels, got dims {gate.dims}.")
-    matrix = nearest_unitary(matrix)
+    bonds, N, length = _bonds(chain, "brickwork"), chain.model.N, chain.length
     steps = _checks.integer(steps, "steps", 0)
     _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
-    kicks, recorder = (
-        _read_kicks(kick, N, length),
-        Recorder("brickwork", e_ops, options),
-    )
+    schedule, kicks = _schedule(gate, N, bonds, steps), _read_kicks(kick, N, length)
+    recorder = Recorder("brickwork", e_ops, options)
     state = _qobj_checks.state_on([N] * length, state)
     recorder.require_room(state, steps + 1, working=2)
     state = _qobj_checks.dense_state(state)
 
     mixed, shape, dims = state.isoper, state.shape, state.dims
-    gates = _step(chain, matrix, kicks)
-    if mixed:
-        # A density matrix is a vector on twice the sites.
-        gates += [([k + length for k in sites], U.conj()) for sites, U in gates]
-    circuit = Circuit(N, length * (1 + mixed), gates)
+
+    def planned(matrices: list[Array]) -> Circuit:
+        gates = _step(chain, matrices, kicks)
+        if mixed:
+            # A density matrix is a vector on twice the sites.
+            gates += [([k + length for k in sites], U.conj()) for sites, U in gates]
+        return Circuit(N, length * (1 + mixed), gates)
 
     def states(current: Array) -> Iterator[Qobj]:
-        for _ in range(steps):
+        last = None
+        for matrices in schedule:
+            if matrices is not last:
+                circuit, last = planned(matrices), matrices
             current = circuit.apply(current)
             yield Qobj(dense(current.reshape(shape)), dims=dims, copy=False)
 

@@ -52,8 +52,8 @@ class Model(Value, ABC):
         """Return R̂(θ) as an N²×N² array."""
 
     @abstractmethod
-    def _derivative(self, order: int) -> Array:
-        """Return a derivative of R̂ at 0, of order 1 or more."""
+    def _derivative(self, order: int, at: complex = 0) -> Array:
+        """Return a derivative of R̂, of order 1 or more."""
 
     @functools.cached_property
     def _scale(self) -> float:
@@ -118,14 +118,14 @@ class Model(Value, ABC):
         >>> qb.YangModel(2).derivative() == qutip.gates.swap()
         True
         """
-        return two_site(derivative_at_zero(self, _checks.integer(order, "order", 0)))
+        return two_site(derivative_at(self, _checks.integer(order, "order", 0)))
 
 
 def require_model(model: Any) -> Model:
     """Return `model`, if it is one."""
     if not isinstance(model, Model):
         raise TypeError(
-            "model must be a BraidModel, YangModel, SixVertexModel or CustomModel, "
+            "model must be a BraidModel, a CustomModel or another of the models, "
             f"got {_checks.describe(model)}."
         )
     return model
@@ -147,10 +147,10 @@ def matrix_at(model: Model, theta: Any) -> Array:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def derivative_at_zero(model: Model, order: int) -> Array:
-    """Return a derivative of R̂ at 0 as a finite array."""
+def derivative_at(model: Model, order: int, theta: complex = 0) -> Array:
+    """Return a derivative of R̂ as a finite array."""
     require_two_site(model.N)
     if order == 0:
-        return np.eye(model.N**2)
+        return matrix_at(model, theta) if theta else np.eye(model.N**2)
     what = f"The derivative of order {order}"
-    return require_finite(model._derivative(order), what, "Use a lower order.")
+    return require_finite(model._derivative(order, theta), what, "Use a lower order.")

@@ -189,8 +189,8 @@ class BraidModel(Model, kind="BraidModel"):
         )
         return two_site_matrix(np.exp(exponents)).toarray()
 
-    def _derivative(self, order: int) -> Array:
-        return two_site_matrix(self._table**order).toarray()
+    def _derivative(self, order: int, at: complex = 0) -> Array:
+        return two_site_matrix(self._table**order * np.exp(at * self._table)).toarray()
 
 
 def without_rounding(table: Array) -> Array | None:

@@ -1,19 +1,19 @@
 """A model from the user's own R̂(θ)."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from qutip import Qobj
 
 from .. import _checks
 from .._kernels.arrays import Array
 from . import contour
 from .base import Model, require_two_site, swapped
 from .two_site import braid_residual
+from .user_functions import BraidForm, read_matrix, require_callable, value_at
 
 _TOLERANCE = 1e-9
+_AS_PRINTED = "CustomModel.from_r_matrix takes R as papers print it."
 # Pairs (θ, φ) with no simple ratio, so that no coincidence hides a fault.
 _PROBES = ((0.531, 0.377), (-0.293, 0.719))
 
@@ -51,6 +51,7 @@ class CustomModel(Model, kind="CustomModel"):
 
     function: Callable[[Any], Any]
     _given_derivative: Callable[[int], Any] | None
+    _contours: dict[complex, tuple[Array, Array]]
 
     def __init__(
         self,
@@ -61,17 +62,50 @@ class CustomModel(Model, kind="CustomModel"):
     ) -> None:
         N = _checks.integer(N, "N", 2)
         require_two_site(N)
-        for name, given in ("function", function), ("derivative", derivative or abs):
-            if isinstance(given, Qobj) or not callable(given):
-                raise TypeError(
-                    f"{name} must be callable, got {_checks.describe(given)}."
-                )
-        self._set(N=N, function=function, _given_derivative=derivative)
+        require_callable(function, "function")
+        require_callable(abs if derivative is None else derivative, "derivative")
+        self._set(N=N, function=function, _given_derivative=derivative, _contours={})
         self._check_normalisation()
         self._set(_scale=self._find_scale())
         self._check_braid_equation()
         if derivative is not None:
             self._check_slope()
+
+    @classmethod
+    def from_r_matrix(
+        cls, N: int, function: Callable[[Any], Any], *, multiplicative: bool = False
+    ) -> "CustomModel":
+        """Return the model of a Yang-Baxter matrix R, as papers print it.
+
+        R̂(θ) is P R(θ), divided by the number that makes R̂(0) = 1. If R has a pole or a
+        zero there, as 1 + P/u has, it is divided by its first entry at every θ.
+
+        Parameters
+        ----------
+        N : int
+            The number of levels on a site.
+        function : callable
+            Returns R as an N²×N² array or Qobj, which is proportional to the swap P at
+            u = 0, or at x = 1.
+        multiplicative : bool, default False
+            Whether the parameter is x = exp(θ), in place of u = θ.
+
+        Returns
+        -------
+        CustomModel
+
+        Examples
+        --------
+        >>> P = qutip.gates.swap()
+        >>> model = qb.CustomModel.from_r_matrix(2, lambda u: u + 2 * P)
+        >>> (model.derivative() - P / 2).norm() < 1e-12
+        True
+        """
+        N, multiplicative = (
+            _checks.integer(N, "N", 2),
+            _checks.flag(multiplicative, "multiplicative"),
+        )
+        return cls(N, BraidForm(N, function, multiplicative))
 
     @classmethod
     def _load(cls, *arguments: Any) -> "CustomModel":
@@ -84,37 +118,23 @@ class CustomModel(Model, kind="CustomModel"):
     def __repr__(self) -> str:
         return f"CustomModel({self.N}, {self.function!r})"
 
-    def _as_matrix(self, value: Any, name: str) -> Array:
-        matrix = _checks.array(value.full() if isinstance(value, Qobj) else value, name)
-        if matrix.shape != (self.N**2,) * 2:
-            raise ValueError(
-                f"{name} must have shape {(self.N**2,) * 2} for N={self.N}, "
-                f"got {matrix.shape}."
-            )
-        return matrix
-
     def _matrix(self, theta: complex) -> Array:
-        try:
-            value = self.function(theta)
-        except (ArithmeticError, TypeError) as error:
-            kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"function fails at theta={theta}: {error}") from error
-        return self._as_matrix(value, f"function({theta})")
+        return value_at(self.function, theta, self.N)
 
     def _check_normalisation(self) -> None:
-        start, identity = self._matrix(0.0), np.eye(self.N**2)
+        try:
+            start, identity = self._matrix(0.0), np.eye(self.N**2)
+        except ValueError as error:
+            raise ValueError(f"{error} {_AS_PRINTED}") from error.__cause__
         if np.abs(start - identity).max() <= 1e-12:
             return
         factor = start[0, 0]
         remedy = "Shift θ, or rescale R̂, so that it holds."
         if factor and np.allclose(start / factor, swapped(identity)):
-            remedy = (
-                "It is proportional to the swap P, so function gives R, not R̂: "
-                "return P @ R(theta), divided by any factor that R(0) has."
-            )
+            remedy = "It is proportional to the swap P, so function gives R, not R̂."
         elif factor and np.allclose(start / factor, identity):
             remedy = f"It is not normalised: divide it by {factor:.12g}."
-        raise ValueError(f"function breaks the law R̂(0) = 1. {remedy}")
+        raise ValueError(f"function breaks the law R̂(0) = 1. {remedy} {_AS_PRINTED}")
 
     def _find_scale(self) -> float:
         """Return the largest power of 2 up to which R̂ stays near the identity."""
@@ -136,7 +156,8 @@ class CustomModel(Model, kind="CustomModel"):
                 raise ValueError(
                     "function breaks the braid equation R̂12(θ) R̂23(θ+φ) R̂12(φ) = "
                     f"R̂23(φ) R̂12(θ+φ) R̂23(θ): the residual is {residual:.3g} at "
-                    f"θ={theta:.3g}, φ={phi:.3g}. θ must be the additive parameter."
+                    f"θ={theta:.3g}, φ={phi:.3g}. θ must be the additive parameter. "
+                    + _AS_PRINTED
                 )
 
     def _check_slope(self) -> None:
@@ -145,20 +166,26 @@ class CustomModel(Model, kind="CustomModel"):
         if np.abs(slope - self._derivative(1)).max() > 1e-5 / self._scale:
             raise ValueError("derivative(1) is not the slope of function at theta=0.")
 
-    @functools.cached_property
-    def _contour(self) -> tuple[Array, Array]:
-        require_two_site(self.N, copies=300)
-        return contour.derivatives(self._matrix, self._scale)
-
-    def _derivative(self, order: int) -> Array:
-        if self._given_derivative is not None:
-            return self._as_matrix(
-                self._given_derivative(order), f"derivative({order})"
+    def _contour(self, at: complex) -> tuple[Array, Array]:
+        if at not in self._contours:
+            require_two_site(self.N, copies=300)
+            self._contours[at] = contour.derivatives(
+                lambda z: self._matrix(at + z), self._scale
             )
-        values, errors = self._contour
-        if np.isinf(errors[0]) or np.abs(values[0] - np.eye(self.N**2)).max() > 1e-9:
+        return self._contours[at]
+
+    def _derivative(self, order: int, at: complex = 0) -> Array:
+        if self._given_derivative is not None and not at:
+            return read_matrix(
+                self._given_derivative(order), f"derivative({order})", self.N
+            )
+        (values, errors), centre = self._contour(at), self._matrix(at or 0.0)
+        if (
+            np.isinf(errors[0])
+            or np.abs(values[0] - centre).max() > 1e-9 * np.abs(centre).max()
+        ):
             cause = (
-                "function does not take a complex theta, or is not analytic at 0. "
+                f"function does not take a complex theta, or is not analytic at {at}. "
                 "Write it with numpy or cmath, without math, abs or .real"
             )
         elif order > contour.MAX_ORDER or errors[order] > _TOLERANCE * max(
@@ -170,7 +197,7 @@ class CustomModel(Model, kind="CustomModel"):
             )
         else:
             return values[order].copy()
+        remedy = "" if at else ", or pass CustomModel(..., derivative=...)"
         raise ValueError(
-            f"The derivative of order {order} is not available: {cause}, or pass "
-            "CustomModel(..., derivative=...)."
+            f"The derivative of order {order} is not available: {cause}{remedy}."
         )

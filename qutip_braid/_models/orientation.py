@@ -74,8 +74,3 @@ def needs_mirror(model: Model, length: int) -> bool:
     # The mirrored T commutes exactly, and so measures the noise.
     noise = max(size(mirrored(braid)) for braid in braids)
     return max(map(size, braids)) > 1e-13 + 100 * noise
-
-
-def oriented(model: Model, length: int, braids: Array) -> Array:
-    """Return matrices made of R̂, mirrored if the ring's T is built from P R̂ P."""
-    return mirrored(braids) if needs_mirror(model, length) else braids

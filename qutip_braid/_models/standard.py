@@ -1,4 +1,4 @@
-"""The Yang and six-vertex solutions, whose higher charges do not vanish."""
+"""The Yang, six-vertex and SØ3 solutions, whose higher charges do not vanish."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ class YangModel(Model, kind="YangModel"):
     def _matrix(self, theta: complex) -> Array:
         return np.eye(self.N**2) + theta * self._derivative(1)
 
-    def _derivative(self, order: int) -> Array:
+    def _derivative(self, order: int, at: complex = 0) -> Array:
         return swapped(np.eye(self.N**2)) * (order == 1)
 
 
@@ -77,13 +77,47 @@ class SixVertexModel(Model, kind="SixVertexModel"):
     def _s_squared(self) -> np.float64:
         return np.float64(self.delta - 1) * (self.delta + 1)
 
-    def _matrix(self, theta: complex) -> Array:
+    def _weights(self, theta: complex) -> tuple[Any, Any]:
+        """Return b and its derivative. The second derivative is s² b."""
         s = np.sqrt(self._s_squared + 0j)
-        b = np.sinh(s * theta) / s if s else theta
-        return _six_vertex(np.cosh(s * theta) + self.delta * b, b, 1)
+        return np.sinh(s * theta) / s if s else theta, np.cosh(s * theta)
 
-    def _derivative(self, order: int) -> Array:
-        factor = self._s_squared ** (order // 2)
-        return factor * (
-            _six_vertex(self.delta, 1, 0) if order % 2 else _six_vertex(1, 0, 0)
+    def _matrix(self, theta: complex) -> Array:
+        b, slope = self._weights(theta)
+        return _six_vertex(slope + self.delta * b, b, 1)
+
+    def _derivative(self, order: int, at: complex = 0) -> Array:
+        b, slope = self._weights(at) if at else (0.0, 1.0)
+        if order % 2:
+            b, slope = slope, self._s_squared * b
+        return self._s_squared ** (order // 2) * _six_vertex(
+            slope + self.delta * b, b, 0
         )
+
+
+class S03Model(Model, kind="S03Model"):
+    """The SØ3 solution R̂(θ) = cos θ + sin θ X⊗Y, whose Hamiltonian is Σ XY.
+
+    As θ grows, its `braid_gate` tends to the Bell matrix (1 + i X⊗Y)/√2, which obeys
+    the constant braid relation.
+
+    Examples
+    --------
+    >>> round(9 * qb.entangling_power(qb.braid_gate(qb.S03Model(), 30)), 12)
+    2.0
+    """
+
+    def __init__(self) -> None:
+        self._set(N=2)
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return ()
+
+    def _matrix(self, theta: complex) -> Array:
+        return self._derivative(0, theta)
+
+    def _derivative(self, order: int, at: complex = 0) -> Array:
+        cos, sin = np.cos(at), np.sin(at)
+        for _ in range(order % 4):
+            cos, sin = -sin, cos
+        return cos * np.eye(4) + sin * np.kron([[0, 1], [1, 0]], [[0, -1j], [1j, 0]])

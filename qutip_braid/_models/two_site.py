@@ -28,7 +28,7 @@ def braid_residual(model: Model, theta: complex, phi: complex) -> float:
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     theta, phi : complex
         The two spectral parameters.
 
@@ -102,7 +102,7 @@ def resolvent(model: Model, theta: complex, lam: complex) -> Qobj:
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     theta : complex
         The spectral parameter.
     lam : complex
@@ -127,7 +127,7 @@ def potential(model: Model, theta: complex, lam: complex) -> Qobj:
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     theta : complex
         The spectral parameter.
     lam : complex

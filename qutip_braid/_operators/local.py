@@ -14,9 +14,10 @@ from .._backend.forms.frame import advised
 from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
-from .._models.base import derivative_at_zero, require_finite
+from .._models.base import derivative_at, require_finite
 from .._models.braid import BraidModel
 from .assembly import bond_diagonal, copies, finish, prepare, summed
+from .deformation import read_twist, twisted
 
 
 def _finish_sum(
@@ -38,12 +39,15 @@ def _finish_sum(
     return finish(chain, summed(chain, terms, dtype), dtype, isherm)
 
 
-def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
+def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     """Return the Hamiltonian H = Σ_k R̂'(0)_{k,k+1}, of (4.1).
 
     Parameters
     ----------
     chain : Chain
+    twist : Qobj or array_like, optional
+        An invertible one-site K with K⊗K commuting with R̂. The bond h from site r-1 to
+        site 0 becomes K h K⁻¹, with K on site r-1.
     dtype : str or type, optional
         The QuTiP data type. Unless you have set a default in QuTiP, it is the
         matrix-free "braid" for a BraidModel, and "csr" otherwise. "braid" is
@@ -59,7 +63,16 @@ def hamiltonian(chain: Chain, *, dtype: Any = None) -> Qobj:
     >>> H.eigenenergies(eigvals=3)
     array([-20., -20., -16.])
     """
-    return bond_charge(chain, 1, dtype=dtype)
+    K = read_twist(chain, twist)
+    if K is None:
+        return bond_charge(chain, 1, dtype=dtype)
+    dtype, bond = (
+        prepare(chain, "The operator", dtype),
+        sp.csr_array(derivative_at(chain.model, 1) + 0j),
+    )
+    [(_, last)] = twisted([([1, 0], bond)], K)
+    terms = copies(chain, bond, 2)[:-1] + copies(chain, last, 2)[-1:]
+    return finish(chain, summed(chain, terms, dtype), dtype)
 
 
 def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
@@ -90,7 +103,7 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The operator", dtype)
     if not isinstance(chain.model, BraidModel):
-        bond = sp.csr_array(derivative_at_zero(chain.model, order) + 0j)
+        bond = sp.csr_array(derivative_at(chain.model, order) + 0j)
         return _finish_sum(chain, bond, 2, dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         table = chain.model._table**order

@@ -1,30 +1,32 @@
-"""The monodromy, the transfer matrix, and the charges that it generates."""
+"""The shift, the monodromy and the transfer matrix."""
 
-import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.core.data import CSR
 
 from .. import _checks, _limits
-from .._backend.convert import as_scipy
 from .._backend.data import Braid
 from .._backend.forms.frame import advised
+from .._backend.forms.layers import Transfer
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
 from .._kernels.frame import algebra
 from .._kernels.frame.diagonals import Constant, Diagonal
 from .._kernels.frame.operator import FrameOperator
-from .._kernels.solvers import probes
 from .._kernels.terms import series
-from .._models.base import derivative_at_zero, matrix_at, require_finite
+from .._models.base import require_finite
 from .._models.braid import BraidModel
-from .._models.orientation import oriented
-from .assembly import bond_diagonal, copies, finish, prepare, summed
+from .assembly import bond_diagonal, finish, prepare
+from .deformation import (
+    read_inhomogeneities,
+    read_twist,
+    site_braids,
+    with_twist,
+)
 
-# 171! overflows a double.
-_MAX_ORDER = 170
 _SMALLER_THETA = "Use a smaller theta, or rescale R̂."
 
 
@@ -64,7 +66,14 @@ def shift(chain: Chain, *, dtype: Any = None) -> Qobj:
     return finish(chain, FrameOperator.of(one, 1), dtype)
 
 
-def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
+def transfer_matrix(
+    chain: Chain,
+    theta: complex,
+    *,
+    twist: Any = None,
+    inhomogeneities: ArrayLike | None = None,
+    dtype: Any = None,
+) -> Qobj:
     """Return the transfer matrix T(θ) of (2.12). Its inverse (3.4) is ``.inv()``.
 
     T commutes with `hamiltonian`. Where (2.12) built from R̂ would not, which needs an
@@ -76,9 +85,14 @@ def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
         A ring.
     theta : complex
         The spectral parameter.
+    twist : Qobj or array_like, optional
+        An invertible one-site K with K⊗K commuting with R̂, as for `hamiltonian`.
+        T is then Σ K_ab T_ba.
+    inhomogeneities : sequence of complex, optional
+        ξ, repeated along the ring: site k has R(θ - ξ_k).
+        With (0, δ), T commutes with a `brickwork` step of the gate R̂(δ).
     dtype : str or type, optional
-        The QuTiP data type, as for `hamiltonian`. An explicit T has up to 2^(r-1)
-        entries a column for a BraidModel, and ends near r = 14.
+        The QuTiP data type, as for `hamiltonian`. An explicit T ends near 14 qubits.
 
     Returns
     -------
@@ -93,21 +107,27 @@ def transfer_matrix(chain: Chain, theta: complex, *, dtype: Any = None) -> Qobj:
     """
     require_ring(chain, "transfer_matrix")
     dtype = prepare(chain, "The transfer matrix", dtype)
-    model, length = chain.model, chain.length
-    if isinstance(model, BraidModel):
-        return finish(
-            chain, FrameOperator.of(transfer_weights(chain, model, theta), 1), dtype
-        )
-    braid = oriented(model, length, matrix_at(model, theta)[None])
-    entries = np.trace(series.entry_counts(braid, model.N, length))
-    _limits.require_sparse(entries, "The transfer matrix", "Use a shorter ring.", 3)
+    K, xi = read_twist(chain, twist), read_inhomogeneities(chain, inhomogeneities)
+    model, theta = chain.model, _checks.number(theta, "theta")
+    if isinstance(model, BraidModel) and K is None and len(set(xi)) == 1:
+        weights = transfer_weights(chain, model, theta - xi[0])
+        return finish(chain, FrameOperator.of(weights, 1), dtype)
+    form = Transfer(with_twist(site_braids(chain, theta, 0, K, xi), K)[:, 0])
+    if dtype is Braid:
+        return finish(chain, Braid(form), dtype)
     with np.errstate(over="ignore", invalid="ignore"):
-        [matrix] = series.transfer(braid, model.N, length)
-    require_finite(matrix.data, "The transfer matrix", _SMALLER_THETA)
+        matrix = form.build()
+    require_finite(matrix.as_scipy().data, "The transfer matrix", _SMALLER_THETA)
     return finish(chain, matrix, dtype)
 
 
-def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Qobj]]:
+def monodromy(
+    chain: Chain,
+    theta: complex,
+    *,
+    inhomogeneities: ArrayLike | None = None,
+    dtype: Any = None,
+) -> list[list[Qobj]]:
     """Return the blocks T_ab(θ) of the monodromy matrix, (2.10).
 
     Its trace is `transfer_matrix`, and it is oriented in the same way.
@@ -118,6 +138,8 @@ def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Q
         A ring.
     theta : complex
         The spectral parameter.
+    inhomogeneities : sequence of complex, optional
+        ξ, repeated along the ring: site k has R(θ - ξ_k).
     dtype : str or type, optional
         The QuTiP data type: "csr", unless you have set a default in QuTiP.
 
@@ -138,90 +160,13 @@ def monodromy(chain: Chain, theta: complex, *, dtype: Any = None) -> list[list[Q
     dtype = prepare(chain, what, dtype, CSR)
     N, length = chain.model.N, chain.length
     require_room(dtype, (N ** (length + 1), N ** (length + 1)), what)
-    braid = oriented(chain.model, length, matrix_at(chain.model, theta)[None])
-    entries = series.entry_counts(braid, N, length).sum()
+    xi = read_inhomogeneities(chain, inhomogeneities)
+    braids = site_braids(chain, _checks.number(theta, "theta"), 0, None, xi)
+    entries = series.entry_counts(braids, N).sum()
     _limits.require_sparse(entries, what, "Use transfer_matrix, or a shorter ring.", 2)
     with np.errstate(over="ignore", invalid="ignore"):
-        blocks = series.monodromy(braid, N, length)
+        blocks = series.monodromy(braids, N)
     for row in blocks:
         for [block] in row:
             require_finite(block.data, what, _SMALLER_THETA)
     return [[finish(chain, block, dtype) for [block] in row] for row in blocks]
-
-
-def _require_series(what: str, entries: float, copies: float) -> None:
-    instead = "Use a shorter ring, or a charge of lower order."
-    if what == "The charge":
-        instead = 'Use a lower order. With dtype="braid", the length does not count.'
-    _limits.require_sparse(entries, what, instead, copies)
-
-
-def charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
-    """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
-
-    H_l commutes with the Hamiltonian, and acts on l + 1 neighbouring sites. It comes
-    from exact power series, not from finite differences. H_1 is the Hamiltonian, or
-    its mirror image where the two commute, as for a BraidModel.
-
-    For a BraidModel, **H_l is zero from l = 2**: T(θ) = S exp(θ H_1), so log T is
-    linear in θ. The conserved quantities of that family are `bond_charge`.
-
-    Parameters
-    ----------
-    chain : Chain
-        A ring.
-    order : int
-        The order l, from 1.
-    dtype : str or type, optional
-        The QuTiP data type, as for `hamiltonian`.
-
-    Returns
-    -------
-    Qobj
-
-    Examples
-    --------
-    >>> chain = qb.Chain(qb.SixVertexModel(0.5), 8)
-    >>> Q, H = qb.charge(chain, 3), qb.hamiltonian(chain)
-    >>> Q.isherm, qutip.commutator(Q, H).norm("max") < 1e-12
-    (True, True)
-    """
-    require_ring(chain, "charge")
-    order = _checks.integer(order, "order", 1)
-    dtype = prepare(chain, "The charge", dtype)
-    model, length = chain.model, chain.length
-    if isinstance(model, BraidModel):
-        table = model._table.T * (order == 1)
-        frame = FrameOperator.of(bond_diagonal(chain, table))
-        return finish(chain, frame, dtype, isherm=not table.imag.any())
-    if order > _MAX_ORDER:
-        raise ValueError(
-            f"order must be at most {_MAX_ORDER}, or its factorial overflows."
-        )
-    braid = np.array(
-        [
-            derivative_at_zero(model, k) / float(math.factorial(k))
-            for k in range(order + 1)
-        ]
-    )
-    braid = oriented(model, length, braid)
-    wraps = order >= length
-    with np.errstate(over="ignore", invalid="ignore"):
-        if wraps:
-            matrix = series.ring_charge(braid, model.N, length, _require_series)
-        else:
-            rows = (
-                model.N ** (order + 1) if dtype is Braid else model.N**length * length
-            )
-            matrix = series.charge_density(braid, model.N, rows, _require_series)
-        matrix = matrix * float(math.factorial(order - 1))
-    require_finite(matrix.data, "The charge", "Use a lower order.")
-    if not wraps:
-        data = summed(chain, copies(chain, matrix, order + 1), dtype)
-        if dtype is Braid:
-            return finish(chain, data, dtype)
-        matrix = as_scipy(data)
-    # The entries grow with the order, and their rounding with them, past QuTiP's
-    # absolute test of Hermiticity.
-    pair = probes.random_phases(matrix.shape[0], 2)
-    return finish(chain, matrix, dtype, probes.is_hermitian(pair, matrix @ pair))

@@ -94,7 +94,7 @@ def plot_entangling_power(
 
     Parameters
     ----------
-    model : BraidModel, YangModel, SixVertexModel or CustomModel
+    model : any model
     thetas : array_like, optional
         By default 201 values from 0 to 2π.
     fig, ax : matplotlib Figure and Axes, optional

@@ -14,7 +14,7 @@ from .._kernels.words.necklaces import roots_of_unity
 from .._models.braid import BraidModel
 from .._sectors.momentum import sector_eigenenergies
 from .._spectra.counting import multiplet_counts
-from .._spectra.exact import transfer_eigenvalues
+from .._spectra.transfer import transfer_eigenvalues
 from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, visible, whole_numbers
 
 # With more distinct eigenvalues, the outlines of the multiplets would hide them.

@@ -11,6 +11,7 @@ import scipy.sparse.csgraph
 from qutip import Qobj
 
 from .. import _checks
+from .._backend.forms.layers import Gates
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import diagonalise, eigh
@@ -95,6 +96,11 @@ def _unresolved(system: System, found: Found) -> str | None:
         return (
             "Each site conserves a charge by itself, which can cut the chain into "
             "independent pieces"
+        )
+    if isinstance(system.form, Gates) and system.form.is_square:
+        return (
+            "With one gate on every bond and no kick, a step is a shifted layer twice "
+            "over, so each sector holds two families of phases"
         )
     rest = system.tester.without_field()
     for each in [found] if rest is None or found.N == 2 else [found, discover(rest)]:

@@ -25,7 +25,7 @@ from .._kernels.symmetry.space import Space
 from .._kernels.symmetry.testers import ProbeTester, TermTester, Tester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.recognition import recognise
-from .._models.base import derivative_at_zero
+from .._models.base import derivative_at
 from .._operators.assembly import copies
 
 SELECT = "Select by momentum, mirror, charges or parities, or use fewer sites."
@@ -94,7 +94,7 @@ class System:
                 f"{N}^{length} states are past the {MOST_BITS} bits in which "
                 f"a word is held. {ANY_LENGTH}"
             )
-        bond = sp.csr_array(derivative_at_zero(op.model, 1) + 0j)
+        bond = sp.csr_array(derivative_at(op.model, 1) + 0j)
         return cls(Local(LocalSum(N, length, copies(op, bond, 2))), N, length)
 
     def plain(self) -> tuple[Any, ...]:

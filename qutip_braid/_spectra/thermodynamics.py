@@ -10,7 +10,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.words import semiring
 from .._models.braid import BraidModel
-from .exact import energies
+from .energies import energies
 
 
 def _total(

@@ -11,6 +11,7 @@ import re
 from pathlib import Path
 
 import any_length
+import circuits
 import fields
 import sectors
 import small_operators
@@ -19,7 +20,15 @@ import state_vectors
 
 CASES = {
     case.__name__: case
-    for module in (fields, sectors, state_vectors, small_operators, spectra, any_length)
+    for module in (
+        fields,
+        sectors,
+        circuits,
+        state_vectors,
+        small_operators,
+        spectra,
+        any_length,
+    )
     for case in module.CASES
 }
 PACKAGES = "qutip", "numpy", "scipy", "qulacs", "quspin", "quimb", "physics-tenpy"

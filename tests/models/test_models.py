@@ -19,6 +19,10 @@ def normalised_yang(theta):
     return (np.eye(4) + theta * P) / (1 + theta)
 
 
+def printed_yang(u):
+    return np.eye(9) - oracle.swap(3) / u / 2
+
+
 MODELS = [
     *(complex_model(N) for N in (2, 3, 4)),
     *(qb.YangModel(N) for N in (2, 3)),
@@ -26,6 +30,19 @@ MODELS = [
     qb.CustomModel(2, normalised_yang),
     qb.CustomModel(3, complex_model(3).braid_matrix),
     real_model(3),
+    *(
+        qb.EightVertexModel(*j)
+        for j in [(0.3, -1.1, 0.7), (1, 0, 0), (0.4, -0.4, 1), (0, 0, 0)]
+    ),
+    qb.PerkSchultzModel(0.7, [1, -1]),
+    qb.PerkSchultzModel(
+        0.6, [1, -1, 1], np.exp(1j * np.subtract.outer([0, 1, 3], [0, 1, 3]) ** 3)
+    ),
+    qb.PerkSchultzModel(
+        0.3 + 0.8j, [-1, -1, 1], [[1, 2, 1], [0.5, 1, 1j], [1, -1j, 1]]
+    ),
+    qb.S03Model(),
+    qb.CustomModel.from_r_matrix(3, printed_yang),
     *(PHASED, LOPSIDED, COLOURED, SO3),
 ]
 

@@ -120,6 +120,17 @@ def largest(matrix: Any, count: int) -> Levels:
     return _with_effort(matrix, lambda x: matrix @ x, np.abs, "LM", count)
 
 
+def perron(matrix: Any) -> Levels:
+    """Return the leading eigenpair of a matrix with no negative entry, or None."""
+    # Its eigenvector is not negative either, and no eigenvalue lies further right.
+    real = linalg.LinearOperator(matrix.shape, lambda x: (matrix @ x).real, dtype=float)
+    with contextlib.suppress(linalg.ArpackError):
+        return linalg.eigs(
+            real, 1, which="LR", v0=np.ones(matrix.shape[0]), tol=1e-13, maxiter=300
+        )
+    return None
+
+
 def nearest(
     matrix: sp.csr_array, norm: float, target: complex, count: int, hermitian: bool
 ) -> Levels:

@@ -27,14 +27,13 @@ def _by_site(gates: Sequence[Gate]) -> list[Gate]:
         latest.update(dict.fromkeys(sites, number))
     order: dict[int, Gate] = {}
 
-    def place(number: int) -> None:
-        if number not in order:
-            for earlier in before[number]:
-                place(earlier)
-            order[number] = gates[number]
-
-    for number in sorted(range(len(gates)), key=lambda n: -max(gates[n][0])):
-        place(number)
+    waiting = sorted(range(len(gates)), key=lambda n: (max(gates[n][0]), -n))
+    while waiting:
+        if earlier := [n for n in before[waiting[-1]] if n not in order]:
+            waiting += earlier[::-1]
+        else:
+            number = waiting.pop()
+            order.setdefault(number, gates[number])
     return list(order.values())
 
 
@@ -94,8 +93,10 @@ class Circuit:
     """Gates on `length` sites of N levels, the first of which acts first."""
 
     def __init__(self, N: int, length: int, gates: Sequence[Gate]) -> None:
-        self._N, self._length = N, length
-        self._gates = _by_site(gates or [([0], np.eye(N))])
+        self._N, self._length, gates = N, length, gates or [([0], np.eye(N))]
+        # Packing is quadratic in the gates, so a deep circuit goes in parts.
+        step = 4 * length
+        self._runs = [_by_site(gates[k : k + step]) for k in range(0, len(gates), step)]
         self._plans: dict[tuple[int, bool], list[Sweep]] = {}
 
     def _plan(self, size: int) -> list[Sweep]:
@@ -104,8 +105,11 @@ class Circuit:
         if key not in self._plans:
             # Of the packings with the fewest sweeps, the first has the smallest tiles.
             widths = range(max(most - 3, 1), most + 1)
-            groups = min((_packed(self._gates, width) for width in widths), key=len)
-            self._plans[key] = [Sweep(N, length, _fused(N, g, sparse)) for g in groups]
+            self._plans[key] = [
+                Sweep(N, length, _fused(N, group, sparse))
+                for run in self._runs
+                for group in min((_packed(run, width) for width in widths), key=len)
+            ]
         return self._plans[key]
 
     def apply(self, x: Array, out: Array | None = None) -> Array:

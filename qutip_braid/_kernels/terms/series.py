@@ -53,8 +53,13 @@ def _product(left: Series, right: Series, times: Callable = operator.matmul) -> 
 
 
 def _inverse(series: Series) -> Series:
-    """Invert a series that starts with a permutation matrix."""
-    result = [sp.csr_array(series[0].T)]
+    """Invert a series. Its first matrix must be small, or have one entry a row."""
+    first = series[0]
+    if first.nnz == first.shape[0] and (np.diff(first.indptr) == 1).all():
+        result = [sp.csr_array(first.T, copy=True)]
+        result[0].data **= -1
+    else:
+        result = [sp.csr_array(np.linalg.inv(first.toarray()))]
     for order in range(1, len(series)):
         result.append(-result[0] @ _coefficient(series[1:], result, order - 1))
     return result
@@ -75,66 +80,73 @@ def _sum_of_krons(lefts: list[Series], rights: list[Series]) -> Series:
 
 def _one_site(braid: Array, N: int) -> Array:
     """Return the blocks of R = P R̂, indexed [a, b, order, row, column]."""
-    return braid.reshape(-1, N, N, N, N).transpose(2, 3, 0, 1, 4)
+    return braid.astype(complex).reshape(-1, N, N, N, N).transpose(2, 3, 0, 1, 4)
 
 
-def entry_counts(braid: Array, N: int, length: int) -> Array:
+def entry_counts(braids: Array, N: int) -> Array:
     """Return a bound on the entries of each block of the monodromy."""
-    counts = _one_site(braid, N).any(axis=2).sum(axis=(2, 3)).astype(float)
-    return np.linalg.matrix_power(counts, length)
+    counts = (
+        _one_site(braid, N).any(axis=2).sum(axis=(2, 3)) + 0.0 for braid in braids
+    )
+    return functools.reduce(np.matmul, counts)
 
 
-def monodromy(braid: Array, N: int, length: int) -> list[list[Series]]:
-    """Return the blocks T_ab of (2.10), from the coefficients `braid` of R̂."""
-    if length == 1:
-        blocks = _one_site(braid.astype(complex), N)
+def _halves(braids: Array, N: int) -> list[list[list[Series]]]:
+    return [monodromy(half, N) for half in np.split(braids, [len(braids) // 2])]
+
+
+def monodromy(braids: Array, N: int) -> list[list[Series]]:
+    """Return the blocks T_ab of (2.10). ``braids[k]`` is the series of site k."""
+    if len(braids) == 1:
+        blocks = _one_site(braids[0], N)
         return [[list(map(sp.csr_array, block)) for block in row] for row in blocks]
-    left, right = (monodromy(braid, N, n) for n in (length // 2, (length + 1) // 2))
+    left, right = _halves(braids, N)
     columns = [list(column) for column in zip(*right, strict=True)]
     return [[_sum_of_krons(row, column) for column in columns] for row in left]
 
 
-def transfer(braid: Array, N: int, length: int) -> Series:
+def transfer(braids: Array, N: int) -> Series:
     """Return T of (2.12), without the blocks that the trace would discard."""
-    if length == 1:
-        return list(map(sp.csr_array, np.trace(_one_site(braid.astype(complex), N))))
-    left, right = (monodromy(braid, N, n) for n in (length // 2, (length + 1) // 2))
+    if len(braids) == 1:
+        return list(map(sp.csr_array, np.trace(_one_site(braids[0], N))))
+    left, right = _halves(braids, N)
     pairs = [(a, b) for a in range(N) for b in range(N)]
     return _sum_of_krons(
         [left[a][b] for a, b in pairs], [right[b][a] for a, b in pairs]
     )
 
 
-def ring_charge(braid: Array, N: int, length: int, announce: Announce) -> sp.csr_array:
+def ring_charge(braids: Array, N: int, announce: Announce) -> sp.csr_array:
     """Return the last coefficient of (log T)' on a whole, short, ring."""
-    entries = min(np.trace(entry_counts(braid, N, length)), float(N) ** (2 * length))
-    announce("The series of T", entries, 4 * len(braid))
+    full = float(N) ** (2 * len(braids))
+    shift = np.trace(entry_counts(braids[:, :1], N)) <= N ** len(braids)
+    entries = min(np.trace(entry_counts(braids, N)), full) if shift else full
+    announce("The series of T", entries, 4 * braids.shape[1])
     # The T(θ) commute, so that (log T)' = T⁻¹T'.
-    return _log_derivative(transfer(braid, N, length))[-1]
+    return _log_derivative(transfer(braids, N))[-1]
 
 
-def charge_density(braid: Array, N: int, rows: int, announce: Announce) -> sp.csr_array:
-    """Return the density, on ``len(braid)`` sites, of the last coefficient of (log T)'.
+def charge_density(bonds: Array, N: int, rows: int, announce: Announce) -> sp.csr_array:
+    """Return the part of the last coefficient of (log T)' from the first bond.
 
-    Up to the order at which it wraps round the ring, T = S · B₀B₁B₂..., where B_k is
-    P R̂ P on bond k. So T⁻¹T' is the sum over k of B_k⁻¹B_k', conjugated by B_{k+1},
-    B_{k+2}, ... Each conjugation reaches one more site at one more order in θ.
-    The charge that is made of the density will hold `rows` of its rows.
+    Up to the order at which it wraps round the ring, T = S · B₀B₁B₂..., where
+    ``bonds[k]`` are the coefficients of B_k. So T⁻¹T' is the sum over k of B_k⁻¹B_k',
+    conjugated by B_{k+1}, B_{k+2}, ... If B_j starts with the identity, reaching one
+    more site through it takes one more order in θ. The charge that is made of the
+    density will hold `rows` of its rows.
     """
-    mirrored = braid.reshape(-1, N, N, N, N).transpose(0, 2, 1, 4, 3)
-    bond = [sp.csr_array(b.reshape(N * N, -1).astype(complex)) for b in mirrored]
-    density, inverse = _log_derivative(bond), _inverse(bond)
-    growth = N * max(np.diff(b.indptr).max() for b in bond + inverse)
-    filling = []
-    for span in range(2, len(bond)):
+    first, *others = ([sp.csr_array(b + 0j) for b in bond] for bond in bonds)
+    density, filling = _log_derivative(first), []
+    for span, bond in enumerate(others, 2):
+        inverse = _inverse(bond)
+        growth = N * max(np.diff(b.indptr).max() for b in bond + inverse)
         # Extrapolating the entries a row stops a hopeless job at an early step. Their
         # growth slows towards the end, which the division by 4 allows for.
         filling.append(max(d.nnz for d in density) / N**span)
         rate = filling[-1] / (filling[-2] or 1) if span > 4 else 1
-        expected = filling[-1] * power(max(rate, 1), len(bond) - span)
+        expected = filling[-1] * power(max(rate, 1), len(bonds) + 1 - span)
         announce("The charge", expected * rows / 4, 1)
-        entries = growth * sum(d.nnz for d in density)
-        announce("The charge's density", entries, 4)
+        announce("The charge's density", growth * sum(d.nnz for d in density), 4)
         rest = _identity(N ** (span - 1))
         forward, back = ([_kron(rest, b) for b in each] for each in (bond, inverse))
         density = [_kron(d, _identity(N)) for d in density]

@@ -1,0 +1,63 @@
+"""A transfer matrix on vectors: two-site gates that hand an auxiliary site along."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array, empty
+from .circuit import Circuit
+from .threads import spread
+
+_PIECE = 2**15
+
+
+class Staircase:
+    """The trace over a of the product of one R̂ for each site, as in (2.12).
+
+    ``braids[k]`` has the legs [site out, a out, a in, site in].
+    """
+
+    def __init__(self, braids: Array) -> None:
+        self.length, self.N = len(braids), round(braids.shape[-1] ** 0.5)
+        self.braids = braids
+        self.legs = braids.reshape(self.length, *[self.N] * 4)
+
+    def transpose(self) -> "Staircase":
+        return Staircase(self.legs.swapaxes(1, 4).reshape(self.braids.shape))
+
+    def contract(self, weights: Array) -> complex:
+        """Return the sum of all entries, each times Π_k weights[k, row_k, column_k]."""
+        sites = np.einsum("kiabj,kij->kab", self.legs, weights)
+        return complex(np.trace(functools.reduce(np.matmul, sites)))
+
+    @functools.cached_property
+    def _circuit(self) -> Circuit:
+        # The auxiliary site comes in after the last site, and leaves before the first.
+        gates = self.legs.transpose(0, 2, 1, 4, 3).reshape(self.braids.shape)
+        steps = [([k, k + 1], gates[k]) for k in reversed(range(self.length))]
+        return Circuit(self.N, self.length + 1, steps)
+
+    def apply(self, x: Array) -> Array:
+        """Return the product with each row of `x`, in N + 1 vectors for each."""
+        N, (count, size), flat = self.N, x.shape, x.ravel()
+        wide, out = empty(count, N * size), np.zeros(x.shape, dtype=complex)
+        entering, leaving = wide.reshape(-1, N), wide.reshape(count, N, size)
+        step = max(_PIECE // count, 1)
+        for level in range(N):
+
+            def enter(queue: Iterator[int], level: int = level) -> None:
+                for index in queue:
+                    part = slice(index * _PIECE, (index + 1) * _PIECE)
+                    entering[part] = 0
+                    entering[part, level] = flat[part]
+
+            def leave(queue: Iterator[int], level: int = level) -> None:
+                for index in queue:
+                    part = slice(index * step, (index + 1) * step)
+                    out[:, part] += leaving[:, level, part]
+
+            spread(enter, -(-len(flat) // _PIECE))
+            self._circuit.apply(wide, wide)
+            spread(leave, -(-size // step))
+        return out

@@ -1,0 +1,152 @@
+"""The conserved charges that the transfer matrix generates."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from .. import _checks, _limits
+from .._backend.convert import as_scipy
+from .._backend.data import Braid
+from .._chain import Chain, require_ring
+from .._kernels.arrays import Array
+from .._kernels.frame.operator import FrameOperator
+from .._kernels.solvers import probes
+from .._kernels.terms import series
+from .._kernels.terms.placement import Term
+from .._models.base import mirrored, require_finite
+from .._models.braid import BraidModel
+from .assembly import bond_diagonal, finish, prepare, summed
+from .deformation import (
+    read_inhomogeneities,
+    read_twist,
+    site_braids,
+    twisted,
+    with_twist,
+)
+
+# 171! overflows a double.
+_MAX_ORDER = 170
+
+
+def _require_series(what: str, entries: float, copies: float) -> None:
+    instead = "Use a shorter ring, or a charge of lower order."
+    if what == "The charge":
+        instead = 'Use a lower order. With dtype="braid", the length does not count.'
+    _limits.require_sparse(entries, what, instead, copies)
+
+
+def _spans(xi: list[complex], order: int) -> list[int]:
+    """Return the sites that each bond's density reaches; too many if it wraps."""
+    length, spans = len(xi), []
+    for first in range(length):
+        zeros = [n for n in range(1, length) if not xi[(first + n) % length]]
+        spans.append(zeros[order - 1] + 1 if len(zeros) >= order else length + 1)
+    return spans
+
+
+def _densities(
+    chain: Chain, braids: Array, xi: list[complex], spans: list[int], rows: int
+) -> list[Term]:
+    """Return the density from each bond on."""
+    N, length, factor = (
+        chain.model.N,
+        chain.length,
+        float(math.factorial(braids.shape[1] - 2)),
+    )
+    made: dict[tuple[complex, ...], sp.csr_array] = {}
+    terms: list[Term] = []
+    for first, span in enumerate(spans):
+        sites = [(first + n) % length for n in range(span)]
+        if (key := tuple(xi[k] for k in sites[:-1])) not in made:
+            density = series.charge_density(
+                mirrored(braids[sites[:-1]]), N, rows or N**span, _require_series
+            )
+            made[key] = density * factor
+            require_finite(made[key].data, "The charge", "Use a lower order.")
+        terms.append((sites, made[key]))
+    return terms
+
+
+def charge(
+    chain: Chain,
+    order: int,
+    *,
+    twist: Any = None,
+    inhomogeneities: ArrayLike | None = None,
+    dtype: Any = None,
+) -> Qobj:
+    """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
+
+    H_l commutes with the Hamiltonian, and acts on l + 1 neighbouring sites. It comes
+    from exact power series, not from finite differences. H_1 is the Hamiltonian, or
+    its mirror image where the two commute, as for a BraidModel.
+
+    For a BraidModel, **H_l is zero from l = 2**: T(θ) = S exp(θ H_1), so log T is
+    linear in θ. The conserved quantities of that family are `bond_charge`.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring.
+    order : int
+        The order l, from 1.
+    twist : Qobj or array_like, optional
+        An invertible one-site K with K⊗K commuting with R̂, as for `hamiltonian`.
+    inhomogeneities : sequence of complex, optional
+        ξ, repeated along the ring: site k has R(θ - ξ_k).
+        ``[0, 1j * theta]`` and ``[-1j * theta, 0]`` give the two families of local
+        charges that a `brickwork` of R̂(iθ) conserves. They reach 2l + 1 sites.
+    dtype : str or type, optional
+        The QuTiP data type, as for `hamiltonian`.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.SixVertexModel(0.5), 8)
+    >>> Q, H = qb.charge(chain, 3), qb.hamiltonian(chain)
+    >>> Q.isherm, qutip.commutator(Q, H).norm("max") < 1e-12
+    (True, True)
+    """
+    require_ring(chain, "charge")
+    order = _checks.integer(order, "order", 1)
+    dtype = prepare(chain, "The charge", dtype)
+    model, length = chain.model, chain.length
+    K, xi = read_twist(chain, twist), read_inhomogeneities(chain, inhomogeneities)
+    if isinstance(model, BraidModel) and K is None and len(set(xi)) == 1:
+        table = model._table.T * (order == 1)
+        frame = FrameOperator.of(bond_diagonal(chain, table))
+        return finish(chain, frame, dtype, isherm=not table.imag.any())
+    if order > _MAX_ORDER:
+        raise ValueError(
+            f"order must be at most {_MAX_ORDER}, or its factorial overflows."
+        )
+    braids, spans = site_braids(chain, 0.0, order, K, xi), _spans(xi, order)
+    if any(np.linalg.cond(braid) > 1e12 for braid in braids[:, 0]):
+        raise ValueError(
+            "R̂(-ξ) is singular for one inhomogeneity, so log T has no derivative "
+            "at 0. Move that one."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        if max(spans) > length:
+            matrix = series.ring_charge(with_twist(braids, K), model.N, _require_series)
+            matrix = matrix * float(math.factorial(order - 1))
+            require_finite(matrix.data, "The charge", "Use a lower order.")
+        else:
+            rows = 0 if dtype is Braid else model.N**length * length
+            data = summed(
+                chain, twisted(_densities(chain, braids, xi, spans, rows), K), dtype
+            )
+            if dtype is Braid:
+                return finish(chain, data, dtype)
+            matrix = as_scipy(data)
+    # The entries grow with the order, and their rounding with them, past QuTiP's
+    # absolute test of Hermiticity.
+    pair = probes.random_phases(matrix.shape[0], 2)
+    return finish(chain, matrix, dtype, probes.is_hermitian(pair, matrix @ pair))
