@@ -60,9 +60,12 @@ def plot_braid(
     fig, ax = canvas(fig, ax)
     for strand, y in enumerate(np.hstack(heights)):
         ax.plot(x, y, color=COLOURS[strand % len(COLOURS)], linewidth=2.5)
-    if len(letters) <= 30:
+    # A name takes about a fifth of an inch.
+    if len(letters) <= 4 * ax.bbox.width / ax.figure.dpi:
         names = [rf"$\sigma_{{{abs(j)}}}^{{{'' if j > 0 else -1}}}$" for j in letters]
         ax.set_xticks(range(1, len(letters) + 1), names)
+    else:
+        whole_numbers(ax.xaxis)
     ax.set(
         xlabel="letter, in order of action", ylabel="strand", ylim=(strands - 0.5, -0.5)
     )

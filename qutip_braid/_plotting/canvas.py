@@ -32,6 +32,19 @@ def canvas(fig: Any, ax: Any) -> Canvas:
     return fig, fig.gca()
 
 
+def legend(ax: Any, columns: int = 2) -> None:
+    """Put the legend under the axes, where it covers nothing however small they are."""
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4.2,
+        ncols=columns,
+        fontsize="small",
+        frameon=False,
+        columnspacing=1,
+    )
+
+
 def whole_numbers(axis: Any) -> None:
     """Put the ticks of an axis on integers."""
     from matplotlib.ticker import MaxNLocator

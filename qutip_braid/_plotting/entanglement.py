@@ -10,7 +10,7 @@ from .._entanglement.gate_measures import entangling_power
 from .._gates import braid_gate
 from .._models.base import Model
 from .._models.braid import BraidModel
-from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, whole_numbers
+from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, legend, whole_numbers
 
 
 def plot_entanglement(
@@ -19,6 +19,7 @@ def plot_entanglement(
     *,
     cuts: ArrayLike | None = None,
     label: str | None = None,
+    unit: str | None = None,
     fig: Any = None,
     ax: Any = None,
 ) -> Canvas:
@@ -34,6 +35,8 @@ def plot_entanglement(
         The position of each row's cut; by default 1, 2, 3, ….
     label : str, optional
         A legend entry for a curve. Curves on one `ax` differ in colour and dash.
+    unit : str, optional
+        The unit that the entropies are in, such as "bits", for the axis to name.
     fig, ax : matplotlib Figure and Axes, optional
         Where to draw.
 
@@ -53,8 +56,7 @@ def plot_entanglement(
     if values.ndim not in (1, 2) or values.shape[-1] != len(times) or not values.size:
         raise ValueError(
             f"entropies must have shape ({len(times)},) or (cuts, {len(times)}), "
-            "to fit "
-            f"times, got {values.shape}."
+            f"to fit times, got {values.shape}."
         )
     rows = np.atleast_2d(values)
     cuts = (
@@ -64,6 +66,11 @@ def plot_entanglement(
         raise ValueError(
             f"cuts must have one entry for each of {len(rows)} rows, got {len(cuts)}."
         )
+    if not isinstance(unit, str | None):
+        raise TypeError(
+            f'unit must be a string such as "bits", got {_checks.describe(unit)}.'
+        )
+    name = f"entropy ({unit})" if unit else "entanglement entropy"
     fig, ax = canvas(fig, ax)
     if len(rows) == 1:
         number = len(ax.lines)
@@ -71,14 +78,14 @@ def plot_entanglement(
         ax.plot(
             times, rows[0], style, color=COLOURS[number % len(COLOURS)], label=label
         )
-        ax.set_ylabel("entanglement entropy")
+        ax.set_ylabel(name)
         if label is not None:
-            ax.legend()
+            legend(ax)
     else:
         mesh = ax.pcolormesh(
             times, cuts, rows, cmap=COLOUR_MAP, shading="nearest", rasterized=True
         )
-        fig.colorbar(mesh, ax=ax, label="entanglement entropy")
+        fig.colorbar(mesh, ax=ax, label=name)
         ax.set_ylabel("cut")
         whole_numbers(ax.yaxis)
     ax.set_xlabel("time")
@@ -124,5 +131,5 @@ def plot_entangling_power(
             label=f"bound, $N={N}$",
         )
     ax.set(xlabel=r"$\theta$", ylabel="entangling power")
-    ax.legend(fontsize="small")
+    legend(ax)
     return fig, ax

@@ -15,7 +15,7 @@ from .._models.braid import BraidModel
 from .._sectors.momentum import sector_eigenenergies
 from .._spectra.counting import multiplet_counts
 from .._spectra.transfer import transfer_eigenvalues
-from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, visible, whole_numbers
+from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, legend, visible, whole_numbers
 
 # With more distinct eigenvalues, the outlines of the multiplets would hide them.
 _MOST_OUTLINED = 400
@@ -54,7 +54,7 @@ def _outline_multiplets(
             zorder=1,
         )
     if radii:
-        ax.legend(loc="upper left", fontsize="small")
+        legend(ax, 3)
 
 
 def plot_transfer_spectrum(
@@ -119,7 +119,11 @@ def plot_transfer_spectrum(
 
 
 def plot_sector_spectrum(
-    spectra: Mapping[int, ArrayLike] | Qobj, *, fig: Any = None, ax: Any = None
+    spectra: Mapping[int, ArrayLike] | Qobj,
+    *,
+    length: int | None = None,
+    fig: Any = None,
+    ax: Any = None,
 ) -> Canvas:
     """Plot energy against momentum.
 
@@ -128,6 +132,8 @@ def plot_sector_spectrum(
     spectra : dict or Qobj
         What `sector_eigenenergies` returns, or an operator to pass to it. Of complex
         eigenvalues, the real parts are shown.
+    length : int, optional
+        The number of sites r. With it, the momenta 2πk/r run from -π to π.
     fig, ax : matplotlib Figure and Axes, optional
         Where to draw.
 
@@ -150,10 +156,26 @@ def plot_sector_spectrum(
     levels = [_checks.array(values, "spectra").ravel() for values in spectra.values()]
     keys = [_checks.integer(k, "Each momentum in spectra") for k in spectra]
     momenta, values = np.repeat(keys, list(map(len, levels))), np.concatenate(levels)
+    if length is not None:
+        length = _checks.integer(length, "length", 1)
+        momenta = np.angle(np.exp(2j * np.pi * (momenta % length) / length))
+        # The two ends of the zone are one momentum, so it is drawn at both.
+        edge = np.abs(momenta) > np.pi * (1 - 0.5 / length)
+        momenta, values = (
+            np.append(momenta, -momenta[edge]),
+            np.append(values, values[edge]),
+        )
     fig, ax = canvas(fig, ax)
     shown = visible(momenta, values.real)
-    ax.plot(momenta[shown], values.real[shown], "_", color=COLOURS[0], markersize=12)
-    energy = "Re $E$" if np.iscomplexobj(values) else "energy $E$"
-    ax.set(xlabel=r"momentum $k$, in units of $2\pi/r$", ylabel=energy)
-    whole_numbers(ax.xaxis)
+    width = 72 * ax.bbox.width / ax.figure.dpi
+    size = min(0.7 * width / (length or np.ptp(keys) + 1), 12)
+    ax.plot(momenta[shown], values.real[shown], "_", color=COLOURS[0], markersize=size)
+    ax.set_ylabel("Re $E$" if np.iscomplexobj(values) else "energy $E$")
+    if length is None:
+        ax.set_xlabel(r"momentum $k$, in units of $2\pi/r$")
+        whole_numbers(ax.xaxis)
+    else:
+        names = [r"$-\pi$", r"$-\pi/2$", "0", r"$\pi/2$", r"$\pi$"]
+        ax.set_xticks(np.linspace(-np.pi, np.pi, 5), names)
+        ax.set_xlabel("momentum")
     return fig, ax

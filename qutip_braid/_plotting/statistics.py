@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .canvas import COLOURS, Canvas, canvas
+from .canvas import COLOURS, Canvas, canvas, legend
 
 # The densities on [0, 1]. The last two are the surmises of Atas et al.
 _CURVES = {
@@ -56,5 +56,5 @@ def plot_gap_ratios(
     colour = COLOURS[len(ax.patches) % len(COLOURS)]
     ax.stairs(heights, edges, color=colour, linewidth=1.5, label=name)
     ax.set(xlabel="ratio of neighbouring gaps", ylabel="density", xlim=(0, 1))
-    ax.legend(fontsize="small")
+    legend(ax)
     return fig, ax

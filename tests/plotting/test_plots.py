@@ -71,3 +71,35 @@ def test_bad_input_opens_no_figure():
     with pytest.raises(TypeError, match="spectra"):
         qb.plot_sector_spectrum([1, 2])
     assert not plt.get_fignums()
+
+
+def test_momenta_run_from_minus_pi_to_pi_and_entropies_name_their_unit():
+    _, ax = qb.plot_sector_spectrum({0: [0], 1: [1], 2: [2], 3: [3]}, length=4)
+    drawn = sorted(zip(*ax.lines[0].get_data(), strict=True))
+    assert_close(drawn, [(k * np.pi / 2, k % 4) for k in range(-2, 3)])
+    _, ax = qb.plot_entanglement([0, 1], [0, 2], unit="bits")
+    assert ax.get_ylabel() == "entropy (bits)"
+
+
+@pytest.mark.parametrize(
+    "plot",
+    [
+        lambda ax: qb.plot_transfer_spectrum(qb.Chain(real_model(2), 6), 0.4, ax=ax),
+        lambda ax: qb.plot_sector_spectrum({0: [0], 1: [1]}, ax=ax),
+        lambda ax: qb.plot_entanglement(
+            [0, 1], [0, 2], label="4 sites", unit="bits", ax=ax
+        ),
+        lambda ax: qb.plot_entanglement([0, 1], [[0, 2], [0, 1]], unit="nats", ax=ax),
+        lambda ax: qb.plot_entangling_power(real_model(3), ax=ax),
+        lambda ax: qb.plot_gap_ratios([0.1, 0.5, 0.6], label="XXZ", ax=ax),
+        lambda ax: qb.plot_braid([1, -2] * 9, 3, ax=ax),
+    ],
+)
+def test_plots_fit_a_journal_column_with_nothing_covered(plot):
+    fig, ax = plt.subplots(figsize=(3.4, 2.9), layout="constrained")
+    plot(ax)
+    fig.draw_without_rendering()
+    drawn = fig.get_tightbbox()
+    assert min(*drawn.min, 3.4 - drawn.x1, 2.9 - drawn.y1) >= 0
+    if legend := ax.get_legend():
+        assert legend.get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
