@@ -55,10 +55,13 @@ from ._sectors.symmetries import symmetries
 from ._spectra.counting import energy_levels, multiplet_counts
 from ._spectra.energies import energies
 from ._spectra.multiplets import eigenstate, multiplets
+from ._spectra.table import multiplet_table
+from ._spectra.thermal import ThermalState
 from ._spectra.thermodynamics import (
     ground_energy,
     log_partition_function,
     log_torus_partition_function,
+    vertex_free_energy,
 )
 from ._spectra.transfer import transfer_eigenvalues
 
@@ -76,6 +79,7 @@ __all__ = [
     "ProductQuench",
     "S03Model",
     "SixVertexModel",
+    "ThermalState",
     "YangModel",
     "bond_charge",
     "braid_gate",
@@ -103,6 +107,7 @@ __all__ = [
     "meyer_wallach",
     "monodromy",
     "multiplet_counts",
+    "multiplet_table",
     "multiplets",
     "mutual_information",
     "negativity",
@@ -129,4 +134,5 @@ __all__ = [
     "three_tangle",
     "transfer_eigenvalues",
     "transfer_matrix",
+    "vertex_free_energy",
 ]

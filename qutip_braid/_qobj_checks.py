@@ -58,6 +58,15 @@ def dense_state(state: Qobj) -> Qobj:
     )
 
 
+def operator_on(sizes: list[int], op: Any) -> None:
+    """Refuse an `op` that is not a finite operator on sites of these sizes."""
+    if qobj(op, "op").dims != [sizes] * 2:
+        raise ValueError(
+            f"op must have dims {[sizes] * 2} for these sites, got {op.dims}."
+        )
+    finite_entries(op, "op")
+
+
 def unitarity_error(matrix: Array) -> float:
     """Return the largest entry of U†U - 1."""
     return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())

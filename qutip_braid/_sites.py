@@ -59,3 +59,19 @@ def site_list(sites: Any, length: int, name: str = "sites") -> list[int]:
         [(site, _)] = Counter(result).most_common(1)
         raise ValueError(f"{name} holds site {site} more than once.")
     return sorted(result) if isinstance(sites, Set) else result
+
+
+def few_sites(sites: Any, N: int, length: int, copies: int) -> list[int]:
+    """Return one or more sites, if so many `copies` of their density matrix fit."""
+
+    def require_room(count: int) -> None:
+        size, what = _limits.power(N, count), f"The reduced state of {count} sites"
+        _limits.require_dense((size, size), what, "Use fewer sites.", copies)
+
+    if isinstance(sites, range):
+        require_room(min(range_size(sites), length))
+    chosen = site_list(sites, length)
+    require_room(len(chosen))
+    if not chosen:
+        raise ValueError("sites must hold at least one site.")
+    return chosen

@@ -13,6 +13,8 @@ MODEL = qb.BraidModel(2, 1.0, 0.5)
 RING, LINE = qb.Chain(MODEL, 4), qb.Chain(MODEL, 4, "open")
 PSI, UP, Z = random_ket([2] * 4), qutip.basis(2, 0), qutip.sigmaz()
 GATE, H = qb.braid_gate(MODEL, 0.3), qb.hamiltonian(RING)
+SECTORED = qb.Chain(qb.YangModel(2), 4)
+SECTOR = qb.sectors(SECTORED, momentum=0, charges=2)[0]
 QUENCH = qb.ProductQuench(RING, UP)
 
 # Every numeric argument of every function: its name, a call, and a good value.
@@ -34,6 +36,13 @@ INTEGERS = [
     ("momenta", lambda x: qb.sector_eigenenergies(H, momenta=[x])[1], 1),
     ("eigvals", lambda x: qb.sector_eigenenergies(H, eigvals=x)[0], 2),
     ("num_cpus", lambda x: qb.sector_eigenenergies(H, options={"num_cpus": x})[0], 1),
+    ("eigvals", lambda x: qb.energies(H.to("csr"), eigvals=x), 2),
+    ("eigvals", lambda x: qb.transfer_eigenvalues(RING, 0.1, eigvals=x), 2),
+    ("eigvals", lambda x: SECTOR.eigenenergies(eigvals=x), 1),
+    ("momentum", lambda x: qb.sectors(SECTORED, momentum=x), 1),
+    ("charges", lambda x: qb.sectors(SECTORED, charges=[x]), 1),
+    ("N", lambda x: qb.CustomModel.from_r_matrix(x, MODEL.r_matrix).N, 2),
+    ("sites", lambda x: qb.ThermalState(RING, 1).reduced_state(x), 1),
     ("rows", lambda x: qb.log_torus_partition_function(RING, 0.1, x), 2),
     ("steps", lambda x: qb.brickwork(RING, GATE, PSI, x).states[-1], 1),
     ("strands", lambda x: qb.braid_word(MODEL, 0.1, [1], x), 2),
@@ -56,11 +65,17 @@ COMPLEX = [
     ("theta", lambda x: qb.transfer_eigenvalues(RING, x)),
     ("theta", next(qb.multiplets(RING)).eigenvalues),
     ("t", lambda x: qb.propagator(RING, x)),
+    ("theta", lambda x: qb.vertex_free_energy(RING, x)),
+    ("eta", lambda x: qb.PerkSchultzModel(x, (1, -1))),
+    ("inhomogeneities", lambda x: qb.charge(SECTORED, 1, inhomogeneities=[x])),
+    ("weights", lambda x: qb.site_sum(RING, Z, weights=(x, x, x, x))),
     ("beta", lambda x: qb.log_partition_function(RING, x)),
     ("theta", lambda x: qb.log_torus_partition_function(RING, x, 2)),
 ]
 REAL = [
     ("delta", qb.SixVertexModel),
+    ("jz", lambda x: qb.EightVertexModel(1, 2, x)),
+    ("beta", lambda x: qb.ThermalState(RING, x)),
     ("theta", lambda x: qb.braid_gate(MODEL, x)),
     ("theta", lambda x: qb.dual_unitary_gate(MODEL, x)),
     ("tlist", lambda x: qb.evolve(RING, PSI, [x, x]).states[-1]),

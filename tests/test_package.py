@@ -45,7 +45,11 @@ def test_the_public_names_are_those_of_the_api_page():
     listed = re.findall(
         r"^\| `(\w+)[(.]", (ROOT / "docs" / "api.md").read_text("utf-8"), re.M
     )
-    assert public == set(qb.__all__) == set(listed) - {"model", "quench", "sector"}
+    assert (
+        public
+        == set(qb.__all__)
+        == set(listed) - {"model", "quench", "sector", "thermal"}
+    )
 
 
 @pytest.mark.parametrize(

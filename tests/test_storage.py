@@ -72,7 +72,13 @@ def layer_samples():
     }
 
 
+def thermal_samples():
+    chain = qb.Chain(qb.BraidModel(2, 1.0, 0.4), 6)
+    return {"thermal": qb.ThermalState(chain, 0.7), "table": qb.multiplet_table(chain)}
+
+
 SAMPLES = {
+    "format1_thermal": thermal_samples,
     "format1_layers": layer_samples,
     "format1": samples,
     "format1_sectors": sector_samples,

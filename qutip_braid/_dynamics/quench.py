@@ -19,7 +19,7 @@ from .._kernels.arrays import Array
 from .._kernels.entropy import renyi
 from .._kernels.frame import product_states
 from .._kernels.frame.basis import site_matrix
-from .._sites import range_size, site_list
+from .._sites import few_sites
 from .._storage import Value
 from .cuts import require_stretch, stretches
 
@@ -195,22 +195,6 @@ class ProductQuench(Value, kind="ProductQuench"):
         with Progress.if_long(progress_bar, "The entropy", expected) as bar:
             return _shaped(sum(map(entropy_of, found), np.zeros(times.shape)) / unit)
 
-    def _few_sites(self, sites: Sites, copies: int) -> list[int]:
-        def require_room(count: int) -> None:
-            size = _limits.power(self.chain.model.N, count)
-            what = f"The reduced state of {count} sites"
-            _limits.require_dense(
-                (size, size), what, "Use entropy, or fewer sites.", copies
-            )
-
-        if isinstance(sites, range):
-            require_room(min(range_size(sites), self.chain.length))
-        chosen = site_list(sites, self.chain.length)
-        require_room(len(chosen))
-        if not chosen:
-            raise ValueError("sites must hold at least one site.")
-        return chosen
-
     def _reduced(self, time: Array, sites: list[int]) -> Qobj:
         length, ring = self.chain.length, _chain.is_ring(self.chain)
         lefts = {(site - step) % length for site in sites for step in (0, 1)}
@@ -247,7 +231,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         times = _checks.real_array(t, "t")
         if times.ndim > 1:
             raise ValueError(f"t must be a number or a list, got shape {times.shape}.")
-        chosen = self._few_sites(sites, times.size + 1)
+        chosen = few_sites(sites, self.chain.model.N, self.chain.length, times.size + 1)
         states = [self._reduced(time, chosen) for time in times.ravel()]
         return states if times.ndim else states[0]
 
@@ -274,20 +258,16 @@ class ProductQuench(Value, kind="ProductQuench"):
         >>> round(quench.expect(qutip.sigmaz(), np.pi / 8, 500), 12)  # cos²(2t)
         0.5
         """
-        times, chosen = _checks.real_array(t, "t"), self._few_sites(sites, 3)
-        dims = [[self.chain.model.N] * len(chosen)] * 2
-        if _qobj_checks.qobj(op, "op").dims != dims:
-            raise ValueError(
-                f"op must have dims {dims} for these sites, got {op.dims}."
-            )
-        _qobj_checks.finite_entries(op, "op")
+        times, N = _checks.real_array(t, "t"), self.chain.model.N
+        chosen = few_sites(sites, N, self.chain.length, 3)
+        _qobj_checks.operator_on([N] * len(chosen), op)
         values = [
             qutip.expect(op, self._reduced(time, chosen)) for time in times.ravel()
         ]
         return _shaped(np.reshape(values, times.shape))
 
     def loschmidt_rate(self, t: ArrayLike) -> Any:
-        """Return the rate function -ln |<ψ(0)|ψ(t)>|² / r.
+        """Return the rate function ``-ln |<ψ(0)|ψ(t)>|² / r``.
 
         At a zero of the amplitude it is inf, or large if rounding leaves a remainder.
 

@@ -136,7 +136,7 @@ def potential(model: Model, theta: complex, lam: complex) -> Qobj:
     Returns
     -------
     Qobj
-        An operator on two sites. It is Hermitian if R is unitary and |λ| = 1.
+        An operator on two sites. It is Hermitian if R is unitary and ``|λ| = 1``.
 
     Examples
     --------

@@ -39,7 +39,7 @@ def transfer_weights(chain: Chain, model: BraidModel, theta: complex) -> Diagona
 
 
 def shift(chain: Chain, *, dtype: Any = None) -> Qobj:
-    """Return the shift S|a₀ a₁ … a_{r-1}> = |a₁ … a_{r-1} a₀>, which is T(0).
+    """Return the shift ``S|a₀ a₁ … a_{r-1}> = |a₁ … a_{r-1} a₀>``, which is T(0).
 
     Its eigenvalue on a state of momentum k is exp(2πi k/r).
 

@@ -78,7 +78,7 @@ def _basis(N: int, length: int, momentum: int) -> sp.csr_array:
 def sector_basis(chain: Chain, momentum: int) -> Qobj:
     """Return an orthonormal basis of a momentum sector, as the columns of a Qobj.
 
-    Each column is Σ_j exp(-2πi kj/r) S^j |a₀ a₁ …>, normalised, for one necklace of
+    Each column is ``Σ_j exp(-2πi kj/r) S^j |a₀ a₁ …>``, normalised, for a necklace of
     levels, in ascending order. The shift S has the eigenvalue exp(2πi k/r) on it.
 
     Parameters

@@ -108,7 +108,7 @@ def _read_word(word: Any, N: int, length: int) -> list[int]:
 def eigenstate(chain: Chain, word: Iterable[int], momentum: int | None) -> Qobj:
     """Return the joint eigenstate of T, H and the shift for a word and a momentum.
 
-    It is p^(-1/2) Σ_j exp(-2πi kj/r) S^j |word>, over one period p of the word.
+    It is ``p^(-1/2) Σ_j exp(-2πi kj/r) S^j |word>``, over one period p of the word.
 
     Parameters
     ----------
@@ -117,7 +117,7 @@ def eigenstate(chain: Chain, word: Iterable[int], momentum: int | None) -> Qobj:
     word : sequence of int
         One frame label, from 0 to N-1, for each site.
     momentum : int or None
-        A multiple of r/p. None gives the product state |word> itself, which is an
+        A multiple of r/p. None gives the product state itself, which is an
         eigenstate of H, on an open chain too.
 
     Returns

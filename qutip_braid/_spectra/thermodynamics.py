@@ -11,18 +11,24 @@ from .._kernels.arrays import Array
 from .._kernels.words import semiring
 from .._models.braid import BraidModel
 from .energies import energies
+from .transfer import transfer_eigenvalues
+
+
+def require_summable(table: Array, factor: complex, length: int) -> None:
+    """Refuse a sum of ``factor * table`` over a chain that is too large in any way."""
+    N = len(table)
+    _limits.require_dense((N * N, N), "A product of bond tables", "Use a smaller N.", 6)
+    if not abs(factor) * float(np.abs(table).max()) * length < 1e300:
+        raise ValueError(
+            "The result would overflow a float: use a smaller argument or length."
+        )
 
 
 def _total(
     table: Array, factor: complex, length: int, ring: bool, total: semiring.Total
 ) -> complex:
     """Return the total of ``factor * table`` over all words of `length` labels."""
-    N = len(table)
-    _limits.require_dense((N * N, N), "A product of bond tables", "Use a smaller N.", 3)
-    if not abs(factor) * float(np.abs(table).max()) * length < 1e300:
-        raise ValueError(
-            "The result would overflow a float: use a smaller argument or length."
-        )
+    require_summable(table, factor, length)
     return semiring.chain_total(factor * table, length, ring, total).item()
 
 
@@ -95,7 +101,8 @@ def log_torus_partition_function(chain: Chain, theta: complex, rows: int) -> com
     """Return ln Tr T(θ)^rows: the vertex model on a torus of r × `rows` sites.
 
     Only words that the shift by `rows` leaves alone contribute, so the sum is that
-    of a ring of gcd(r, rows) sites.
+    of a ring of gcd(r, rows) sites. The result for each site therefore depends on that
+    gcd however large the torus is: see `vertex_free_energy`.
 
     Parameters
     ----------
@@ -124,3 +131,41 @@ def log_torus_partition_function(chain: Chain, theta: complex, rows: int) -> com
     period = math.gcd(chain.length, rows)
     repeats = rows * chain.length // period
     return _total(table, theta * repeats, period, True, semiring.log_sum)
+
+
+def vertex_free_energy(chain: Chain, theta: complex) -> float:
+    """Return -ln|λ| / r for the largest eigenvalue λ of T(θ).
+
+    The paper's vertex model is frozen. Its T is a weighted permutation in the frame, so
+    λ is the weight of the one best word, a max-plus power of the bond table, at any
+    length. A torus of r × L sites reaches this value only if that word fits: its ln Z
+    for each site depends on gcd(r, L), however large both are. Other models take the
+    leading eigenvalue of `transfer_eigenvalues`.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring.
+    theta : complex
+        The spectral parameter.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> qb.vertex_free_energy(qb.Chain(qb.BraidModel(2, 1.0, 0.4), 10**9), 0.5)
+    -0.5
+    >>> ice = qb.Chain(qb.SixVertexModel(0.5), 12)
+    >>> print(f"{np.exp(-qb.vertex_free_energy(ice, 2 * np.pi / 27**0.5)):.3f}")
+    1.545
+    """
+    _chain.require_ring(chain, "vertex_free_energy")
+    theta, length = _checks.number(theta, "theta"), chain.length
+    if not isinstance(chain.model, BraidModel):
+        [leading] = transfer_eigenvalues(chain, theta, eigvals=1)
+        return float(-semiring.log(abs(leading)) / length)
+    require_summable(chain.model._table, theta, length)
+    exponents = (theta * chain.model._table).real
+    return 0 - _total(exponents, 1.0, length, True, np.maximum.reduce).real / length
