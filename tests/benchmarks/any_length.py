@@ -18,6 +18,12 @@ MODEL = qb.BraidModel.random(3, seed=1)
 KET = qutip.Qobj([[0.6], [0.48j], [0.64]])
 
 
+def thermal(chain):
+    state, Jx = qb.ThermalState(chain, 1.0), qutip.jmat(1, "x")
+    totals = np.array([state.energy, state.entropy, state.heat_capacity])
+    return [*totals / chain.length, state.expect(Jx & Jx, [0, chain.length // 2])]
+
+
 def uniform():
     for name, call in (
         (
@@ -30,6 +36,8 @@ def uniform():
             "`log_partition_function`",
             lambda c: qb.log_partition_function(c, 1.0) / c.length,
         ),
+        ("`ThermalState`: energy, entropy, heat capacity, a correlator", thermal),
+        ("`vertex_free_energy`", lambda c: qb.vertex_free_energy(c, 0.5)),
     ):
         chains = qb.Chain(MODEL, 10**9), qb.Chain(MODEL, 100)
         (long, short), (a, b) = race(*(lambda c=c, call=call: call(c) for c in chains))

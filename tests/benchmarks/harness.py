@@ -61,7 +61,7 @@ def race(*functions, rounds=7, budget=12.0, touch=0.5):
 
 
 def _ratio(value):
-    return f"{value:,.0f}×" if value >= 100 else f"{value:.2g}×"
+    return f"{value:,.0f}×" if value >= 99.5 else f"{value:.2g}×"
 
 
 def speed(task, ours, peer, theirs, at_least=None):

@@ -1,45 +1,52 @@
-"""Run the benchmarks beside their peers, and print the table of docs/performance.md.
+"""Run the benchmarks beside their peers, with their targets, and keep the results.
 
-pip install ".[benchmark]" && python tests/benchmarks/run.py [--write] [CASE ...]
+pip install ".[benchmark]" && python tests/benchmarks/run.py [--avx2] [CASE ...]
 """
 
 import argparse
+import dataclasses
 import importlib.metadata
+import itertools
+import json
 import os
 import platform
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import any_length
 import circuits
 import fields
+import numpy as np
 import sectors
 import small_operators
 import spectra
 import state_vectors
+from harness import Row
 
-CASES = {
-    case.__name__: case
-    for module in (
-        fields,
-        sectors,
-        circuits,
-        state_vectors,
-        small_operators,
-        spectra,
-        any_length,
-    )
-    for case in module.CASES
+SECTIONS = {
+    "Fields and drives": fields.CASES,
+    "Symmetry sectors": sectors.CASES,
+    "Other R-matrices and circuits": circuits.CASES,
+    "State vectors at the exact point": state_vectors.CASES,
+    "Small operators": small_operators.CASES,
+    "Exact spectra and explicit operators": spectra.CASES,
+    "Any length": any_length.CASES,
 }
-PACKAGES = "qutip", "numpy", "scipy", "qulacs", "quspin", "quimb", "physics-tenpy"
-PAGE = Path(__file__).parents[2] / "docs" / "performance.md"
+CASES = {case.__name__: case for cases in SECTIONS.values() for case in cases}
+PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
+ROOT = Path(__file__).parents[2]
+KEPT, PAGE = ROOT / "build" / "benchmarks", ROOT / "docs" / "performance.md"
 
 
 def machine():
     info = Path("/proc/cpuinfo")
     name = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in PACKAGES)
+    versions = ", ".join(
+        f"{p} {importlib.metadata.version(p)}" for p in PACKAGES.split()
+    )
     return (
         f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, "
         f"{memory:.0f} GiB, {platform.system()}. Python {platform.python_version()},\n"
@@ -47,30 +54,79 @@ def machine():
     )
 
 
-def lines(names):
-    yield machine() + "\n"
-    yield "| task | qutip_braid | beside | result | target |\n|---|---|---|---|---|"
+def on_avx2(names):
+    """Run again, with the AVX-512 kernels of OpenBLAS, NumPy and Numba switched off."""
+    found = np.show_config(mode="dicts")["SIMD Extensions"]["found"]
+    variables = {
+        "OPENBLAS_CORETYPE": "Haswell",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(
+            x for x in found if "512" in x or "V4" in x
+        ),
+        "NUMBA_CPU_NAME": "haswell",
+        "NUMBA_CPU_FEATURES": "",
+    }
+    subprocess.run(
+        [sys.executable, __file__, *names], env=os.environ | variables, check=True
+    )
+
+
+def measure(names):
+    folder = KEPT / (
+        "avx2" if os.environ.get("OPENBLAS_CORETYPE") == "Haswell" else "own"
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    print(machine())
     for name in names:
-        yield from map(str, CASES[name]())
+        rows = []
+        for row in CASES[name]():
+            print(row, flush=True)
+            rows.append(dataclasses.asdict(row))
+        (folder / f"{name}.json").write_text(json.dumps(rows))
+
+
+def kept(kernels, case):
+    file = KEPT / kernels / f"{case.__name__}.json"
+    return [Row(**row) for row in json.loads(file.read_text())] if file.exists() else []
+
+
+def write():
+    lines = ["", "", machine()]
+    for title, cases in SECTIONS.items():
+        lines += [
+            "",
+            f"### {title}",
+            "",
+            "| task | qutip_braid | beside | result | on AVX2 |",
+        ]
+        lines.append("|---|---|---|---|---|")
+        for case in cases:
+            for row, other in itertools.zip_longest(
+                kept("own", case), kept("avx2", case)
+            ):
+                avx2 = (other.result or other.ours) if other else ""
+                lines.append(
+                    f"| {row.task} | {row.ours} | {row.beside} | {row.result} | {avx2} |"
+                )
+    before, _, after = PAGE.read_text().split("<!-- results -->")
+    PAGE.write_text(
+        "<!-- results -->".join([before, "\n".join([*lines, "", ""]), after])
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", nargs="*", help=f"some of {', '.join(CASES)}")
+    parser.add_argument("--avx2", action="store_true", help="run on AVX2 kernels")
     parser.add_argument(
-        "--write", action="store_true", help="put the table in the docs"
+        "--write", action="store_true", help="only put the kept results in the docs"
     )
     arguments = parser.parse_args()
-    if set(arguments.cases) - set(CASES) or (arguments.write and arguments.cases):
-        parser.error("name known cases, or none with --write")
-    table = []
-    for line in lines(arguments.cases or CASES):
-        print(line, flush=True)
-        table.append(line)
+    if set(arguments.cases) - set(CASES):
+        parser.error("name known cases")
     if arguments.write:
-        before, _, after = PAGE.read_text().split("<!-- results -->")
-        middle = "\n".join(["", "", *table, "", ""])
-        PAGE.write_text("<!-- results -->".join([before, middle, after]))
+        write()
+    else:
+        (on_avx2 if arguments.avx2 else measure)(arguments.cases or list(CASES))
 
 
 if __name__ == "__main__":

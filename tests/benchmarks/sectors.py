@@ -1,8 +1,12 @@
 """Spectra and quenches by symmetry. QuSpin is told every symmetry, and we find them."""
 
+import contextlib
+import io
+import re
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import qutip
@@ -50,7 +54,7 @@ def with_finding(task, op, ours, theirs, target):
     yield speed(task, ours, "QuSpin", theirs, target)
     if target:
         [finding], _ = race(lambda: qb.symmetries(op), rounds=2, touch=0)
-        yield cost(f"finding the symmetries: {task}", finding, "all", ours, 0.05)
+        yield cost("finding its symmetries", finding, "all of it", ours, 0.05)
 
 
 def ground_sector(length, spin=0.5, momentum=0, target=None):
@@ -209,4 +213,25 @@ def neel_quench():
     return with_finding("XXZ Néel quench, r = 24, 26 times", H, *durations, 2)
 
 
-CASES = [ground_state, other_ground_states, whole_spectra, lowest_four, neel_quench]
+def manual_page():
+    """Run both sides of docs/quspin.md, and check that they agree."""
+    text = (Path(__file__).parents[2] / "docs" / "quspin.md").read_text("utf-8")
+    theirs, ours = {}, {}
+    tasks = re.findall(r"```py\n(.*?)```\s*```python\n(.*?)```", text, re.S)
+    assert len(tasks) == 5
+    for quspin_code, our_code in tasks:
+        with contextlib.redirect_stdout(io.StringIO()):
+            exec(quspin_code, theirs)
+        exec(our_code, ours)
+        check(ours["result"], theirs["result"], 1e-8)
+    return []
+
+
+CASES = [
+    manual_page,
+    ground_state,
+    other_ground_states,
+    whole_spectra,
+    lowest_four,
+    neel_quench,
+]
