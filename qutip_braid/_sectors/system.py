@@ -133,6 +133,9 @@ class System:
 
     def is_real_in(self, found: Found) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""
+        if self.terms and not self.hermitian and self.terms.trace().imag:
+            # The tester leaves the constant out.
+            return False
         return (
             self.tester if found.is_ordinary else self.tester.rotated(found.basis)
         ).is_real()

@@ -157,3 +157,7 @@ def test_symmetries_do_not_depend_on_the_units(scale):
 def test_many_levels(N):
     check_sectors(qb.hamiltonian(qb.Chain(qb.YangModel(N), 2)) + total(qutip.num(N), 2))
     check_sectors(random_operator([N]))
+
+
+def test_an_imaginary_constant_is_not_conjugated_between_twin_sectors():
+    check_sectors(total((X & X) + (Y & Y), 5) + 2j)
