@@ -16,28 +16,36 @@ from .._kernels.symmetry.discovery import Found
 from .._kernels.symmetry.splitting import twins
 from .maps import TaskMap
 from .sector import FEWER, Sector
-from .selection import select
+from .selection import MOST_SECTORS, pattern_count, select
 from .system import System
 
-# Site charges make a great many sectors, which pays only for dense blocks this large.
-_WORTH_PATTERNS = 1000
+# The cost of a sector, however small it is.
+_SECONDS_EACH = 3e-3
 
 
 def seconds(request: Request) -> float:
     """Return a rough time for a sector, which orders the work and sizes a bar."""
     if request.is_iterative:
         return 4e-6 * request.size * min(request.count, 3)
-    return 1e-4 + 5e-11 * request.size**3 * (1 if request.hermitian else 20)
+    return _SECONDS_EACH + 5e-11 * request.size**3 * (1 if request.hermitian else 20)
 
 
 def split(system: System, found: Found, whole: bool, **labels: Any) -> list[Sector]:
     """Return the sectors that are best for a spectrum: the `whole` of it, or not."""
     coarse = dataclasses.replace(found, kinds=())
-    parts = select(coarse, **labels)
-    largest = max((part.dimension for part in parts), default=0)
-    if found.kinds and whole and largest > _WORTH_PATTERNS:
-        return [Sector(system, found, part) for part in select(found, **labels)]
-    return [Sector(system, coarse, part) for part in parts]
+    sectors = [Sector(system, coarse, part) for part in select(coarse, **labels)]
+    if found.kinds and whole:
+        # Site charges make a great many sectors, which pay only in place of large ones.
+        count = sum(
+            pattern_count(found, s._part.group.counts) / len(s._part.elements)
+            for s in sectors
+        )
+        if count < min(
+            sum(seconds(s._request(0)) for s in sectors) / _SECONDS_EACH,
+            MOST_SECTORS / 2,
+        ):
+            return [Sector(system, found, part) for part in select(found, **labels)]
+    return sectors
 
 
 def distinct(sectors: Sequence[Sector], conjugate: bool) -> list[tuple[int, bool]]:
@@ -64,7 +72,7 @@ def each(
         together = (
             not largest.is_iterative and dense_bytes < _limits.settings.memory_limit
         )
-        run: Any = one_core_each if together and times[0] > 1e-3 else map
+        run: Any = one_core_each if together and times[0] > 1.3 * _SECONDS_EACH else map
         with task_map.progress(sum(times)) as bar:
             for result, time in zip(
                 run(lambda s: task(s, count), ordered), times, strict=True

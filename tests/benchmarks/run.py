@@ -104,9 +104,8 @@ def write():
                 kept("own", case), kept("avx2", case)
             ):
                 avx2 = (other.result or other.ours) if other else ""
-                lines.append(
-                    f"| {row.task} | {row.ours} | {row.beside} | {row.result} | {avx2} |"
-                )
+                cells = row.task, row.ours, row.beside, row.result, avx2
+                lines.append(f"| {' | '.join(cells)} |")
     before, _, after = PAGE.read_text().split("<!-- results -->")
     PAGE.write_text(
         "<!-- results -->".join([before, "\n".join([*lines, "", ""]), after])
