@@ -45,6 +45,11 @@ class Operator(Qobj):
         entries = self.data.form.diagonal()
         return entries.real if real else entries
 
+    @property
+    def isunitary(self) -> bool:
+        verdict = self.data.form.is_unitary() if isinstance(self.data, Braid) else None
+        return super().isunitary if verdict is None else verdict
+
     def _summary(self) -> str:
         return (
             f"Quantum object: dims={self.dims}, shape={self.shape}, "

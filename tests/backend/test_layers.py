@@ -180,3 +180,13 @@ def test_the_statistics_of_a_kicked_circuit():
 def test_bad_gates_are_named(gate, message):
     with pytest.raises((TypeError, ValueError), match=message):
         qb.brickwork(qb.Chain(ICE, 4), gate, random_ket([2] * 4), 2)
+
+
+def test_a_large_operator_is_tested_for_unitarity_with_no_matrix():
+    chain = qb.Chain(ICE, 16)
+    U = qb.floquet_operator(chain, qutip.rand_unitary([2, 2], seed=1))
+    shift, T = (qb.transfer_matrix(chain, x, dtype="braid") for x in (0, 0.3))
+    verdicts = [op.isunitary for op in (U, 1j * U.dag(), shift, (1 + 1e-9) * U, T)]
+    assert verdicts == [True, True, True, False, False]
+    with pytest.raises(MemoryError, match="one product for each of 65,536 states"):
+        U.tr()

@@ -193,6 +193,10 @@ class Form(ABC):
     def is_hermitian(self, tol: float = -1) -> bool:
         return _data.isherm(self.matrix(), tol)
 
+    def is_unitary(self) -> bool | None:
+        """Return whether it is unitary, if QuTiP's test would need a large matrix."""
+        return None
+
     def counts_as_hermitian(self) -> bool:
         """Return whether it is Hermitian, beside its own size."""
         return self.is_hermitian()

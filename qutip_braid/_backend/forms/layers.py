@@ -42,6 +42,13 @@ class _Layers(Form):
             return super().is_zero(tol)
         return self.magnitude <= tolerance(tol)
 
+    def is_unitary(self) -> bool | None:
+        if self.is_modest:
+            return None
+        x = self._probes(1)
+        error = self.adjoint().product(self.product(x)) - x
+        return bool(np.abs(error).max() <= tolerance(-1) * np.abs(x).max())
+
 
 class Gates(_Layers):
     """A number times unitary gates, the first of which acts first."""
@@ -84,9 +91,12 @@ class Gates(_Layers):
         )
 
     def trace(self) -> complex:
-        _limits.require_sparse(
-            self.entries, "The circuit's trace", "Use fewer sites.", 0
-        )
+        if self.entries > _limits.MAX_INDEX:
+            raise MemoryError(
+                f"The circuit's trace takes one product for each of {self.shape[0]:,} "
+                "states, which is too large a job. Average qutip.expect over a few "
+                "random kets, or use fewer sites."
+            )
         return complex(sum(np.trace(x, first) for first, x in self._columns()))
 
     def element(self, row: int, column: int) -> complex:
