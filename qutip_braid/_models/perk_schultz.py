@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._kernels.arrays import Array
-from .base import Model
+from .base import Model, require_two_site
 
 
 class PerkSchultzModel(Model, kind="PerkSchultzModel"):
@@ -53,6 +53,7 @@ class PerkSchultzModel(Model, kind="PerkSchultzModel"):
         if len(signs) < 2 or (np.abs(signs) != 1).any():
             raise ValueError(f"signs must be two or more of 1 and -1, got {signs}.")
         N = len(signs)
+        require_two_site(N)
         table = _checks.array(
             np.ones((N, N)) if weights is None else weights, "weights"
         )

@@ -157,3 +157,8 @@ def test_a_model_from_an_r_matrix_is_stored():
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_too_many_levels_are_refused_before_their_table_is_made():
+    with pytest.raises(MemoryError, match="Use a smaller N"):
+        qb.PerkSchultzModel(0.5, [1] * 10**5)
