@@ -46,6 +46,23 @@ def _with_fastest(item: Any) -> Any:
     return _fastest(item) if isinstance(item, Chain | Qobj) else item
 
 
+def _require_operators(items: list[Any]) -> None:
+    """Refuse a list whose operators are not Qobjs on one space."""
+    pairs = [item[0] for item in items[1:] if isinstance(item, list) and item]
+    first = items[0][0] if isinstance(items[0], list) and items[0] else items[0]
+    for op in first, *pairs:
+        if not callable(op):
+            raise TypeError(
+                "Each operator in the Hamiltonian's list must be a Chain or a Qobj, "
+                f"got {_checks.describe(op)}."
+            )
+    dims = [op.dims for op in (first, *pairs, *items) if isinstance(op, Qobj)]
+    for other in (each for each in dims if each != dims[0]):
+        raise ValueError(
+            f"The Hamiltonian's list mixes the dims {dims[0]} and {other}."
+        )
+
+
 def _read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
     """Return the Hamiltonian: a Qobj if it is constant."""
     if isinstance(H, Chain | Qobj):
@@ -55,6 +72,7 @@ def _read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
         H = H.to_list() if driven.parts_of(H) else H
     if isinstance(H, list | tuple) and H:
         H = list(map(_with_fastest, H))
+        _require_operators(H)
         constant = [item for item in H if isinstance(item, Qobj)]
         # One product serves all that add up with no matrix.
         if len(constant) > 1 and all(form_of(op.data).local for op in constant):

@@ -52,7 +52,7 @@ def plot_gap_ratios(
             ax.plot(grid, density(grid), style, color="0.3", linewidth=1, label=name)
     bins = int(np.clip(len(ratios) ** 0.5 / 3, 5, 25))
     heights, edges = np.histogram(ratios, bins, (0, 1), density=True)
-    name = f"{label + ': ' if label else ''}mean {ratios.mean():.3f}"
+    name = ("" if label is None else f"{label}: ") + f"mean {ratios.mean():.3f}"
     colour = COLOURS[len(ax.patches) % len(COLOURS)]
     ax.stairs(heights, edges, color=colour, linewidth=1.5, label=name)
     ax.set(xlabel="ratio of neighbouring gaps", ylabel="density", xlim=(0, 1))

@@ -174,15 +174,15 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
     0.53
     """
     task_map = TaskMap(options)
-    op = (
-        sectors(op)
-        if isinstance(op, Chain | Qobj)
-        else [op]
-        if isinstance(op, Sector)
-        else op
-    )
+    if isinstance(op, Chain | Qobj | Sector):
+        op = [op] if isinstance(op, Sector) else sectors(op)
     if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
         pieces = _sector_levels(list(op), task_map)
+    elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):
+        raise TypeError(
+            "op holds several lists of levels, in which symmetries may be unresolved. "
+            "Pass the operator itself, its sectors, or one list at a time."
+        )
     else:
         pieces = [_checks.array(op, "op")]
         if pieces[0].ndim != 1 or len(pieces[0]) < 3:

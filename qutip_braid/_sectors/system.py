@@ -28,7 +28,7 @@ from .._kernels.terms.recognition import recognise
 from .._models.base import derivative_at
 from .._operators.assembly import copies
 
-SELECT = "Select by momentum, mirror, charges or parities, or use fewer sites."
+SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
 
 
 def sites_of(op: Any, name: str = "op") -> tuple[int, int]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from .._chain import Chain
+from .._chain import Chain, bond_table, require_ring
 from .._storage import Value
 from .counting import multiplet_counts
 
@@ -136,4 +136,6 @@ def multiplet_table(chain: Chain) -> MultipletTable:
     exp((3 m11(+) + 2 m11(-)) θ)  1, ω, ω^2, …, ω^4             4
     exp((m11(+) + 4 m11(-)) θ)    1, ω, ω^2, …, ω^4             2
     """
+    require_ring(chain, "multiplet_table")
+    bond_table(chain.model, "multiplet_table", "use transfer_eigenvalues")
     return MultipletTable(chain)

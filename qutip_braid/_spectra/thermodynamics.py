@@ -165,7 +165,7 @@ def vertex_free_energy(chain: Chain, theta: complex) -> float:
     theta, length = _checks.number(theta, "theta"), chain.length
     if not isinstance(chain.model, BraidModel):
         [leading] = transfer_eigenvalues(chain, theta, eigvals=1)
-        return float(-semiring.log(abs(leading)) / length)
+        return float(0 - semiring.log(abs(leading)) / length)
     require_summable(chain.model._table, theta, length)
     exponents = (theta * chain.model._table).real
     return 0 - _total(exponents, 1.0, length, True, np.maximum.reduce).real / length

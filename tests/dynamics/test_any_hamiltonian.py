@@ -263,3 +263,16 @@ def test_a_job_too_large_is_refused_before_it_allocates():
     assert peak_bytes(attempt) < 2**24
     with pytest.raises(MemoryError, match="products with H"):
         qb.evolve(in_a_field(14), random_ket([2] * 14), [0, 1e12])
+
+
+@pytest.mark.parametrize(
+    ("entry", "error", "message"),
+    [
+        ([np.eye(4), np.cos], TypeError, "must be a Chain or a Qobj"),
+        ([qutip.qeye(4), np.cos], ValueError, "mixes the dims"),
+        (qutip.qeye([2] * 3), ValueError, "mixes the dims"),
+    ],
+)
+def test_a_bad_entry_of_a_list_is_named(entry, error, message):
+    with pytest.raises(error, match=message):
+        qb.evolve([qb.Chain(real_model(2), 2), entry], random_ket([2, 2]), [0, 1])

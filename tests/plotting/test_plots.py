@@ -103,3 +103,9 @@ def test_plots_fit_a_journal_column_with_nothing_covered(plot):
     assert min(*drawn.min, 3.4 - drawn.x1, 2.9 - drawn.y1) >= 0
     if legend := ax.get_legend():
         assert legend.get_window_extent().y1 <= ax.xaxis.label.get_window_extent().y0
+
+
+def test_a_number_serves_as_a_label():
+    fig, ax = qb.plot_gap_ratios([0.2, 0.4], label=12)
+    assert "12: mean 0.300" in ax.get_legend_handles_labels()[1]
+    plt.close(fig)

@@ -92,7 +92,7 @@ def test_sectors_with_the_same_levels_count_once():
     ("op", "message"),
     [
         ([1, 2], "three or more"),
-        ([[1, 2, 3]] * 3, "a row"),
+        (np.eye(3), "a row"),
         ([1, np.nan, 2], "finite"),
         ("levels", "numeric"),
         (
@@ -118,3 +118,10 @@ def test_the_plotted_curves_are_densities_with_the_known_means():
         assert_close(scipy.integrate.simpson(x * y, x=x), mean, 6e-3)
     with pytest.raises(ValueError, match="from 0 to 1"):
         qb.plot_gap_ratios([0.5, 2])
+
+
+def test_levels_by_momentum_are_sent_back_to_their_operator():
+    spectra = qb.sector_eigenenergies(xxz(0.5, length=6))
+    for levels in spectra, list(spectra.values()):
+        with pytest.raises(TypeError, match="Pass the operator itself"):
+            qb.gap_ratios(levels)

@@ -177,3 +177,9 @@ def test_a_long_table_shortens_itself_and_is_latex_in_a_notebook():
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError, MemoryError), match=message):
         call()
+
+
+def test_the_errors_of_the_table_name_it():
+    for chain in qb.Chain(ISING, 4, "open"), qb.Chain(qb.YangModel(2), 4):
+        with pytest.raises((TypeError, ValueError), match="multiplet_table"):
+            qb.multiplet_table(chain)
