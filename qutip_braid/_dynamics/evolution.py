@@ -39,10 +39,17 @@ def _fastest(op: Chain | Qobj) -> Qobj:
     return op if form is given else Qobj(Braid(form), op.dims, copy=False, dtype=Braid)
 
 
+def _with_signature(coefficient: Any) -> Any:
+    """Wrap a ufunc: QuTiP reads a signature, which older NumPy's ufuncs lack."""
+    if isinstance(coefficient, np.ufunc):
+        return lambda t: coefficient(t)
+    return coefficient
+
+
 def _with_fastest(item: Any) -> Any:
     """Return an entry of QuTiP's list form, with `_fastest` applied to its operator."""
     if isinstance(item, list | tuple) and item:
-        return [_with_fastest(item[0]), *item[1:]]
+        return [_with_fastest(item[0]), *map(_with_signature, item[1:])]
     return _fastest(item) if isinstance(item, Chain | Qobj) else item
 
 

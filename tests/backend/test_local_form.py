@@ -169,7 +169,7 @@ def test_every_solver_gives_the_answer_of_csr():
             for w in np.eye(3)
         ]
         runs = [
-            qutip.sesolve([H, [V, np.cos]], psi, times, e_ops=V),
+            qutip.sesolve([H, [V, lambda t: np.cos(t)]], psi, times, e_ops=V),
             qutip.sesolve(lambda t: H + t * V, psi, times, e_ops=V),
             qutip.mesolve([H, [V, lambda t: t]], psi, times, jumps, e_ops=V),
             qutip.mcsolve(H, psi, times, jumps, e_ops=V, **quiet),
