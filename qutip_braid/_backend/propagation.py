@@ -38,7 +38,8 @@ def is_exact(form: Form) -> bool:
 
 def require_hermitian(form: Form, who: str, instead: str) -> None:
     """Refuse a Hamiltonian that is not finite, or not Hermitian beside its own size."""
-    size = form.local.magnitude if form.local else form.magnitude
+    terms = None if is_exact(form) else form.local
+    size = terms.magnitude if terms else form.magnitude
     if not np.isfinite(size):
         raise ValueError("The Hamiltonian must be finite, but it holds NaN or inf.")
     if form.magnitude and not form.is_hermitian(_HERMITIAN * (size or form.magnitude)):

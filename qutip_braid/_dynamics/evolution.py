@@ -210,7 +210,7 @@ def evolve(
             arrays = _density_matrices(form, entries, durations, bar.advance)
             return recorder.run(times.tolist(), state, map(as_state, arrays))
         propagator, ket = Propagator(form), np.ascontiguousarray(entries.T)
-        if form.local and propagator.is_slow(durations):
+        if propagator.is_slow(durations) and form.local:
             confined = Confined.of(form.local, ket[0], propagator.angles(durations))
             if confined:
                 return recorder.run_reduced(
