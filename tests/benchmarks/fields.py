@@ -50,6 +50,10 @@ def evolved(H, psi, t):
     return qb.evolve(H, psi, [0, t], options=FINAL).final_state.data.as_ndarray()
 
 
+def solved(H, psi, t, **options):
+    return qutip.sesolve(H, psi, [0, t], options=FINAL | options).final_state.full()
+
+
 def quspin_step(H, psi, t):
     """Return QuSpin's step on a finished real CSR, with its set-up already done."""
     matrix = scipy.sparse.csr_matrix(H.to("csr").data.as_scipy().real.copy())
@@ -65,19 +69,18 @@ def quench_to(t):
     def ours():
         return evolved(mixed_field(20), psi, t)
 
-    def solved(**options):
-        result = qutip.sesolve(explicit, psi, [0, t], options=FINAL | options)
-        return result.final_state.full()
-
     sides = [
         ("", ours, 6),
         (", no Numba", without_numba(ours), 3),
         (", from CSR", lambda: evolved(explicit, psi, t), 4),
-        (', CSR in `sesolve` by the method "braid"', lambda: solved(method="braid"), 4),
+        (
+            ', CSR in `sesolve`, method "braid"',
+            lambda: solved(explicit, psi, t, method="braid"),
+            4,
+        ),
     ]
-    (theirs, default, *times), (expected, rough, *results) = race(
+    (theirs, *times), (expected, *results) = race(
         quspin_step(explicit, psi, t),
-        lambda: solved(nsteps=10**6),
         *(side for _, side, _ in sides),
         rounds=3,
         budget=5,
@@ -87,8 +90,6 @@ def quench_to(t):
     for (name, _, target), time, found in zip(sides, times, results, strict=True):
         check(found, expected)
         yield speed(task + name, time, "QuSpin", theirs, target)
-    check(rough, expected, 1e-2)
-    yield speed(task, times[0], "default `sesolve`", default, 15)
 
 
 def quench():
@@ -97,6 +98,29 @@ def quench():
 
 def long_quench():
     return quench_to(5)
+
+
+def against_sesolve(t):
+    psi, explicit = random_ket(2, 20), mixed_field(20).to("csr")
+    (ours, theirs), (a, b) = race(
+        lambda: evolved(mixed_field(20), psi, t),
+        lambda: solved(explicit, psi, t, nsteps=10**6),
+        rounds=3,
+        budget=3,
+        touch=2,
+    )
+    # At its default tolerances, sesolve is off by about 1% of an amplitude at t = 5.
+    assert abs(np.vdot(a, b)) > 1 - 1e-3
+    task = f"mixed-field quench, r = 20, t = {t}"
+    yield speed(task, ours, "default `sesolve`", theirs, 15)
+
+
+def default_solver():
+    return against_sesolve(1)
+
+
+def long_default_solver():
+    return against_sesolve(5)
 
 
 def other_quenches():
@@ -211,6 +235,8 @@ def first_call():
 CASES = [
     quench,
     long_quench,
+    default_solver,
+    long_default_solver,
     other_quenches,
     large_quenches,
     drive,
