@@ -53,8 +53,7 @@ class Operator(Qobj):
     def _summary(self) -> str:
         return (
             f"Quantum object: dims={self.dims}, shape={self.shape}, "
-            f"type={self.type!r}, "
-            f"dtype={type(self.data).__name__}\n"
+            f"type={self.type!r}, dtype={type(self.data).__name__}\n"
             "Too large to print; read single entries as op[row, column]."
         )
 
