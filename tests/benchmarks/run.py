@@ -23,7 +23,7 @@ import sectors
 import small_operators
 import spectra
 import state_vectors
-from harness import Row
+from harness import Row, random_ket
 
 SECTIONS = {
     "Fields and drives": fields.CASES,
@@ -76,6 +76,8 @@ def measure(names):
     )
     folder.mkdir(parents=True, exist_ok=True)
     print(machine())
+    # Compiling has its own case, and would use up the only turn of a long one.
+    fields.evolved(fields.mixed_field(18), random_ket(2, 18), 0.01)
     for name in names:
         rows = []
         for row in CASES[name]():

@@ -55,7 +55,7 @@ def small_operators():
             check(a, b, 1e-3)
             results.append((times[0] / times[1], length, *times))
         _, length, ours, theirs = max(results)
-        task += f", the worst of r = 4 to {longest}: {length}"
+        task += f", r = {length}, the worst of 4 to {longest}"
         yield cost(task, ours, "CSR", theirs, 2)
 
 
