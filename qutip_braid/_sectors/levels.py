@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _limits
 from .._backend.eigen import Levels, Request
+from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
 from .._kernels.sweeps.threads import one_core_each, thread_count
@@ -21,6 +22,8 @@ from .system import System
 
 # The cost of a sector, however small it is.
 _SECONDS_EACH = 3e-3
+# Blocks that come from products take one for each state: from here on, hours.
+_TOO_MANY_PRODUCTS = 2**20
 
 
 def seconds(request: Request) -> float:
@@ -161,8 +164,15 @@ def system_levels(
     system: System, count: int, vectors: bool, task_map: TaskMap
 ) -> Levels:
     """Return the lowest levels of a whole system, and any states as rows."""
-    found, size = system.symmetries(), system.form.shape[0]
+    size = system.form.shape[0]
     count, labels = count * (count < size), {}
+    by_products = isinstance(system.form, Gates | Transfer)
+    if by_products and not count and size >= _TOO_MANY_PRODUCTS:
+        raise MemoryError(
+            f"All {size:,} eigenvalues of a circuit or a transfer matrix are too large "
+            "a job. Take those of a few of its `sectors`, or use fewer sites."
+        )
+    found = system.symmetries()
     if count and not system.terms and not found.is_ordinary:
         found = found.of_sites()
     if count == 1 and system.terms and found.algebra == found.N**2 - 1:

@@ -190,3 +190,14 @@ def test_a_large_operator_is_tested_for_unitarity_with_no_matrix():
     assert verdicts == [True, True, True, False, False]
     with pytest.raises(MemoryError, match="one product for each of 65,536 states"):
         U.tr()
+
+
+def test_the_whole_spectrum_of_a_large_circuit_is_refused_before_it_allocates():
+    U = qb.floquet_operator(qb.Chain(ICE, 20), qutip.gates.swap())
+
+    def attempt():
+        for call in U.eigenenergies, lambda: qb.energies(U):
+            with pytest.raises(MemoryError, match=r"too large a job|dense eigenvalue"):
+                call()
+
+    assert peak_bytes(attempt) < 2**28
