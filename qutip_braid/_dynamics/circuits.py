@@ -1,6 +1,5 @@
 """Brickwork circuits of two-site gates."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -17,21 +16,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import Circuit, Gate
 from .._operators.assembly import finish, prepare
-from .._qobj_checks import nearest_unitary
-
-
-def _read_kicks(kick: Any, N: int, length: int) -> list[Array]:
-    if kick is None:
-        return []
-    kicks = list(kick) if _is_list(kick) else [kick] * length
-    if len(kicks) != length:
-        raise ValueError(
-            f"kick must be one Qobj, or {length} of them, got {len(kicks)}."
-        )
-    for each in kicks:
-        if _qobj_checks.qobj(each, "kick").dims != [[N], [N]]:
-            raise ValueError(f"kick must have dims {[[N], [N]]}, got {each.dims}.")
-    return [nearest_unitary(_qobj_checks.unitary(each, "kick")) for each in kicks]
+from .gate_lists import read_gates, read_kicks, read_schedule
 
 
 def _bonds(chain: Chain, name: str) -> int:
@@ -45,29 +30,6 @@ def _bonds(chain: Chain, name: str) -> int:
     return chain.length - (not _chain.is_ring(chain))
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, Qobj | str)
-
-
-def _read_gates(gate: Any, N: int, bonds: int) -> list[Array]:
-    """Return the gate of each bond, from one for all or one for each."""
-    given = list(gate) if _is_list(gate) else [gate] * max(bonds, 1)
-    if _is_list(gate) and len(given) != bonds:
-        raise ValueError(
-            f"gate must be one Qobj, or one for each of the {bonds} bonds, "
-            f"got {len(given)}."
-        )
-    read = {}
-    for key, each in {id(each): each for each in given}.items():
-        matrix, levels = _qobj_checks.gate(each)
-        if levels != N:
-            raise ValueError(
-                f"gate must act on sites of {N} levels, got dims {each.dims}."
-            )
-        read[key] = nearest_unitary(matrix)
-    return [read[id(each)] for each in given[:bonds]]
-
-
 def _step(chain: Chain, matrices: list[Array], kicks: list[Array]) -> list[Gate]:
     """Return the gates of one step, each kick folded into the last gate on its site."""
     one, waiting = np.eye(chain.model.N), dict(enumerate(kicks))
@@ -77,21 +39,6 @@ def _step(chain: Chain, matrices: list[Array], kicks: list[Array]) -> list[Gate]
         after = np.kron(*(waiting.pop(site, one) for site in sites))
         gates.insert(0, (sites, after @ matrices[k]))
     return gates + [([site], kick.copy()) for site, kick in waiting.items()]
-
-
-def _schedule(gate: Any, N: int, bonds: int, steps: int) -> Iterable[list[Array]]:
-    """Return the gates of each step: the same list, if they do not change."""
-    if callable(gate) and not isinstance(gate, Qobj):
-        rows = ([gate(step, k) for k in range(bonds)] for step in range(steps))
-        return (_read_gates(row, N, bonds) for row in rows)
-    gate = list(gate) if _is_list(gate) else gate
-    if not (_is_list(gate) and gate and isinstance(gate[0], list | tuple)):
-        return itertools.repeat(_read_gates(gate, N, bonds), steps)
-    if len(gate) != steps:
-        raise ValueError(
-            f"gate must hold a list for each of {steps} steps, got {len(gate)}."
-        )
-    return [_read_gates(row, N, bonds) for row in gate]
 
 
 def floquet_operator(
@@ -130,7 +77,7 @@ def floquet_operator(
     """
     bonds, N, length = _bonds(chain, "floquet_operator"), chain.model.N, chain.length
     dtype = prepare(chain, "The Floquet operator", dtype, Braid)
-    gates = _step(chain, _read_gates(gate, N, bonds), _read_kicks(kick, N, length))
+    gates = _step(chain, read_gates(gate, N, bonds), read_kicks(kick, N, length))
     return finish(chain, Braid(Gates(N, length, gates)), dtype)
 
 
@@ -188,7 +135,7 @@ def brickwork(
     bonds, N, length = _bonds(chain, "brickwork"), chain.model.N, chain.length
     steps = _checks.integer(steps, "steps", 0)
     _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
-    schedule, kicks = _schedule(gate, N, bonds, steps), _read_kicks(kick, N, length)
+    schedule, kicks = read_schedule(gate, N, bonds, steps), read_kicks(kick, N, length)
     recorder = Recorder("brickwork", e_ops, options)
     state = _qobj_checks.state_on([N] * length, state)
     recorder.require_room(state, steps + 1, working=2)

@@ -12,89 +12,16 @@ from qutip.solver import Result
 
 from .. import _chain, _checks, _qobj_checks
 from .._backend.convert import as_array, dense
-from .._backend.data import Braid, form_of
+from .._backend.data import form_of
 from .._backend.forms.base import Form
 from .._backend.forms.frame import Frame
-from .._backend.forms.local import recognised
 from .._backend.propagation import Propagator, Tick, require_hermitian, working_vectors
 from .._backend.results import Recorder, sesolve_option_names
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._operators.local import hamiltonian
 from . import driven
+from .hamiltonians import read_hamiltonian
 from .in_sector import Confined
-
-
-def _fastest(op: Chain | Qobj) -> Qobj:
-    """Return an operator with no matrix, if it is a chain's or a local sum."""
-    if isinstance(op, Chain):
-        return hamiltonian(op, dtype="braid")
-    if not op.isoper or op.dims[0] != op.dims[1]:
-        raise TypeError(
-            f"The Hamiltonian must be a square operator, got a {op.type} with dims "
-            f"{op.dims}."
-        )
-    given = form_of(op.data)
-    form = recognised(given, op.dims[0])
-    return op if form is given else Qobj(Braid(form), op.dims, copy=False, dtype=Braid)
-
-
-def _with_signature(coefficient: Any) -> Any:
-    """Wrap a ufunc: QuTiP reads a signature, which older NumPy's ufuncs lack."""
-    if isinstance(coefficient, np.ufunc):
-        return lambda t: coefficient(t)
-    return coefficient
-
-
-def _with_fastest(item: Any) -> Any:
-    """Return an entry of QuTiP's list form, with `_fastest` applied to its operator."""
-    if isinstance(item, list | tuple) and item:
-        return [_with_fastest(item[0]), *map(_with_signature, item[1:])]
-    return _fastest(item) if isinstance(item, Chain | Qobj) else item
-
-
-def _require_operators(items: list[Any]) -> None:
-    """Refuse a list whose operators are not Qobjs on one space."""
-    pairs = [item[0] for item in items[1:] if isinstance(item, list) and item]
-    first = items[0][0] if isinstance(items[0], list) and items[0] else items[0]
-    for op in first, *pairs:
-        if not callable(op):
-            raise TypeError(
-                "Each operator in the Hamiltonian's list must be a Chain or a Qobj, "
-                f"got {_checks.describe(op)}."
-            )
-    dims = [op.dims for op in (first, *pairs, *items) if isinstance(op, Qobj)]
-    for other in (each for each in dims if each != dims[0]):
-        raise ValueError(
-            f"The Hamiltonian's list mixes the dims {dims[0]} and {other}."
-        )
-
-
-def _read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
-    """Return the Hamiltonian: a Qobj if it is constant."""
-    if isinstance(H, Chain | Qobj):
-        return _fastest(H)
-    if isinstance(H, QobjEvo):
-        H = QobjEvo(H, args=args) if args else H
-        H = H.to_list() if driven.parts_of(H) else H
-    if isinstance(H, list | tuple) and H:
-        H = list(map(_with_fastest, H))
-        _require_operators(H)
-        constant = [item for item in H if isinstance(item, Qobj)]
-        # One product serves all that add up with no matrix.
-        if len(constant) > 1 and all(form_of(op.data).local for op in constant):
-            H = [sum(constant), *(item for item in H if not isinstance(item, Qobj))]
-    elif not callable(H):
-        raise TypeError(
-            "chain must be a Chain(model, length), or a Hamiltonian as a Qobj, a list "
-            f"or a QobjEvo, got {_checks.describe(H)}."
-        )
-    if not isinstance(H, QobjEvo):
-        # Compressing would drop or merge operators that are small on QuTiP's scale.
-        H = QobjEvo(H, args=args, tlist=times, copy=False, compress=False)
-    if not H.isoper:
-        raise TypeError(f"The Hamiltonian must be an operator, got dims {H.dims}.")
-    return _fastest(H(0)) if H.isconstant else H
 
 
 def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator[Array]:
@@ -182,7 +109,7 @@ def evolve(
     if not isinstance(args, dict | None):
         raise TypeError(f"args must be a dict, got {_checks.describe(args)}.")
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
-    H = _read_hamiltonian(chain, times, args)
+    H = read_hamiltonian(chain, times, args)
     state = _qobj_checks.state_on(H.dims[0], state)
     if isinstance(H, QobjEvo):
         recorder.require_room(state, len(times), driven.WORKING_VECTORS)

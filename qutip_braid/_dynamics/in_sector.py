@@ -18,7 +18,7 @@ from .._kernels.symmetry.discovery import Found, discover
 from .._kernels.symmetry.moves import Move, product, tidy
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.space import Space
-from .._kernels.symmetry.testers import TermTester
+from .._kernels.symmetry.term_tester import TermTester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.sparse import entry_bound
 

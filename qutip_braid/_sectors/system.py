@@ -21,8 +21,10 @@ from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.discovery import TOLERANCE, Found, discover
 from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
+from .._kernels.symmetry.probe_tester import ProbeTester
 from .._kernels.symmetry.space import Space
-from .._kernels.symmetry.testers import ProbeTester, TermTester, Tester
+from .._kernels.symmetry.term_tester import TermTester
+from .._kernels.symmetry.tester import Tester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.recognition import recognise
 from .._models.base import derivative_at

@@ -14,7 +14,7 @@ from ..._kernels.solvers import probes
 from ..._kernels.sweeps.circuit import Circuit, Gate
 from ..._kernels.sweeps.staircase import Staircase
 from ..._kernels.terms import series
-from ..._kernels.words.necklaces import digits
+from ..._kernels.words.indices import digits
 from ..convert import csr
 from .base import NO_MATRIX, Form, relative_tolerance, tolerance
 

@@ -9,14 +9,8 @@ import numpy as np
 from ..arrays import AMPLITUDE_BYTES, Array, empty
 from ..overflow import Overflow, check_exponent
 from ..sweeps.shift import shifted
-from ..words.necklaces import (
-    Orbits,
-    digits,
-    divisors,
-    has_momentum,
-    repeating_words,
-    rotate,
-)
+from ..words.indices import digits
+from ..words.necklaces import Orbits, divisors, has_momentum, repeating_words, rotate
 from . import algebra
 from .action import act
 from .basis import run_sites, site_matrix, transform

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..solvers.dense import gram_eigenvalues
 from ..words import semiring
-from ..words.necklaces import digits
+from ..words.indices import digits
 from .basis import site_matrix, transform
 
 # From this many amplitudes, a Gram matrix is several times faster than an SVD.

@@ -9,7 +9,7 @@ import scipy.linalg
 from ..arrays import Array
 from ..overflow import Overflow
 from ..terms.operator import LocalSum
-from ..words.necklaces import digits, word_offsets
+from ..words.indices import digits, word_offsets
 from .basis import run_sites
 from .diagonals import BondProduct, Constant, Diagonal, Listed
 from .operator import FrameOperator

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
-from ..words.necklaces import word_offsets
+from ..words.indices import word_offsets
 from . import blas, engine
 from .engine import LANES
 from .threads import scratch, spread

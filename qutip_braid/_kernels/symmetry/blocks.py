@@ -12,7 +12,7 @@ from ..sweeps.row_blocks import RowBlocks
 from ..sweeps.threads import mapped
 from ..terms.operator import LocalSum
 from ..terms.sparse import Slots
-from ..words.necklaces import relabelled
+from ..words.indices import relabelled
 from .moves import Move
 from .packing import Packing
 from .space import Space

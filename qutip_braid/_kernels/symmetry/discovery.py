@@ -13,7 +13,7 @@ from ..solvers.dense import eigh
 from ..words.necklaces import divisors, roots_of_unity
 from .lattice import Lattice
 from .moves import Move
-from .testers import Tester
+from .tester import Tester
 
 #: A symmetry holds if it does to this, relative to the size of the operator.
 TOLERANCE = 1e-12

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ..arrays import Array, cancelling_sum, empty
 from ..overflow import Overflow
 from ..solvers.bounds import spectrum_bounds
-from ..words.necklaces import digits
+from ..words.indices import digits
 from .placement import Term
 from .sparse import local_sum, row_totals
 from .strings import Strings

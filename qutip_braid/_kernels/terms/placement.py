@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..words.necklaces import digits
+from ..words.indices import digits
 
 Term = tuple[Sequence[int], sp.csr_array]
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..solvers.probes import random_phases
-from ..words.necklaces import word_offsets
+from ..words.indices import word_offsets
 from .operator import LocalSum
 from .strings import Strings
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..sweeps.threads import spread
-from ..words.necklaces import digits
+from ..words.indices import digits
 from .placement import Term
 
 # Candidate entries handled at once: the working arrays stay in cache.

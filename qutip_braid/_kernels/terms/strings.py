@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
-from ..words.necklaces import digits, word_offsets
+from ..words.indices import digits, word_offsets
 from .placement import Term
 
 _NOISE = 8 * np.finfo(float).eps

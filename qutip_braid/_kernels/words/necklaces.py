@@ -1,7 +1,7 @@
-"""Words under rotation. A word is held as its index in base N, site 0 first."""
+"""Words under rotation, each held as its index."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,6 @@ def divisors(number: int) -> list[int]:
     """Return the divisors of `number`, ascending."""
     low = [d for d in range(1, int(number**0.5) + 1) if number % d == 0]
     return sorted({*low, *(number // d for d in low)})
-
-
-def digits(words: Array | int, N: int, length: int) -> Array:
-    """Return the labels of each word along a new last axis."""
-    return np.asarray(words)[..., None] // N ** np.arange(length - 1, -1, -1) % N
-
-
-def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
-    """Return the index of each word on `sites`, with level 0 on all the others."""
-    offsets = np.zeros(1, dtype=np.int64)
-    for site in sites:
-        steps = np.arange(N) * N ** (length - 1 - site)
-        offsets = np.add.outer(offsets, steps).ravel()
-    return offsets
-
-
-def relabelled(N: int, length: int, levels: Sequence[int]) -> Array:
-    """Return the image of each word under a permutation of the levels."""
-    words = np.zeros(1, dtype=np.int64)
-    for _ in range(length):
-        words = np.add.outer(words * N, levels).ravel()
-    return words
 
 
 def rotate(words: Array, N: int, length: int, steps: int) -> Array:

@@ -1,0 +1,70 @@
+"""Asking any operator what it commutes with, through its products with vectors."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..solvers.probes import random_phases
+from ..sweeps.circuit import on_every_site
+from ..words.indices import relabelled, word_offsets
+from .tester import BUDGET, Tester, contents, on_axis
+
+
+class ProbeTester(Tester):
+    """Any operator, known by its product with rows: all unit ones if it is small."""
+
+    def __init__(self, apply: Callable[[Array], Array], N: int, length: int) -> None:
+        self.N, self.length, self._apply, size = N, length, apply, N**length
+        few = (size * N) ** 2 * length <= BUDGET // 16
+        self._x = np.eye(size, dtype=complex) if few else random_phases(1, size)
+        self._y = apply(self._x)
+        self.scale = float(np.abs(self._y).max()) or 1.0
+
+    def _error(self, move: Callable[[Array], Array]) -> float:
+        return np.abs(self._apply(move(self._x)) - move(self._y)).max() / self.scale
+
+    def site_error(self, image: Sequence[int]) -> float:
+        words = word_offsets(self.N, self.length, image)
+        return self._error(lambda x: x.take(words, axis=1))
+
+    def product_error(self, u: Array) -> float:
+        return self._error(on_every_site(u, self.length))
+
+    def commutator(self, q: Array, summed: bool) -> Array:
+        # Random weights on the sites stand for each site by itself.
+        weights = np.ones(self.length) if summed else random_phases(self.length)
+
+        def total(x: Array) -> Array:
+            result = np.zeros(x.shape, dtype=complex)
+            for site, weight in enumerate(weights):
+                result += on_axis(weight * q, x, len(x) * self.N**site)
+            return result
+
+        error = self._apply(total(self._x)) - total(self._y)
+        return error.ravel() / (self.scale * np.sqrt(error.size))
+
+    def rotated(self, basis: Array) -> Tester:
+        there, back = (on_every_site(u, self.length) for u in (basis, basis.conj().T))
+        return ProbeTester(lambda x: back(self._apply(there(x))), self.N, self.length)
+
+    @functools.cached_property
+    def _by_content(self) -> tuple[Array, Array, Array, Array]:
+        """The counts, each word's, some of them, and a random vector on each."""
+        counts, which = contents(self.N, self.length)
+        most = max(BUDGET // 16 // len(which), 3)
+        some = np.argsort(-np.bincount(which), kind="stable")[:most]
+        return counts, which, some, random_phases(len(which)) * (which == some[:, None])
+
+    def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+        counts, which, some, x = self._by_content
+        words = relabelled(self.N, self.length, levels)
+        renamed = self._apply(x.take(np.argsort(words), axis=1)).take(words, axis=1)
+        products = (self._apply(x) / self.scale).conj() * (renamed / self.scale)
+        for source, row in zip(some, products, strict=True):
+            totals = np.bincount(which, row.real) + 1j * np.bincount(which, row.imag)
+            yield counts - counts[source], totals / (np.bincount(which) * len(some))
+
+    def is_real(self) -> bool:
+        return self._error(np.conj) <= 1e-14
