@@ -118,6 +118,11 @@ def require_memory(size: float, what: str, instead: str) -> None:
         )
 
 
+def require_vectors(size: float, count: float, what: str, instead: str) -> None:
+    """Refuse `what` if so many complex vectors of this size do not fit."""
+    require_memory(count * size * AMPLITUDE_BYTES, what, instead)
+
+
 def require_dimension(N: int, length: int, what: str, instead: str) -> int:
     """Return N**length, if QuTiP can hold an object of that dimension."""
     if power(N, length) > MAX_INDEX:

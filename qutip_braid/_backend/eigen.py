@@ -91,12 +91,10 @@ class Request:
             held = arnoldi.working_vectors(self.count)
             if self.hermitian:
                 held = lanczos.working_vectors(self.count, self.vectors)
-            what, copies = (
-                "The iterative eigensolver's basis",
-                workers / (1 + self.real),
-            )
-            _limits.require_dense(
-                (size, held), what, "Lower eigvals, or use fewer sites.", copies
+            what, count = "The iterative eigensolver's basis", held * workers
+            count = count // 2 if self.real else count
+            _limits.require_vectors(
+                size, count, what, "Lower eigvals, or use fewer sites."
             )
 
     def _iterated(self, matrix: RowBlocks | MatrixFree, below: float) -> Levels | None:

@@ -63,11 +63,9 @@ class Recorder:
                 )
         kept = count if self.stores_all else bool(self._options["store_final_state"])
         working += not isinstance(state.data, qutip.data.Dense)
-        _limits.require_memory(
-            (kept + working)
-            * _limits.AMPLITUDE_BYTES
-            * state.shape[0]
-            * state.shape[1],
+        _limits.require_vectors(
+            state.shape[0] * state.shape[1],
+            kept + working,
             f"A run that keeps {kept:d} states of shape {state.shape}",
             'Pass e_ops, or options={"store_states": False}, or use ProductQuench.',
         )

@@ -114,9 +114,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         self, times: Array, cost: int, function: Callable[[Array], Array]
     ) -> Array:
         """Apply `function` to the phases, in batches, at `cost` numbers a time."""
-        _limits.require_dense(
-            (cost, 1), "The quench's work", "Use fewer sites.", copies=4
-        )
+        _limits.require_vectors(cost, 4, "The quench's work", "Use fewer sites.")
         flat, step = times.ravel(), max(_BATCH // cost, 1)
         out = np.empty(flat.size)
         for start in range(0, flat.size, step):

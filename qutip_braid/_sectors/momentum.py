@@ -245,9 +245,8 @@ def sector_eigenstates(
     _checks.flag(sparse, "sparse")
     size = necklace_count(N, length, momentum)
     count = min(eigvals or size, size)
-    _limits.require_dense(
-        (N**length, count), "The set of kets", "Lower eigvals.", copies=2
-    )
+    what = f"A set of {count:,} kets"
+    _limits.require_vectors(N**length, 2 * count, what, "Lower eigvals.")
     if frame := _solved(op, N):
         values, rows = Frame(frame).eigensystem(
             count, hermitian=op.isherm, vectors=True, momentum=momentum

@@ -113,7 +113,7 @@ class Sector(Value, kind="Sector"):
         size = _limits.require_dimension(
             N, length, "A state of the whole chain", "Use .block()."
         )
-        _limits.require_dense((size, count), "The set of kets", instead, copies=2)
+        _limits.require_vectors(size, 2 * count, f"A set of {count:,} kets", instead)
 
     def _expanded(self, space: Space, columns: Array) -> Array:
         """Return columns of coefficients as rows of the whole space."""

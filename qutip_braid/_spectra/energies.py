@@ -33,7 +33,7 @@ def require_spectrum(chain: Chain, bytes_per_state: float, extra: float = 0) -> 
 def _braid_energies(chain: Chain, table: Array, count: int) -> Array:
     size = _limits.power(chain.model.N, chain.length)
     if 0 < count < size and size > 2**26 and np.isrealobj(table):
-        _limits.require_dense((count, 1), "The list of energies", "Lower eigvals.")
+        _limits.require_vectors(count, 1, "The list of energies", "Lower eigvals.")
         levels, degeneracies = energy_levels(chain)
         ends = [min(total, count) for total in itertools.accumulate(degeneracies)]
         return np.repeat(levels, np.diff(ends, prepend=0))

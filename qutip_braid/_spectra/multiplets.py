@@ -135,7 +135,7 @@ def eigenstate(chain: Chain, word: Iterable[int], momentum: int | None) -> Qobj:
     _chain.bond_table(_chain.require_chain(chain).model, "eigenstate", _BY_SECTORS)
     N, length = chain.model.N, chain.length
     size = _chain.dimension(chain, "The eigenstate")
-    _limits.require_dense((size, 1), "The eigenstate", _chain.ANY_LENGTH)
+    _limits.require_vectors(size, 1, "The eigenstate", _chain.ANY_LENGTH)
     labels, momenta = _read_word(word, N, length), None
     if momentum is not None:
         _chain.require_ring(chain, "A momentum other than None")

@@ -54,7 +54,7 @@ def _leading(
     )
     held = N + 4 + (12 if positive else arnoldi.working_vectors(count))
     what = "The search for the leading eigenvalues"
-    _limits.require_dense((size, held), what, "Lower eigvals, or use a shorter ring.")
+    _limits.require_vectors(size, held, what, "Lower eigvals, or use a shorter ring.")
 
     def apply(rows: Array) -> Array:
         image = T.apply(rows) / T.magnitude

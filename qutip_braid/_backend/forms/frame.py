@@ -65,8 +65,9 @@ class Frame(Form):
     def _bounded(self, op: FrameOperator) -> "Frame":
         """Return a result of arithmetic, with any long formula written out."""
         if long := len(op.long_terms):
-            _limits.require_memory(
-                long * _limits.AMPLITUDE_BYTES * op.dimension,
+            _limits.require_vectors(
+                op.dimension,
+                long,
                 f"Writing out a long expression in operators on {self._states}",
                 "Apply its terms to a state one at a time.",
             )
@@ -238,7 +239,7 @@ class Frame(Form):
         if not (valid and op.is_diagonal and list(dims) == [op.N] * op.length):
             return super().ptrace(dims, sel)
         size = op.N ** len(sites)
-        _limits.require_dense((size, 1), "The partial trace", "Keep fewer sites.", 2)
+        _limits.require_vectors(size, 2, "The partial trace", "Keep fewer sites.")
         return Frame(op.of(reductions.marginal(op.term(0), sites))).matrix()
 
     def eigensystem(

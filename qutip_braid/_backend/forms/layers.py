@@ -27,7 +27,8 @@ class _Layers(Form):
     """What is known of a large operator only by its products with vectors."""
 
     def _probes(self, count: int) -> Array:
-        _limits.require_dense((self.shape[0], count), "The test", "Use fewer sites.", 3)
+        what = "Testing the operator on random vectors"
+        _limits.require_vectors(self.shape[0], 3 * count, what, "Use fewer sites.")
         return probes.random_phases(count, self.shape[0])
 
     def compare(self, other: Form, atol: float, rtol: float) -> bool | None:
@@ -100,7 +101,9 @@ class Gates(_Layers):
         return complex(sum(np.trace(x, first) for first, x in self._columns()))
 
     def element(self, row: int, column: int) -> complex:
-        _limits.require_dense((self.shape[0], 2), "An entry", "Use fewer sites.")
+        _limits.require_vectors(
+            self.shape[0], 2, "Finding an entry", "Use fewer sites."
+        )
         return self.apply(np.eye(1, self.shape[0], column, complex))[0, row]
 
     def stored(self) -> tuple[Any, ...]:

@@ -87,7 +87,7 @@ class Local(Form):
         return self.op.element(row, column)
 
     def diagonal(self) -> Array:
-        _limits.require_dense((self.shape[0], 1), "The diagonal", "Use fewer sites.", 2)
+        _limits.require_vectors(self.shape[0], 2, "The diagonal", "Use fewer sites.")
         return self.op.diagonal()
 
     def trace(self) -> complex:
