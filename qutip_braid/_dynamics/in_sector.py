@@ -54,7 +54,7 @@ def _confining(H: LocalSum, ket: Array, occupied: Array) -> Space | None:
     if any(product(a, b) not in kept for a, b in itertools.product(kept, kept)):
         return None
     counts = (pack.levels(pack.packed(some))[..., None] == np.arange(H.N)).sum(axis=1)
-    labels = sorted({grading.label(row) for row in counts.tolist()})
+    labels = sorted({grading.label(tuple(row)) for row in counts.tolist()})
     whole = grading.traces(found.move(), grading.anything)
     size = sum(whole[label].real for label in labels) / len(elements)
     if size * entry_bound(H.N, H.length, H.terms) > _MOST_ENTRIES * len(ket) ** 2:

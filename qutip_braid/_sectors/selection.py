@@ -44,6 +44,14 @@ def _sizes(found: Found) -> dict[str, int]:
     return {name: int(size) for name, size in sizes.items() if size}
 
 
+def _read_eigenvalue(given: Any, name: str) -> complex:
+    value, mirror = _checks.number(given, name), name == "mirror"
+    if abs((value**2 if mirror else abs(value)) - 1) > 1e-6:
+        allowed = "1 or -1" if mirror else "of modulus 1, such as 1 or -1"
+        raise ValueError(f"{name} takes eigenvalues, {allowed}; got {value}.")
+    return value
+
+
 def _read(found: Found, name: str, given: Any) -> list[Any]:
     """Return the values of one label, with None for those that are left open."""
     sizes = _sizes(found)
@@ -58,19 +66,10 @@ def _read(found: Found, name: str, given: Any) -> list[Any]:
         )
     if len(values) != sizes.get(name, 0):
         raise ValueError(f"{name} must hold {sizes[name]} values, got {len(values)}.")
-    if name not in ("mirror", "parities"):
-        whole = name == "site_charges"
-        return [
-            x if x is None and not whole else _checks.integer(x, name) for x in values
-        ]
-    values = [x if x is None else _checks.number(x, name) for x in values]
-    for value in (x for x in values if x is not None):
-        if abs(abs(value) - 1) > 1e-6 or (
-            name == "mirror" and abs(value**2 - 1) > 1e-6
-        ):
-            allowed = "1 or -1" if name == "mirror" else "of modulus 1, such as 1 or -1"
-            raise ValueError(f"{name} takes eigenvalues, {allowed}; got {value}.")
-    return values
+    if name == "site_charges":
+        return [_checks.integer(x, name) for x in values]
+    read = _read_eigenvalue if name in ("mirror", "parities") else _checks.integer
+    return [x if x is None else read(x, name) for x in values]
 
 
 def _require_few(count: float, instead: str) -> None:
@@ -81,19 +80,31 @@ def _require_few(count: float, instead: str) -> None:
         )
 
 
+def _arrangements(counts: Sequence[int]) -> int:
+    return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
+
+
 def pattern_count(found: Found, counts: Sequence[int]) -> int:
     """Return the ways to arrange the kinds of level in a word with these counts."""
-    factorials = map(math.factorial, splitting.kind_counts(found, counts))
-    return math.factorial(found.length) // math.prod(factorials)
+    return _arrangements(splitting.kind_counts(found, counts))
 
 
-def _by_pattern(found: Found, part: Part, pattern: list[Any]) -> list[Part]:
-    if pattern[0] is None:
-        return [
-            splitting.with_pattern(found, part, p)
-            for p in splitting.patterns(found, part)
-        ]
-    return [splitting.with_pattern(found, part, pattern)]
+def _by_pattern(found: Found, parts: list[Part], pattern: list[Any]) -> list[Part]:
+    """Split sectors by their site charges, or take the one `pattern` of each."""
+    pieces: list[Part] = []
+    for part in parts:
+        every = pattern[0] is None
+        rows = splitting.least_patterns(found, part) if every else np.array([pattern])
+        pieces += splitting.with_patterns(found, part, rows)
+    return pieces
+
+
+def _occupied(parts: list[Part]) -> list[Part]:
+    """Drop the empty sectors, and refuse one that is too large."""
+    largest = max((part.dimension for part in parts), default=0)
+    if largest > _limits.MAX_INDEX:
+        raise MemoryError(f"A sector of {largest:.3g} states is past 32 bits. {SELECT}")
+    return [part for part in parts if part.dimension]
 
 
 def select(
@@ -115,10 +126,9 @@ def select(
         raise ValueError(f"site_charges must be from 0 to {max(found.kinds)}.")
 
     grading, momenta = Grading(found, totals), found.cells if k is None else 1
-    _require_few(
-        grading.most_labels() * (momenta if None in totals else 0.1),
-        "charges and momentum",
-    )
+    # With all charges given, the labels are only summed over, which is far cheaper.
+    weight = momenta if None in totals else 0.1
+    _require_few(grading.most_labels() * weight, "charges and momentum")
     clocks, flips = signs[: len(found.clocks)], signs[len(found.clocks) :]
     labels = {
         label: counts
@@ -136,24 +146,17 @@ def select(
         }
 
     shift = None if k is None else complex(roots_of_unity(found.cells)[k % found.cells])
-    parts = [
-        part
-        for label, counts in labels.items()
-        for part in splitting.parts(
-            found, grading, label, counts, [shift, side, *flips]
-        )
-    ]
-    if labels and not parts:
+    chosen, any_fits = {}, not labels
+    # The largest come first, so that one which is too large is refused at once.
+    for label, counts in sorted(labels.items(), key=lambda x: -_arrangements(x[1])):
+        parts = splitting.parts(found, grading, label, counts, [shift, side, *flips])
+        any_fits = any_fits or bool(parts)
+        parts = _by_pattern(found, parts, pattern) if found.kinds else parts
+        chosen[label] = _occupied(parts)
+    if not any_fits:
         raise ValueError(
             "None of these sectors has that mirror or parity. The mirror needs "
             "momentum 0 or π, and a flip needs charges that it keeps. Leave it out, "
             "and read the .labels of the sectors."
         )
-    if found.kinds:
-        parts = [piece for part in parts for piece in _by_pattern(found, part, pattern)]
-    for part in parts:
-        if part.dimension > _limits.MAX_INDEX:
-            raise MemoryError(
-                f"A sector of {part.dimension:.3g} states is past 32 bits. {SELECT}"
-            )
-    return [part for part in parts if part.dimension]
+    return [part for label in labels for part in chosen[label]]

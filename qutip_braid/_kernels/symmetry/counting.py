@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 
 from .discovery import Found
@@ -21,44 +22,36 @@ class Grading:
         #: The value on each level of each symmetry, and its order: 0 for a charge.
         self.rows = [*found.charges, *(exponents for exponents, _ in found.clocks)]
         self.orders = [0] * len(found.charges) + [order for _, order in found.clocks]
-        self._bounds = [
-            (i, bound) for i, bound in enumerate(bounds) if bound is not None
-        ]
+        self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
         self.anything: Allowed = (tuple(range(self.N)),) * self.length
+        #: Gives the label of a word from its counts of levels, as a tuple.
+        self.label = functools.cache(self._label)
         self._sum = functools.cache(self._add)
         self._cycle = functools.cache(self._fillings)
         self._polynomial = functools.cache(self._expand)
         self.traces = functools.lru_cache(maxsize=2**12)(self._traces)
 
-    def label(self, counts: Sequence[int]) -> Label:
-        """Return the label of a word with these counts of levels."""
-        totals = (
-            sum(q * n for q, n in zip(row, counts, strict=True)) for row in self.rows
-        )
-        return tuple(
-            x % n if n else x for x, n in zip(totals, self.orders, strict=True)
-        )
+    def _label(self, counts: Sequence[int]) -> Label:
+        totals = (sum(map(operator.mul, row, counts)) for row in self.rows)
+        pairs = zip(totals, self.orders, strict=True)
+        return tuple(total % order if order else total for total, order in pairs)
 
     def _add(self, a: Label, b: Label) -> Label | None:
         triples = zip(a, b, self.orders, strict=True)
         total = tuple((x + y) % n if n else x + y for x, y, n in triples)
-        return None if any(total[i] > bound for i, bound in self._bounds) else total
+        over = any(total[i] > bound for i, bound in self._bounds.items())
+        return None if over else total
 
     def _of_levels(self, levels: Sequence[int]) -> Label:
-        return self.label([levels.count(a) for a in range(self.N)])
+        return self.label(tuple(map(levels.count, range(self.N))))
 
     def most_labels(self) -> float:
         """Return a bound on the number of labels that the sums hold."""
-        bounds, charges = dict(self._bounds), self.orders.count(0)
         sizes = [
-            order or min(bounds.get(i, math.inf), max(row) * self.length) + 1
+            order or min(self._bounds.get(i, math.inf), max(row) * self.length) + 1
             for i, (row, order) in enumerate(zip(self.rows, self.orders, strict=True))
         ]
-        return (
-            min(math.prod(sizes), math.comb(self.length + self.N - 1, self.N - 1))
-            if charges
-            else math.prod(sizes)
-        )
+        return min(math.prod(sizes), math.comb(self.length + self.N - 1, self.N - 1))
 
     def labels(self) -> dict[Label, tuple[int, ...]]:
         """Return every label, ascending, with the level counts of one of its words."""
@@ -92,9 +85,8 @@ class Grading:
                 seen.add(site)
                 size, site = size + 1, image[site]
             if size:
-                cycles.append(
-                    self._cycle(move.levels, move.phases, size, allowed[first])
-                )
+                ways = self._cycle(move.levels, move.phases, size, allowed[first])
+                cycles.append(ways)
         return self._polynomial(tuple(sorted(cycles, key=hash)))
 
     def _fillings(
@@ -114,7 +106,5 @@ class Grading:
         self, label: Label, elements: Sequence[tuple[Move, complex]], allowed: Allowed
     ) -> int:
         """Return the dimension on which the moves have these eigenvalues."""
-        total = sum(
-            self.traces(g, allowed).get(label, 0) / value for g, value in elements
-        )
+        total = sum(self.traces(g, allowed).get(label, 0) / x for g, x in elements)
         return round(complex(total).real / len(elements))

@@ -63,6 +63,13 @@ def tidy(value: complex) -> complex:
     return value
 
 
+@functools.lru_cache(maxsize=2**10)
+def _powers(angle: float, turn: int, order: int) -> list[complex]:
+    """Return the powers, from the first, of one of the roots of exp(i angle)."""
+    angles = (angle * n + math.tau * (turn * n % order) for n in range(1, order + 1))
+    return [tidy(cmath.exp(1j * each / order)) for each in angles]
+
+
 class Group:
     """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
 
@@ -76,7 +83,10 @@ class Group:
         generators: Sequence[Move] = (),
     ) -> None:
         self.counts, self.elements, self.generators = counts, elements, generators
-        self._by_key = {move.key: (move, value) for move, value in elements}
+
+    @functools.cached_property
+    def _by_key(self) -> dict[tuple, tuple[Move, complex]]:
+        return {move.key: (move, value) for move, value in self.elements}
 
     def eigenvalue(self, move: Move) -> complex | None:
         """Return the eigenvalue of a symmetry, if the group fixes it."""
@@ -93,12 +103,11 @@ class Group:
 
     def is_kept_by(self, move: Move) -> bool:
         """Return whether `move` leaves the eigenvalue of every element as it is."""
-        pairs = (
-            (self.image_value(move, g), self.eigenvalue(g)) for g in self.generators
-        )
-        return all(
-            a is not None and b is not None and abs(a - b) < 1e-9 for a, b in pairs
-        )
+        for g in self.generators:
+            before, after = self.eigenvalue(g), self.image_value(move, g)
+            if before is None or after is None or abs(before - after) > 1e-9:
+                return False
+        return True
 
     def splits(self, move: Move) -> Iterator[tuple[complex, "Group"]]:
         """Yield each eigenvalue of a move that keeps the space, and its group."""
@@ -107,21 +116,11 @@ class Group:
             powers.append(product(move, powers[-1]))
         order, angle = len(powers), cmath.phase(tidy(last))
         cosets = [[product(g, h) for h, _ in self.elements] for g in powers[:-1]]
+        generators = [*self.generators, move]
         for turn in range(order):
-            values = [
-                tidy(
-                    cmath.exp(
-                        1j * (angle * n + 2 * math.pi * (turn * n % order)) / order
-                    )
-                )
-                for n in range(1, order + 1)
-            ]
-            new = [
-                (each, value * old)
-                for coset, value in zip(cosets, values, strict=False)
-                for each, (_, old) in zip(coset, self.elements, strict=True)
-            ]
-            yield (
-                values[0],
-                Group(self.counts, [*self.elements, *new], [*self.generators, move]),
-            )
+            values = _powers(angle, turn, order)
+            elements = list(self.elements)
+            for coset, value in zip(cosets, values, strict=False):
+                products = (value * old for _, old in self.elements)
+                elements += zip(coset, products, strict=True)
+            yield values[0], Group(self.counts, elements, generators)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..words.necklaces import roots_of_unity
 from .counting import Allowed, Grading, Label
 from .discovery import Found
@@ -90,12 +91,8 @@ def parts(
     trivial = Group(counts, [(found.move(), 1)])
     result = [Part(grading, label, trivial, (), (), grading.anything, trivial.elements)]
     for move, value in zip(generators(found), wanted, strict=True):
-        result = [
-            new
-            for old in result
-            for new in old.split(move)
-            if fits(new.values[-1], value)
-        ]
+        finer = (new for old in result for new in old.split(move))
+        result = [part for part in finer if fits(part.values[-1], value)]
     return result
 
 
@@ -110,43 +107,36 @@ def kind_counts(found: Found, counts: Sequence[int]) -> list[int]:
     return np.bincount(found.kinds, counts).astype(int).tolist()
 
 
-def with_pattern(found: Found, part: Part, pattern: Sequence[int]) -> Part:
-    """Return the piece of a sector in which the sites have these kinds, or an image."""
-
-    def keeps(move: Move) -> bool:
-        levels = _on_kinds(found, move).levels
-        return all(
-            pattern[k] == levels[a] for k, a in zip(move.image, pattern, strict=True)
+def with_patterns(found: Found, part: Part, patterns: Array) -> Iterator[Part]:
+    """Yield the piece of a sector for each row of kinds, and for that row's images."""
+    keeps = []
+    for move, _ in part.elements:
+        renamed = np.array(_on_kinds(found, move).levels)[patterns]
+        keeps.append((patterns[:, move.image] == renamed).all(axis=1))
+    kinds = np.array(found.kinds)
+    levels = [tuple(np.flatnonzero(kinds == k).tolist()) for k in np.unique(kinds)]
+    for pattern, kept in zip(patterns.tolist(), np.transpose(keeps), strict=True):
+        yield dataclasses.replace(
+            part,
+            pattern=tuple(pattern),
+            allowed=tuple(levels[kind] for kind in pattern),
+            elements=list(itertools.compress(part.elements, kept)),
         )
 
-    levels = [
-        tuple(a for a, k in enumerate(found.kinds) if k == kind)
-        for kind in range(found.N)
-    ]
-    return dataclasses.replace(
-        part,
-        pattern=tuple(pattern),
-        allowed=tuple(levels[kind] for kind in pattern),
-        elements=[each for each in part.elements if keeps(each[0])],
-    )
 
-
-def patterns(found: Found, part: Part) -> list[list[int]]:
+def least_patterns(found: Found, part: Part) -> Array:
     """Return the least arrangement of kinds in each orbit under a sector's moves."""
     counts = kind_counts(found, part.group.counts)
     charges = np.eye(len(counts), dtype=int)[1:].tolist()
-    grading = Grading(
-        Found(len(counts), found.length, np.eye(len(counts)), charges=charges)
-    )
+    kinds = Found(len(counts), found.length, np.eye(len(counts)), charges=charges)
+    grading = Grading(kinds)
     moves = {_on_kinds(found, move): 1 for move, _ in part.elements}
     space = Space(grading, [tuple(counts[1:])], list(moves.items()), grading.anything)
-    return space.packing.levels(space.words).tolist()
+    return space.packing.levels(space.words)
 
 
 def _rounded(values: Sequence[complex | None]) -> tuple:
-    return tuple(
-        x if x is None else complex(round(x.real, 6), round(x.imag, 6)) for x in values
-    )
+    return tuple(x and complex(round(x.real, 6), round(x.imag, 6)) for x in values)
 
 
 def twins(
@@ -175,11 +165,8 @@ def twins(
     result = []
     for number, part in enumerate(sectors):
         if part.pattern:
-            key = (
-                part.pattern,
-                part.label,
-                *((g, _rounded([x])) for g, x in part.elements),
-            )
+            elements = ((g, _rounded([value])) for g, value in part.elements)
+            key = part.pattern, part.label, *elements
             result.append(sources.setdefault(key, (number, False)))
             continue
         result.append(sources.setdefault(name(part, turns[0], False), (number, False)))
