@@ -14,7 +14,7 @@ from .._kernels.solvers.chebyshev import products
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.counting import Grading
-from .._kernels.symmetry.discovery import Found, discover
+from .._kernels.symmetry.discovery import Found, discover, is_quick
 from .._kernels.symmetry.moves import Move, product, tidy
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.space import Space
@@ -72,7 +72,7 @@ class Confined:
     def of(cls, H: LocalSum, ket: Array, angles: Array) -> "Confined | None":
         """Return the confined ket, if that is the cheaper way to go by these angles."""
         worth = len(ket) >= _SMALLEST and products(angles) >= _FEWEST_PRODUCTS
-        if not worth or not TermTester.can_take(H):
+        if not (worth and is_quick(H.N, len(ket)) and TermTester.can_take(H)):
             return None
         # This is several times faster than a comparison of complex numbers.
         occupied = np.flatnonzero((ket.view(float) != 0).view(np.uint16) != 0)

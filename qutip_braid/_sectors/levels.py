@@ -13,7 +13,7 @@ from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
 from .._kernels.sweeps.threads import one_core_each, thread_count
-from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.discovery import Found, is_quick
 from .._kernels.symmetry.splitting import twins
 from .maps import TaskMap
 from .sector import FEWER, Sector
@@ -160,18 +160,11 @@ def lowest(
     ]
 
 
-def system_levels(
-    system: System, count: int, vectors: bool, task_map: TaskMap
-) -> Levels:
-    """Return the lowest levels of a whole system, and any states as rows."""
-    size = system.form.shape[0]
-    count, labels = count * (count < size), {}
-    by_products = isinstance(system.form, Gates | Transfer)
-    if by_products and not count and size >= _TOO_MANY_PRODUCTS:
-        raise MemoryError(
-            f"All {size:,} eigenvalues of a circuit or a transfer matrix are too large "
-            "a job. Take those of a few of its `sectors`, or use fewer sites."
-        )
+def _worth_solving(system: System, count: int) -> list[Sector] | None:
+    """Return the sectors that hold the lowest levels; None if they would not pay."""
+    size, labels = system.form.shape[0], {}
+    if count and not is_quick(system.N, size):
+        return None
     found = system.symmetries()
     if count and not system.terms and not found.is_ordinary:
         found = found.of_sites()
@@ -180,12 +173,25 @@ def system_levels(
         counts = [(found.length + a) // found.N for a in range(found.N)]
         labels = {"charges": [int(np.dot(q, counts)) for q in found.charges]}
     sectors = split(system, found, not count, **labels)
-    if (
-        count
-        and max(s.dimension for s in sectors) > size // 3
-        and size <= _limits.MAX_INDEX
-    ):
-        # So little symmetry does not pay for a block.
+    largest = max(sector.dimension for sector in sectors)
+    hardly_split = 3 * largest > size and size <= _limits.MAX_INDEX
+    return None if count and hardly_split else sectors
+
+
+def system_levels(
+    system: System, count: int, vectors: bool, task_map: TaskMap
+) -> Levels:
+    """Return the lowest levels of a whole system, and any states as rows."""
+    size = system.form.shape[0]
+    count = count if count < size else 0
+    by_products = isinstance(system.form, Gates | Transfer)
+    if by_products and not count and size >= _TOO_MANY_PRODUCTS:
+        raise MemoryError(
+            f"All {size:,} eigenvalues of a circuit or a transfer matrix are too large "
+            "a job. Take those of a few of its `sectors`, or use fewer sites."
+        )
+    sectors = _worth_solving(system, count)
+    if sectors is None:
         values, columns = system.form.eigs(system.hermitian, vectors, False, count)
         return values, None if columns is None else columns.T
     return lowest(sectors, count, vectors, task_map)

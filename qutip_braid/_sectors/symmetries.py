@@ -8,7 +8,8 @@ from qutip import Qobj
 
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.symmetry.discovery import Found, monomial
+from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.tester import monomial
 from .._kernels.words.necklaces import roots_of_unity
 from .._storage import Value
 from .system import System
@@ -105,7 +106,8 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
     """Find the symmetries of a chain's Hamiltonian, or of any operator on equal sites.
 
     All that is reported holds to 1e-12 of the operator's size. For a sum of local
-    terms, given as a matrix or not, the search takes milliseconds at any length.
+    terms on sites of a few levels, given as a matrix or not, the search takes
+    milliseconds at any length.
 
     Parameters
     ----------

@@ -19,7 +19,7 @@ from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import on_every_site
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import TOLERANCE, Found, discover
+from .._kernels.symmetry.discovery import TOLERANCE, Found, discover, trial_matrices
 from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
 from .._kernels.symmetry.probe_tester import ProbeTester
 from .._kernels.symmetry.space import Space
@@ -63,8 +63,9 @@ def _terms(form: Form, N: int, length: int) -> LocalSum | None:
     if isinstance(form, Explicit):
         matrix = as_scipy(form.data)
         if length < 3:
-            return LocalSum(N, length, [(range(length), matrix)]) if N <= 16 else None
-        terms = recognise(matrix, N, length)
+            terms = LocalSum(N, length, [(range(length), matrix)])
+        else:
+            terms = recognise(matrix, N, length)
         if terms and length > 3 and any(len(s) == length for s, _ in terms.terms):
             return None
     return terms if terms and terms.N == N and TermTester.can_take(terms) else None
@@ -120,13 +121,13 @@ class System:
 
     @functools.cached_property
     def tester(self) -> Tester:
+        what, instead = "The search for symmetries", "Use fewer sites or levels."
         if self.terms:
+            size, count = TermTester.entries(self.terms), len(self.terms.terms)
+            _limits.require_vectors(size, 2 * count + 10, what, instead)
             return TermTester(self.terms)
-        what = "Finding the symmetries of an operator that is no sum of local terms"
-        vectors = 30 + 3 * min(self.N, 12) ** 2
-        _limits.require_dense(
-            (self.form.shape[0], 1), what, "Use fewer sites.", vectors
-        )
+        vectors = 30 + 3 * trial_matrices(self.N)
+        _limits.require_vectors(self.form.shape[0], vectors, what, instead)
         return ProbeTester(self.form.product, self.N, self.length)
 
     def symmetries(self, shift_tolerance: float = TOLERANCE) -> Found:

@@ -8,6 +8,7 @@ from helpers import (
     assert_close,
     complex_model,
     normal,
+    peak_bytes,
     random_operator,
     real_model,
 )
@@ -161,3 +162,33 @@ def test_many_levels(N):
 
 def test_an_imaginary_constant_is_not_conjugated_between_twin_sectors():
     check_sectors(total((X & X) + (Y & Y), 5) + 2j)
+
+
+def bosons(N, length, dtype):
+    a, chain = qutip.destroy(N), qb.Chain(qb.YangModel(N), length, "open")
+    terms = (a.dag() & a) + (a & a.dag()), 0.7 * a.dag() ** 2 * a**2
+    return sum(qb.site_sum(chain, term, dtype=dtype) for term in terms)
+
+
+@pytest.mark.parametrize("dtype", ["braid", "csr"])
+@pytest.mark.parametrize(("N", "length"), [(20, 2), (14, 3)])
+def test_sites_of_many_levels_keep_their_charge(N, length, dtype):
+    found = qb.symmetries(bosons(N, length, dtype))
+    assert found.charges == (qutip.num(N),)
+    assert found.mirror
+    assert len(qb.symmetries(qb.Chain(qb.YangModel(N), length)).charges) == N - 1
+
+
+@pytest.mark.parametrize("dtype", ["braid", "csr"])
+def test_sites_of_very_many_levels_need_no_dense_terms(dtype):
+    H, two = bosons(100, 2, dtype), qutip.basis([100, 100], [1, 1])
+
+    def work():
+        found = qb.symmetries(H)
+        assert (found.mirror, found.charges) == (True, ())
+        # Two bosons have the matrix [[0, 2], [2, 1.4]] on their even states.
+        kept = qb.evolve(H, two, [0, 0.05], e_ops=two.to("csr").proj()).expect[0][-1]
+        gap = np.hypot(2, 0.7)
+        assert_close(kept, 1 - (2 / gap * np.sin(0.05 * gap)) ** 2, 1e-10)
+
+    assert peak_bytes(work) < 100**4

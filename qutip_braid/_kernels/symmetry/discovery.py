@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from ..solvers.dense import eigh
 from ..words.necklaces import divisors, roots_of_unity
 from .lattice import Lattice
 from .moves import Move
-from .tester import Tester
+from .tester import MOST_LEVELS, Tester
 
 #: A symmetry holds if it does to this, relative to the size of the operator.
 TOLERANCE = 1e-12
 # Above this N, only the ordinary basis and the frame are tried.
-_MOST_LEVELS = 12
+_ALL_BASES = 12
 _ALL_PERMUTATIONS = 4
 _LARGEST_GROUP = 5040
 # Eigenvalues this close, relative to the largest, count as one in choosing a basis.
@@ -59,13 +59,8 @@ class Found:
 
     def move(self, shift: int = 0, reverse: bool = False) -> Move:
         """Return a move of the sites alone."""
-        return Move(
-            self.length,
-            shift % self.length,
-            reverse,
-            tuple(range(self.N)),
-            (1,) * self.N,
-        )
+        levels, phases = tuple(range(self.N)), (1,) * self.N
+        return Move(self.length, shift % self.length, reverse, levels, phases)
 
     def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
         """Return a move of the levels alone."""
@@ -85,22 +80,19 @@ def _hermitian_basis(N: int) -> Array:
     return np.array(basis + [np.diag(d / np.linalg.norm(d)) for d in steps], complex)
 
 
-def _responses(tester: Tester, matrices: Array, summed: bool) -> tuple[Array, Array]:
+def _responses(commutator: Callable[[Array], Array], qs: Array) -> tuple[Array, Array]:
     """Return the singular values of q -> [q, A], ascending, and the q of each."""
-    columns = np.array([tester.commutator(q, summed) + 0j for q in matrices]).view(
-        float
-    )
-    square = np.zeros((len(matrices),) * 2)
+    columns = np.array([commutator(q) for q in qs], dtype=complex).view(float)
+    square = np.zeros((len(qs), len(qs)))
     triangle = np.linalg.qr(columns.T, mode="r")
     square[: len(triangle)] = triangle
     _, values, weights = np.linalg.svd(square)
-    return values[::-1], np.tensordot(weights[::-1], matrices, 1)
+    return values[::-1], np.tensordot(weights[::-1], qs, 1)
 
 
 def _generic(matrices: Array) -> Array:
-    return np.tensordot(
-        np.random.default_rng(1).normal(size=len(matrices)), matrices, 1
-    )
+    weights = np.random.default_rng(1).normal(size=len(matrices))
+    return np.tensordot(weights, matrices, 1)
 
 
 def _eigenbasis(matrices: Sequence[Array]) -> Array:
@@ -111,9 +103,10 @@ def _eigenbasis(matrices: Sequence[Array]) -> Array:
         for space in spaces:
             values, vectors = eigh(space.conj().T @ matrix @ space)
             cuts = np.flatnonzero(np.diff(values) > _CLOSE * np.abs(matrix).max())
-            finer += (
-                np.split(space @ vectors, cuts + 1, axis=1) if cuts.size else [space]
-            )
+            if cuts.size:
+                finer += np.split(space @ vectors, cuts + 1, axis=1)
+            else:
+                finer.append(space)
         spaces = finer
     basis = np.hstack(spaces)
     largest = basis[np.abs(basis).round(9).argmax(axis=0), range(len(basis))]
@@ -131,10 +124,8 @@ def _bases(tester: Tester, values: Array, matrices: Array) -> Iterator[Array]:
     charge, ladder = _generic(matrices[values <= TOLERANCE]), np.diag(np.arange(N))
     # A symmetry takes the q of a simple singular value to ±q, so permutes its levels.
     gaps = np.minimum(np.diff(values, prepend=-np.inf), np.diff(values, append=np.inf))
-    simple = [
-        matrices[i] for i in np.argsort(-gaps)[:4] if gaps[i] > _CLOSE * values[-1]
-    ]
-    hints = [*tester.covariants(), *simple]
+    simple = [i for i in np.argsort(-gaps)[:4] if gaps[i] > _CLOSE * values[-1]]
+    hints = [*tester.covariants(), *matrices[simple]]
     for first in ([ladder, frame @ ladder @ frame] if charge.any() else []) + hints:
         yield _eigenbasis([charge, first, *hints, ladder])
 
@@ -142,7 +133,7 @@ def _bases(tester: Tester, values: Array, matrices: Array) -> Iterator[Array]:
 def level_permutations(N: int) -> list[tuple[int, ...]]:
     """Return the permutations of the levels that are tried, the likeliest first."""
     levels = tuple(range(N))
-    swaps = itertools.combinations(levels, 2) if N <= _MOST_LEVELS else ()
+    swaps = itertools.combinations(levels, 2) if N <= _ALL_BASES else ()
     tried = [levels[::-1]]
     tried += [tuple({a: b, b: a}.get(k, k) for k in levels) for a, b in swaps]
     tried += [tuple(-k % N for k in levels), (*levels[1:], 0)]
@@ -150,21 +141,7 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
     return [each for each in dict.fromkeys(tried) if each != levels]
 
 
-def monomial(levels: Sequence[int], phases: Sequence[complex] | Array) -> Array:
-    """Return the matrix that takes level a to ``phases[a]`` times ``levels[a]``."""
-    return np.eye(len(levels))[:, list(levels)] * np.array(phases)
-
-
-def _tidy(phases: Array) -> tuple[complex, ...]:
-    """Make the phases on the axes exact."""
-    return tuple(
-        np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases).tolist()
-    )
-
-
-def _flip(
-    tester: Tester, levels: tuple[int, ...], weights: dict
-) -> tuple[complex, ...] | None:
+def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | None:
     """Return the phases that make a permutation of the levels a symmetry, if any."""
     changes, overlaps = tester.overlaps(levels)
     found = dict(zip(map(tuple, changes.tolist()), overlaps, strict=True))
@@ -177,8 +154,9 @@ def _flip(
     cycle = [0]
     while levels[cycle[-1]]:
         cycle.append(levels[cycle[-1]])
-    tidy = _tidy(phases / phases[cycle].prod() ** (1 / len(cycle)))
-    return tidy if tester.product_error(monomial(levels, tidy)) <= TOLERANCE else None
+    phases /= phases[cycle].prod() ** (1 / len(cycle))
+    phases = np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases)
+    return phases if tester.level_error(levels, phases) <= TOLERANCE else None
 
 
 def _generated(group: set[tuple[int, ...]], generators: list[tuple[int, ...]]) -> None:
@@ -197,7 +175,7 @@ def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
     lattice = Lattice(changes[order], np.zeros(len(order)))
 
     def holds(phases: Array) -> bool:
-        return tester.product_error(np.diag(phases)) <= TOLERANCE
+        return tester.level_error(same, phases) <= TOLERANCE
 
     charges = [tuple(q.tolist()) for q in lattice.charges() if holds(np.exp(1j * q))]
     clocks = [
@@ -207,8 +185,9 @@ def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
     ]
     flips, group = [], {same}
     for levels in level_permutations(N):
-        if levels not in group and (phases := _flip(tester, levels, weights)):
-            flips.append((levels, phases))
+        phases = None if levels in group else _flip(tester, levels, weights)
+        if phases is not None:
+            flips.append((levels, tuple(phases.tolist())))
             _generated(group, [each for each, _ in flips])
     score = len(charges), len(group) * math.prod(n for _, n in clocks)
     return score, dataclasses.replace(
@@ -219,39 +198,52 @@ def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
 def _kinds(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
     """Return a number for each level that every site keeps, or () if there is none."""
     centred = np.array(charges) - np.mean(charges, axis=1, keepdims=True)
-    diagonals = np.array([np.diag(q) for q in np.linalg.qr(centred.T)[0].T])
-    values, matrices = _responses(tester, diagonals, summed=False)
-    generic = _generic(matrices[values <= TOLERANCE]).diagonal().real
+    values, diagonals = _responses(tester.site_commutator, np.linalg.qr(centred.T)[0].T)
+    generic = _generic(diagonals[values <= TOLERANCE])
     firsts = (np.abs(generic[:, None] - generic) < _CLOSE).argmax(axis=1)
     kinds = np.unique(firsts, return_inverse=True)[1]
-    exact = np.abs(tester.commutator(np.diag(kinds), False)).max() <= TOLERANCE
+    exact = np.abs(tester.site_commutator(kinds)).max() <= TOLERANCE
     return tuple(kinds.tolist()) if exact and kinds.any() else ()
+
+
+def _on_sites(tester: Tester, shift_tolerance: float) -> Found:
+    """Return the shift and the mirror."""
+    length, none = tester.length, Found(tester.N, tester.length, np.eye(tester.N))
+
+    def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
+        for shift in shifts:
+            if tester.site_error(none.move(shift, reverse).image) <= tolerance:
+                return shift
+        return None
+
+    cell = first(divisors(length)[:-1] or [1], False, shift_tolerance)
+    mirror = first(range(cell or length), True, TOLERANCE) if length > 1 else None
+    return dataclasses.replace(none, cell=cell, mirror=mirror)
+
+
+def trial_matrices(N: int) -> int:
+    """Return how many commutators the search holds at once."""
+    return N * N if N <= _ALL_BASES else min(N, MOST_LEVELS)
+
+
+def is_quick(N: int, size: int) -> bool:
+    """Return whether the search costs no more than some products on `size` states."""
+    return N ** (6 if N <= _ALL_BASES else 5) <= 100 * size
 
 
 def discover(tester: Tester, shift_tolerance: float = TOLERANCE) -> Found:
     """Return the symmetries that hold to rounding."""
-    N, length = tester.N, tester.length
-    found = Found(N, length, np.eye(N))
-    shifts = divisors(length)[:-1] or [1]
-    cells = (
-        n for n in shifts if tester.site_error(found.move(n).image) <= shift_tolerance
-    )
-    cell = next(cells, None)
-    centres = range(cell or length) if length > 1 else ()
-    mirrors = (
-        n for n in centres if tester.site_error(found.move(n, True).image) <= TOLERANCE
-    )
-    found = Found(N, length, np.eye(N), cell, next(mirrors, None))
-
+    N, found = tester.N, _on_sites(tester, shift_tolerance)
+    if N > MOST_LEVELS:
+        return found
     values, matrices = np.zeros(0), np.zeros((0, N, N))
-    if N <= _MOST_LEVELS:
-        values, matrices = _responses(tester, _hermitian_basis(N), summed=True)
+    if N <= _ALL_BASES:
+        values, matrices = _responses(tester.commutator, _hermitian_basis(N))
     tried: list[Array] = []
     best = (-1, 0), found, tester
     for basis in _bases(tester, values, matrices):
-        if any(
-            np.abs(old.conj().T @ basis).max(axis=0).min() > 1 - 1e-15 for old in tried
-        ):
+        matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
+        if max(matches, default=0) > 1 - 1e-15:
             continue
         rotated = tester.rotated(basis) if tried else tester
         tried.append(basis)

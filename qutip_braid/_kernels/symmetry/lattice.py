@@ -47,21 +47,18 @@ class Lattice:
 
     def charges(self) -> list[Array]:
         """Return the continuous ones, in echelon form and the least natural numbers."""
-        rows = [
-            list(map(Fraction, c)) for c in self._columns[len(self._orders) :].tolist()
-        ]
+        free = self._columns[len(self._orders) :]
+        rows = [list(map(Fraction, column)) for column in free.tolist()]
         for i in range(len(rows)):
             rows[i:] = sorted(rows[i:], key=lambda row: [x == 0 for x in row])
             pivot = next(j for j, x in enumerate(rows[i]) if x)
             unit = [x / rows[i][pivot] for x in rows[i]]
-            rows = [
-                [x - row[pivot] * y for x, y in zip(row, unit, strict=True)]
-                for row in rows
-            ]
+            for row in rows:
+                if factor := row[pivot]:
+                    row[:] = [x - factor * y for x, y in zip(row, unit, strict=True)]
             rows[i] = unit
-        scales = (math.lcm(*(x.denominator for x in row)) for row in rows)
-        whole = (
-            np.array([int(x * n) for x in row])
-            for row, n in zip(rows, scales, strict=True)
-        )
-        return [charge - charge.min() for charge in whole]
+        charges = []
+        for row in rows:
+            least, scale = min(row), math.lcm(*(x.denominator for x in row))
+            charges.append(np.array([int((x - least) * scale) for x in row]))
+        return charges

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..solvers.probes import random_phases
 from ..sweeps.circuit import on_every_site
 from ..words.indices import relabelled, word_offsets
-from .tester import BUDGET, Tester, contents, on_axis
+from .tester import BUDGET, Tester, contents, monomial, on_axis
 
 
 class ProbeTester(Tester):
@@ -17,7 +17,7 @@ class ProbeTester(Tester):
 
     def __init__(self, apply: Callable[[Array], Array], N: int, length: int) -> None:
         self.N, self.length, self._apply, size = N, length, apply, N**length
-        few = (size * N) ** 2 * length <= BUDGET // 16
+        few = (size * N) ** 2 * length <= BUDGET
         self._x = np.eye(size, dtype=complex) if few else random_phases(1, size)
         self._y = apply(self._x)
         self.scale = float(np.abs(self._y).max()) or 1.0
@@ -29,13 +29,17 @@ class ProbeTester(Tester):
         words = word_offsets(self.N, self.length, image)
         return self._error(lambda x: x.take(words, axis=1))
 
-    def product_error(self, u: Array) -> float:
-        return self._error(on_every_site(u, self.length))
+    def level_error(self, levels: Sequence[int], phases: Array) -> float:
+        return self._error(on_every_site(monomial(levels, phases), self.length))
 
-    def commutator(self, q: Array, summed: bool) -> Array:
+    def commutator(self, q: Array) -> Array:
+        return self._commutator(q, np.ones(self.length))
+
+    def site_commutator(self, diagonal: Array) -> Array:
         # Random weights on the sites stand for each site by itself.
-        weights = np.ones(self.length) if summed else random_phases(self.length)
+        return self._commutator(np.diag(diagonal), random_phases(self.length))
 
+    def _commutator(self, q: Array, weights: Array) -> Array:
         def total(x: Array) -> Array:
             result = np.zeros(x.shape, dtype=complex)
             for site, weight in enumerate(weights):
@@ -53,7 +57,7 @@ class ProbeTester(Tester):
     def _by_content(self) -> tuple[Array, Array, Array, Array]:
         """The counts, each word's, some of them, and a random vector on each."""
         counts, which = contents(self.N, self.length)
-        most = max(BUDGET // 16 // len(which), 3)
+        most = max(BUDGET // len(which), 3)
         some = np.argsort(-np.bincount(which), kind="stable")[:most]
         return counts, which, some, random_phases(len(which)) * (which == some[:, None])
 
@@ -64,7 +68,9 @@ class ProbeTester(Tester):
         products = (self._apply(x) / self.scale).conj() * (renamed / self.scale)
         for source, row in zip(some, products, strict=True):
             totals = np.bincount(which, row.real) + 1j * np.bincount(which, row.imag)
-            yield counts - counts[source], totals / (np.bincount(which) * len(some))
+            reached = np.flatnonzero(totals)
+            shares = np.bincount(which)[reached] * len(some)
+            yield counts[reached] - counts[source], totals[reached] / shares
 
     def is_real(self) -> bool:
         return self._error(np.conj) <= 1e-14

@@ -5,12 +5,13 @@ import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..arrays import Array
 from ..solvers.probes import random_phases
 from ..terms.operator import LocalSum
-from ..words.indices import relabelled
-from .tester import BUDGET, Tester, contents, on_axis
+from ..words.indices import digits, relabelled
+from .tester import BUDGET, MOST_LEVELS, Tester, contents, on_axis
 
 _term_contents = functools.lru_cache(maxsize=16)(contents)
 
@@ -24,18 +25,15 @@ def _components(N: int, matrix: Array, span: int) -> dict[tuple[int, ...], Array
             legs = part.reshape((N ** len(kept), N, N ** (span - 1 - site)) * 2)
             mean = np.einsum("iajkal->ijkl", legs) / N
             rest = legs - np.einsum("ijkl,ab->iajkbl", mean, np.eye(N))
-            split |= {
-                key: x for key, x in ((kept, mean), ((*kept, site), rest)) if x.any()
-            }
-        parts = split
+            split[kept], split[*kept, site] = mean, rest
+        parts = {kept: part for kept, part in split.items() if part.any()}
     return {kept: x.reshape((N,) * 2 * len(kept)) for kept, x in parts.items() if kept}
 
 
 def _ascending(sites: Sequence[int], tensor: Array) -> tuple[tuple[int, ...], Array]:
     order = sorted(range(len(sites)), key=sites.__getitem__)
-    return tuple(sorted(sites)), tensor.transpose(
-        order + [len(order) + i for i in order]
-    )
+    axes = order + [len(order) + i for i in order]
+    return tuple(sorted(sites)), tensor.transpose(axes)
 
 
 class TermTester(Tester):
@@ -46,7 +44,8 @@ class TermTester(Tester):
     """
 
     def __init__(self, op: LocalSum) -> None:
-        self.N, self.length = N, _ = op.N, op.length
+        N = op.N
+        self.N, self.length = N, op.length
         split: dict[int, dict[tuple[int, ...], Array]] = {}
         total: dict[tuple[int, ...], Array] = {}
         for sites, matrix in op.terms:
@@ -63,22 +62,38 @@ class TermTester(Tester):
         for key, part in self._parts.items():
             matrix = part.reshape(N ** len(key), -1)
             distinct.setdefault(len(key), {})[matrix.tobytes()] = matrix
+        self._hold({n: np.array([*each.values()]) for n, each in distinct.items()})
+
+    def _hold(self, stacks: dict[int, Array]) -> None:
         #: The distinct parts on each number of sites, as a stack of matrices.
-        self._stacks = {n: np.array([*each.values()]) for n, each in distinct.items()}
+        self._stacks = stacks
+        self._places = {span: np.nonzero(stack) for span, stack in stacks.items()}
+
+    def _with(self, stacks: dict[int, Array]) -> "TermTester":
+        """Return a tester of other parts, for questions about the levels only."""
+        result = copy.copy(self)
+        result._hold(stacks)
+        return result
+
+    @staticmethod
+    def entries(op: LocalSum) -> int:
+        """Return the entries of the widest term, as a dense matrix."""
+        return max((matrix.shape[0] ** 2 for _, matrix in op.terms), default=0)
 
     @staticmethod
     def can_take(op: LocalSum) -> bool:
         """Return whether the terms are narrow enough to be held as dense matrices."""
-        span = max((len(sites) for sites, _ in op.terms), default=0)
-        return span <= 2 or op.N ** (2 * span + 2) <= BUDGET // 128
+        if all(len(sites) <= 2 for sites, _ in op.terms):
+            return TermTester.entries(op) <= MOST_LEVELS**4
+        return TermTester.entries(op) * op.N**2 <= BUDGET // 8
 
     def without_field(self) -> Tester | None:
-        rest, fields = copy.copy(self), self._stacks.get(1, np.zeros(0))
-        rest._stacks = {span: stack for span, stack in self._stacks.items() if span > 1}
+        fields = self._stacks.get(1, np.zeros(0))
+        rest = self._with({n: stack for n, stack in self._stacks.items() if n > 1})
         uniform = sum(len(sites) == 1 for sites in self._parts) == self.length
         if not uniform or np.abs(fields - fields[0]).max() > 1e-12:
             return None
-        return rest if np.abs(rest.commutator(fields[0], True)).max() <= 1e-12 else None
+        return rest if np.abs(rest.commutator(fields[0])).max() <= 1e-12 else None
 
     def site_error(self, image: Sequence[int]) -> float:
         error = 0.0
@@ -89,46 +104,55 @@ class TermTester(Tester):
                 break
         return error
 
-    def _conjugated(self, u: Array) -> dict[int, Array]:
+    def level_error(self, levels: Sequence[int], phases: Array) -> float:
+        error = 0.0
+        for span, stack in self._stacks.items():
+            words = relabelled(self.N, span, levels)
+            factors = functools.reduce(np.kron, [phases] * span)
+            # If the entries that are not 0 go to their equals, so do the zeros.
+            which, rows, columns = self._places[span]
+            moved = stack[which, words[rows], words[columns]]
+            moved *= factors.conj()[rows] * factors[columns]
+            error = max(error, np.abs(moved - stack[which, rows, columns]).max())
+        return error
+
+    def commutator(self, q: Array) -> Array:
+        pieces = [np.zeros(1)]
+        for span, stack in self._stacks.items():
+            total = np.zeros_like(stack)
+            for site in range(span):
+                total += on_axis(q, stack, len(stack) * self.N**site)
+                total -= on_axis(q.T, stack, len(stack) * self.N ** (span + site))
+            pieces.append(total.ravel())
+        return np.concatenate(pieces)
+
+    def site_commutator(self, diagonal: Array) -> Array:
+        # The largest entry that takes a site from each level to each other.
+        links = np.zeros((self.N, self.N))
+        for span, stack in self._stacks.items():
+            which, rows, columns = self._places[span]
+            ends = digits(rows, self.N, span), digits(columns, self.N, span)
+            np.maximum.at(links, ends, np.abs(stack[which, rows, columns])[:, None])
+        return np.ravel((diagonal[:, None] - diagonal) * links)
+
+    def rotated(self, basis: Array) -> Tester:
         stacks = dict(self._stacks)
         for span, stack in stacks.items():
             for axis in range(2 * span):
-                factor = u.conj().T if axis < span else u.T
+                factor = basis.conj().T if axis < span else basis.T
                 stacks[span] = on_axis(factor, stacks[span], len(stack) * self.N**axis)
-        return stacks
-
-    def product_error(self, u: Array) -> float:
-        moved = self._conjugated(u)
-        return max(
-            (np.abs(moved[n] - x).max() for n, x in self._stacks.items()), default=0
-        )
-
-    def commutator(self, q: Array, summed: bool) -> Array:
-        pieces = [np.zeros(1)]
-        for span, stack in self._stacks.items():
-            each = [
-                on_axis(q, stack, len(stack) * self.N**site)
-                - on_axis(q.T, stack, len(stack) * self.N ** (span + site))
-                for site in range(span)
-            ]
-            pieces.append(np.ravel(np.sum(each, axis=0) if summed else each))
-        return np.concatenate(pieces)
-
-    def rotated(self, basis: Array) -> Tester:
-        # Only questions about levels are put to the result.
-        result = copy.copy(self)
-        result._stacks = self._conjugated(basis)
-        return result
+        return self._with(stacks)
 
     def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
         for span, stack in self._stacks.items():
             words = relabelled(self.N, span, levels)
-            products = (stack.conj() * stack[:, words][:, :, words]).sum(axis=0)
-            counts, which = _term_contents(self.N, span)
-            member = which == np.arange(len(counts))[:, None]
-            totals = member @ products @ member.T
-            rows, columns = np.nonzero(totals)
-            yield counts[rows] - counts[columns], totals[rows, columns]
+            which, rows, columns = self._places[span]
+            moved = stack[which, words[rows], words[columns]]
+            products = stack[which, rows, columns].conj() * moved
+            counts, content = _term_contents(self.N, span)
+            # SciPy adds up the products that lead between the same two contents.
+            totals = sp.csr_array((products, (content[rows], content[columns]))).tocoo()
+            yield counts[totals.row] - counts[totals.col], totals.data
 
     def is_real(self) -> bool:
         return all(np.abs(stack.imag).max() <= 1e-14 for stack in self._stacks.values())
@@ -136,13 +160,10 @@ class TermTester(Tester):
     def covariants(self) -> list[Array]:
         total, weights = np.zeros((self.N,) * 2, dtype=complex), random_phases(97)
         for span, stack in self._stacks.items():
-            powers = (
-                stack + 0.7j * stack @ stack + 0.4 * stack @ stack.conj().swapaxes(1, 2)
-            )
+            powers = stack + stack @ (0.7j * stack + 0.4 * stack.conj().swapaxes(1, 2))
             mixed = np.einsum("k,kij->ij", np.resize(weights, len(stack)), powers)
             for site in range(span):
-                legs = mixed.reshape(
-                    (self.N**site, self.N, self.N ** (span - 1 - site)) * 2
-                )
+                shape = self.N**site, self.N, self.N ** (span - 1 - site)
+                legs = mixed.reshape(shape * 2)
                 total += weights[-1 - site] * np.einsum("iajibj->ab", legs)
         return [total + total.conj().T]

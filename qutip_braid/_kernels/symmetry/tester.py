@@ -10,25 +10,37 @@ import numpy as np
 
 from ..arrays import Array
 
-# Numbers that one question may take.
-BUDGET = 2**23
+#: The numbers that one question may take.
+BUDGET = 2**19
+#: Above this N, only the shift and the mirror are looked for.
+MOST_LEVELS = 64
 
 
 def contents(N: int, length: int) -> tuple[Array, Array]:
     """Return the distinct counts of levels in a word, and which each word has."""
-    counts, which = np.zeros((1, N), dtype=np.int64), np.zeros(1, dtype=np.intp)
-    for _ in range(length):
-        longer = (counts[:, None] + np.eye(N, dtype=np.int64)).reshape(-1, N)
-        counts, inverse = np.unique(longer, axis=0, return_inverse=True)
-        which = inverse.reshape(-1, N)[which].ravel()
-    return counts, which
+    # A word in ascending order stands for all with its counts.
+    ascending, which = np.zeros((1, 0), dtype=np.int64), np.zeros(1, dtype=np.intp)
+    for size in range(1, length + 1):
+        added = np.tile(np.arange(N), len(ascending))
+        longer = np.sort(np.column_stack([ascending.repeat(N, axis=0), added]))
+        keys = longer @ N ** np.arange(size)
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        ascending, which = longer[first], inverse.reshape(-1, N)[which].ravel()
+    return (ascending[..., None] == np.arange(N)).sum(axis=1, dtype=np.int8), which
+
+
+def monomial(levels: Sequence[int], phases: Sequence[complex] | Array) -> Array:
+    """Return the matrix that takes level a to ``phases[a]`` times ``levels[a]``."""
+    return np.eye(len(levels))[:, list(levels)] * np.array(phases)
 
 
 def on_axis(matrix: Array, x: Array, before: int) -> Array:
     """Apply a one-site matrix to the index that has `before` values above it."""
-    return np.einsum("ab,ibj->iaj", matrix, x.reshape(before, len(matrix), -1)).reshape(
-        x.shape
-    )
+    legs = x.reshape(before, len(matrix), -1)
+    if len(matrix) <= 4:
+        return np.einsum("ab,ibj->iaj", matrix, legs).reshape(x.shape)
+    image = legs[..., 0] @ matrix.T if legs.shape[2] == 1 else matrix @ legs
+    return image.reshape(x.shape)
 
 
 class Tester(ABC):
@@ -42,12 +54,16 @@ class Tester(ABC):
         """Return how much A changes when each site k is moved to ``image[k]``."""
 
     @abstractmethod
-    def product_error(self, u: Array) -> float:
-        """Return the size of [u ⊗ ... ⊗ u, A]."""
+    def level_error(self, levels: Sequence[int], phases: Array) -> float:
+        """Return the size of [u ⊗ ... ⊗ u, A], for the `monomial` u."""
 
     @abstractmethod
-    def commutator(self, q: Array, summed: bool) -> Array:
-        """Return entries of [Σ_k q_k, A], or of each [q_k, A]: linear in q."""
+    def commutator(self, q: Array) -> Array:
+        """Return entries of [Σ_k q_k, A], which are linear in q."""
+
+    @abstractmethod
+    def site_commutator(self, diagonal: Array) -> Array:
+        """Return numbers, linear in a diagonal q, that vanish if each [q_k, A] does."""
 
     @abstractmethod
     def rotated(self, basis: Array) -> "Tester":
@@ -74,10 +90,9 @@ class Tester(ABC):
 
         A' is A with level ``levels[a]`` renamed a.
         """
-        none = np.zeros((1, self.N), dtype=np.int64), np.zeros(1, dtype=complex)
-        changes, values = map(
-            np.concatenate, zip(none, *self._overlaps(levels), strict=True)
-        )
+        none = np.zeros((1, self.N), dtype=np.int8), np.zeros(1, dtype=complex)
+        parts = zip(none, *self._overlaps(levels), strict=True)
+        changes, values = map(np.concatenate, parts)
         changes, which = np.unique(changes, axis=0, return_inverse=True)
         totals = np.zeros(len(changes), dtype=complex)
         np.add.at(totals, which.ravel(), values)
