@@ -1,12 +1,15 @@
 """The type of the arrays that kernels take, and what all kernels do with them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# An operator, known by what it does to vectors.
+Product = Callable[[Array], Array]
 
 AMPLITUDE_BYTES = 16
 

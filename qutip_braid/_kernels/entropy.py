@@ -24,9 +24,8 @@ def renyi(weights: Array, alpha: float) -> Array:
     elif alpha == math.inf:
         entropy = -np.log(largest)
     elif abs(alpha - 1) < 0.25:
-        entropy = np.log1p((p * np.expm1((alpha - 1) * logs)).sum(axis=-1)) / (
-            1 - alpha
-        )
+        excess = (p * np.expm1((alpha - 1) * logs)).sum(axis=-1)
+        entropy = np.log1p(excess) / (1 - alpha)
     else:
         scaled = np.where(p > 0, (p / largest[..., None]) ** alpha, 0).sum(axis=-1)
         entropy = alpha / (1 - alpha) * np.log(largest) + np.log(scaled) / (1 - alpha)

@@ -154,3 +154,8 @@ def derivative_at(model: Model, order: int, theta: complex = 0) -> Array:
         return matrix_at(model, theta) if theta else np.eye(model.N**2)
     what = f"The derivative of order {order}"
     return require_finite(model._derivative(order, theta), what, "Use a lower order.")
+
+
+def generic_braids(model: Model) -> list[Array]:
+    """Return R̂ at two θ that are special in no way, to test a law on."""
+    return [matrix_at(model, theta * model._scale) for theta in (0.83, -0.57)]

@@ -61,10 +61,8 @@ class BraidModel(Model, kind="BraidModel"):
 
     def __init__(self, N: int, m_plus: ArrayLike, m_minus: ArrayLike) -> None:
         N = _checks.integer(N, "N", 2)
-        plus, minus = (
-            _parameters(m_plus, "m_plus", N),
-            _parameters(m_minus, "m_minus", N),
-        )
+        plus = _parameters(m_plus, "m_plus", N)
+        minus = _parameters(m_minus, "m_minus", N)
         table = np.concatenate([plus.ravel(), minus.ravel()])[parameter_index(N)]
         self._set(N=N, m_plus=plus, m_minus=minus, _table=_checks.array(table, "m"))
 

@@ -18,6 +18,12 @@ _AS_PRINTED = "CustomModel.from_r_matrix takes R as papers print it."
 _PROBES = ((0.531, 0.377), (-0.293, 0.719))
 
 
+def _allowed(derivatives: Array, order: int) -> float:
+    """Return the error that a derivative may have, beside its natural size."""
+    slope, own = np.abs(derivatives[[1, order]]).max(axis=(1, 2))
+    return _TOLERANCE * max(1, own, slope**order)
+
+
 class CustomModel(Model, kind="CustomModel"):
     """A model from your own braid matrix.
 
@@ -63,7 +69,8 @@ class CustomModel(Model, kind="CustomModel"):
         N = _checks.integer(N, "N", 2)
         require_two_site(N)
         require_callable(function, "function")
-        require_callable(abs if derivative is None else derivative, "derivative")
+        if derivative is not None:
+            require_callable(derivative, "derivative")
         self._set(N=N, function=function, _given_derivative=derivative, _contours={})
         self._check_normalisation()
         self._set(_scale=self._find_scale())
@@ -101,10 +108,8 @@ class CustomModel(Model, kind="CustomModel"):
         >>> (model.derivative() - P / 2).norm() < 1e-12
         True
         """
-        N, multiplicative = (
-            _checks.integer(N, "N", 2),
-            _checks.flag(multiplicative, "multiplicative"),
-        )
+        N = _checks.integer(N, "N", 2)
+        multiplicative = _checks.flag(multiplicative, "multiplicative")
         return cls(N, BraidForm(N, function, multiplicative))
 
     @classmethod
@@ -176,21 +181,16 @@ class CustomModel(Model, kind="CustomModel"):
 
     def _derivative(self, order: int, at: complex = 0) -> Array:
         if self._given_derivative is not None and not at:
-            return read_matrix(
-                self._given_derivative(order), f"derivative({order})", self.N
-            )
+            given = self._given_derivative(order)
+            return read_matrix(given, f"derivative({order})", self.N)
         (values, errors), centre = self._contour(at), self._matrix(at or 0.0)
-        if (
-            np.isinf(errors[0])
-            or np.abs(values[0] - centre).max() > 1e-9 * np.abs(centre).max()
-        ):
+        drift = np.abs(values[0] - centre).max()
+        if np.isinf(errors[0]) or drift > 1e-9 * np.abs(centre).max():
             cause = (
                 f"function does not take a complex theta, or is not analytic at {at}. "
                 "Write it with numpy or cmath, without math, abs or .real"
             )
-        elif order > contour.MAX_ORDER or errors[order] > _TOLERANCE * max(
-            1, np.abs(values[order]).max(), np.abs(values[1]).max() ** order
-        ):
+        elif order > contour.MAX_ORDER or errors[order] > _allowed(values, order):
             cause = (
                 f"the contour integral does not reach {_TOLERANCE}, as happens near a "
                 "pole or at a high order. Remove any scalar denominator from function"

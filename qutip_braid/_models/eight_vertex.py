@@ -42,10 +42,8 @@ def _elliptic(theta: complex, p: float, q: float) -> tuple[complex, complex]:
     for _ in range(doublings):
         square, rest = y * y, 1 - q * y**2 * y**2 if q else 1
         bend = square * (2 * q * square - p)
-        y, slope = (
-            2 * y * slope / rest,
-            ((slope**2 + bend) * rest + 4 * (1 - rest) * slope**2) / rest**2,
-        )
+        top = (slope**2 + bend) * rest + 4 * (1 - rest) * slope**2
+        y, slope = 2 * y * slope / rest, top / rest**2
     return y, slope
 
 

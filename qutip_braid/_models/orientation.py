@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.arrays import Array
 from .._kernels.solvers.probes import random_phases
-from .base import Model, matrix_at, mirrored, swapped
+from .base import Model, generic_braids, matrix_at, mirrored, swapped
 from .braid import BraidModel
 
 # Short rings have coincidences. From this length on, all rings behave alike.
@@ -37,26 +37,21 @@ def _orderings(bond: Array, R: Array, bras: Array, kets: Array) -> Array:
     on_bra = np.einsum("aibj,ki->kjab", R, bras)
     sites, values = np.einsum("kiab,ki->kab", on_ket, bras), []
     for k in range(len(bras)):
-        rest = functools.reduce(
-            np.matmul, np.roll(sites, -k - 1, axis=0)[:-2], np.eye(len(R))
-        )
+        between = np.roll(sites, -k - 1, axis=0)[:-2]
+        rest = functools.reduce(np.matmul, between, np.eye(len(R)))
         left = np.einsum("i,j,ijkl->kl", bras[k - 1], bras[k], bond)
         right = np.einsum("ijkl,k,l->ij", bond, kets[k - 1], kets[k])
-        values.append(
-            [
-                np.einsum("ij,iab,jba", pair, blocks[k - 1], blocks[k] @ rest)
-                for pair, blocks in ((left, on_ket), (right, on_bra))
-            ]
-        )
+        hT = np.einsum("ij,iab,jba", left, on_ket[k - 1], on_ket[k] @ rest)
+        Th = np.einsum("ij,iab,jba", right, on_bra[k - 1], on_bra[k] @ rest)
+        values.append([hT, Th])
     return np.array(values)
 
 
 def _commutator(bond: Array, braid: Array, N: int, length: int) -> float:
     """Return the size of [H, T] beside that of HT, on random product states."""
     bond, R = bond.reshape(N, N, N, N), swapped(braid).reshape(N, N, N, N)
-    terms = np.array(
-        [_orderings(bond, R, *states) for states in random_phases(4, 2, length, N)]
-    )
+    pairs = random_phases(4, 2, length, N)
+    terms = np.array([_orderings(bond, R, bras, kets) for bras, kets in pairs])
     gaps = np.abs((terms[..., 0] - terms[..., 1]).sum(axis=1))
     return float(gaps.sum() / (np.abs(terms).sum() or 1))
 
@@ -65,12 +60,14 @@ def needs_mirror(model: Model, length: int) -> bool:
     """Return whether the paper's T fails to commute with H on a ring."""
     if isinstance(model, BraidModel):
         return False
-    braids = [matrix_at(model, model._scale * theta) for theta in (0.83, -0.57)]
+    braids = generic_braids(model)
     if all(np.array_equal(braid, mirrored(braid)) for braid in braids):
         return False
-    size = functools.partial(
-        _commutator, _slope(model), N=model.N, length=min(length, _LONG_RING)
-    )
+    bond, length = _slope(model), min(length, _LONG_RING)
+
+    def size(braid: Array) -> float:
+        return _commutator(bond, braid, model.N, length)
+
     # The mirrored T commutes exactly, and so measures the noise.
     noise = max(size(mirrored(braid)) for braid in braids)
     return max(map(size, braids)) > 1e-13 + 100 * noise

@@ -54,9 +54,8 @@ class PerkSchultzModel(Model, kind="PerkSchultzModel"):
             raise ValueError(f"signs must be two or more of 1 and -1, got {signs}.")
         N = len(signs)
         require_two_site(N)
-        table = _checks.array(
-            np.ones((N, N)) if weights is None else weights, "weights"
-        )
+        weights = np.ones((N, N)) if weights is None else weights
+        table = _checks.array(weights, "weights")
         if table.shape != (N, N):
             raise ValueError(f"weights must have shape {(N, N)}, got {table.shape}.")
         np.fill_diagonal(table, 1)

@@ -90,9 +90,8 @@ class SixVertexModel(Model, kind="SixVertexModel"):
         b, slope = self._weights(at) if at else (0.0, 1.0)
         if order % 2:
             b, slope = slope, self._s_squared * b
-        return self._s_squared ** (order // 2) * _six_vertex(
-            slope + self.delta * b, b, 0
-        )
+        factor = self._s_squared ** (order // 2)
+        return factor * _six_vertex(slope + self.delta * b, b, 0)
 
 
 class S03Model(Model, kind="S03Model"):

@@ -63,9 +63,8 @@ class BraidForm(Value, kind="R-matrix"):
         regular = 0.5 < np.abs(start).max() / (np.abs(near).max() or 1) < 2
         self._set(_factor=start[0, 0] if regular else 0)
         limit, tolerance = (start, 1e-12) if regular else (near, 1e-3)
-        if np.abs(limit - limit[0, 0] * np.eye(N * N)).max() >= tolerance * abs(
-            limit[0, 0]
-        ):
+        error = np.abs(limit - limit[0, 0] * np.eye(N * N)).max()
+        if error >= tolerance * abs(limit[0, 0]):
             raise ValueError(
                 f"function must be proportional to the swap at {int(multiplicative)}. "
                 "Shift its argument, or change multiplicative. If it is the identity "

@@ -19,6 +19,7 @@ from .._kernels.frame.diagonals import Diagonal
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.placement import Term, translates, trimmed
+from .._models.base import derivative_at
 from .._models.braid import BraidModel
 
 
@@ -49,13 +50,18 @@ def bond_diagonal(chain: Chain, table: Array) -> Diagonal:
     return algebra.bond_sum(_chain.on_bonds(chain, table))
 
 
+def bond_term(chain: Chain, order: int) -> sp.csr_array:
+    """Return a derivative of R̂ at 0, as the matrix of a term."""
+    return sp.csr_array(derivative_at(chain.model, order) + 0j)
+
+
 def copies(chain: Chain, local: sp.csr_array, span: int) -> list[Term]:
     """Return the copies along the chain of an operator on `span` neighbouring sites."""
     N, length = chain.model.N, chain.length
-    if not 2 < span <= length:
-        return translates(local, N, span, length, _chain.is_ring(chain))
-    kept, core = trimmed(local, N, span)
     placed = translates(local, N, span, length, _chain.is_ring(chain))
+    if not 2 < span <= length:
+        return placed
+    kept, core = trimmed(local, N, span)
     return [([sites[i] for i in kept], core) for sites, _ in placed]
 
 

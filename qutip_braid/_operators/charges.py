@@ -18,24 +18,15 @@ from .._kernels.solvers import probes
 from .._kernels.terms import series
 from .._kernels.terms.placement import Term
 from .._models.base import mirrored, require_finite
-from .._models.braid import BraidModel
 from .assembly import bond_diagonal, finish, prepare, summed
-from .deformation import (
-    read_inhomogeneities,
-    read_twist,
-    site_braids,
-    twisted,
-    with_twist,
-)
+from .deformation import Deformation
 
 # 171! overflows a double.
 _MAX_ORDER = 170
 
 
 def _require_series(what: str, entries: float, copies: float) -> None:
-    instead = "Use a shorter ring, or a charge of lower order."
-    if what == "The charge":
-        instead = 'Use a lower order. With dtype="braid", the length does not count.'
+    instead = 'Use a lower order. For a long ring, dtype="braid" needs no matrix.'
     _limits.require_sparse(entries, what, instead, copies)
 
 
@@ -49,26 +40,27 @@ def _spans(xi: list[complex], order: int) -> list[int]:
 
 
 def _densities(
-    chain: Chain, braids: Array, xi: list[complex], spans: list[int], rows: int
+    ring: Deformation, braids: Array, spans: list[int], rows: int
 ) -> list[Term]:
-    """Return the density from each bond on."""
-    N, length, factor = (
-        chain.model.N,
-        chain.length,
-        float(math.factorial(braids.shape[1] - 2)),
-    )
+    """Return the density from each bond on, for a matrix of `rows` rows or for none."""
+    N, length = ring.chain.model.N, ring.chain.length
     made: dict[tuple[complex, ...], sp.csr_array] = {}
     terms: list[Term] = []
     for first, span in enumerate(spans):
         sites = [(first + n) % length for n in range(span)]
-        if (key := tuple(xi[k] for k in sites[:-1])) not in made:
-            density = series.charge_density(
-                mirrored(braids[sites[:-1]]), N, rows or N**span, _require_series
-            )
-            made[key] = density * factor
-            require_finite(made[key].data, "The charge", "Use a lower order.")
+        if (key := tuple(ring.xi[k] for k in sites[:-1])) not in made:
+            bonds = mirrored(braids[sites[:-1]])
+            density = series.charge_density(bonds, N, rows or N**span, _require_series)
+            made[key] = _derivative(density, braids)
         terms.append((sites, made[key]))
-    return terms
+    return ring.twisted(terms)
+
+
+def _derivative(coefficient: sp.csr_array, braids: Array) -> sp.csr_array:
+    """Return the derivative of log T, from the last coefficient of (log T)'."""
+    result = coefficient * float(math.factorial(braids.shape[1] - 2))
+    require_finite(result.data, "The charge", "Use a lower order.")
+    return result
 
 
 def charge(
@@ -117,17 +109,17 @@ def charge(
     require_ring(chain, "charge")
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The charge", dtype)
-    model, length = chain.model, chain.length
-    K, xi = read_twist(chain, twist), read_inhomogeneities(chain, inhomogeneities)
-    if isinstance(model, BraidModel) and K is None and len(set(xi)) == 1:
-        table = model._table.T * (order == 1)
+    N, length = chain.model.N, chain.length
+    ring = Deformation(chain, twist, inhomogeneities)
+    if ring.table is not None:
+        table = ring.table.T * (order == 1)
         frame = FrameOperator.of(bond_diagonal(chain, table))
         return finish(chain, frame, dtype, isherm=not table.imag.any())
     if order > _MAX_ORDER:
         raise ValueError(
             f"order must be at most {_MAX_ORDER}, or its factorial overflows."
         )
-    braids, spans = site_braids(chain, 0.0, order, K, xi), _spans(xi, order)
+    braids, spans = ring.braids(0.0, order), _spans(ring.xi, order)
     if any(np.linalg.cond(braid) > 1e12 for braid in braids[:, 0]):
         raise ValueError(
             "R̂(-ξ) is singular for one inhomogeneity, so log T has no derivative "
@@ -135,14 +127,11 @@ def charge(
         )
     with np.errstate(over="ignore", invalid="ignore"):
         if max(spans) > length:
-            matrix = series.ring_charge(with_twist(braids, K), model.N, _require_series)
-            matrix = matrix * float(math.factorial(order - 1))
-            require_finite(matrix.data, "The charge", "Use a lower order.")
+            last = series.ring_charge(ring.traced(braids), N, _require_series)
+            matrix = _derivative(last, braids)
         else:
-            rows = 0 if dtype is Braid else model.N**length * length
-            data = summed(
-                chain, twisted(_densities(chain, braids, xi, spans, rows), K), dtype
-            )
+            rows = 0 if dtype is Braid else N**length * length
+            data = summed(chain, _densities(ring, braids, spans, rows), dtype)
             if dtype is Braid:
                 return finish(chain, data, dtype)
             matrix = as_scipy(data)

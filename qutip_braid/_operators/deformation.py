@@ -1,6 +1,7 @@
 """Twists and inhomogeneities, and the R̂ that each site then has."""
 
-import math
+from collections.abc import Sequence
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from .. import _checks
 from .._chain import Chain, require_ring
 from .._kernels.arrays import Array
 from .._kernels.terms.placement import Term
-from .._models.base import derivative_at, matrix_at, mirrored
+from .._models.base import derivative_at, generic_braids, mirrored
+from .._models.braid import BraidModel
 from .._models.orientation import needs_mirror
 
 
@@ -29,8 +31,7 @@ def read_twist(chain: Chain, twist: Any) -> Array | None:
     if not np.linalg.cond(K) < 1e12:
         raise ValueError("twist must be invertible, but it is singular.")
     pair = np.kron(K, K)
-    for theta in 0.83, -0.57:
-        braid = matrix_at(model, theta * model._scale)
+    for braid in generic_braids(model):
         error = np.abs(pair @ braid - braid @ pair).max() / np.abs(pair).max()
         if error > 1e-11:
             raise ValueError(
@@ -40,7 +41,7 @@ def read_twist(chain: Chain, twist: Any) -> Array | None:
     return None if np.array_equal(K, np.eye(N)) else K
 
 
-def read_inhomogeneities(chain: Chain, pattern: Any) -> list[complex]:
+def _read_inhomogeneities(chain: Chain, pattern: Any) -> list[complex]:
     """Return the ξ of every site."""
     values = _checks.array([0] if pattern is None else pattern, "inhomogeneities")
     if values.ndim != 1 or not values.size or chain.length % values.size:
@@ -51,47 +52,60 @@ def read_inhomogeneities(chain: Chain, pattern: Any) -> list[complex]:
     return np.resize(values, chain.length).tolist()
 
 
-def twisted(terms: list[Term], K: Array | None) -> list[Term]:
+def across_the_end(K: Array, sites: Sequence[int], matrix: sp.csr_array) -> Term:
     """Conjugate by K the sites of a term before it crosses the end of the ring."""
-
-    def across(sites: Any, matrix: sp.csr_array) -> sp.csr_array:
-        assert K is not None
-        ends = np.flatnonzero(np.diff(sites) < 0)
-        if not ends.size:
-            return matrix
-        there, back = sp.eye_array(1), sp.eye_array(1)
-        for number in range(len(sites)):
-            factor = K if number <= ends[0] else np.eye(len(K))
-            there, back = sp.kron(there, factor), sp.kron(back, np.linalg.inv(factor))
-        return sp.csr_array(there @ matrix @ back)
-
-    return terms if K is None else [(sites, across(sites, m)) for sites, m in terms]
+    ends = np.flatnonzero(np.diff(sites) < 0)
+    if not ends.size:
+        return sites, matrix
+    there, back = sp.eye_array(1), sp.eye_array(1)
+    for number in range(len(sites)):
+        factor = K if number <= ends[0] else np.eye(len(K))
+        there, back = sp.kron(there, factor), sp.kron(back, np.linalg.inv(factor))
+    return sites, sp.csr_array(there @ matrix @ back)
 
 
-def site_braids(
-    chain: Chain, theta: complex, order: int, K: Array | None, xi: list[complex]
-) -> Array:
-    """Return Taylor coefficients about θ of the matrix that (2.12) takes on each site.
+class Deformation:
+    """A chain's twist K, or None, and the inhomogeneity ξ of each site."""
 
-    It is R̂(θ - ξ), or its mirror image. With a twist or unequal ξ it is always that, as
-    only then does T commute with the twisted H or with the circuit.
-    """
-    model = chain.model
-    series = {
-        x: [
-            derivative_at(model, n, theta - x) / float(math.factorial(n))
-            for n in range(order + 1)
-        ]
-        for x in set(xi)
-    }
-    braids = np.array([series[x] for x in xi])
-    if K is not None or len(series) > 1 or needs_mirror(model, chain.length):
+    def __init__(self, chain: Chain, twist: Any, inhomogeneities: Any) -> None:
+        self.chain, self.K = chain, read_twist(chain, twist)
+        self.xi = _read_inhomogeneities(chain, inhomogeneities)
+        self._is_plain = self.K is None and len(set(self.xi)) == 1
+
+    @property
+    def table(self) -> Array | None:
+        """The bond table, if T is still diagonal in the frame up to the shift."""
+        model = self.chain.model
+        if self._is_plain and isinstance(model, BraidModel):
+            return model._table
+        return None
+
+    def twisted(self, terms: list[Term]) -> list[Term]:
+        """Return local terms as they are on the twisted ring."""
+        if self.K is None:
+            return terms
+        return [across_the_end(self.K, *term) for term in terms]
+
+    def braids(self, theta: complex, order: int) -> Array:
+        """Return Taylor coefficients about θ of the matrix of each site in (2.12).
+
+        It is R̂(θ - ξ), or its mirror image. With a twist or unequal ξ it is always
+        that, as only then does T commute with the twisted H or with the circuit.
+        """
+        model, orders = self.chain.model, range(order + 1)
+
+        def series(at: complex) -> list[Array]:
+            return [derivative_at(model, n, at) / float(factorial(n)) for n in orders]
+
+        distinct = {x: series(theta - x) for x in set(self.xi)}
+        braids = np.array([distinct[x] for x in self.xi])
+        if self._is_plain and not needs_mirror(model, self.chain.length):
+            return braids
         return mirrored(braids)
-    return braids
 
-
-def with_twist(braids: Array, K: Array | None) -> Array:
-    """Return the matrices whose plain trace is Σ K_ab T_ba."""
-    if K is None:
-        return braids
-    return np.concatenate([np.kron(np.eye(len(K)), K) @ braids[:1], braids[1:]])
+    def traced(self, braids: Array) -> Array:
+        """Return the matrices whose plain trace is Σ K_ab T_ba."""
+        if self.K is None:
+            return braids
+        first = np.kron(np.eye(len(self.K)), self.K) @ braids[:1]
+        return np.concatenate([first, braids[1:]])

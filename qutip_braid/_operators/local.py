@@ -14,10 +14,10 @@ from .._backend.forms.frame import advised
 from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
-from .._models.base import derivative_at, require_finite
+from .._models.base import require_finite
 from .._models.braid import BraidModel
-from .assembly import bond_diagonal, copies, finish, prepare, summed
-from .deformation import read_twist, twisted
+from .assembly import bond_diagonal, bond_term, copies, finish, prepare, summed
+from .deformation import across_the_end, read_twist
 
 
 def _finish_sum(
@@ -66,11 +66,8 @@ def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     K = read_twist(chain, twist)
     if K is None:
         return bond_charge(chain, 1, dtype=dtype)
-    dtype, bond = (
-        prepare(chain, "The operator", dtype),
-        sp.csr_array(derivative_at(chain.model, 1) + 0j),
-    )
-    [(_, last)] = twisted([([1, 0], bond)], K)
+    dtype, bond = prepare(chain, "The operator", dtype), bond_term(chain, 1)
+    _, last = across_the_end(K, [1, 0], bond)
     terms = copies(chain, bond, 2)[:-1] + copies(chain, last, 2)[-1:]
     return finish(chain, summed(chain, terms, dtype), dtype)
 
@@ -103,8 +100,7 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The operator", dtype)
     if not isinstance(chain.model, BraidModel):
-        bond = sp.csr_array(derivative_at(chain.model, order) + 0j)
-        return _finish_sum(chain, bond, 2, dtype)
+        return _finish_sum(chain, bond_term(chain, order), 2, dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         table = chain.model._table**order
     require_finite(table, f"The derivative of order {order}", "Use a lower order.")

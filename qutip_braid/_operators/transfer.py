@@ -10,31 +10,24 @@ from qutip.core.data import CSR
 from .. import _checks, _limits
 from .._backend.data import Braid
 from .._backend.forms.frame import advised
-from .._backend.forms.layers import Transfer
+from .._backend.forms.layers import SMALLER_THETA, Transfer
 from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
+from .._kernels.arrays import Array
 from .._kernels.frame import algebra
 from .._kernels.frame.diagonals import Constant, Diagonal
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms import series
 from .._models.base import require_finite
-from .._models.braid import BraidModel
 from .assembly import bond_diagonal, finish, prepare
-from .deformation import (
-    read_inhomogeneities,
-    read_twist,
-    site_braids,
-    with_twist,
-)
-
-_SMALLER_THETA = "Use a smaller theta, or rescale R̂."
+from .deformation import Deformation
 
 
 @advised
-def transfer_weights(chain: Chain, model: BraidModel, theta: complex) -> Diagonal:
+def transfer_weights(chain: Chain, table: Array, theta: complex) -> Diagonal:
     """Return exp(θH*), where H* is the mirror image of H and T = exp(θH*) S."""
-    energies = bond_diagonal(chain, model._table.T)
-    factor = Constant(model.N, chain.length, _checks.number(theta, "theta"))
+    energies = bond_diagonal(chain, table.T)
+    factor = Constant(len(table), chain.length, _checks.number(theta, "theta"))
     return algebra.exp(algebra.multiply(energies, factor))
 
 
@@ -107,17 +100,17 @@ def transfer_matrix(
     """
     require_ring(chain, "transfer_matrix")
     dtype = prepare(chain, "The transfer matrix", dtype)
-    K, xi = read_twist(chain, twist), read_inhomogeneities(chain, inhomogeneities)
-    model, theta = chain.model, _checks.number(theta, "theta")
-    if isinstance(model, BraidModel) and K is None and len(set(xi)) == 1:
-        weights = transfer_weights(chain, model, theta - xi[0])
+    ring = Deformation(chain, twist, inhomogeneities)
+    theta = _checks.number(theta, "theta")
+    if ring.table is not None:
+        weights = transfer_weights(chain, ring.table, theta - ring.xi[0])
         return finish(chain, FrameOperator.of(weights, 1), dtype)
-    form = Transfer(with_twist(site_braids(chain, theta, 0, K, xi), K)[:, 0])
+    form = Transfer(ring.traced(ring.braids(theta, 0))[:, 0])
     if dtype is Braid:
         return finish(chain, Braid(form), dtype)
     with np.errstate(over="ignore", invalid="ignore"):
         matrix = form.build()
-    require_finite(matrix.as_scipy().data, "The transfer matrix", _SMALLER_THETA)
+    require_finite(matrix.as_scipy().data, "The transfer matrix", SMALLER_THETA)
     return finish(chain, matrix, dtype)
 
 
@@ -160,13 +153,13 @@ def monodromy(
     dtype = prepare(chain, what, dtype, CSR)
     N, length = chain.model.N, chain.length
     require_room(dtype, (N ** (length + 1), N ** (length + 1)), what)
-    xi = read_inhomogeneities(chain, inhomogeneities)
-    braids = site_braids(chain, _checks.number(theta, "theta"), 0, None, xi)
+    ring = Deformation(chain, None, inhomogeneities)
+    braids = ring.braids(_checks.number(theta, "theta"), 0)
     entries = series.entry_counts(braids, N).sum()
     _limits.require_sparse(entries, what, "Use transfer_matrix, or a shorter ring.", 2)
     with np.errstate(over="ignore", invalid="ignore"):
         blocks = series.monodromy(braids, N)
     for row in blocks:
         for [block] in row:
-            require_finite(block.data, what, _SMALLER_THETA)
+            require_finite(block.data, what, SMALLER_THETA)
     return [[finish(chain, block, dtype) for [block] in row] for row in blocks]

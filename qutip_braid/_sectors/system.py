@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 
@@ -16,7 +15,7 @@ from .._backend.forms.frame import Frame
 from .._backend.forms.local import Local
 from .._chain import ANY_LENGTH, Chain
 from .._kernels.arrays import Array
-from .._kernels.sweeps.circuit import on_every_site
+from .._kernels.sweeps.circuit import in_basis
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.discovery import TOLERANCE, Found, discover, trial_matrices
@@ -27,8 +26,7 @@ from .._kernels.symmetry.term_tester import TermTester
 from .._kernels.symmetry.tester import Tester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.recognition import recognise
-from .._models.base import derivative_at
-from .._operators.assembly import copies
+from .._operators.assembly import bond_term, copies
 
 SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
 
@@ -75,8 +73,7 @@ class System:
     """An operator on `length` sites of N levels, with any local terms."""
 
     def __init__(self, form: Form, N: int, length: int) -> None:
-        if not np.isfinite(form.magnitude):
-            raise ValueError("The operator must be finite, but it holds NaN or inf.")
+        form.require_finite()
         self.N, self.length, self.terms = N, length, _terms(form, N, length)
         self.form = Local(self.terms) if self.terms else form
         self._rotated = functools.lru_cache(maxsize=2)(self._in_basis)
@@ -97,16 +94,13 @@ class System:
                 f"{N}^{length} states are past the {MOST_BITS} bits in which "
                 f"a word is held. {ANY_LENGTH}"
             )
-        bond = sp.csr_array(derivative_at(op.model, 1) + 0j)
-        return cls(Local(LocalSum(N, length, copies(op, bond, 2))), N, length)
+        terms = LocalSum(N, length, copies(op, bond_term(op, 1), 2))
+        return cls(Local(terms), N, length)
 
     def plain(self) -> tuple[Any, ...]:
         """Return the stored form. Its layout is permanent."""
-        return (
-            self.N,
-            self.length,
-            self.terms.plain() if self.terms else Braid(self.form),
-        )
+        content = self.terms.plain() if self.terms else Braid(self.form)
+        return self.N, self.length, content
 
     @classmethod
     def from_plain(cls, N: int, length: int, content: Any) -> "System":
@@ -139,22 +133,19 @@ class System:
         if self.terms and not self.hermitian and self.terms.trace().imag:
             # The tester leaves the constant out.
             return False
-        return (
-            self.tester if found.is_ordinary else self.tester.rotated(found.basis)
-        ).is_real()
+        tester = self.tester if found.is_ordinary else self.tester.rotated(found.basis)
+        return tester.is_real()
 
     def _in_basis(self, found: Found) -> LocalSum:
         assert self.terms
         return self.terms if found.is_ordinary else self.terms.rotated(found.basis)
 
     def _row_reader(self, found: Found) -> Callable[[Array], sp.csr_array] | None:
-        if (
-            isinstance(self.form, Frame)
-            and found.is_ordinary
-            and self.form.op.N == self.N
-        ):
+        if not found.is_ordinary:
+            return None
+        if isinstance(self.form, Frame) and self.form.op.N == self.N:
             return self.form.rows
-        if isinstance(self.form, Explicit | Local) and found.is_ordinary:
+        if isinstance(self.form, Explicit | Local):
             return lambda words: as_scipy(self.form.matrix())[words]
         return None
 
@@ -163,11 +154,10 @@ class System:
         what, whole = f"A sector of dimension {size:,}", self.form.shape[0]
         if self.terms:
             each = self._rotated(found)
-            width = Local(each).entries / whole + 4
-            real = each.is_real and size * width > 1e8
-            _limits.require_sparse(
-                size * width, what, SELECT, copies * (0.7 if real else 1)
-            )
+            entries = size * (Local(each).entries / whole + 4)
+            # A real block is smaller, which is worth finding out only for a large one.
+            copies *= 0.7 if entries > 1e8 and each.is_real else 1
+            _limits.require_sparse(entries, what, SELECT, copies)
         elif self._row_reader(found) is None:
             _limits.require_dense((size, size), what, SELECT, 3 * copies)
 
@@ -183,7 +173,5 @@ class System:
             )
         if found.is_ordinary:
             return blocks.product_block(space, self.form.product)
-        there, back = (
-            on_every_site(u, self.length) for u in (found.basis, found.basis.conj().T)
-        )
-        return blocks.product_block(space, lambda x: back(self.form.product(there(x))))
+        rotated = in_basis(self.form.product, found.basis, self.length)
+        return blocks.product_block(space, rotated)

@@ -9,11 +9,7 @@ from .._backend.forms.layers import Transfer
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
-from .._kernels.frame.spectrum import (
-    multiplet_values,
-    necklace_bytes,
-    sector_values,
-)
+from .._kernels.frame.spectrum import multiplet_values, necklace_bytes, sector_values
 from .._kernels.solvers import arnoldi
 from .._kernels.sweeps.shift import shifted
 from .._kernels.words.necklaces import roots_of_unity
@@ -34,7 +30,7 @@ def _every(chain: Chain, theta: complex, momenta: list[int] | None) -> Array:
         return np.concatenate(list(sectors.values())).astype(complex)
     listed = _limits.AMPLITUDE_BYTES / (length if momenta else 1)
     require_spectrum(chain, listed, necklace_bytes(model.N, length))
-    weights = transfer_weights(chain, model, theta)
+    weights = transfer_weights(chain, model._table, theta)
     if momenta is None:
         return multiplet_values(weights)
     [(values, _)] = sector_values(FrameOperator.of(weights, 1), momenta)
@@ -48,10 +44,8 @@ def _leading(
     T = form_of(transfer_matrix(chain, theta, dtype="braid").data)
     assert isinstance(T, Transfer)
     N, length, size = chain.model.N, chain.length, T.shape[0]
-    entries = T.op.braids
-    positive = (
-        count == 1 and momenta in (None, [0]) and (entries == np.abs(entries)).all()
-    )
+    no_negative = (T.op.braids == np.abs(T.op.braids)).all()
+    positive = no_negative and count == 1 and momenta in (None, [0])
     held = N + 4 + (12 if positive else arnoldi.working_vectors(count))
     what = "The search for the leading eigenvalues"
     _limits.require_vectors(size, held, what, "Lower eigvals, or use a shorter ring.")

@@ -91,6 +91,11 @@ class Form(ABC):
         """The size of the numbers that make up the matrix, which sets its rounding."""
         return float(np.abs(as_scipy(self.matrix()).data).max(initial=0))
 
+    def require_finite(self, name: str = "The operator") -> None:
+        """Refuse a matrix that holds NaN or inf."""
+        if not np.isfinite(self.magnitude):
+            raise ValueError(f"{name} must be finite, but it holds NaN or inf.")
+
     @property
     def is_modest(self) -> bool:
         """Whether the explicit matrix is cheap to keep, and slow to build again."""
@@ -153,18 +158,16 @@ class Form(ABC):
                 return b.scaled(a.scalar)
         if isinstance(self, Explicit) and isinstance(self.data, Dense):
             return Explicit(dense(other.transpose().product(self.data.as_ndarray())))
-        if isinstance(other, Explicit) and (
-            isinstance(other.data, Dense) or other.shape[1] == 1
-        ):
-            return Explicit(dense(self.product(as_array(other.data).T).T))
+        if isinstance(other, Explicit):
+            ket = other.shape[1] == 1
+            if ket or isinstance(other.data, Dense):
+                return Explicit(dense(self.product(as_array(other.data).T).T))
         return Explicit(sparse_product(self.matrix(), other.matrix()))
 
     def product(self, rows: Array) -> Array:
         """Return the product with each of `rows`, if they match and it fits."""
-        if rows.shape[1] != self.shape[1]:
-            raise ValueError(
-                f"incompatible dimensions {self.shape[1]} and {rows.shape[1]}"
-            )
+        if (given := rows.shape[1]) != self.shape[1]:
+            raise ValueError(f"incompatible dimensions {self.shape[1]} and {given}")
         copies = self.product_copies + (not rows.flags.c_contiguous)
         _limits.require_dense(rows.shape, "The product", "Use fewer sites.", copies)
         return self.apply(np.ascontiguousarray(rows))
@@ -242,11 +245,9 @@ class Form(ABC):
         if product := op.times(self):
             return product.trace()
         entries = as_scipy(op.matrix()).tocoo()
-        return (
-            entries.data @ self.entries_at(entries.col, entries.row)
-            if entries.nnz
-            else 0j
-        )
+        if not entries.nnz:
+            return 0j
+        return entries.data @ self.entries_at(entries.col, entries.row)
 
     def ptrace(self, dims: Any, sel: Any) -> Data:
         return _data.ptrace(self.matrix(), dims, sel)
@@ -255,8 +256,7 @@ class Form(ABC):
         self, hermitian: bool | None, vectors: bool, highest: bool, count: int
     ) -> tuple[Array, Array | None]:
         """Return the first eigenvalues, and their eigenvectors as columns."""
-        if not np.isfinite(self.magnitude):
-            raise ValueError("The operator must be finite, but it holds NaN or inf.")
+        self.require_finite()
         hermitian = self.counts_as_hermitian() if hermitian is None else hermitian
         request = Request(self.shape[0], count, hermitian, vectors, real=self.is_real)
         request.require_room("Ask for a few levels, with eigvals.")
@@ -307,9 +307,8 @@ class Explicit(Form):
 
     def counts_as_hermitian(self) -> bool:
         # QuTiP's test is absolute, which suits neither tiny nor huge entries.
-        return not self.magnitude or self.is_hermitian(
-            relative_tolerance(self.magnitude)
-        )
+        size = self.magnitude
+        return not size or self.is_hermitian(relative_tolerance(size))
 
     @property
     def is_real(self) -> bool:

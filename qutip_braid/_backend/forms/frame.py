@@ -40,8 +40,9 @@ class Frame(Form):
     def scalar(self) -> complex | None:
         """The factor, if this is a multiple of the identity."""
         diagonal = self.op.term(0)
-        constant = self.op.is_diagonal and isinstance(diagonal, Constant)
-        return diagonal.value if constant else None  # type: ignore[attr-defined]
+        if self.op.is_diagonal and isinstance(diagonal, Constant):
+            return diagonal.value
+        return None
 
     def _aligned(self, other: Form) -> tuple[FrameOperator, FrameOperator] | None:
         """Return both operators on the same sites, if they have that form."""
@@ -87,9 +88,8 @@ class Frame(Form):
         work = sparse.WORK_BYTES_PER_STATE * op.dimension / _limits.SPARSE_ENTRY_BYTES
         copies = min(len(op.terms), 3) + work / entries
         _limits.require_sparse(entries, what, NO_MATRIX, copies)
-        return sparse.sparse_rows(
-            op, np.arange(op.dimension) if words is None else words
-        )
+        words = np.arange(op.dimension) if words is None else words
+        return sparse.sparse_rows(op, words)
 
     def build(self) -> CSR:
         terms = self.local

@@ -1,7 +1,7 @@
 """Products of layers of two-site matrices: a circuit, or the T of any model."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..._kernels.words.indices import digits
 from ..convert import csr
 from .base import NO_MATRIX, Form, relative_tolerance, tolerance
 
+SMALLER_THETA = "Use a smaller theta, or rescale R̂."
 # A power of a circuit stays one up to this many gates.
 _MOST_GATES = 20_000
 _AMPLITUDES_PER_PIECE = 2**20
@@ -59,7 +60,7 @@ class Gates(_Layers):
     ) -> None:
         self.N, self.length, self.gates, self.factor = N, length, list(gates), factor
         self.shape, self.magnitude = (N**length,) * 2, abs(factor)
-        self.entries = float(N) ** (2 * length)
+        self._sites, self.entries = (N, length), float(N) ** (2 * length)
 
     def _with(self, gates: Sequence[Gate], factor: complex) -> "Gates":
         return Gates(self.N, self.length, gates, _checks.number(factor, "The factor"))
@@ -75,21 +76,18 @@ class Gates(_Layers):
         same = all(np.array_equal(gate, self.gates[0][1]) for _, gate in self.gates)
         return same and len(self.gates) == self.length > 2
 
-    def _columns(self) -> Any:
+    def _columns(self) -> Iterator[tuple[int, Array]]:
         """Yield the first index of a few columns, and those as rows."""
         size = self.shape[0]
         step = min(max(_AMPLITUDES_PER_PIECE // size, 1), size)
         for first in range(0, size, step):
-            yield (
-                first,
-                self.apply(np.eye(min(step, size - first), size, first, complex)),
-            )
+            units = np.eye(min(step, size - first), size, first, complex)
+            yield first, self.apply(units)
 
     def build(self) -> CSR:
         _limits.require_sparse(self.entries, "The circuit's matrix", NO_MATRIX, 2)
-        return csr(
-            sp.csr_array(sp.vstack([sp.csr_array(x) for _, x in self._columns()]).T)
-        )
+        columns = sp.vstack([sp.csr_array(x) for _, x in self._columns()])
+        return csr(sp.csr_array(columns.T))
 
     def trace(self) -> complex:
         if self.entries > _limits.MAX_INDEX:
@@ -113,9 +111,8 @@ class Gates(_Layers):
         return self._with(self.gates, self.factor * factor)
 
     def conj(self) -> Form:
-        return self._with(
-            [(s, U.conj()) for s, U in self.gates], self.factor.conjugate()
-        )
+        gates = [(sites, U.conj()) for sites, U in self.gates]
+        return self._with(gates, self.factor.conjugate())
 
     def transpose(self) -> Form:
         return self._with([(s, U.T) for s, U in self.gates[::-1]], self.factor)
@@ -124,10 +121,7 @@ class Gates(_Layers):
         return self._circuit.apply(rows)
 
     def times(self, other: Form) -> Form | None:
-        if not isinstance(other, Gates) or (other.N, other.length) != (
-            self.N,
-            self.length,
-        ):
+        if not isinstance(other, Gates) or other._sites != self._sites:
             return None
         gates = other.gates + self.gates
         short = len(gates) <= _MOST_GATES and not self.is_modest
@@ -139,17 +133,14 @@ class Gates(_Layers):
         return self._with(self.gates * exponent, self.factor**exponent)
 
     def inverse(self) -> Form | Data:
-        return (
-            self.adjoint().scaled(abs(self.factor) ** -2)
-            if self.factor
-            else super().inverse()
-        )
+        if not self.factor:
+            return super().inverse()
+        return self.adjoint().scaled(abs(self.factor) ** -2)
 
     def is_hermitian(self, tol: float = -1) -> bool:
         if self.is_modest:
-            return super().is_hermitian(
-                relative_tolerance(self.magnitude) if tol < 0 else tol
-            )
+            tol = relative_tolerance(self.magnitude) if tol < 0 else tol
+            return super().is_hermitian(tol)
         pair = self._probes(2)
         return probes.is_hermitian(pair.T, self.product(pair).T)
 
@@ -160,14 +151,11 @@ class Transfer(_Layers):
     def __init__(self, braids: Array) -> None:
         self.op = op = Staircase(braids)
         self.shape = (op.N**op.length,) * 2
-        self.entries = max(
-            float(np.trace(series.entry_counts(braids, op.N))), self.shape[0]
-        )
+        bound = float(np.trace(series.entry_counts(braids, op.N)))
+        self.entries = max(bound, self.shape[0])
         with np.errstate(divide="ignore"):
             size = np.log(np.abs(braids).max(axis=(1, 2))).sum()
-        _checks.exponent(
-            size, "The transfer matrix", "Use a smaller theta, or rescale R̂."
-        )
+        _checks.exponent(size, "The transfer matrix", SMALLER_THETA)
         self.magnitude = float(np.exp(size))
 
     def build(self) -> CSR:
@@ -200,17 +188,14 @@ class Transfer(_Layers):
         return self.op.contract(np.array([np.eye(self.op.N)] * self.op.length))
 
     def element(self, row: int, column: int) -> complex:
-        rows, columns = np.eye(self.op.N)[
-            digits(np.array([row, column]), self.op.N, self.op.length)
-        ]
+        levels = digits(np.array([row, column]), self.op.N, self.op.length)
+        rows, columns = np.eye(self.op.N)[levels]
         return self.op.contract(rows[:, :, None] * columns[:, None])
 
     def is_hermitian(self, tol: float = -1) -> bool:
         if tol >= 0 and self.is_modest:
             return super().is_hermitian(tol)
         weights = probes.random_phases(4, self.op.length, self.op.N, self.op.N)
-        mine, theirs = (
-            np.array([self.op.contract(w) for w in each])
-            for each in (weights, weights.conj().swapaxes(2, 3))
-        )
+        mine = np.array([self.op.contract(w) for w in weights])
+        theirs = np.array([self.op.contract(w.conj().swapaxes(1, 2)) for w in weights])
         return bool(np.abs(mine - theirs.conj()).max() <= 1e-12 * np.abs(mine).max())

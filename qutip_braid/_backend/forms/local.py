@@ -77,11 +77,11 @@ class Local(Form):
         return Local(self.op @ terms) if widest <= _LARGEST_PRODUCT else None
 
     def power(self, exponent: int) -> Form:
+        if exponent > 2:
+            return super().power(exponent)
         if exponent == 0:
             return Local(self.op.like([], 1))
-        return (
-            self @ self.power(exponent - 1) if exponent < 3 else super().power(exponent)
-        )
+        return self @ self.power(exponent - 1)
 
     def element(self, row: int, column: int) -> complex:
         return self.op.element(row, column)
@@ -107,9 +107,9 @@ class Local(Form):
 
     def compare(self, other: Form, atol: float, rtol: float) -> bool | None:
         terms = self._terms_of(other)
-        return (
-            self._agree(self.op.strings, terms.strings, atol, rtol) if terms else None
-        )
+        if terms is None:
+            return None
+        return self._agree(self.op.strings, terms.strings, atol, rtol)
 
 
 def recognised(form: Form, sizes: list[int]) -> Form:

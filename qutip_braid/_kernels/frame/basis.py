@@ -7,7 +7,7 @@ of these columns is real, symmetric and its own inverse.
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..sweeps import engine, kronecker
 from ..sweeps.circuit import Circuit
 from ..sweeps.kronecker import Kronecker, trailing_count
-from ..sweeps.threads import spread
+from ..sweeps.threads import mapped
 
 
 def pair_of(N: int) -> Array:
@@ -62,11 +62,10 @@ class Transform:
         out = self._circuit.apply(x, out)
         runs = out.reshape(len(out), -1, self._run)
 
-        def work(queue: Iterator[int]) -> None:
-            for index in queue:
-                runs[:, index] *= diagonal(index)
+        def scale(index: int) -> None:
+            runs[:, index] *= diagonal(index)
 
-        spread(work, runs.shape[1])
+        mapped(scale, range(runs.shape[1]))
         return self._circuit.apply(out, out)
 
 

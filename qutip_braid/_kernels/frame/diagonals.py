@@ -150,13 +150,11 @@ class BondSum(_Bonds):
         if self.length == 1:
             return weights[0] @ self.tables[0].diagonal()
         totals = weights.sum(axis=1)
-        return sum(
-            weights[k - 1]
-            @ self.tables[k - 1]
-            @ weights[k]
-            * np.delete(totals, [k - 1, k]).prod()
-            for k in range(self.length)
-        )
+        total = 0
+        for k in range(self.length):
+            bond = weights[k - 1] @ self.tables[k - 1] @ weights[k]
+            total += bond * np.delete(totals, [k - 1, k]).prod()
+        return total
 
 
 class BondProduct(_Bonds):
@@ -169,15 +167,13 @@ class BondProduct(_Bonds):
         real = self.tables.real
         self._product = None
         if np.abs(real).max(axis=(1, 2)).sum() < MAX_EXPONENT:
-            factors = np.exp(self.tables).astype(
-                np.result_type(self.tables, self.phase)
-            )
+            kind = np.result_type(self.tables, self.phase)
+            factors = np.exp(self.tables).astype(kind)
             factors[0] *= self.phase
             self._product = BondFold(np.multiply, factors)
         else:
             # Part of a product can overflow where the whole does not.
-            largest = semiring.trace(semiring.product(real, np.max), np.max)
-            check_exponent(float(largest))
+            check_exponent(float(semiring.ring_total(real, np.max)))
 
     def run(self, index: int) -> Array:
         if self._product is None:
@@ -200,14 +196,11 @@ class BondProduct(_Bonds):
 
     def log_modulus_sum(self, power: int) -> float:
         """Return ln Σ_w |D(w)|^power."""
-        product = semiring.product(power * self.tables.real, semiring.log_sum)
-        return float(semiring.trace(product, semiring.log_sum))
+        return float(semiring.ring_total(power * self.tables.real, semiring.log_sum))
 
     def contract(self, weights: Array) -> complex:
         logs = self.tables + semiring.log(weights.astype(complex))[:, :, None]
-        total = semiring.trace(
-            semiring.product(logs, semiring.log_sum), semiring.log_sum
-        )
+        total = semiring.ring_total(logs, semiring.log_sum)
         check_exponent(float(total.real), "The result")
         return self.phase * complex(np.exp(total))
 
@@ -244,9 +237,8 @@ class Listed(Diagonal):
     def rotated(self, steps: int) -> Diagonal:
         if self.invariant:
             return self
-        return self._with(
-            shifted(self._values[None], self.N ** (steps % self.length))[0]
-        )
+        [values] = shifted(self._values[None], self.N ** (steps % self.length))
+        return self._with(values)
 
     def plain(self) -> tuple[Any, ...]:
         return "listed", self._values, self.invariant, self.width

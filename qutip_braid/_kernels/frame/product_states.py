@@ -85,9 +85,8 @@ def log_return_amplitude(
     N = weights.shape[1]
     forward, back = site_matrix(N, 1.0), site_matrix(N, 0.5)
     sites = (back * weights[:, None, :]) @ forward
-    balanced = (
-        np.abs(sites) < 4 * np.finfo(float).eps * sites.diagonal(0, 1, 2)[:, :, None]
-    )
+    noise = 4 * np.finfo(float).eps * sites.diagonal(0, 1, 2)[:, :, None]
+    balanced = np.abs(sites) < noise
     sites[balanced] = 0
     bond = (back @ phases) @ forward
     closing = bond if ring else (back @ np.ones_like(phases)) @ forward

@@ -101,8 +101,7 @@ def sparse_rows(op: FrameOperator, rows: Array) -> sp.csr_array:
             part = _diagonal_rows(diagonal, rows)
         if steps:
             moved = rotate(np.arange(dimension, dtype=np.int32), N, length, -steps)
-            part = sp.csr_array(
-                (part.data, moved[part.indices], part.indptr), total.shape
-            )
+            arrays = part.data, moved[part.indices], part.indptr
+            part = sp.csr_array(arrays, total.shape)
         total = total + part if total.nnz else part
     return total

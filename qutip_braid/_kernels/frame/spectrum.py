@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import AMPLITUDE_BYTES, Array
 from ..overflow import power
-from ..sweeps.threads import spread
+from ..sweeps.threads import in_pieces
 from ..words.necklaces import has_momentum, momentum_states, necklaces, roots_of_unity
 from .basis import transform
 from .diagonals import Diagonal
@@ -31,14 +31,11 @@ def multiplet_values(diagonal: Diagonal) -> Array:
     starts = np.concatenate([[0], np.cumsum(periods)])
     out = np.empty(N**length, dtype=complex)
 
-    def work(queue: Iterator[int]) -> None:
-        for piece in queue:
-            first = piece * _MULTIPLETS_PER_PIECE
-            last = min(first + _MULTIPLETS_PER_PIECE, len(words))
-            table = np.multiply.outer(values[first:last], roots)
-            out[starts[first] : starts[last]] = table[present[periods[first:last]]]
+    def fill(part: slice) -> None:
+        table = np.multiply.outer(values[part], roots)
+        out[starts[part.start] : starts[part.stop]] = table[present[periods[part]]]
 
-    spread(work, -(-len(words) // _MULTIPLETS_PER_PIECE))
+    in_pieces(fill, len(words), _MULTIPLETS_PER_PIECE)
     return out
 
 

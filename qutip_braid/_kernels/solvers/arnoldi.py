@@ -6,17 +6,15 @@ are projected out, and the search is repeated until it finds nothing better.
 
 import contextlib
 import inspect
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import linalg
 
-from ..arrays import Array
-from .dense import diagonalise
+from ..arrays import Array, Product
+from . import dense
 
-Product = Callable[[Array], Array]
 Levels = tuple[Array, Array] | None
 
 _ROUGH = 1e-4
@@ -72,9 +70,8 @@ def _best(
     _, new = search(count, 0, generator.normal(size=size))
     while True:
         basis = np.linalg.qr(np.column_stack([found.T, new]))[0]
-        values, rotation = diagonalise(
-            basis.conj().T @ (matrix @ basis), hermitian, True
-        )
+        block = basis.conj().T @ (matrix @ basis)
+        values, rotation = dense.diagonalise(block, hermitian, True)
         best = np.argsort(-merit(values), kind="stable")[:count]
         found, last = np.ascontiguousarray(basis.T), merit(values[best[-1]])
         other, new = search(1, _ROUGH, generator.normal(size=size))
@@ -106,13 +103,11 @@ def lowest(matrix: Any, norm: float, count: int) -> Levels:
     `matrix` has a shape, a dtype and ``@``, and `norm` bounds its eigenvalues.
     """
     factor = _TILT / (norm or 1)
-    return _with_effort(
-        matrix,
-        lambda x: 2 * x - factor * (matrix @ x),
-        lambda z: 2 - (factor * z).real,
-        "LR",
-        count,
-    )
+
+    def apply(x: Array) -> Array:
+        return 2 * x - factor * (matrix @ x)
+
+    return _with_effort(matrix, apply, lambda z: 2 - (factor * z).real, "LR", count)
 
 
 def largest(matrix: Any, count: int) -> Levels:
@@ -140,15 +135,12 @@ def nearest(
     shifted = matrix - pole * sp.eye_array(matrix.shape[0])
     shifted = sp.csc_matrix(shifted if hermitian else shifted.astype(complex))
     factors = linalg.splu(shifted, permc_spec="MMD_AT_PLUS_A")
-    found = _with_effort(
-        matrix,
-        factors.solve,
-        lambda z: 1 / np.abs(z - pole),
-        "LM",
-        count + 1,
-        hermitian,
-    )
+
+    def merit(z: Array) -> Array:
+        return 1 / np.abs(z - pole)
+
+    found = _with_effort(matrix, factors.solve, merit, "LM", count + 1, hermitian)
     if found is None:
         return None
-    best = np.sort(np.argsort(np.abs(found[0] - target), kind="stable")[:count])
+    best = dense.nearest(found[0], target, count)
     return found[0][best], found[1][:, best]

@@ -27,10 +27,8 @@ _TOLERANCE = 1e-12
 def products(angles: Array) -> float:
     """Return about how many products it takes to go by each of these radius·t."""
     angles = np.abs(angles)
-    series = np.ceil(angles / _LONGEST)
-    return float(
-        (angles + series * (5 + 10 * np.minimum(angles, _LONGEST) ** (1 / 3))).sum()
-    )
+    tails = 5 + 10 * np.minimum(angles, _LONGEST) ** (1 / 3)
+    return float((angles + np.ceil(angles / _LONGEST) * tails).sum())
 
 
 def _weights(angle: float, cutoff: float) -> Array:
@@ -76,9 +74,8 @@ class Chebyshev:
                 self.step(odd, even, -1)
                 self.step(even, odd, -1)
             going = [i for i, each in enumerate(weights) if k < len(each)]
-            add_pairs(
-                [totals[i] for i in going], [weights[i][k] for i in going], even, odd
-            )
+            sums, factors = [totals[i] for i in going], [weights[i][k] for i in going]
+            add_pairs(sums, factors, even, odd)
             tick(share / pairs)
         return totals
 

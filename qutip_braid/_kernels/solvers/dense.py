@@ -76,6 +76,11 @@ def tied(values: Array) -> Array:
     return result
 
 
+def nearest(values: Array, target: complex, count: int) -> Array:
+    """Return the places of the values that are nearest to `target`, ascending."""
+    return np.sort(np.argsort(np.abs(values - target), kind="stable")[:count])
+
+
 def _is_unitary(matrix: Array) -> bool:
     x = random_phases(len(matrix))
     with np.errstate(all="ignore"):
@@ -110,12 +115,10 @@ def diagonalise(
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
     large = len(matrix) > _SMALLEST_CAYLEY
     found = _by_cayley(matrix, vectors) if large and _is_unitary(matrix) else None
-    if found is None:
-        found = (
-            _orthonormal_levels(matrix)
-            if vectors
-            else (np.linalg.eigvals(matrix), None)
-        )
+    if found is None and vectors:
+        found = _orthonormal_levels(matrix)
+    elif found is None:
+        found = np.linalg.eigvals(matrix), None
     values, states = tied(found[0]), found[1]
     order = np.argsort(values)
     return values[order], None if states is None else states[:, order]

@@ -7,13 +7,13 @@ starts follow until one finds nothing lower.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array
+from ..arrays import Array, Product
 from .dense import eigh
 
 # Residuals, relative to the norm. A level's error is smaller still.
@@ -21,8 +21,6 @@ _FOR_VALUES, _FOR_VECTORS = 2e-11, 2e-13
 # A start would need an overlap this small with a level to miss it.
 _UNLIKELY = 1e-5
 _MOST_STEPS = 5000
-
-Product = Callable[[Array], Array]
 
 
 def _dot(a: Array, b: Array) -> float:
@@ -82,11 +80,9 @@ def _run(
             continue
         due = step + max(4, step // 40)
         values, residuals, weights = _ritz(alphas, betas, 3 * count)
-        if (
-            not levels
-            and residuals[0] <= max(_UNLIKELY * (values[0] - bar), tolerance)
-            and values[0] >= bar
-        ):
+        clearance = values[0] - bar
+        nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, tolerance)
+        if not levels and clearance >= 0 and nothing_lower:
             break
         for i in np.flatnonzero(residuals <= tolerance):
             if all(abs(values[i] - level) > 3 * tolerance for level in levels):
@@ -108,9 +104,8 @@ def _run(
         again = (vector for vector, _, _ in _recursion(apply, start))
         source = iter(kept) if len(kept) >= len(weights) else again
         for part in np.split(weights, range(8, len(weights), 8)):
-            rows += np.einsum(
-                "ki,kj->ij", part, np.array([*itertools.islice(source, len(part))])
-            )
+            some = np.array([*itertools.islice(source, len(part))])
+            rows += np.einsum("ki,kj->ij", part, some)
     return values, rows
 
 
@@ -155,9 +150,8 @@ def lowest(
             return new and (new[0][:1] * norm, None)
         if not len(new[0]):
             break
-        basis, sizes, _ = np.linalg.svd(
-            np.vstack([found, new[1]]).T, full_matrices=False
-        )
+        columns = np.vstack([found, new[1]]).T
+        basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         basis = basis[:, sizes > 1e-3]
         if basis.shape[1] == len(found):
             return None

@@ -33,10 +33,8 @@ def multiply(matrix: Array, source: Array, target: Array, after: int) -> Array:
     columns = after * 16 // matrix.itemsize
     width = serial_piece(columns, matrix)
     shape = (-1, len(matrix), columns // width, width)
-    a, b = (
-        x.view(matrix.dtype).reshape(shape).swapaxes(1, 2) for x in (source, target)
-    )
-    np.matmul(matrix, a, b)
+    a, b = (x.view(matrix.dtype).reshape(shape) for x in (source, target))
+    np.matmul(matrix, a.swapaxes(1, 2), b.swapaxes(1, 2))
     return target
 
 
@@ -45,9 +43,8 @@ def _sparse_step(matrix: sp.csr_array) -> Step:
     if data.real.any() and data.imag.any():
         return lambda tile, spare: matrix @ tile
     phase = 1j if data.imag.any() else 1
-    real = sp.csr_array(
-        ((data / phase).real.copy(), matrix.indices, matrix.indptr), matrix.shape
-    )
+    values = (data / phase).real.copy()
+    real = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
     def apply(tile: Array, spare: Array) -> Array:
         image = (real @ tile.view(float)).view(complex)

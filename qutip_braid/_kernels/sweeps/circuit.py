@@ -1,10 +1,10 @@
 """A sequence of gates, packed into as few sweeps over the vector as will hold it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, empty
+from ..arrays import Array, Product, empty
 from . import engine
 from .tiles import Sweep, widest
 
@@ -121,6 +121,12 @@ class Circuit:
         return out
 
 
-def on_every_site(matrix: Array, length: int) -> Callable[[Array], Array]:
+def on_every_site(matrix: Array, length: int) -> Product:
     """Return the function that applies matrix ⊗ ... ⊗ matrix to rows."""
     return Circuit(len(matrix), length, [([k], matrix) for k in range(length)]).apply
+
+
+def in_basis(apply: Product, basis: Array, length: int) -> Product:
+    """Return an operator's product in the one-site basis of these columns."""
+    there, back = (on_every_site(u, length) for u in (basis, basis.conj().T))
+    return lambda x: back(apply(there(x)))

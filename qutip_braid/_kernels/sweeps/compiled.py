@@ -42,9 +42,8 @@ def _read(x: Array, tile: Array, rows: Array, spots: Array, lanes: Array) -> Non
         for lane in range(len(lanes)):
             first = lanes[lane]
             for row in range(len(block)):
-                amplitudes[np.uintp((places[row] >> 1) + lane)] = x[
-                    np.uintp(first + block[row])
-                ]
+                to = np.uintp((places[row] >> 1) + lane)
+                amplitudes[to] = x[np.uintp(first + block[row])]
 
 
 @_inner

@@ -1,13 +1,12 @@
 """A sparse matrix held as runs of rows, whose product is spread over threads."""
 
 import functools
-from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
-from .threads import spread
+from .threads import mapped
 
 _ENTRIES_PER_PIECE = 2**18
 
@@ -28,10 +27,8 @@ class RowBlocks:
 
     def whole(self) -> sp.csr_array:
         """Return a new matrix, with no entry twice."""
-        several = len(self.pieces) > 1
-        matrix = (
-            sp.csr_array(sp.vstack(self.pieces)) if several else self.pieces[0].copy()
-        )
+        first, *others = self.pieces
+        matrix = sp.csr_array(sp.vstack(self.pieces)) if others else first.copy()
         matrix.sum_duplicates()
         return matrix
 
@@ -58,16 +55,12 @@ class RowBlocks:
         x = np.ascontiguousarray(x)
         if self.dtype.kind == "f" and x.dtype.kind == "c":
             # SciPy would make the matrix complex first.
-            return (
-                (self @ x.reshape(len(x), -1).view(float))
-                .view(complex)
-                .reshape(x.shape)
-            )
+            parts = x.reshape(len(x), -1).view(float)
+            return (self @ parts).view(complex).reshape(x.shape)
         out = np.empty(x.shape, dtype=np.result_type(x, self.dtype))
 
-        def work(queue: Iterator[int]) -> None:
-            for index in queue:
-                out[self._ends[index] : self._ends[index + 1]] = self.pieces[index] @ x
+        def multiply(index: int) -> None:
+            out[self._ends[index] : self._ends[index + 1]] = self.pieces[index] @ x
 
-        spread(work, len(self.pieces))
+        mapped(multiply, range(len(self.pieces)))
         return out

@@ -55,9 +55,8 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """Return the row that starts at ``array[index]``."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(
-            _address(context, builder, signature, args, _VECTOR), align=8
-        )
+        address = _address(context, builder, signature, args, _VECTOR)
+        return builder.load(address, align=8)
 
     return _ROW(array, types.intp), code
 
@@ -95,9 +94,8 @@ def add_multiple(typing: Any, total: Any, factor: Any, row: Any) -> Any:
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = builder.insert_element(ir.Constant(_VECTOR, None), args[1], _INT(0))
-        product = builder.fmul(
-            _shuffled(builder, first, [0] * _FLOATS), args[2], flags=_FUSE
-        )
+        factors = _shuffled(builder, first, [0] * _FLOATS)
+        product = builder.fmul(factors, args[2], flags=_FUSE)
         return builder.fadd(args[0], product, flags=_FUSE)
 
     return _ROW(_ROW, types.float64, _ROW), code

@@ -1,13 +1,12 @@
 """A transfer matrix on vectors: two-site gates that hand an auxiliary site along."""
 
 import functools
-from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Array, empty
 from .circuit import Circuit
-from .threads import spread
+from .threads import in_pieces
 
 _PIECE = 2**15
 
@@ -43,21 +42,16 @@ class Staircase:
         N, (count, size), flat = self.N, x.shape, x.ravel()
         wide, out = empty(count, N * size), np.zeros(x.shape, dtype=complex)
         entering, leaving = wide.reshape(-1, N), wide.reshape(count, N, size)
-        step = max(_PIECE // count, 1)
+
+        def enter(level: int, part: slice) -> None:
+            entering[part] = 0
+            entering[part, level] = flat[part]
+
+        def leave(level: int, part: slice) -> None:
+            out[:, part] += leaving[:, level, part]
+
         for level in range(N):
-
-            def enter(queue: Iterator[int], level: int = level) -> None:
-                for index in queue:
-                    part = slice(index * _PIECE, (index + 1) * _PIECE)
-                    entering[part] = 0
-                    entering[part, level] = flat[part]
-
-            def leave(queue: Iterator[int], level: int = level) -> None:
-                for index in queue:
-                    part = slice(index * step, (index + 1) * step)
-                    out[:, part] += leaving[:, level, part]
-
-            spread(enter, -(-len(flat) // _PIECE))
+            in_pieces(functools.partial(enter, level), len(flat), _PIECE)
             self._circuit.apply(wide, wide)
-            spread(leave, -(-size // step))
+            in_pieces(functools.partial(leave, level), size, max(_PIECE // count, 1))
         return out

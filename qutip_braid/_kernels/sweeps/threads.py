@@ -91,6 +91,11 @@ def mapped(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return results
 
 
+def in_pieces(function: Callable[[slice], None], size: int, step: int) -> None:
+    """Call the function, on several threads, with each `step` of range(size)."""
+    mapped(function, [slice(k, min(k + step, size)) for k in range(0, size, step)])
+
+
 def one_core_each(
     function: Callable[[Any], Any], items: Sequence[Any]
 ) -> Iterator[Any]:

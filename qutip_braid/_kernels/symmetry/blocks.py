@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array
+from ..arrays import Array, Product
 from ..solvers.probes import random_phases
 from ..sweeps.row_blocks import RowBlocks
 from ..sweeps.threads import mapped
 from ..terms.operator import LocalSum
-from ..terms.sparse import Slots
+from ..terms.sparse import slotted
 from ..words.indices import relabelled
 from .moves import Move
 from .packing import Packing
@@ -40,19 +40,13 @@ class TermRows:
 
     def __init__(self, op: LocalSum, pack: Packing) -> None:
         self._pack, N = pack, op.N
-        distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in op.all_terms}
-        slots = {
-            key: Slots(matrix, N, span) for key, (matrix, span) in distinct.items()
-        }
         off, on = [], []
-        for sites, matrix in op.all_terms:
-            each = slots[id(matrix)]
+        for sites, each in slotted(N, op.all_terms):
             words = (each.levels << pack.places[list(sites)]).sum(axis=1)
-            pairs = zip(each.values, each.columns, strict=True)
-            off += [
-                (sites, values, words[columns] - words) for values, columns in pairs
-            ]
-            on += [(sites, each.diagonal, words)] * bool(each.diagonal.any())
+            for values, columns in zip(each.values, each.columns, strict=True):
+                off.append((sites, values, words[columns] - words))
+            if each.diagonal.any():
+                on.append((sites, each.diagonal, words))
         self.slots, self._off = len(off) + len(on), len(off)
         every = [*off, *on] or [((0,), np.zeros(N), np.zeros(N, dtype=np.int64))]
         span = max(len(sites) for sites, _, _ in every)
@@ -61,9 +55,8 @@ class TermRows:
         for number, (sites, _, _) in enumerate(every):
             self._sites[: len(sites), number] = sites[::-1]
             self._strides[: len(sites), number] = N ** np.arange(len(sites))
-        self._starts = np.cumsum(
-            [0] + [len(x) for _, x, _ in every[:-1]], dtype=np.int32
-        )
+        sizes = [len(values) for _, values, _ in every]
+        self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int32)
         self._values = real_if_close(np.concatenate([x for _, x, _ in every]))
         self._steps = np.concatenate([steps for _, _, steps in every])
 
@@ -84,12 +77,8 @@ _term_rows = functools.lru_cache(maxsize=2)(TermRows)
 
 def matrix_rows(matrix: sp.csr_array, pack: Packing) -> Rows:
     """Return some rows of an explicit matrix."""
-    return (
-        0.0,
-        np.diff(matrix.indptr),
-        pack.packed(matrix.indices),
-        real_if_close(matrix.data),
-    )
+    words, values = pack.packed(matrix.indices), real_if_close(matrix.data)
+    return 0.0, np.diff(matrix.indptr), words, values
 
 
 def block(space: Space, rows: Callable[[slice], Rows], slots: int) -> RowBlocks:
@@ -124,7 +113,7 @@ def term_block(space: Space, op: LocalSum) -> RowBlocks:
     return block(space, lambda part: rows(space.words[part]), rows.slots)
 
 
-def product_block(space: Space, apply: Callable[[Array], Array]) -> RowBlocks:
+def product_block(space: Space, apply: Product) -> RowBlocks:
     """Return the block of an operator that is known by its product with rows."""
     states = sp.csr_array(space.isometry(space.elements).T)
     step, back = max(4 * PIECE // states.shape[1], 1), states.conj()

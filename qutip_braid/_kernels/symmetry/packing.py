@@ -50,17 +50,15 @@ class Packing:
         padded = np.full(shape, combine.identity, dtype=values.dtype)
         padded[: self.length, : self.N] = values[::-1]
         chunks = padded.reshape(-1, self._span, shape[1])[:, ::-1]
-        return np.array(
-            [functools.reduce(combine.outer, chunk).ravel() for chunk in chunks]
-        )
+        tables = [functools.reduce(combine.outer, chunk).ravel() for chunk in chunks]
+        return np.array(tables)
 
     def _look_up(self, tables: Array, words: Array, combine: np.ufunc) -> Array:
         mask = tables.shape[1] - 1
         total = tables[0].take(words & mask)
         for number, table in enumerate(tables[1:], 1):
-            combine(
-                total, table.take((words >> number * self.table_bits) & mask), out=total
-            )
+            part = (words >> number * self.table_bits) & mask
+            combine(total, table.take(part), out=total)
         return total
 
     @functools.cached_property
@@ -80,9 +78,8 @@ class Packing:
         return self._tables(np.array(levels) << places[:, None], np.add)
 
     def _phase_tables(self, phases: Sequence[complex]) -> Array:
-        return self._tables(
-            np.array([phases] * self.length, dtype=complex), np.multiply
-        )
+        values = np.array([phases] * self.length, dtype=complex)
+        return self._tables(values, np.multiply)
 
     def turned(self, move: Move, words: Array) -> Array:
         """Return the images of the words, before the move's shift."""

@@ -1,13 +1,13 @@
 """Asking any operator what it commutes with, through its products with vectors."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Product
 from ..solvers.probes import random_phases
-from ..sweeps.circuit import on_every_site
+from ..sweeps.circuit import in_basis, on_every_site
 from ..words.indices import relabelled, word_offsets
 from .tester import BUDGET, Tester, contents, monomial, on_axis
 
@@ -15,14 +15,14 @@ from .tester import BUDGET, Tester, contents, monomial, on_axis
 class ProbeTester(Tester):
     """Any operator, known by its product with rows: all unit ones if it is small."""
 
-    def __init__(self, apply: Callable[[Array], Array], N: int, length: int) -> None:
+    def __init__(self, apply: Product, N: int, length: int) -> None:
         self.N, self.length, self._apply, size = N, length, apply, N**length
         few = (size * N) ** 2 * length <= BUDGET
         self._x = np.eye(size, dtype=complex) if few else random_phases(1, size)
         self._y = apply(self._x)
         self.scale = float(np.abs(self._y).max()) or 1.0
 
-    def _error(self, move: Callable[[Array], Array]) -> float:
+    def _error(self, move: Product) -> float:
         return np.abs(self._apply(move(self._x)) - move(self._y)).max() / self.scale
 
     def site_error(self, image: Sequence[int]) -> float:
@@ -50,8 +50,8 @@ class ProbeTester(Tester):
         return error.ravel() / (self.scale * np.sqrt(error.size))
 
     def rotated(self, basis: Array) -> Tester:
-        there, back = (on_every_site(u, self.length) for u in (basis, basis.conj().T))
-        return ProbeTester(lambda x: back(self._apply(there(x))), self.N, self.length)
+        rotated = in_basis(self._apply, basis, self.length)
+        return ProbeTester(rotated, self.N, self.length)
 
     @functools.cached_property
     def _by_content(self) -> tuple[Array, Array, Array, Array]:

@@ -37,10 +37,8 @@ def _half(
     bits = bits_per_site(grading.N)
     steps = np.array(grading.rows, dtype=np.int64).reshape(-1, grading.N).T
     charges = grading.orders.count(0)
-    words, sums = (
-        np.zeros(1, dtype=np.int64),
-        np.zeros((1, len(label)), dtype=np.int64),
-    )
+    words = np.zeros(1, dtype=np.int64)
+    sums = np.zeros((1, len(label)), dtype=np.int64)
     for size, site in enumerate(sites, 1):
         levels = list(allowed[site])
         words = np.add.outer(words << bits, levels).ravel()
@@ -68,12 +66,8 @@ class Space:
         self._grading, self._allowed = grading, allowed
         # Moves that differ only by their shift stand together, the plain ones first.
         self.elements = sorted(elements, key=lambda each: each[0].key[::-1])
-        self._families = [
-            [move for move, _ in family]
-            for _, family in itertools.groupby(
-                self.elements, lambda each: each[0].key[1:]
-            )
-        ]
+        families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
+        self._families = [[move for move, _ in family] for _, family in families]
         self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
         found = [piece for label in labels for piece in self._least_words(label)]
         words, counts = map(np.concatenate, zip(*found, strict=True))
@@ -95,15 +89,13 @@ class Space:
         keys = np.zeros(len(sums), dtype=np.int64)
         for column, order in zip(sums.T, grading.orders, strict=True):
             column = column % order if order else column
-            keys = np.unique(
-                keys * (column.max(initial=0) + 1) + column, return_inverse=True
-            )[1]
-        by_key = np.argsort(keys[len(heads) :], kind="stable")
-        tails, offered = tails[by_key], keys[len(heads) :][by_key]
-        firsts, lasts = (
-            np.searchsorted(offered, keys[: len(heads)], s) for s in ("left", "right")
-        )
-        counts = lasts - firsts
+            joined = keys * (column.max(initial=0) + 1) + column
+            _, keys = np.unique(joined, return_inverse=True)
+        needed, offered = np.split(keys, [len(heads)])
+        by_key = np.argsort(offered, kind="stable")
+        tails, offered = tails[by_key], offered[by_key]
+        firsts = np.searchsorted(offered, needed, "left")
+        counts = np.searchsorted(offered, needed, "right") - firsts
         ends = np.cumsum(counts)
         cuts = np.searchsorted(ends, np.arange(PIECE, counts.sum(), PIECE))
         heads = heads << self.packing.bits * (length - middle)
@@ -111,9 +103,8 @@ class Space:
         def piece(part: slice) -> tuple[Array, Array]:
             sizes = counts[part]
             starts = np.repeat(firsts[part] - np.cumsum(sizes) + sizes, sizes)
-            return self._sifted(
-                np.repeat(heads[part], sizes) | tails[starts + np.arange(len(starts))]
-            )
+            endings = tails[starts + np.arange(len(starts))]
+            return self._sifted(np.repeat(heads[part], sizes) | endings)
 
         edges = [0, *np.unique(cuts), len(heads)]
         return mapped(piece, list(itertools.starmap(slice, itertools.pairwise(edges))))
@@ -127,14 +118,12 @@ class Space:
             while done < len(family):
                 # Most words fail early, and the rest take many moves at once.
                 moves = family[done : done + max(PIECE // (len(words) + 1), 2)]
-                images = pack.shifted(
-                    np.array([[move.shift] for move in moves]), turned
-                )
+                shifts = np.array([[move.shift] for move in moves])
+                images = pack.shifted(shifts, turned)
                 numbers, places = np.nonzero(images == words)
+                inverses = np.array([1 / values[move] for move in moves], dtype=complex)
                 fixed.append(words[places])
-                factors.append(
-                    np.array([1 / values[move] + 0j for move in moves])[numbers]
-                )
+                factors.append(inverses[numbers])
                 for number in np.unique(numbers) if self._has_phases else ():
                     mine = numbers == number
                     factors[-1][mine] *= pack.phases(moves[number], fixed[-1][mine])
@@ -151,9 +140,8 @@ class Space:
     def _search(self) -> tuple:
         """The arguments of the compiled search."""
         pack, words = self.packing, self.words
-        tables = np.array(
-            [pack.turning(f[0].reverse, f[0].levels) for f in self._families]
-        )
+        firsts = [family[0] for family in self._families]
+        tables = np.array([pack.turning(move.reverse, move.levels) for move in firsts])
         ends = np.cumsum([len(family) for family in self._families])
         turns = np.array([move.shift * pack.bits for move, _ in self.elements])
         drop = max(int(words[-1]).bit_length() - len(words).bit_length(), 0)
@@ -165,9 +153,8 @@ class Space:
         pack, steps = self.packing, len(self) * len(self.elements) * self.packing.length
         index, which = np.empty_like(words), np.zeros_like(words)
         if loops := engine.compiled(steps // _STEPS_PER_AMPLITUDE, "symmetry"):
-            loops.locate(
-                words, *self._search, index, which, np.empty(256, dtype=np.int64)
-            )
+            scratch = np.empty(256, dtype=np.int64)
+            loops.locate(words, *self._search, index, which, scratch)
         else:
             least, number = words.copy(), 0
             for family in self._families:
@@ -179,12 +166,11 @@ class Space:
                     number += 1
             index = np.searchsorted(self.words, least).clip(max=len(self) - 1)
             which[self.words[index] != least] = -1
-        factors = np.array([1 / value for _, value in self.elements] + [0])
-        plain = not self._has_phases
-        factors = (factors.real if plain and not factors.imag.any() else factors + 0j)[
-            which
-        ]
-        for number, (move, _) in enumerate([] if plain else self.elements):
+        inverses = np.array([*(1 / value for _, value in self.elements), 0j])
+        if not self._has_phases:
+            return index, (inverses if inverses.imag.any() else inverses.real)[which]
+        factors = inverses[which]
+        for number, (move, _) in enumerate(self.elements):
             factors[which == number] *= pack.phases(move, words[which == number])
         return index, factors
 
@@ -208,9 +194,8 @@ class Space:
 
     def isometry(self, elements: Elements) -> sp.csr_array:
         """Return the states as the columns of a sparse matrix."""
-        places, amplitudes = map(
-            np.concatenate, zip(*self._orbits(elements), strict=True)
-        )
+        orbits = zip(*self._orbits(elements), strict=True)
+        places, amplitudes = map(np.concatenate, orbits)
         places, once = np.unique(places, return_index=True)
         shape = self.packing.N**self.packing.length, len(self)
         return sp.csr_array((amplitudes[once] + 0j, (places, once % len(self))), shape)

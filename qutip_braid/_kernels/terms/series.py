@@ -85,9 +85,8 @@ def _one_site(braid: Array, N: int) -> Array:
 
 def entry_counts(braids: Array, N: int) -> Array:
     """Return a bound on the entries of each block of the monodromy."""
-    counts = (
-        _one_site(braid, N).any(axis=2).sum(axis=(2, 3)) + 0.0 for braid in braids
-    )
+    present = (_one_site(braid, N).any(axis=2) for braid in braids)
+    counts = (blocks.sum(axis=(2, 3), dtype=float) for blocks in present)
     return functools.reduce(np.matmul, counts)
 
 

@@ -34,6 +34,13 @@ class Slots:
         self.supports = digits(np.unique(changed @ 2 ** np.arange(span)[::-1]), 2, span)
 
 
+def slotted(N: int, terms: list[Term]) -> list[tuple[Sequence[int], Slots]]:
+    """Return the terms in slots, which are made once for a matrix that they share."""
+    distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
+    slots = {key: Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
+    return [(sites, slots[id(matrix)]) for sites, matrix in terms]
+
+
 class _Layout:
     """All terms side by side: slot s of row x is entry ``head[x // n] + tail[x % n]``.
 
@@ -108,9 +115,7 @@ def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
     dimension = N**length
     if not terms:
         return sp.csr_array((dimension, dimension), dtype=complex)
-    distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
-    slots = {key: Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
-    placed = [(sites, slots[id(matrix)]) for sites, matrix in terms]
+    placed = slotted(N, terms)
     layout = _Layout(N, length, placed)
     diagonal = row_totals(N, length, [(sites, s.diagonal) for sites, s in placed])
     counts = row_totals(N, length, [(sites, s.counts) for sites, s in placed])

@@ -63,11 +63,9 @@ class Strings:
             blank = (found.rows // place % N == 0) & (found.columns // place % N == 0)
             parts = [found]
             for step in place * np.arange(1, N):
-                on = (
-                    blank
-                    if words is None
-                    else blank & np.isin(found.rows + step, words)
-                )
+                on = blank
+                if words is not None:
+                    on = blank & np.isin(found.rows + step, words)
                 moved = found.rows[on] + step, found.columns[on] + step
                 parts.append(cls(*moved, -found.values[on], found.sizes[on]))
             found = cls.total(parts)
@@ -76,9 +74,8 @@ class Strings:
     def placed(self, N: int, length: int, sites: Sequence[int]) -> "Strings":
         """Return the strings of a term, on its sites of a longer chain."""
         offsets = word_offsets(N, length, sites)
-        return Strings(
-            offsets[self.rows], offsets[self.columns], self.values, self.sizes
-        )
+        rows, columns = offsets[self.rows], offsets[self.columns]
+        return Strings(rows, columns, self.values, self.sizes)
 
     def __neg__(self) -> "Strings":
         return Strings(self.rows, self.columns, -self.values, self.sizes)
@@ -93,9 +90,8 @@ class Strings:
     def terms(self, N: int, length: int) -> tuple[list[Term], complex]:
         """Return one term for each set of sites that strings act on, and a constant."""
         rows, columns = digits(self.rows, N, length), digits(self.columns, N, length)
-        supports, owners = np.unique(
-            self.supports(N, length), axis=0, return_inverse=True
-        )
+        every = self.supports(N, length)
+        supports, owners = np.unique(every, axis=0, return_inverse=True)
         terms: list[Term] = []
         constant = 0j
         for number, support in enumerate(supports):

@@ -34,9 +34,7 @@ def windows(N: int, terms: list[Term], width: int) -> list[Term]:
     merged: list[Term] = []
     for group in min((_packed(terms, each) for each in widths), key=len):
         window = sorted({site for sites, _ in group for site in sites})
-        inside: list[Term] = [
-            ([window.index(k) for k in sites], m) for sites, m in group
-        ]
+        inside: list[Term] = [([*map(window.index, sites)], m) for sites, m in group]
         merged.append((window, local_sum(N, len(window), inside)))
     return merged
 

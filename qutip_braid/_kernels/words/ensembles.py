@@ -35,36 +35,25 @@ class Ensembles(NamedTuple):
         energy = (p * self.energy).sum(axis, keepdims=True)
         variance = (p * (self.variance + (self.energy - energy) ** 2)).sum(axis)
         entropy = (p * (self.entropy + total - logs)).sum(axis)
-        weight, energy = (
-            self.weight.max(axis) + total.squeeze(axis),
-            energy.squeeze(axis),
-        )
-        top = weight.argmax()
+        weight = self.weight.max(axis) + total.squeeze(axis)
+        energy, top = energy.squeeze(axis), weight.argmax()
         shift = energy.flat[top]
-        return Ensembles(
-            weight - weight.flat[top],
-            energy - shift,
-            variance,
-            entropy,
-            self.offset + shift,
-        )
+        weight, energy = weight - weight.flat[top], energy - shift
+        return Ensembles(weight, energy, variance, entropy, self.offset + shift)
 
     def then(self, other: "Ensembles") -> "Ensembles":
         """Return the stretch that is followed by another."""
         pairs = zip(self[:4], other[:4], strict=True)
         weight, energy, variance, entropy = (a[:, :, None] + b for a, b in pairs)
-        return Ensembles(
-            weight, energy, variance, entropy, self.offset + other.offset
-        ).mixed(1)
+        offset = self.offset + other.offset
+        return Ensembles(weight, energy, variance, entropy, offset).mixed(1)
 
 
 def stretch(table: Array, beta: float, bonds: int) -> Ensembles:
     """Return the ensembles of so many bonds, one or more, by repeated squaring."""
     least = float(table.flat[(beta * table).argmin()])
-    zeros = np.zeros(table.shape)
-    result = one = Ensembles(
-        -beta * (table - least), table - least, zeros, zeros, least
-    )
+    above, zeros = table - least, np.zeros(table.shape)
+    result = one = Ensembles(-beta * above, above, zeros, zeros, least)
     for bit in bin(bonds)[3:]:
         result = result.then(result)
         result = result.then(one) if bit == "1" else result

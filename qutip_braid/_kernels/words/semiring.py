@@ -56,6 +56,11 @@ def trace(matrix: Array, total: Total) -> Array:
     return total(np.diagonal(matrix, axis1=-2, axis2=-1), -1)
 
 
+def ring_total(tables: Array, total: Total) -> Array:
+    """Return the total, over all words of a ring, of Σ_k tables[k][w_k, w_{k+1}]."""
+    return trace(product(tables, total), total)
+
+
 def chain_total(table: Array, length: int, ring: bool, total: Total) -> Array:
     """Return the total, over all words, of Σ_k table[w_k, w_{k+1}]."""
     if ring:

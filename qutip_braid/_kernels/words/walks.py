@@ -26,9 +26,8 @@ def _two_labels(
 ) -> Tally:
     """Tally N = 2, where a word is its first label and its set of minus bonds."""
     if same == differing:
-        return np.array([same * bonds], dtype), np.array(
-            [2 ** (bonds + (not ring))], object
-        )
+        words = 2 ** (bonds + (not ring))
+        return np.array([same * bonds], dtype), np.array([words], object)
     row = [2]
     for minus in range(bonds):
         row.append(row[-1] * (bonds - minus) // (minus + 1))
