@@ -26,9 +26,8 @@ def _control_group_limits() -> list[int]:
             _, controllers, path = line.split(":", 2)
             for group in (Path(path), *Path(path).parents):
                 if not controllers:
-                    files += [
-                        f"/sys/fs/cgroup{group}/memory.{x}" for x in ("max", "high")
-                    ]
+                    folder = f"/sys/fs/cgroup{group}"
+                    files += [f"{folder}/memory.max", f"{folder}/memory.high"]
                 elif "memory" in controllers.split(","):
                     files.append(f"/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")
     limits = []

@@ -50,12 +50,8 @@ def state_on(sizes: list[int], state: Any) -> Qobj:
 
 def dense_state(state: Qobj) -> Qobj:
     """Return a finite state with dense data, not copied."""
-    return Qobj(
-        dense(finite_entries(state, "state")),
-        dims=state.dims,
-        copy=False,
-        dtype="dense",
-    )
+    data = dense(finite_entries(state, "state"))
+    return Qobj(data, dims=state.dims, copy=False, dtype="dense")
 
 
 def operator_on(sizes: list[int], op: Any) -> None:

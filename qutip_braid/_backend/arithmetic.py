@@ -19,11 +19,9 @@ _UNTIDIED = 0.01
 
 def _is_untouched_by_tidyup(matrix: Braid) -> bool:
     """Return whether QuTiP's own CSR arithmetic, with its absolute cut-off, will do."""
-    return (
-        all(f.is_modest for _, f in matrix.parts)
-        and sum(abs(factor) * form.magnitude for factor, form in matrix.parts)
-        > _UNTIDIED
-    )
+    if not all(form.is_modest for _, form in matrix.parts):
+        return False
+    return sum(abs(c) * form.magnitude for c, form in matrix.parts) > _UNTIDIED
 
 
 def to_csr(matrix: Braid) -> CSR:

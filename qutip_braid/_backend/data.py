@@ -3,7 +3,7 @@
 import functools
 import numbers
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qutip.core import data as _data
@@ -41,21 +41,16 @@ class Braid(_data.Data):
     _small_parts: list[tuple[complex, _data.CSR]] | None = None
 
     def __init__(self, content: Form | Sequence[Part]) -> None:
-        self.parts: tuple[Part, ...] = (
-            ((1, content),) if isinstance(content, Form) else tuple(content)
-        )
+        parts = ((1, content),) if isinstance(content, Form) else tuple(content)
+        self.parts: tuple[Part, ...] = parts
         super().__init__(self.parts[0][1].shape)
 
     @classmethod
     def sum_of(cls, parts: Sequence[Part]) -> "Braid":
         """Return a sum, worked out now unless it is small."""
         result = cls(parts)
-        if len(parts) <= _MOST_PARTS and all(
-            form.is_modest and abs(factor) * form.magnitude < _SAFE
-            for factor, form in parts
-        ):
-            return result
-        return cls(result.form)
+        small = (f.is_modest and abs(c) * f.magnitude < _SAFE for c, f in parts)
+        return result if len(parts) <= _MOST_PARTS and all(small) else cls(result.form)
 
     @functools.cached_property
     def form(self) -> Form:
@@ -73,12 +68,11 @@ class Braid(_data.Data):
     def _image(self, name: str, conjugate: bool) -> "Braid":
         if not self.parts[0][1].is_modest:
             return Braid(getattr(self.form, name)())
-        return Braid(
-            [
-                (c.conjugate() if conjugate else c, _recent_image(form, name))
-                for c, form in self.parts
-            ]
-        )
+        parts = [
+            (factor.conjugate() if conjugate else factor, _recent_image(form, name))
+            for factor, form in self.parts
+        ]
+        return Braid(parts)
 
     @classmethod
     def sparcity(cls) -> str:  # QuTiP's spelling
@@ -118,15 +112,15 @@ class Braid(_data.Data):
         return f"Braid(shape={self.shape})"
 
 
-_storage.register("explicit data", lambda data: Braid(Explicit(data)))
-_storage.register(
-    "frame data", lambda *plain: Braid(Frame(FrameOperator.from_plain(*plain)))
-)
-_storage.register(
-    "local data", lambda *plain: Braid(Local(LocalSum.from_plain(*plain)))
-)
-_storage.register("gate data", lambda *plain: Braid(Gates(*plain)))
-_storage.register("transfer data", lambda braids: Braid(Transfer(braids)))
+def _register(kind: str, make: Callable[..., Form]) -> None:
+    _storage.register(kind, lambda *plain: Braid(make(*plain)))
+
+
+_register("explicit data", Explicit)
+_register("frame data", lambda *plain: Frame(FrameOperator.from_plain(*plain)))
+_register("local data", lambda *plain: Local(LocalSum.from_plain(*plain)))
+_register("gate data", Gates)
+_register("transfer data", Transfer)
 
 
 def form_of(matrix: _data.Data) -> Form:

@@ -131,9 +131,8 @@ def identity_like(matrix: Braid, /) -> Braid:
 
 
 def extract(matrix: Braid, /, format: str | None = None, copy: bool = True) -> Any:
-    return _data.extract(
-        to_dense(matrix) if format == "ndarray" else to_csr(matrix), format
-    )
+    explicit = to_dense(matrix) if format == "ndarray" else to_csr(matrix)
+    return _data.extract(explicit, format)
 
 
 _SPARSE = CSR, Dia

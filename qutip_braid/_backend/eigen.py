@@ -24,6 +24,7 @@ dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 _LARGEST_DENSE, _LARGEST_DENSE_INTERIOR = 400, 2000
 # An iterative solver is faster for up to one level in so many.
 _FEW = 40
+_FEWER = "Lower eigvals, or use fewer sites."
 
 Levels = tuple[Array, Array | None]
 
@@ -80,9 +81,8 @@ class Request:
         """Refuse a problem that does not fit, when so many are solved at once."""
         size, what = self.size, "The dense eigenvalue problem"
         if not self.is_iterative:
-            _limits.require_dense(
-                (size, size), what, instead, self._dense_copies * workers
-            )
+            copies = self._dense_copies * workers
+            _limits.require_dense((size, size), what, instead, copies)
         elif self.near is not None:
             # Factors of the blocks of a chain fill in nearly a third of the matrix.
             what = "The factors for shift-invert"
@@ -91,24 +91,20 @@ class Request:
             held = arnoldi.working_vectors(self.count)
             if self.hermitian:
                 held = lanczos.working_vectors(self.count, self.vectors)
-            what, count = "The iterative eigensolver's basis", held * workers
-            count = count // 2 if self.real else count
-            _limits.require_vectors(
-                size, count, what, "Lower eigvals, or use fewer sites."
-            )
+            held = held * workers // (2 if self.real else 1)
+            what = "The iterative eigensolver's basis"
+            _limits.require_vectors(size, held, what, _FEWER)
 
     def _iterated(self, matrix: RowBlocks | MatrixFree, below: float) -> Levels | None:
+        norm, count = matrix.norm, self.count
         if self.near is not None:
             assert isinstance(matrix, RowBlocks)
-            return arnoldi.nearest(
-                matrix.whole(), matrix.norm, self.near, self.count, self.hermitian
-            )
+            whole = matrix.whole()
+            return arnoldi.nearest(whole, norm, self.near, count, self.hermitian)
         if not self.hermitian:
-            return arnoldi.lowest(matrix, matrix.norm, self.count)
+            return arnoldi.lowest(matrix, norm, count)
         room = _limits.settings.memory_limit // (4 * matrix.dtype.itemsize * self.size)
-        return lanczos.lowest(
-            matrix, matrix.norm, self.count, self.vectors, room, below
-        )
+        return lanczos.lowest(matrix, norm, count, self.vectors, room, below)
 
     def solve(self, matrix: RowBlocks | MatrixFree, below: float = math.inf) -> Levels:
         """Return the levels in QuTiP's order, and eigenvectors as columns.
@@ -127,7 +123,5 @@ class Request:
         values, states = dense.diagonalise(entries, self.hermitian, self.vectors)
         chosen: Any = slice(self.count)
         if self.near is not None:
-            chosen = np.sort(
-                np.argsort(np.abs(values - self.near), kind="stable")[chosen]
-            )
+            chosen = dense.nearest(values, self.near, self.count)
         return values[chosen], None if states is None else states[:, chosen]

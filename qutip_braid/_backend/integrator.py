@@ -54,9 +54,8 @@ class BraidIntegrator(Integrator):
 
     def set_state(self, t: float, state0: _data.Data) -> None:
         copies = working_vectors(self._form) + 1
-        _limits.require_dense(
-            state0.shape, "Evolving the state", "Use fewer sites.", copies
-        )
+        size = state0.shape[0] * state0.shape[1]
+        _limits.require_vectors(size, copies, "Evolving the state", "Use fewer sites.")
         self._now = t, _data.to(_data.Dense, state0).copy()
         self._is_set = True
 

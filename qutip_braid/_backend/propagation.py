@@ -25,7 +25,8 @@ Route = Callable[[Array, Array, Tick], Iterator[Array]]
 _HERMITIAN = 1e-10
 # Amplitudes that a series may hold for output times, beyond the two it always may.
 _SHARED_AMPLITUDES = 2**18
-_MOST_SHARED = 10
+#: The most output times that one series serves.
+MOST_SHARED = 10
 _MOST_PRODUCTS = 1e8
 # Rough costs in seconds, which only choose between routes.
 _PER_ENTRY, _PER_PRODUCT, _PER_CUBE, _PER_SQUARE = 5e-10, 2e-5, 5e-10, 5e-10
@@ -38,10 +39,9 @@ def is_exact(form: Form) -> bool:
 
 def require_hermitian(form: Form, who: str, instead: str) -> None:
     """Refuse a Hamiltonian that is not finite, or not Hermitian beside its own size."""
+    form.require_finite("The Hamiltonian")
     terms = None if is_exact(form) else form.local
     size = terms.magnitude if terms else form.magnitude
-    if not np.isfinite(size):
-        raise ValueError("The Hamiltonian must be finite, but it holds NaN or inf.")
     if form.magnitude and not form.is_hermitian(_HERMITIAN * (size or form.magnitude)):
         raise ValueError(
             f"{who} needs a Hermitian Hamiltonian, but this one is not. {instead}"
@@ -91,21 +91,18 @@ class Propagator:
         energies, vectors = self._eigensystem
         start, back = rows @ vectors.conj(), vectors.T.astype(complex)
         for t in times:
-            yield (
-                start
-                * (np.exp(-1j * t * energies) * np.exp(-1j * t * self._split[1]))
-                @ back
-            )
+            phases = np.exp(-1j * t * energies) * np.exp(-1j * t * self._split[1])
+            yield (start * phases) @ back
             tick(1 / len(times))
 
     @functools.cached_property
     def _interval(self) -> tuple[float, float]:
         """The centre and the radius of the spectrum, less the constant."""
         form = self._split[0]
-        terms = form.local if form.small is None else None
-        low, high = (
-            terms.bounds() if terms else spectrum_bounds(as_scipy(form.matrix()))
-        )
+        if form.small is None and form.local:
+            low, high = form.local.bounds()
+        else:
+            low, high = spectrum_bounds(as_scipy(form.matrix()))
         # The margin covers rounding: outside the bounds, the series would diverge.
         radius = (high / 2 - low / 2) * (1 + 1e-8) + 1e-12 * form.magnitude
         return low / 2 + high / 2, radius or 1e-300
@@ -129,12 +126,9 @@ class Propagator:
         (form, constant), (centre, radius) = self._split, self._interval
         if form.local and form.small is None:
             return self.series_with(lambda terms: terms.product)
-        shifted = as_scipy(form.matrix()) - centre * sp.eye_array(
-            self._size, format="csr"
-        )
-        return chebyshev.Chebyshev(
-            _matrix_step(shifted * (2 / radius)), centre + constant, radius
-        )
+        one = sp.eye_array(self._size, format="csr")
+        step = _matrix_step((as_scipy(form.matrix()) - centre * one) * (2 / radius))
+        return chebyshev.Chebyshev(step, centre + constant, radius)
 
     def is_slow(self, times: Array) -> bool:
         """Return whether a ket goes by the series, on a sum of local terms."""
@@ -147,25 +141,23 @@ class Propagator:
         if is_exact(self._form):
             return self._exactly
         size, form = self._size, self._form
-        diagonalising = _PER_CUBE * size**3 + _PER_SQUARE * size**2 * vectors * len(
-            times
-        )
+        outputs = vectors * len(times)
+        diagonalising = _PER_CUBE * size**3 + _PER_SQUARE * size**2 * outputs
         if diagonalising < 100 * _PER_PRODUCT:
             return self._by_eigenstates
         products = chebyshev.products(self.angles(times))
         entries = form.entries if form.local else as_scipy(form.matrix()).nnz
         fits = 7 * _limits.AMPLITUDE_BYTES * size**2 <= _limits.settings.memory_limit
-        if fits and diagonalising < products * (
-            _PER_PRODUCT + _PER_ENTRY * entries * vectors
-        ):
+        each = _PER_PRODUCT + _PER_ENTRY * entries * vectors
+        if fits and diagonalising < products * each:
             return self._by_eigenstates
         if not products <= _MOST_PRODUCTS:
             raise MemoryError(
                 f"Evolving for this long takes {products:.2g} products with H, which "
                 "is too large a job. Check that the times are in the units of 1/H."
             )
-        shared = _MOST_SHARED if kept else _SHARED_AMPLITUDES // (size * vectors)
-        shared = min(max(shared, 2), _MOST_SHARED)
+        shared = MOST_SHARED if kept else _SHARED_AMPLITUDES // (size * vectors)
+        shared = min(max(shared, 2), MOST_SHARED)
         return lambda rows, times, tick: self._series.states(rows, times, shared, tick)
 
 

@@ -138,9 +138,8 @@ def _convert(data: _data.Data, dtype: type) -> _data.Data:
         data = _data.to(_data.CSR, data)
         entries = data.as_scipy().tocoo()
         diagonals = len(np.unique(entries.col - entries.row))
-        _limits.require_dense(
-            (diagonals, data.shape[1]), "The Dia matrix", 'Use "csr".'
-        )
+        shape = diagonals, data.shape[1]
+        _limits.require_dense(shape, "The Dia matrix", 'Use "csr".')
     elif not isinstance(data, dtype):
         require_room(dtype, data.shape, "The dense matrix")
     return _data.to(dtype, data)

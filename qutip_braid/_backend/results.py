@@ -89,11 +89,8 @@ class Recorder:
         """
         result, start = self._result, time.perf_counter()
         ops = {key: each.op for key, each in result.e_ops.items()}
-        direct = {
-            k: f
-            for k, op in ops.items()
-            if isinstance(op, Qobj) and (f := observer(op))
-        }
+        tried = {key: observer(op) for key, op in ops.items() if isinstance(op, Qobj)}
+        direct = {key: f for key, f in tried.items() if f}
         casting = qutip.settings.core["auto_real_casting"]
         for number, (t, state) in enumerate(zip(times, states, strict=True), 1):
             final = self._options["store_final_state"] and number == len(times)
@@ -102,11 +99,12 @@ class Recorder:
                 whole = expand(state) if number > 1 else initial.copy()
             result.times.append(t)
             for key, op in ops.items():
-                value = (
-                    direct[key](state) if key in direct else result.e_ops[key](t, whole)
-                )
-                real = key in direct and casting and op.isherm
-                result.e_data[key].append(value.real if real else value)
+                if key in direct:
+                    value = direct[key](state)
+                    value = value.real if casting and op.isherm else value
+                else:
+                    value = result.e_ops[key](t, whole)
+                result.e_data[key].append(value)
             if self.stores_all:
                 result.states.append(whole)
             elif final:

@@ -65,10 +65,8 @@ def _reversed(H: QobjEvo) -> QobjEvo:
         return lambda t: coefficient(-t)
 
     if parts := parts_of(H):
-        return QobjEvo(
-            [-op if c is None else [-op, backwards(c)] for op, c in parts],
-            compress=False,
-        )
+        items = [-op if c is None else [-op, backwards(c)] for op, c in parts]
+        return QobjEvo(items, compress=False)
     return QobjEvo(lambda t: -H(-t))
 
 

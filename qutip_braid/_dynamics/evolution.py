@@ -49,6 +49,46 @@ def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator
         yield rho
 
 
+def _evolve_constant(H: Form, state: Qobj, times: Array, recorder: Recorder) -> Result:
+    working = working_vectors(H)
+    recorder.require_room(state, len(times), working + 2 * state.isoper * (working > 1))
+    state = _qobj_checks.dense_state(state)
+    gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
+    require_hermitian(H, "evolve", "Use qutip.sesolve." + gates * isinstance(H, Frame))
+    entries, dims, durations = as_array(state.data), state.dims, times[1:] - times[0]
+
+    def as_state(values: Array) -> Qobj:
+        return Qobj(dense(values.reshape(entries.shape)), dims=dims, copy=False)
+
+    with recorder.progress(1) as bar:
+        if not state.isket:
+            arrays = _density_matrices(H, entries, durations, bar.advance)
+            return recorder.run(times.tolist(), state, map(as_state, arrays))
+        propagator, ket = Propagator(H), np.ascontiguousarray(entries.T)
+        if propagator.is_slow(durations) and H.local:
+            confined = Confined.of(H.local, ket[0], propagator.angles(durations))
+            if confined:
+                return recorder.run_reduced(
+                    times.tolist(),
+                    state,
+                    confined.states(propagator, durations, bar.advance),
+                    confined.observer,
+                    lambda coefficients: as_state(confined.expand(coefficients)),
+                )
+        route = propagator.route(1, durations, recorder.stores_all)
+        arrays = route(ket, durations, bar.advance)
+        return recorder.run(times.tolist(), state, map(as_state, arrays))
+
+
+def _evolve_driven(H: QobjEvo, state: Qobj, times: Array, recorder: Recorder) -> Result:
+    recorder.require_room(state, len(times), driven.WORKING_VECTORS)
+    state = _qobj_checks.dense_state(state)
+    driven.require_hermitian(H, times)
+    with recorder.progress(np.abs(np.diff(times)).sum()) as bar:
+        later = driven.driven_states(H, state, times, recorder.others, bar)
+        return recorder.run(times.tolist(), state, later)
+
+
 def evolve(
     chain: Chain | Qobj | QobjEvo | list[Any],
     state: Qobj,
@@ -112,42 +152,5 @@ def evolve(
     H = read_hamiltonian(chain, times, args)
     state = _qobj_checks.state_on(H.dims[0], state)
     if isinstance(H, QobjEvo):
-        recorder.require_room(state, len(times), driven.WORKING_VECTORS)
-        state = _qobj_checks.dense_state(state)
-        driven.require_hermitian(H, times)
-        with recorder.progress(np.abs(np.diff(times)).sum()) as bar:
-            later = driven.driven_states(H, state, times, recorder.others, bar)
-            return recorder.run(times.tolist(), state, later)
-
-    form, durations = form_of(H.data), times[1:] - times[0]
-    working = working_vectors(form)
-    recorder.require_room(state, len(times), working + 2 * state.isoper * (working > 1))
-    state = _qobj_checks.dense_state(state)
-    gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
-    require_hermitian(
-        form, "evolve", "Use qutip.sesolve." + gates * isinstance(form, Frame)
-    )
-    entries, dims = as_array(state.data), state.dims
-
-    def as_state(values: Array) -> Qobj:
-        return Qobj(dense(values.reshape(entries.shape)), dims=dims, copy=False)
-
-    with recorder.progress(1) as bar:
-        if not state.isket:
-            arrays = _density_matrices(form, entries, durations, bar.advance)
-            return recorder.run(times.tolist(), state, map(as_state, arrays))
-        propagator, ket = Propagator(form), np.ascontiguousarray(entries.T)
-        if propagator.is_slow(durations) and form.local:
-            confined = Confined.of(form.local, ket[0], propagator.angles(durations))
-            if confined:
-                return recorder.run_reduced(
-                    times.tolist(),
-                    state,
-                    confined.states(propagator, durations, bar.advance),
-                    confined.observer,
-                    lambda coefficients: as_state(confined.expand(coefficients)),
-                )
-        arrays = propagator.route(1, durations, recorder.stores_all)(
-            ket, durations, bar.advance
-        )
-        return recorder.run(times.tolist(), state, map(as_state, arrays))
+        return _evolve_driven(H, state, times, recorder)
+    return _evolve_constant(form_of(H.data), state, times, recorder)

@@ -44,19 +44,19 @@ def _with_fastest(item: Any) -> Any:
 
 def _require_operators(items: list[Any]) -> None:
     """Refuse a list whose operators are not Qobjs on one space."""
-    pairs = [item[0] for item in items[1:] if isinstance(item, list) and item]
-    first = items[0][0] if isinstance(items[0], list) and items[0] else items[0]
-    for op in first, *pairs:
+    operators = [item[0] if isinstance(item, list) and item else item for item in items]
+    # QuTiP also takes [operator, coefficient] with no list round it.
+    if len(items) == 2 and not isinstance(items[1], list | Qobj | QobjEvo):
+        operators = operators[:1]
+    for op in operators:
         if not callable(op):
             raise TypeError(
                 "Each operator in the Hamiltonian's list must be a Chain or a Qobj, "
                 f"got {_checks.describe(op)}."
             )
-    dims = [op.dims for op in (first, *pairs, *items) if isinstance(op, Qobj)]
-    for other in (each for each in dims if each != dims[0]):
-        raise ValueError(
-            f"The Hamiltonian's list mixes the dims {dims[0]} and {other}."
-        )
+    dims = [op.dims for op in operators if isinstance(op, Qobj | QobjEvo)]
+    if others := [each for each in dims if each != dims[0]]:
+        raise ValueError(f"The Hamiltonian mixes the dims {dims[0]} and {others[0]}.")
 
 
 def read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:

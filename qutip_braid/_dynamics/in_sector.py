@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .._backend.data import form_of
 from .._backend.forms.local import recognised
-from .._backend.propagation import Propagator, Tick
+from .._backend.propagation import MOST_SHARED, Propagator, Tick
 from .._kernels.arrays import Array
 from .._kernels.solvers.chebyshev import products
 from .._kernels.sweeps.row_blocks import RowBlocks
@@ -101,10 +101,9 @@ class Confined:
 
             return step
 
-        yield self._start[None]
-        yield from propagator.series_with(step_of).states(
-            self._start[None], times, 10, tick
-        )
+        start, series = self._start[None], propagator.series_with(step_of)
+        yield start
+        yield from series.states(start, times, MOST_SHARED, tick)
 
     def expand(self, coefficients: Array) -> Array:
         """Return the vector of the whole space."""

@@ -118,9 +118,8 @@ class ProductQuench(Value, kind="ProductQuench"):
         flat, step = times.ravel(), max(_BATCH // cost, 1)
         out = np.empty(flat.size)
         for start in range(0, flat.size, step):
-            out[start : start + step] = function(
-                self._phases(flat[start : start + step])
-            )
+            part = slice(start, start + step)
+            out[part] = function(self._phases(flat[part]))
         return out.reshape(times.shape)
 
     def entropy(

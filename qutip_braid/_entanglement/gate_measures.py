@@ -8,9 +8,8 @@ from .._kernels.arrays import Array
 from .._models.base import swapped
 
 # The Bell basis in which products of one-qubit gates are real.
-_MAGIC = (
-    np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / 2**0.5
-)
+_MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]])
+_MAGIC /= 2**0.5
 
 
 def _realigned(matrix: Array, N: int) -> Array:
@@ -67,9 +66,8 @@ def entangling_power(gate: Qobj) -> float:
     2.0
     """
     matrix, N = _qobj_checks.gate(gate)
-    excess = (
-        _linear_entropy(matrix, N) + _linear_entropy(swapped(matrix), N) - 1 + N**-2
-    )
+    total = _linear_entropy(matrix, N) + _linear_entropy(swapped(matrix), N)
+    excess = total - 1 + N**-2
     return (N / (N + 1)) ** 2 * max(excess, 0.0)
 
 

@@ -93,9 +93,8 @@ class State:
         if self.vector is None:
             weights, vectors = eigh(self.matrix)
             # A solver's errors have both signs, and a true mixture's weights only one.
-            if weights[:-1].sum() > 10 * NORM_TOLERANCE or weights[-2] > max(
-                _SOLVER_MIXING, -10 * weights[0]
-            ):
+            noise = max(_SOLVER_MIXING, -10 * weights[0])
+            if weights[-2] > noise or weights[:-1].sum() > 10 * NORM_TOLERANCE:
                 raise ValueError(
                     f"{what} is defined here for pure states only, and state is "
                     f"mixed. {instead}"

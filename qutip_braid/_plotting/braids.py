@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _limits
 from .._gates import read_braid
-from .canvas import COLOURS, Canvas, canvas, whole_numbers
+from .canvas import Canvas, canvas, colour, whole_numbers
 
 _POINTS = 25
 
@@ -59,15 +59,14 @@ def plot_braid(
 
     fig, ax = canvas(fig, ax)
     for strand, y in enumerate(np.hstack(heights)):
-        ax.plot(x, y, color=COLOURS[strand % len(COLOURS)], linewidth=2.5)
+        ax.plot(x, y, color=colour(strand), linewidth=2.5)
     # A name takes about a fifth of an inch.
     if len(letters) <= 4 * ax.bbox.width / ax.figure.dpi:
         names = [rf"$\sigma_{{{abs(j)}}}^{{{'' if j > 0 else -1}}}$" for j in letters]
         ax.set_xticks(range(1, len(letters) + 1), names)
     else:
         whole_numbers(ax.xaxis)
-    ax.set(
-        xlabel="letter, in order of action", ylabel="strand", ylim=(strands - 0.5, -0.5)
-    )
+    ax.set(xlabel="letter, in order of action", ylabel="strand")
+    ax.set_ylim(strands - 0.5, -0.5)
     whole_numbers(ax.yaxis)
     return fig, ax

@@ -8,11 +8,16 @@ from .. import _checks
 from .._kernels.arrays import Array
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
 COLOUR_MAP = "viridis"
 _CELLS = 400
 
 Canvas = tuple[Any, Any]
+
+
+def colour(number: int) -> str:
+    """Return the colour of a curve, counted from 0."""
+    return _COLOURS[number % len(_COLOURS)]
 
 
 def canvas(fig: Any, ax: Any) -> Canvas:

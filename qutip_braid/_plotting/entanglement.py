@@ -10,7 +10,7 @@ from .._entanglement.gate_measures import entangling_power
 from .._gates import braid_gate
 from .._models.base import Model
 from .._models.braid import BraidModel
-from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, legend, whole_numbers
+from .canvas import COLOUR_MAP, Canvas, canvas, colour, legend, whole_numbers
 
 
 def plot_entanglement(
@@ -59,9 +59,7 @@ def plot_entanglement(
             f"to fit times, got {values.shape}."
         )
     rows = np.atleast_2d(values)
-    cuts = (
-        np.arange(1, len(rows) + 1) if cuts is None else _checks.real_list(cuts, "cuts")
-    )
+    cuts = _checks.real_list(range(1, len(rows) + 1) if cuts is None else cuts, "cuts")
     if len(cuts) != len(rows):
         raise ValueError(
             f"cuts must have one entry for each of {len(rows)} rows, got {len(cuts)}."
@@ -75,9 +73,7 @@ def plot_entanglement(
     if len(rows) == 1:
         number = len(ax.lines)
         style = ("-", "--", "-.", ":")[number % 4]
-        ax.plot(
-            times, rows[0], style, color=COLOURS[number % len(COLOURS)], label=label
-        )
+        ax.plot(times, rows[0], style, color=colour(number), label=label)
         ax.set_ylabel(name)
         if label is not None:
             legend(ax)
@@ -115,21 +111,16 @@ def plot_entangling_power(
     --------
     >>> fig, ax = qb.plot_entangling_power(qb.BraidModel(2, 1.0, -1.0))
     """
-    thetas = _checks.real_list(
-        np.linspace(0, 2 * np.pi, 201) if thetas is None else thetas, "thetas"
-    )
+    thetas = np.linspace(0, 2 * np.pi, 201) if thetas is None else thetas
+    thetas = _checks.real_list(thetas, "thetas")
     powers = [entangling_power(braid_gate(model, theta)) for theta in thetas]
     fig, ax = canvas(fig, ax)
     curves = sum(line.get_linestyle() == "-" for line in ax.lines)
-    N, colour = model.N, COLOURS[curves % len(COLOURS)]
-    ax.plot(thetas, powers, color=colour, label=f"$N={N}$")
+    N = model.N
+    ax.plot(thetas, powers, color=colour(curves), label=f"$N={N}$")
     if isinstance(model, BraidModel):
-        ax.axhline(
-            N * (N - 1) / (N + 1) ** 2,
-            color=colour,
-            linestyle=":",
-            label=f"bound, $N={N}$",
-        )
+        bound = N * (N - 1) / (N + 1) ** 2
+        ax.axhline(bound, color=colour(curves), linestyle=":", label=f"bound, $N={N}$")
     ax.set(xlabel=r"$\theta$", ylabel="entangling power")
     legend(ax)
     return fig, ax

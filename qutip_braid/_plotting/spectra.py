@@ -15,7 +15,7 @@ from .._models.braid import BraidModel
 from .._sectors.momentum import sector_eigenenergies
 from .._spectra.counting import multiplet_counts
 from .._spectra.transfer import transfer_eigenvalues
-from .canvas import COLOUR_MAP, COLOURS, Canvas, canvas, legend, visible, whole_numbers
+from .canvas import COLOUR_MAP, Canvas, canvas, colour, legend, visible, whole_numbers
 
 # With more distinct eigenvalues, the outlines of the multiplets would hide them.
 _MOST_OUTLINED = 400
@@ -46,7 +46,7 @@ def _outline_multiplets(
         ax.plot(
             path.real,
             path.imag,
-            color=COLOURS[number % len(COLOURS)],
+            color=colour(number),
             linestyle=("-", "--", ":", "-.")[number % 4],
             linewidth=0.8,
             alpha=0.7,
@@ -105,11 +105,9 @@ def plot_transfer_spectrum(
         zorder=2,
     )
     levels = np.unique(counts)
-    ticks = (
-        {"ticks": levels, "format": "%d"}
-        if len(levels) <= 8
-        else {"format": LogFormatter()}
-    )
+    ticks: dict[str, Any] = {"format": LogFormatter()}
+    if len(levels) <= 8:
+        ticks = {"ticks": levels, "format": "%d"}
     bar = fig.colorbar(dots, ax=ax, label="multiplicity", **ticks)
     bar.minorticks_off()
     ax.set_aspect("equal", adjustable="datalim")
@@ -161,15 +159,13 @@ def plot_sector_spectrum(
         momenta = np.angle(np.exp(2j * np.pi * (momenta % length) / length))
         # The two ends of the zone are one momentum, so it is drawn at both.
         edge = np.abs(momenta) > np.pi * (1 - 0.5 / length)
-        momenta, values = (
-            np.append(momenta, -momenta[edge]),
-            np.append(values, values[edge]),
-        )
+        momenta = np.append(momenta, -momenta[edge])
+        values = np.append(values, values[edge])
     fig, ax = canvas(fig, ax)
     shown = visible(momenta, values.real)
     width = 72 * ax.bbox.width / ax.figure.dpi
     size = min(0.7 * width / (length or np.ptp(keys) + 1), 12)
-    ax.plot(momenta[shown], values.real[shown], "_", color=COLOURS[0], markersize=size)
+    ax.plot(momenta[shown], values.real[shown], "_", color=colour(0), markersize=size)
     ax.set_ylabel("Re $E$" if np.iscomplexobj(values) else "energy $E$")
     if length is None:
         ax.set_xlabel(r"momentum $k$, in units of $2\pi/r$")

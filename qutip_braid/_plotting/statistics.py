@@ -6,16 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .canvas import COLOURS, Canvas, canvas, legend
+from .canvas import Canvas, canvas, colour, legend
 
+_GUE = 81 * 3**0.5 / (2 * np.pi)
 # The densities on [0, 1]. The last two are the surmises of Atas et al.
 _CURVES = {
     "Poisson": (":", lambda r: 2 / (1 + r) ** 2),
     "GOE": ("--", lambda r: 27 / 4 * (r + r * r) / (1 + r + r * r) ** 2.5),
-    "GUE": (
-        "-.",
-        lambda r: 81 * 3**0.5 / (2 * np.pi) * (r + r * r) ** 2 / (1 + r + r * r) ** 4,
-    ),
+    "GUE": ("-.", lambda r: _GUE * (r + r * r) ** 2 / (1 + r + r * r) ** 4),
 }
 
 
@@ -53,8 +51,7 @@ def plot_gap_ratios(
     bins = int(np.clip(len(ratios) ** 0.5 / 3, 5, 25))
     heights, edges = np.histogram(ratios, bins, (0, 1), density=True)
     name = ("" if label is None else f"{label}: ") + f"mean {ratios.mean():.3f}"
-    colour = COLOURS[len(ax.patches) % len(COLOURS)]
-    ax.stairs(heights, edges, color=colour, linewidth=1.5, label=name)
+    ax.stairs(heights, edges, color=colour(len(ax.patches)), linewidth=1.5, label=name)
     ax.set(xlabel="ratio of neighbouring gaps", ylabel="density", xlim=(0, 1))
     legend(ax)
     return fig, ax

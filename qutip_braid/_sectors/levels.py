@@ -43,10 +43,8 @@ def split(system: System, found: Found, whole: bool, **labels: Any) -> list[Sect
             pattern_count(found, s._part.group.counts) / len(s._part.elements)
             for s in sectors
         )
-        if count < min(
-            sum(seconds(s._request(0)) for s in sectors) / _SECONDS_EACH,
-            MOST_SECTORS / 2,
-        ):
+        saved = sum(seconds(sector._request(0)) for sector in sectors)
+        if count < min(saved / _SECONDS_EACH, MOST_SECTORS / 2):
             return [Sector(system, found, part) for part in select(found, **labels)]
     return sectors
 
@@ -58,6 +56,23 @@ def distinct(sectors: Sequence[Sector], conjugate: bool) -> list[tuple[int, bool
     return twins(found, [sector._part for sector in sectors], real)
 
 
+def _in_this_process(
+    task: Callable[..., Any], sectors: Sequence[Sector], count: int, task_map: TaskMap
+) -> list[Any]:
+    """Run the tasks, largest first; one to a core if they are dense and all fit."""
+    requests = [sector._request(count) for sector in sectors]
+    largest, times = requests[0], list(map(seconds, requests))
+    dense_bytes = 3 * _limits.AMPLITUDE_BYTES * largest.size**2 * thread_count()
+    fits = not largest.is_iterative and dense_bytes < _limits.settings.memory_limit
+    run: Any = one_core_each if fits and times[0] > 1.3 * _SECONDS_EACH else map
+    results = []
+    with task_map.progress(sum(times)) as bar:
+        for number, result in enumerate(run(lambda s: task(s, count), sectors)):
+            results.append(result)
+            bar.advance(times[number])
+    return results
+
+
 def each(
     task: Callable[..., Any], sectors: Sequence[Sector], count: int, task_map: TaskMap
 ) -> list[Any]:
@@ -67,21 +82,10 @@ def each(
     largest, workers = ordered[0]._request(count), task_map.local_workers(len(sectors))
     largest.require_room(FEWER, workers)
     ordered[0]._system.require_block(ordered[0]._found, largest.size, workers)
-    if not task_map.is_serial:
-        results = task_map(task, ordered, count)
+    if task_map.is_serial:
+        results = _in_this_process(task, ordered, count, task_map)
     else:
-        times, results = [seconds(sector._request(count)) for sector in ordered], []
-        dense_bytes = 3 * _limits.AMPLITUDE_BYTES * largest.size**2 * thread_count()
-        together = (
-            not largest.is_iterative and dense_bytes < _limits.settings.memory_limit
-        )
-        run: Any = one_core_each if together and times[0] > 1.3 * _SECONDS_EACH else map
-        with task_map.progress(sum(times)) as bar:
-            for result, time in zip(
-                run(lambda s: task(s, count), ordered), times, strict=True
-            ):
-                results.append(result)
-                bar.advance(time)
+        results = task_map(task, ordered, count)
     return [results[i] for i in np.argsort(order)]
 
 
@@ -113,18 +117,10 @@ def spectra(
     # Conjugating would change which of several equal real parts come first.
     sources = distinct(sectors, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
-    task = (
-        _LowestSoFar()
-        if pooled and count and hermitian and task_map.is_serial
-        else _values
-    )
-    solved = dict(
-        zip(
-            needed,
-            each(task, [sectors[i] for i in needed], count, task_map),
-            strict=True,
-        )
-    )
+    in_turn = pooled and count and hermitian and task_map.is_serial
+    task = _LowestSoFar() if in_turn else _values
+    results = each(task, [sectors[i] for i in needed], count, task_map)
+    solved = dict(zip(needed, results, strict=True))
     return [solved[i].conj() if conjugated else solved[i] for i, conjugated in sources]
 
 
@@ -149,15 +145,11 @@ def lowest(
         owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         counts = np.bincount(owners[order], minlength=len(parts)).tolist()
     sectors[0]._require_states(2 * sum(counts), "Lower eigvals.")
-    found = [
-        s._solve(s._request(n, vectors=True))
-        for s, n in zip(sectors, counts, strict=True)
-        if n
-    ]
+    wanted = zip(sectors, counts, strict=True)
+    found = [s._solve(s._request(n, vectors=True)) for s, n in wanted if n]
     values, order = merged([values for values, _ in found], count)
-    return values, np.concatenate([rows for _, rows in found if rows is not None])[
-        order
-    ]
+    states = np.concatenate([rows for _, rows in found if rows is not None])
+    return values, states[order]
 
 
 def _worth_solving(system: System, count: int) -> list[Sector] | None:

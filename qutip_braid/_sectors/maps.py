@@ -43,13 +43,12 @@ class TaskMap:
             with contextlib.suppress(ImportError):
                 importlib.import_module("loky.backend.resource_tracker")
         require_progress_bar(given.get("progress_bar"))
-        self._keywords = (
-            dict(given.get("mpi_options", {})) if package == "mpi4py" else {}
-        )
+        self._keywords: dict[str, Any] = {}
+        if package == "mpi4py":
+            self._keywords.update(given.get("mpi_options", {}))
         if "num_cpus" in given:
-            self._keywords["num_cpus"] = _checks.integer(
-                given["num_cpus"], "num_cpus", 1
-            )
+            count = _checks.integer(given["num_cpus"], "num_cpus", 1)
+            self._keywords["num_cpus"] = count
 
     @property
     def is_serial(self) -> bool:
@@ -58,10 +57,9 @@ class TaskMap:
 
     def progress(self, seconds: float) -> Progress:
         """Return the bar for work in this process."""
+        name = self._options.get("progress_bar")
         keywords = self._options.get("progress_kwargs", {})
-        return Progress.if_long(
-            self._options.get("progress_bar"), "Diagonalising", seconds, **keywords
-        )
+        return Progress.if_long(name, "Diagonalising", seconds, **keywords)
 
     def local_workers(self, tasks: int) -> int:
         """Return how many of so many tasks share this machine's memory at once."""
@@ -85,11 +83,6 @@ class TaskMap:
             progress_bar_kwargs=self._options.get("progress_kwargs", {}),
         )
         # QuTiP leaves None for a task that was interrupted or cancelled.
-        lost = [
-            value
-            for value, result in zip(values, results, strict=True)
-            if result is None
-        ]
-        if lost:
+        if lost := [values[i] for i, result in enumerate(results) if result is None]:
             raise RuntimeError(f"The workers returned no result for the tasks {lost}.")
         return results

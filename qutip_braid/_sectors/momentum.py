@@ -194,17 +194,11 @@ def sector_eigenenergies(
             spectra[k] = ordered[: eigvals or None].copy()
     else:
         sectors = _sectors(_ring(op), wanted, not eigvals)
-        parts = (
-            levels.spectra(sectors, eigvals, task_map, len(wanted) == 1)
-            if sectors
-            else []
-        )
+        pooled = len(wanted) == 1
+        parts = levels.spectra(sectors, eigvals, task_map, pooled) if sectors else []
+        owners = [sector.labels["momentum"] for sector in sectors]
         for k in wanted:
-            mine = [
-                x
-                for x, s in zip(parts, sectors, strict=True)
-                if s.labels["momentum"] == k
-            ]
+            mine = [x for x, owner in zip(parts, owners, strict=True) if owner == k]
             spectra[k], _ = levels.merged(mine, eigvals)
     return {k: spectra[k % length] for k in keys}
 

@@ -48,11 +48,9 @@ class Sector(Value, kind="Sector"):
     def _load(cls, *arguments: Any) -> "Sector":
         system, symmetries, labels = arguments
         found = symmetries._found
-        [part] = (
-            p
-            for p in select(found, **labels)
-            if labels_of(found, p).keys() == labels.keys()
-        )
+        # A label that the sector lacks selects those that have it too.
+        parts = select(found, **labels)
+        [part] = (p for p in parts if labels_of(found, p).keys() == labels.keys())
         return cls(System.from_plain(*system), found, part)
 
     def _arguments(self) -> tuple[Any, ...]:
@@ -85,44 +83,36 @@ class Sector(Value, kind="Sector"):
         self, space: Space, matrix: RowBlocks
     ) -> tuple[RowBlocks, sp.csr_array | None]:
         """Return the block, made real if symmetry allows, and any change of basis."""
+        if matrix.dtype.kind == "f":
+            return matrix, None
         found = self._found
         sites = found.move(found.mirror or 0, True), found.move()
         levels = found.move(), *(found.flip(*flip) for flip in found.flips)
         moves = itertools.starmap(product, itertools.product(sites, levels))
-        basis = (
-            blocks.real_basis(space, matrix, moves)
-            if matrix.dtype.kind == "c"
-            else None
-        )
+        basis = blocks.real_basis(space, matrix, moves)
         if basis is None:
             return matrix, None
-        return RowBlocks(
-            [(sp.csr_array(basis.conj().T) @ matrix.whole() @ basis).real]
-        ), basis
+        changed = sp.csr_array(basis.conj().T) @ matrix.whole() @ basis
+        return RowBlocks([changed.real]), basis
 
     def block(self) -> Qobj:
         """Return the operator in the sector: sparse, and real if symmetry allows."""
         matrix = self._real(*self._built(copies=5))[0].whole()
         matrix.eliminate_zeros()
-        return operator(
-            csr(matrix), [[self.dimension]] * 2, isherm=self._system.hermitian or None
-        )
+        isherm = self._system.hermitian or None
+        return operator(csr(matrix), [[self.dimension]] * 2, isherm=isherm)
 
     def _require_states(self, count: int, instead: str) -> None:
-        N, length = self._found.N, self._found.length
-        size = _limits.require_dimension(
-            N, length, "A state of the whole chain", "Use .block()."
-        )
+        N, length, what = self._found.N, self._found.length, "A state of the chain"
+        size = _limits.require_dimension(N, length, what, "Use .block().")
         _limits.require_vectors(size, 2 * count, f"A set of {count:,} kets", instead)
 
     def _expanded(self, space: Space, columns: Array) -> Array:
         """Return columns of coefficients as rows of the whole space."""
         rows, found = space.expand(columns.T, self._part.group.elements), self._found
-        return (
-            rows
-            if found.is_ordinary
-            else on_every_site(found.basis, found.length)(rows)
-        )
+        if found.is_ordinary:
+            return rows
+        return on_every_site(found.basis, found.length)(rows)
 
     def basis(self) -> Qobj:
         """Return the isometry B of the states, with ``B.dag() * op * B == block()``.
@@ -130,19 +120,15 @@ class Sector(Value, kind="Sector"):
         It is sparse, unless the symmetries are diagonal only in a rotated basis.
         """
         found, size = self._found, self.dimension
-        self._require_states(
-            4 if found.is_ordinary else size, "Use .block() or .eigenstates()."
-        )
-        (space, matrix), dims = (
-            self._built(copies=5),
-            [[found.N] * found.length, [size]],
-        )
+        instead = "Use .block() or .eigenstates()."
+        self._require_states(4 if found.is_ordinary else size, instead)
+        space, matrix = self._built(copies=5)
         _, change = self._real(space, matrix)
         change = sp.eye_array(size, format="csr") if change is None else change
+        dims = [[found.N] * found.length, [size]]
         if found.is_ordinary:
-            return operator(
-                csr(space.isometry(self._part.group.elements) @ change), dims
-            )
+            isometry = space.isometry(self._part.group.elements)
+            return operator(csr(isometry @ change), dims)
         return operator(dense(self._expanded(space, change.toarray()).T), dims)
 
     def _request(
@@ -154,9 +140,8 @@ class Sector(Value, kind="Sector"):
             and self._found.is_ordinary
             and all(x in (1, -1) for _, x in self._part.elements)
         )
-        return Request(
-            size, min(count or size, size), system.hermitian, vectors, near, real
-        )
+        count = min(count or size, size)
+        return Request(size, count, system.hermitian, vectors, near, real)
 
     def _solve(self, request: Request, below: float = math.inf) -> Levels:
         """Return levels, and any states as rows of the whole space."""
@@ -168,9 +153,8 @@ class Sector(Value, kind="Sector"):
         values, columns = request.solve(matrix, below)
         if columns is None:
             return values, None
-        return values, self._expanded(
-            space, columns if change is None else change @ columns
-        )
+        columns = columns if change is None else change @ columns
+        return values, self._expanded(space, columns)
 
     def _read(self, eigvals: Any, near: Any, vectors: bool) -> Request:
         read = _checks.real if self._system.hermitian else _checks.number

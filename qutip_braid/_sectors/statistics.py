@@ -22,6 +22,7 @@ from .._kernels.symmetry.discovery import Found, discover, level_permutations
 from .._kernels.symmetry.moves import product
 from .._kernels.symmetry.space import Space
 from .._kernels.terms.operator import LocalSum
+from .._models.base import swapped
 from . import levels
 from .maps import TaskMap
 from .sector import Sector, sectors
@@ -34,18 +35,14 @@ _DEGENERATE = 1e-12
 def _candidates(found: Found, space: Space) -> Iterator[sp.csr_array | None]:
     """Yield what may commute with one block, or only as a product of several moves."""
     N, length = found.N, found.length
-    signs = list(itertools.product([1], *[[1, -1][: 2 if N < 4 else 1]] * (N - 1)))
-    for levels_, phases in itertools.product([range(N), *level_permutations(N)], signs):
-        for shift, reverse in itertools.product(
-            range(found.cell or length), (False, True)
-        ):
-            move = product(found.move(shift, reverse), found.flip(levels_, phases))
-            yield blocks.move_matrix(space, move)
+    signs = list(itertools.product([1], *[[1, -1] if N < 4 else [1]] * (N - 1)))
+    on_levels = itertools.product([range(N), *level_permutations(N)], signs)
+    on_sites = itertools.product(range(found.cell or length), (False, True))
+    for flip, move in itertools.product(on_levels, on_sites):
+        yield blocks.move_matrix(space, product(found.move(*move), found.flip(*flip)))
     if len(found.charges) == N - 1 and not found.kinds:
         # The sum of all swaps is the total spin, which a uniform field keeps too.
-        swap = sp.csr_array(
-            np.eye(N * N)[np.arange(N * N).reshape(N, N).T.ravel()] + 0j
-        )
+        swap = sp.csr_array(swapped(np.eye(N * N, dtype=complex)))
         swaps = [(pair, swap) for pair in itertools.combinations(range(length), 2)]
         yield blocks.term_block(space, LocalSum(N, length, swaps)).whole()
 
@@ -55,10 +52,10 @@ def _commuting(found: Found, space: Space, matrix: RowBlocks) -> list[sp.csr_arr
     x = random_phases(len(space))
     image, result = matrix @ x, []
     for other in _candidates(found, space):
-        if (
-            other is not None
-            and np.ptp(np.abs((moved := other @ x) / x - moved[0] / x[0])) > 1e-9
-        ):
+        if other is None:
+            continue
+        moved = other @ x
+        if np.abs(moved / x - moved[0] / x[0]).max() > 1e-9:
             error = np.abs(matrix @ moved - other @ image).max()
             if error <= 1e-12 * np.abs(image).max() * np.abs(moved).max():
                 result.append(other)
@@ -81,10 +78,8 @@ def _resolved(sector: Sector, _: int) -> list[Array]:
         spaces = np.split(vectors, np.flatnonzero(np.diff(values) > 1e-7) + 1, axis=1)
         pieces = [basis.conj().T @ (whole @ basis) for basis in spaces]
     elif count > 1:
-        pieces = [
-            whole[at][:, at].toarray()
-            for at in (np.flatnonzero(owners == n) for n in range(count))
-        ]
+        places = (np.flatnonzero(owners == n) for n in range(count))
+        pieces = [whole[at][:, at].toarray() for at in places]
     else:
         pieces = [sector._real(space, matrix)[0].toarray()]
     return [diagonalise(piece, hermitian, False)[0] for piece in pieces]
@@ -194,11 +189,9 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
         gaps, scale = _gaps(values)
         kept = gaps[gaps > _DEGENERATE * scale]
         repeats += len(gaps) - len(kept)
-        kept = (
-            np.append(kept, kept[:1])
-            if np.iscomplexobj(values) and len(kept) > 2
-            else kept
-        )
+        if np.iscomplexobj(values) and len(kept) > 2:
+            # Phases go round a circle, so the last gap meets the first.
+            kept = np.append(kept, kept[0])
         ratios.append(np.minimum(kept[1:], kept[:-1]) / np.maximum(kept[1:], kept[:-1]))
     if repeats:
         warnings.warn(

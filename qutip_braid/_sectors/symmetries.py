@@ -26,14 +26,16 @@ def _in_words(matrix: Array) -> str:
                 return word
 
     def row(values: Array) -> str:
-        rounded = values.round(3) + 0
-        return ", ".join(
-            f"{x:g}" if x.imag else f"{x.real:g}" for x in rounded.tolist()
-        )
+        rounded = (values.round(3) + 0).tolist()
+        return ", ".join(f"{x if x.imag else x.real:g}" for x in rounded)
 
     if np.allclose(matrix, np.diag(matrix.diagonal())):
         return f"diag({row(matrix.diagonal())})"
     return f"[{'; '.join(map(row, matrix))}]"
+
+
+def _fields(found: Found) -> tuple[Any, ...]:
+    return tuple(getattr(found, field.name) for field in dataclasses.fields(found))
 
 
 class Symmetries(Value, kind="Symmetries"):
@@ -47,10 +49,10 @@ class Symmetries(Value, kind="Symmetries"):
 
     @classmethod
     def _of(cls, found: Found) -> "Symmetries":
-        return cls(*(getattr(found, each.name) for each in dataclasses.fields(found)))
+        return cls(*_fields(found))
 
     def _arguments(self) -> tuple[Any, ...]:
-        return tuple(getattr(self._found, f.name) for f in dataclasses.fields(Found))
+        return _fields(self._found)
 
     def _operators(self, matrices: list[Array]) -> tuple[Qobj, ...]:
         basis = self._found.basis
@@ -94,10 +96,8 @@ class Symmetries(Value, kind="Symmetries"):
             ("a site charge: {} on each site by itself", self.site_charges),
         ):
             lines += [text.format(_in_words(op.full())) for op in operators]
-        if found.algebra > len(found.charges):
-            lines.append(
-                f"conserved sums that do not all commute: {found.algebra} of them"
-            )
+        if (count := found.algebra) > len(found.charges):
+            lines.append(f"conserved sums that do not all commute: {count} of them")
         title = f"Symmetries of {found.length} sites of {found.N} levels:"
         return "\n  ".join([title, *lines]) if lines else f"{title} none found"
 

@@ -11,9 +11,7 @@ from .._backend.forms.frame import OVERFLOW_ADVICE
 from .._backend.qobj import ket
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.frame.spectrum import (
-    frame_states,
-)
+from .._kernels.frame.spectrum import frame_states
 from .._kernels.words.necklaces import divisors, iterate_necklaces, roots_of_unity
 from .._sectors.momentum import read_momentum
 from .._storage import Value

@@ -40,9 +40,8 @@ def _roots(period: int, length: int, style: _Style) -> str:
     step = length // period
     roots = [style.root.format(k * step) for k in (1, 2, period - 1)]
     roots[0] = roots[0] if step > 1 else style.root.split("^")[0]
-    return ", ".join(
-        ["1", *roots[:2], *[style.dots] * (period > 4), *roots[2:] * (period > 3)]
-    )
+    shown = [*roots[:2], style.dots, roots[2]] if period > 4 else roots[: period - 1]
+    return ", ".join(["1", *shown])
 
 
 class MultipletTable(Value, kind="MultipletTable"):
@@ -66,41 +65,28 @@ class MultipletTable(Value, kind="MultipletTable"):
         def cells(exponent: tuple[int, ...], period: int, count: int) -> list[str]:
             # Python refuses to print a very long integer.
             long = f"{Decimal(count):.6e}" if count >= 10**24 else str(count)
-            return [
-                _formula(exponent, style),
-                _roots(period, self.chain.length, style),
-                text(long),
-            ]
+            roots = _roots(period, self.chain.length, style)
+            return [_formula(exponent, style), roots, text(long)]
 
         heading = list(map(text, ["eigenvalue", "times the roots", "multiplicity"]))
         if len(self) <= 2 * _ENDS + 1:
             return [heading, *(cells(*row) for row in self.rows)]
-        first, last = (
-            [cells(*row) for row in end]
-            for end in (self.rows[:_ENDS], self.rows[-_ENDS:])
-        )
-        return [
-            heading,
-            *first,
-            [text(f"({len(self) - 2 * _ENDS:,} more rows)"), "", ""],
-            *last,
-        ]
+        first = [cells(*row) for row in self.rows[:_ENDS]]
+        last = [cells(*row) for row in self.rows[-_ENDS:]]
+        gap = [text(f"({len(self) - 2 * _ENDS:,} more rows)"), "", ""]
+        return [heading, *first, gap, *last]
 
     def __repr__(self) -> str:
-        N, length, cells = (
-            self.chain.model.N,
-            self.chain.length,
-            self._cells(_TEXT, str),
-        )
+        N, length = self.chain.model.N, self.chain.length
+        cells = self._cells(_TEXT, str)
         a, b, c = (max(map(len, column)) for column in zip(*cells, strict=True))
         title = f"T for N = {N}, r = {length}; ω = exp(2πi/{length}); indices from 1"
         lines = (f"{x:{a}}  {y:{b}}  {z:>{c}}".rstrip() for x, y, z in cells)
         return "\n".join([title, *lines])
 
     def _repr_latex_(self) -> str:
-        heading, *rows = (
-            " & ".join(row) for row in self._cells(_LATEX, r"\text{{{}}}".format)
-        )
+        cells = self._cells(_LATEX, r"\text{{{}}}".format)
+        heading, *rows = map(" & ".join, cells)
         N, length = self.chain.model.N, self.chain.length
         root = rf"\omega = e^{{2\pi i/{length}}}"
         title = rf"N = {N},\ r = {length} & {root} & \text{{indices from 1}}"

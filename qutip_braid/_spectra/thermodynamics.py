@@ -54,10 +54,8 @@ def ground_energy(chain: Chain | Qobj) -> float:
     -1000000000.0
     """
     if isinstance(chain, Chain) and isinstance(chain.model, BraidModel):
-        table, ring = (
-            _chain.real_bond_table(chain.model, "ground_energy", ""),
-            _chain.is_ring(chain),
-        )
+        table = _chain.real_bond_table(chain.model, "ground_energy", "")
+        ring = _chain.is_ring(chain)
         return _total(table, 1.0, chain.length, ring, np.minimum.reduce).real
     [lowest] = energies(chain, eigvals=1)
     if np.iscomplexobj(lowest):
@@ -89,10 +87,8 @@ def log_partition_function(chain: Chain, beta: complex) -> complex:
     >>> round(qb.log_partition_function(ising, 1.0) / 10**9, 12)  # ln(2 cosh 1)
     1.126928011043
     """
-    ring = _chain.is_ring(chain)
-    table = _chain.bond_table(
-        chain.model, "log_partition_function", "sum over energies"
-    )
+    name, ring = "log_partition_function", _chain.is_ring(chain)
+    table = _chain.bond_table(chain.model, name, "sum over energies")
     beta = _checks.number(beta, "beta")
     return _total(table, -beta, chain.length, ring, semiring.log_sum)
 
