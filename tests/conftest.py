@@ -11,8 +11,8 @@ from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
 from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, tiles
 from qutip_braid._kernels.symmetry import blocks, space
+from qutip_braid._kernels.terms import series, windows
 from qutip_braid._kernels.terms import sparse as local_sum
-from qutip_braid._kernels.terms import windows
 
 matplotlib.use("Agg")
 
@@ -40,6 +40,7 @@ def blocking(request, monkeypatch):
         monkeypatch.setattr(local_sum, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
+        monkeypatch.setattr(series, "_LARGEST_DENSE", 4)
         monkeypatch.setattr(tiles, "PIECE", 64)
         monkeypatch.setattr(space, "PIECE", 40)
         monkeypatch.setattr(blocks, "PIECE", 200)

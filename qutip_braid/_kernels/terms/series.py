@@ -20,6 +20,8 @@ Announce = Callable[[str, float, float], None]
 
 # Entries this far below a coefficient's largest are what rounding left of zeros.
 _NOISE = 8 * np.finfo(float).eps
+# Up to this dimension, SciPy's overhead for each product is more than all its work.
+_LARGEST_DENSE = 81
 
 
 def _kron(left: sp.csr_array, right: sp.csr_array) -> sp.csr_array:
@@ -71,7 +73,23 @@ def _log_derivative(series: Series) -> Series:
     return _product(_inverse(series[:-1]), derivative)
 
 
+def _dense_sum_of_krons(lefts: list[Series], rights: list[Series]) -> Series:
+    a, b = (np.array([[m.toarray() for m in s] for s in x]) for x in (lefts, rights))
+    size, total = a.shape[-1] * b.shape[-1], []
+    for order in range(a.shape[1]):
+        left, right = a[:, : order + 1], b[:, order::-1]
+        entries = np.einsum("pkab,pkcd->acbd", left, right).reshape(size, size)
+        if order:
+            scales = np.abs(left).max(axis=(2, 3)) * np.abs(right).max(axis=(2, 3))
+            entries[np.abs(entries) <= _NOISE * scales.max()] = 0
+        total.append(sp.csr_array(entries))
+    return total
+
+
 def _sum_of_krons(lefts: list[Series], rights: list[Series]) -> Series:
+    """Return the sum of the Kronecker products of pairs of series."""
+    if lefts[0][0].shape[0] * rights[0][0].shape[0] <= _LARGEST_DENSE:
+        return _dense_sum_of_krons(lefts, rights)
     total = _product(lefts[0], rights[0], _kron)
     for left, right in zip(lefts[1:], rights[1:], strict=True):
         total = list(map(operator.add, total, _product(left, right, _kron)))
