@@ -19,6 +19,9 @@ from .._sites import few_sites
 from .._storage import Value
 from .thermodynamics import require_summable
 
+# The correlation length takes up to a thousand products of N×N long decimals.
+_MOST_LEVELS = 32
+
 
 class ThermalState(Value, kind="ThermalState"):
     """The state exp(-βH) / Z of a BraidModel, with no matrix.
@@ -113,6 +116,11 @@ class ThermalState(Value, kind="ThermalState"):
         >>> print(f"{state.correlation_length:.6g}")  # exp(2β) / 2
         3.61299e+86
         """
+        if len(self._table) > _MOST_LEVELS:
+            raise MemoryError(
+                f"Above N = {_MOST_LEVELS}, the correlation length is too large a job. "
+                "Fit the decay of a correlator from expect instead."
+            )
         exponents = -self.beta * self._table
         if np.ptp(exponents) > 1e12:
             raise ValueError("beta times the parameters must differ by less than 1e12.")

@@ -12,6 +12,7 @@ from helpers import (
     assert_close,
     assert_same_set,
     complex_model,
+    normal,
     random_operator,
     real_model,
 )
@@ -94,6 +95,22 @@ def test_the_correlation_length_is_that_of_the_weights(N):
         found = qb.ThermalState(qb.Chain(model, 9), beta).correlation_length
         assert_close(1 / found, np.log(first / second), 1e-11)
     assert qb.ThermalState(qb.Chain(model, 9), 0).correlation_length == 0
+
+
+@pytest.mark.parametrize(("N", "beta"), [(4, 60), (6, 60), (6, 200), (8, 300)])
+def test_a_cold_correlation_length_is_that_of_the_cheapest_levels(N, beta):
+    # The first pair of levels is so much the cheapest that it is an Ising chain.
+    m_plus, m_minus = normal(3, 2, N // 2, N // 2).real / 20
+    m_plus[0, 0], m_minus[0, 0] = -1, -0.3
+    m_plus[1:], m_minus[1:] = m_plus[1:] + 4, m_minus[1:] + 4
+    state = qb.ThermalState(qb.Chain(qb.BraidModel(N, m_plus, m_minus), 9), beta)
+    assert_close(np.log(2 * state.correlation_length), 0.7 * beta, 1e-13)
+
+
+def test_the_correlation_length_of_very_many_levels_is_refused():
+    state = qb.ThermalState(qb.Chain(real_model(40), 9), 1e4)
+    with pytest.raises(MemoryError, match="too large a job"):
+        _ = state.correlation_length
 
 
 @pytest.mark.parametrize(

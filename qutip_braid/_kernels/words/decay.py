@@ -15,10 +15,18 @@ from ..arrays import Array
 # Enough for a gap as small as the smallest float.
 _DIGITS, _HIGHEST_POWER = 345, 2**1030
 _PLAIN, _FAINT = 0.95, 1e-3
+# Each round raises the matrix to this power.
+_STEP = 16
+# A label is transient if its cycles are lost in the rounding of the best. After this
+# many rounds of that, it holds so little of any path that it can be dropped.
+_IDLE_ROUNDS = 14
 
 
-def _balancing(matrix: Array) -> Array:
-    """Return powers of ten that bring every entry down to about the spectral radius."""
+def _balanced(matrix: Array) -> tuple[Array, Array]:
+    """Return a multiple of a similar matrix, with no entry far above its radius of 1.
+
+    The second result says which labels are transient.
+    """
     logs = np.vectorize(lambda x: float(x.adjusted()))(matrix)
     paths, best, label = logs, -math.inf, 0
     for steps in range(1, len(logs) + 1):
@@ -29,27 +37,34 @@ def _balancing(matrix: Array) -> Array:
     for k in range(len(logs)):
         paths = np.maximum(paths, paths[:, k, None] + paths[k])
     gauge = ((paths[:, label] - paths[label]) / 2).round()
-    return np.vectorize(lambda n: Decimal(1).scaleb(int(n)))(
-        gauge - gauge[:, None] - round(best)
-    )
+    shifted = np.vectorize(lambda x, decades: x.scaleb(int(decades)))
+    transient = paths.diagonal() < -_DIGITS
+    return shifted(matrix, gauge - gauge[:, None] - round(best)), transient
 
 
 def _moduli(matrix: Array) -> Array:
     return np.sort(np.abs(np.linalg.eigvals(matrix.astype(float))))[::-1]
 
 
+def _exp(logs: Array) -> Array:
+    values, which = np.unique(logs, return_inverse=True)
+    return np.array([Decimal(x).exp() for x in values])[which.reshape(logs.shape)]
+
+
 def decay_length(logs: Array) -> float:
     """Return 1 / ln|λ₁/λ₂| for the matrix exp(`logs`); inf if that is past floats."""
-    limits = {"Emax": decimal.MAX_EMAX, "Emin": decimal.MIN_EMIN}
-    with decimal.localcontext(decimal.Context(_DIGITS, **limits)):  # type: ignore[arg-type]
-        matrix = np.vectorize(lambda x: Decimal(x).exp())(logs.astype(object))
-        power = 1
+    context = decimal.Context(_DIGITS, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+    with decimal.localcontext(context):
+        matrix, power, idle = _exp(logs), 1, np.zeros(len(logs))
         while True:
-            matrix = matrix * _balancing(matrix)
+            matrix, transient = _balanced(matrix)
             first, second = _moduli(matrix)[:2]
             if second < _PLAIN * first:
                 break
-            matrix, power = np.linalg.matrix_power(matrix, 16), 16 * power
+            idle = (idle + 1) * transient
+            kept = np.flatnonzero(idle <= _IDLE_ROUNDS)
+            matrix, idle = matrix[np.ix_(kept, kept)], idle[kept]
+            matrix, power = np.linalg.matrix_power(matrix, _STEP), _STEP * power
             if power > _HIGHEST_POWER:
                 return math.inf
         if second < _FAINT * first:
