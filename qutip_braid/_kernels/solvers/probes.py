@@ -1,15 +1,20 @@
 """Testing an operator on vectors of random phases, which show a single wrong entry."""
 
+import functools
+
 import numpy as np
 
 from ..arrays import Array
 
 
+@functools.cache
+def _table() -> Array:
+    return np.exp(2j * np.pi * np.random.default_rng(1).random(2**12))
+
+
 def random_phases(*shape: int) -> Array:
     """Return the same pseudo-random phases at every call."""
-    generator = np.random.default_rng(0)
-    table = np.exp(2j * np.pi * generator.random(2**12))
-    return table[generator.integers(len(table), size=shape)]
+    return _table()[np.random.default_rng(0).integers(len(_table()), size=shape)]
 
 
 def is_hermitian(pair: Array, images: Array) -> bool:

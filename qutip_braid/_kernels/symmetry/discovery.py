@@ -143,13 +143,12 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
 
 def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | None:
     """Return the phases that make a permutation of the levels a symmetry, if any."""
-    changes, overlaps = tester.overlaps(levels)
-    found = dict(zip(map(tuple, changes.tolist()), overlaps, strict=True))
+    found, sizes = tester.overlaps(levels), np.array([*weights.values()])
     overlaps = np.array([found.get(change, 0) for change in weights], dtype=complex)
-    if not np.allclose(np.abs(overlaps), list(weights.values()), 1e-6, 1e-9):
+    if (np.abs(np.abs(overlaps) - sizes) > 1e-9 + 1e-6 * sizes).any():
         return None
-    changes = np.array(list(weights), dtype=np.int64).reshape(-1, tester.N)
-    phases = np.exp(1j * Lattice(changes, np.angle(overlaps)).solution())
+    equations = dict(zip(weights, np.angle(overlaps), strict=True))
+    phases = np.exp(1j * Lattice(tester.N, equations).solution())
     # Level 0 should come back with the phase 1, so that a flip has the eigenvalues ±1.
     cycle = [0]
     while levels[cycle[-1]]:
@@ -169,10 +168,9 @@ def _generated(group: set[tuple[int, ...]], generators: list[tuple[int, ...]]) -
 def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
     """Return how much the permutations with phases in one basis split, and those."""
     N, same = tester.N, tuple(range(tester.N))
-    changes, sizes = tester.overlaps(same)
-    order = [i for i in np.argsort(-sizes.real) if sizes[i].real > (TOLERANCE / 4) ** 2]
-    weights = {tuple(changes[i].tolist()): sizes[i].real for i in order}
-    lattice = Lattice(changes[order], np.zeros(len(order)))
+    largest_first = sorted(tester.overlaps(same).items(), key=lambda x: -x[1].real)
+    weights = {n: x.real for n, x in largest_first if x.real > (TOLERANCE / 4) ** 2}
+    lattice = Lattice(N, dict.fromkeys(weights, 0.0))
 
     def holds(phases: Array) -> bool:
         return tester.level_error(same, phases) <= TOLERANCE

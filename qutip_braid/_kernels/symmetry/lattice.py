@@ -14,10 +14,11 @@ from ..arrays import Array
 
 
 class Lattice:
-    """The equations ``changes @ φ = angles`` modulo 2π, the surest of them first."""
+    """The equations ``change @ φ = angle`` modulo 2π, the surest of them first."""
 
-    def __init__(self, changes: Array, angles: Array) -> None:
-        rows, angles = changes[:, 1:].astype(np.int64), angles.astype(float)
+    def __init__(self, N: int, equations: dict[tuple[int, ...], float]) -> None:
+        rows = np.array(list(equations), dtype=np.int64).reshape(-1, N)[:, 1:]
+        angles = np.array(list(equations.values()), dtype=float)
         columns, rank = np.eye(rows.shape[1], dtype=np.int64), 0
         while (rest := np.abs(rows[rank:, rank:])).any():
             least = np.where(rest, rest, rest.max() + 1).argmin()

@@ -9,7 +9,7 @@ from ..arrays import Array, Product
 from ..solvers.probes import random_phases
 from ..sweeps.circuit import in_basis, on_every_site
 from ..words.indices import relabelled, word_offsets
-from .tester import BUDGET, Tester, contents, monomial, on_axis
+from .tester import BUDGET, Tester, contents, monomial, on_axis, totals_by
 
 
 class ProbeTester(Tester):
@@ -67,10 +67,9 @@ class ProbeTester(Tester):
         renamed = self._apply(x.take(np.argsort(words), axis=1)).take(words, axis=1)
         products = (self._apply(x) / self.scale).conj() * (renamed / self.scale)
         for source, row in zip(some, products, strict=True):
-            totals = np.bincount(which, row.real) + 1j * np.bincount(which, row.imag)
-            reached = np.flatnonzero(totals)
+            reached, totals = totals_by(which, row)
             shares = np.bincount(which)[reached] * len(some)
-            yield counts[reached] - counts[source], totals[reached] / shares
+            yield counts[reached] - counts[source], totals / shares
 
     def is_real(self) -> bool:
         return self._error(np.conj) <= 1e-14

@@ -5,13 +5,12 @@ import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..arrays import Array
 from ..solvers.probes import random_phases
 from ..terms.operator import LocalSum
 from ..words.indices import digits, relabelled
-from .tester import BUDGET, MOST_LEVELS, Tester, contents, on_axis
+from .tester import BUDGET, MOST_LEVELS, Tester, contents, on_axis, totals_by
 
 _term_contents = functools.lru_cache(maxsize=16)(contents)
 
@@ -150,9 +149,9 @@ class TermTester(Tester):
             moved = stack[which, words[rows], words[columns]]
             products = stack[which, rows, columns].conj() * moved
             counts, content = _term_contents(self.N, span)
-            # SciPy adds up the products that lead between the same two contents.
-            totals = sp.csr_array((products, (content[rows], content[columns]))).tocoo()
-            yield counts[totals.row] - counts[totals.col], totals.data
+            pairs = content[rows] * len(counts) + content[columns]
+            pairs, totals = totals_by(pairs, products)
+            yield counts[pairs // len(counts)] - counts[pairs % len(counts)], totals
 
     def is_real(self) -> bool:
         return all(np.abs(stack.imag).max() <= 1e-14 for stack in self._stacks.values())

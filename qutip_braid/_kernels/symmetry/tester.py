@@ -3,6 +3,7 @@
 Errors are relative to the size of the operator.
 """
 
+import collections
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
@@ -27,6 +28,13 @@ def contents(N: int, length: int) -> tuple[Array, Array]:
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
         ascending, which = longer[first], inverse.reshape(-1, N)[which].ravel()
     return (ascending[..., None] == np.arange(N)).sum(axis=1, dtype=np.int8), which
+
+
+def totals_by(keys: Array, values: Array) -> tuple[Array, Array]:
+    """Return the keys whose complex values do not add up to 0, and those sums."""
+    totals = np.bincount(keys, values.real) + 1j * np.bincount(keys, values.imag)
+    present = np.flatnonzero(totals)
+    return present, totals[present]
 
 
 def monomial(levels: Sequence[int], phases: Sequence[complex] | Array) -> Array:
@@ -85,15 +93,13 @@ class Tester(ABC):
         """Return Hermitian matrices that commute with every on-site symmetry."""
         return []
 
-    def overlaps(self, levels: Sequence[int]) -> tuple[Array, Array]:
-        """Return each change of the level counts, and Σ conj(A) A' over its entries.
+    def overlaps(self, levels: Sequence[int]) -> dict[tuple[int, ...], complex]:
+        """Return, for each change of the level counts, Σ conj(A) A' over its entries.
 
         A' is A with level ``levels[a]`` renamed a.
         """
-        none = np.zeros((1, self.N), dtype=np.int8), np.zeros(1, dtype=complex)
-        parts = zip(none, *self._overlaps(levels), strict=True)
-        changes, values = map(np.concatenate, parts)
-        changes, which = np.unique(changes, axis=0, return_inverse=True)
-        totals = np.zeros(len(changes), dtype=complex)
-        np.add.at(totals, which.ravel(), values)
-        return changes, totals
+        totals: dict[tuple[int, ...], complex] = collections.defaultdict(complex)
+        for changes, values in self._overlaps(levels):
+            for change, value in zip(changes.tolist(), values.tolist(), strict=True):
+                totals[tuple(change)] += value
+        return totals
