@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -9,12 +11,21 @@ from qutip_braid._backend.forms import local
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
-from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, tiles
+from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, threads, tiles
 from qutip_braid._kernels.symmetry import blocks, space
 from qutip_braid._kernels.terms import series, windows
 from qutip_braid._kernels.terms import sparse as local_sum
 
 matplotlib.use("Agg")
+
+
+def pytest_xdist_setupnodes():
+    """Give each worker one core: threads of BLAS that share one slow it many times."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+def use_two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
 
 
 @pytest.fixture(autouse=True)
@@ -53,6 +64,7 @@ def blocking(request, monkeypatch):
         pytest.importorskip("numba")
         monkeypatch.setattr(engine, "LARGE", 0)
         monkeypatch.setattr(tiles, "_FEWEST_LANES", 1)
+        use_two_threads(monkeypatch)
     for cached in frame.transform, frame.run_sites:
         cached.cache_clear()
     yield
@@ -63,6 +75,7 @@ def blocking(request, monkeypatch):
 @pytest.fixture(params=["numpy", "numba"])
 def kernels(request, monkeypatch):
     """Run a large job on each set of kernels."""
+    use_two_threads(monkeypatch)
     if request.param == "numba":
         pytest.importorskip("numba")
     else:

@@ -7,17 +7,25 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pytest
 import qutip
 import scipy.optimize
 import scipy.stats
 
 import qutip_braid as qb
 
+
+def thorough(*values):
+    """Return one more case of a test, for CI but not for the default run."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 ROOT = Path(__file__).parent.parent
 BOUNDARIES = ["periodic", "open"]
 # (N, length): rings of 1, 2 and 3 for odd and even N, and a few longer ones.
-SIZES = [(N, r) for N in range(2, 8) for r in (1, 2, 3) if N**r <= 343]
-SIZES += [(2, 4), (2, 6), (2, 7), (3, 4), (4, 4)]
+SIZES = [(N, r) for N in range(2, 8) for r in (1, 2, 3) if N**r <= 125]
+SIZES += [(2, 4), (2, 6), (2, 7), (3, 4)]
+SIZES += [thorough(6, 3), thorough(7, 3), thorough(4, 4)]
 
 
 def normal(seed, *shape):

@@ -13,7 +13,12 @@ import scipy.linalg
 
 
 def kron(*factors):
-    return functools.reduce(np.kron, factors, np.ones((1, 1)))
+    """The Kronecker product of matrices, without the overhead of np.kron."""
+    total = np.ones((1, 1))
+    for factor in factors:
+        legs = np.multiply.outer(total, factor).swapaxes(1, 2)
+        total = legs.reshape(len(total) * len(factor), -1)
+    return total
 
 
 def unit(N, a, b):

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 import oracle
 import pytest
-from helpers import complex_model, random_operator, random_unitary, real_model
+from helpers import complex_model, random_operator, random_unitary, real_model, thorough
 from laws import LOPSIDED
 
 import qutip_braid as qb
 
 RINGS = pytest.mark.parametrize(
-    ("N", "length"), [(2, 1), (2, 2), (2, 6), (3, 2), (3, 3), (4, 3)]
+    ("N", "length"), [(2, 1), (2, 2), (2, 6), (3, 2), (3, 3), thorough(4, 3)]
 )
 
 

@@ -37,10 +37,8 @@ def test_2_2_projectors_are_orthogonal_and_complete(N):
 @EVERY_N
 def test_2_5_braid_equation(N):
     model = complex_model(N)
-    (a, b, c), one = (
-        (model.braid_matrix(x) for x in (0.3, 0.3 - 0.5j, -0.5j)),
-        qutip.qeye(N),
-    )
+    a, b, c = (model.braid_matrix(x) for x in (0.3, 0.3 - 0.5j, -0.5j))
+    one = qutip.qeye(N)
     assert_close((a & one) * (one & b) * (c & one), (one & c) * (b & one) * (one & a))
 
 
@@ -102,10 +100,8 @@ def test_3_13_to_3_16_two_sites():
             )
             assert_close(T * state, value * state)
     for sign, weights in (1, plus), (-1, minus):
-        even, odd = (
-            ket(4, i, i) + sign * ket(4, i_, i_),
-            ket(4, i, i_) + sign * ket(4, i_, i),
-        )
+        even = ket(4, i, i) + sign * ket(4, i_, i_)
+        odd = ket(4, i, i_) + sign * ket(4, i_, i)
         assert_close(T * even, weights[i, i] * even)
         assert_close(T * odd, sign * weights[i, i] * odd)
     assert_close(T.tr(), 2 * plus.trace())

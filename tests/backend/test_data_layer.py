@@ -236,11 +236,9 @@ def test_huge_operators_print_and_answer_without_memory():
     chain = qb.Chain(qb.BraidModel(2, 0.9, 0.2), 30)
 
     def use():
-        H, T, U = (
-            qb.hamiltonian(chain),
-            qb.transfer_matrix(chain, 0.1),
-            qb.propagator(chain, 1),
-        )
+        H = qb.hamiltonian(chain)
+        T = qb.transfer_matrix(chain, 0.1)
+        U = qb.propagator(chain, 1)
         for op in H, T, U, (2 * T.dag() + H * H), T.inv():
             assert "dtype=Braid" in str(op) == repr(op) == op._repr_latex_()
         assert_close(T.tr(), 2 * np.exp(30 * 0.09))
@@ -248,12 +246,8 @@ def test_huge_operators_print_and_answer_without_memory():
         assert_close(
             U[0, 0], np.exp(-16.5j) * (np.cos(0.35) ** 30 - np.sin(0.35) ** 30)
         )
-        assert (H.isherm, T.isherm, U.isunitary, T.isunitary) == (
-            True,
-            False,
-            True,
-            False,
-        )
+        assert (H.isherm, T.isherm) == (True, False)
+        assert (U.isunitary, T.isunitary) == (True, False)
         assert T * T.inv() == H**0
 
     assert peak_bytes(use) < 2**25

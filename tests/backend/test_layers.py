@@ -51,10 +51,8 @@ def test_t_matches_the_definition(model, length):
 @pytest.mark.usefixtures("kernels")
 def test_a_large_t_commutes_with_h_in_a_few_vectors():
     chain, psi = qb.Chain(LOPSIDED, 18), random_ket([2] * 18)
-    T, H = (
-        qb.transfer_matrix(chain, 0.1j, dtype="braid"),
-        qb.hamiltonian(chain, dtype="braid"),
-    )
+    T = qb.transfer_matrix(chain, 0.1j, dtype="braid")
+    H = qb.hamiltonian(chain, dtype="braid")
     assert_close(T * (H * psi), H * (T * psi))
     assert peak_bytes(lambda: T * psi) < 4 * 16 * 2**18
     assert_close(qb.transfer_matrix(qb.Chain(ICE, 30), 0, dtype="braid").tr(), 2)
@@ -112,10 +110,8 @@ def literal_step(gates, kick, N, length):
     ],
 )
 def test_circuits_with_a_gate_for_each_bond_and_step(N, length, boundary):
-    chain, bonds = (
-        qb.Chain(qb.YangModel(N), length, boundary),
-        length - (boundary == "open"),
-    )
+    chain = qb.Chain(qb.YangModel(N), length, boundary)
+    bonds = length - (boundary == "open")
     gates = [
         [random_unitary([N, N], 10 * step + k) for k in range(bonds)] for step in (0, 1)
     ]

@@ -21,10 +21,8 @@ ICE, THETA = qb.SixVertexModel(0.5), 2 * np.pi / 27**0.5
 
 def layers():
     chain, psi = qb.Chain(ICE, 22), random_ket(2, 22)
-    T, H = (
-        qb.transfer_matrix(chain, 0.3, dtype="braid"),
-        qb.hamiltonian(chain, dtype="braid"),
-    )
+    T = qb.transfer_matrix(chain, 0.3, dtype="braid")
+    H = qb.hamiltonian(chain, dtype="braid")
     gates = [qutip.rand_unitary([2, 2], seed=k) for k in range(22)]
 
     def step(gate):

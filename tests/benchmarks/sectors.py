@@ -148,10 +148,8 @@ def whole_spectra():
     yield from whole_spectrum(
         "the whole XXZ spectrum, r = 16", *xxz(16, 0.5), choices, 2
     )
-    static, task = (
-        terms(14, xx=1, z=0.9, x=0.8),
-        "the whole mixed-field spectrum, r = 14",
-    )
+    static = terms(14, xx=1, z=0.9, x=0.8)
+    task = "the whole mixed-field spectrum, r = 14"
     yield from whole_spectrum(task, mixed_field(14), static, [({}, 1)], 1.5)
 
 
@@ -196,10 +194,8 @@ def neel_quench():
         step = expm_multiply_parallel(
             block(static, basis).tocsr(), a=-0.2j, dtype=complex
         )
-        psi, work = (
-            np.zeros(basis.Ns, dtype=complex),
-            np.empty(2 * basis.Ns, dtype=complex),
-        )
+        psi = np.zeros(basis.Ns, dtype=complex)
+        work = np.empty(2 * basis.Ns, dtype=complex)
         psi[basis.index("10" * 12)], values = 1, []
         for _ in times:
             values.append((np.abs(psi) ** 2 * staggered).sum())

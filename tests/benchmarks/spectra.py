@@ -47,11 +47,9 @@ def transfer_eigenvalues():
 
 def hamiltonian():
     model = qb.BraidModel(2, 0.9, 0.2)
-    chain, bond, psi = (
-        qb.Chain(model, 20),
-        model.derivative().to("csr"),
-        random_ket(2, 20),
-    )
+    chain = qb.Chain(model, 20)
+    bond = model.derivative().to("csr")
+    psi = random_ket(2, 20)
     (ours, theirs), (a, b) = race(
         lambda: qb.hamiltonian(chain, dtype="csr"),
         lambda: sum(

@@ -132,10 +132,8 @@ def evolve_memory():
 def brickwork_against_qulacs(length, at_least=None):
     chain, psi = qb.Chain(ISING, length), random_ket(2, length)
     matrix = scipy.stats.unitary_group.rvs(4, random_state=0)
-    gate, circuit = (
-        qutip.Qobj(matrix, dims=[[2, 2], [2, 2]]),
-        qulacs.QuantumCircuit(length),
-    )
+    gate = qutip.Qobj(matrix, dims=[[2, 2], [2, 2]])
+    circuit = qulacs.QuantumCircuit(length)
     for k in [*range(0, length, 2), *range(1, length, 2)]:
         # Qulacs counts qubits from the other end, and lists the lowest first.
         circuit.add_dense_matrix_gate([(-k - 2) % length, length - 1 - k], matrix)

@@ -51,9 +51,8 @@ def test_constant_hamiltonians_in_every_form(N, length, boundary):
     chain, sizes = qb.Chain(real_model(N), length, boundary), [N] * length
     bond = hermitian([N, N]) / N
     V = qb.site_sum(chain, bond, dtype="braid") - 3
-    matrix = oracle.hamiltonian(chain) + oracle.site_sum(
-        bond.full(), N, length, boundary
-    )
+    matrix = oracle.hamiltonian(chain)
+    matrix += oracle.site_sum(bond.full(), N, length, boundary)
     matrix -= 3 * np.eye(len(matrix))
     H, times = qb.hamiltonian(chain) + V, [0.5, 0.6, 0.6, 0.8, -0.2]
     for form in H, H.to("csr"), [chain, V], qutip.QobjEvo(H):

@@ -74,10 +74,8 @@ def test_factors_follow_the_order_of_sites(sites):
 
 def test_arrays_of_times(monkeypatch):
     monkeypatch.setattr("qutip_braid._dynamics.quench._BATCH", 60)
-    quench, times = (
-        quench_and_state(3, 4, "open", False)[0],
-        np.arange(6).reshape(2, 3) / 4,
-    )
+    quench = quench_and_state(3, 4, "open", False)[0]
+    times = np.arange(6).reshape(2, 3) / 4
     for method in (
         lambda t: quench.entropy(t, [0, 2]),
         lambda t: quench.expect(qutip.num(3), t, 1),

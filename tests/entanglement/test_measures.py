@@ -30,9 +30,8 @@ def rotated(psi, seed=0):
 
 
 def tilted(angle):
-    return np.cos(angle) * qutip.basis([2, 2], [0, 0]) + np.sin(angle) * qutip.basis(
-        [2, 2], [1, 1]
-    )
+    up, down = qutip.basis([2, 2], [0, 0]), qutip.basis([2, 2], [1, 1])
+    return np.cos(angle) * up + np.sin(angle) * down
 
 
 @pytest.mark.parametrize("sites", SUBSETS)
@@ -137,9 +136,8 @@ def test_three_tangle_is_what_the_concurrences_leave(seed):
     psi = random_ket([2, 2, 2], seed)
     pairs = [psi.ptrace([0, k]) for k in (1, 2)]
     assert_close(qb.concurrence(pairs[0]), qutip.concurrence(pairs[0]), 1e-7)
-    left = qb.concurrence(psi, 0) ** 2 - sum(
-        qb.concurrence(pair) ** 2 for pair in pairs
-    )
+    shared = sum(qb.concurrence(pair) ** 2 for pair in pairs)
+    left = qb.concurrence(psi, 0) ** 2 - shared
     for state in forms(psi):
         assert_close(qb.three_tangle(state), left)
     assert_close(qb.three_tangle(rotated(qutip.w_state(3), seed)), 0)
@@ -167,10 +165,8 @@ def test_a_slightly_negative_eigenvalue_is_harmless():
 
 
 def test_the_noise_of_mesolve_is_accepted():
-    H, up = (
-        qb.hamiltonian(qb.Chain(qb.BraidModel(2, 0.3, -0.7), 4)),
-        qutip.basis([2] * 4, [0] * 4),
-    )
+    H = qb.hamiltonian(qb.Chain(qb.BraidModel(2, 0.3, -0.7), 4))
+    up = qutip.basis([2] * 4, [0] * 4)
     jump = 0.1 * qutip.expand_operator(qutip.sigmaz(), [2] * 4, 0)
     for rho in qutip.mesolve(H, up, np.linspace(0, 20, 6), [jump]).states:
         assert_close(

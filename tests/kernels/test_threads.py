@@ -43,9 +43,8 @@ def test_an_error_in_a_helper_reaches_the_caller(monkeypatch):
 
 def evolved():
     """Run the compiled kernels, if Numba is there."""
-    return qb.evolve(qb.Chain(real_model(2), 19), random_ket([2] * 19), [0, 1]).states[
-        1
-    ]
+    chain = qb.Chain(real_model(2), 19)
+    return qb.evolve(chain, random_ket([2] * 19), [0, 1]).states[1]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

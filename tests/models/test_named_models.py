@@ -61,9 +61,8 @@ def test_the_eight_vertex_weights_are_baxters():
 @pytest.mark.parametrize("delta", [-1, 0, 0.5, 1, 2.5])
 def test_the_six_vertex_limit(delta):
     for theta in 0.4, -2 + 1j:
-        expected = np.exp(-delta * theta / 2) * qb.SixVertexModel(delta).braid_matrix(
-            theta
-        )
+        six = qb.SixVertexModel(delta).braid_matrix(theta)
+        expected = np.exp(-delta * theta / 2) * six
         assert_close(
             qb.EightVertexModel(0.5, 0.5, delta / 2).braid_matrix(theta), expected
         )
@@ -115,10 +114,8 @@ def jimbo(x, q=1.4):
 def test_r_matrices_as_printed(function, multiplicative, bond):
     model = qb.CustomModel.from_r_matrix(2, function, multiplicative=multiplicative)
     assert_close(model.derivative(), bond, 1e-9)
-    R, printed = (
-        model.r_matrix(0.3).full(),
-        function(np.exp(0.3) if multiplicative else 0.3),
-    )
+    R = model.r_matrix(0.3).full()
+    printed = function(np.exp(0.3) if multiplicative else 0.3)
     assert_close(R / R[0, 0], printed / printed[0, 0])
     check_laws(model, 4)
 

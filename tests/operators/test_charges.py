@@ -87,9 +87,8 @@ def test_odd_charges_are_hermitian_and_even_ones_anti_hermitian(model):
 def test_the_braid_family_through_the_general_route(N, length):
     model = complex_model(N)
     chain = qb.Chain(qb.CustomModel(N, model.braid_matrix), length)
-    mirrored = qb.hamiltonian(qb.Chain(model, length)).permute(
-        list(range(length))[::-1]
-    )
+    backwards = list(reversed(range(length)))
+    mirrored = qb.hamiltonian(qb.Chain(model, length)).permute(backwards)
     assert_close(qb.charge(chain, 1), mirrored, 1e-9)
     for order in 2, 3, 4:
         assert_close(qb.charge(chain, order), 0, 1e-9)

@@ -36,9 +36,8 @@ def assert_commute(a, b, tolerance=1e-9):
 def test_twisted_operators_match_the_definition_and_commute(model, K, length):
     chain, N, bond = qb.Chain(model, length), model.N, model.derivative().full()
     last = np.kron(K, np.eye(N)) @ bond @ np.kron(np.linalg.inv(K), np.eye(N))
-    expected = oracle.site_sum(bond, N, length, "open") + oracle.embed(
-        last, N, length, [length - 1, 0]
-    )
+    expected = oracle.site_sum(bond, N, length, "open")
+    expected += oracle.embed(last, N, length, [length - 1, 0])
     H = qb.hamiltonian(chain, twist=K)
     assert_close(H, expected)
 
@@ -56,24 +55,21 @@ def test_twisted_operators_match_the_definition_and_commute(model, K, length):
             assert_commute(H, Q)
 
 
-@pytest.mark.parametrize(("model", "K"), TWISTS)
+PATTERNS = [([0, 0.4j], 2), ([0, 0.4j], 4), ([0.1, 0.2j, -0.1], 3)]
+LONGER = {
+    2: [([-0.4j, 0], 6), ([0.2, 0, -0.3j], 6), ([0, 0, 0.2, 0, 0.1j], 5)],
+    3: [([-0.4j, 0], 2), ([0.2, 0, -0.3j], 3)],
+}
+
+
 @pytest.mark.parametrize(
-    ("pattern", "length"),
-    [
-        ([0, 0.4j], 2),
-        ([0, 0.4j], 4),
-        ([-0.4j, 0], 6),
-        ([0.2, 0, -0.3j], 6),
-        ([0.1, 0.2j, -0.1], 3),
-        ([0, 0, 0.2, 0, 0.1j], 5),
-    ],
+    ("model", "K", "pattern", "length"),
+    [(*each, *ring) for each in TWISTS for ring in PATTERNS + LONGER[each[0].N]],
 )
 def test_inhomogeneous_operators_match_the_logarithm_of_the_dense_t(
     model, K, pattern, length
 ):
-    if model.N**length > 100:
-        length = len(pattern) if len(pattern) < 5 else 0
-    for twist in [None, K] if length else []:
+    for twist in None, K:
         chain, xi = qb.Chain(model, length), np.resize(pattern, length)
 
         def transfer(theta, xi=xi, twist=twist):
@@ -123,9 +119,8 @@ def test_a_trivial_twist_or_pattern_changes_nothing():
     trivial = {"twist": np.eye(3), "inhomogeneities": [0, 0]}
     assert qb.transfer_matrix(chain, 0.3, **trivial) == qb.transfer_matrix(chain, 0.3)
     assert qb.charge(chain, 1, **trivial) == qb.charge(chain, 1)
-    assert qb.transfer_matrix(chain, 0.5, inhomogeneities=[0.2]) == qb.transfer_matrix(
-        chain, 0.3
-    )
+    moved = qb.transfer_matrix(chain, 0.5, inhomogeneities=[0.2])
+    assert moved == qb.transfer_matrix(chain, 0.3)
 
 
 RING = qb.Chain(qb.SixVertexModel(0.5), 6)

@@ -29,10 +29,8 @@ def operators(N, length):
     real, hermitian = local + local.conj(), local + local.dag()
     symmetric = real + real.dag()
     bonds = [local, real, hermitian, symmetric, symmetric + symmetric.permute([1, 0])]
-    T, H = (
-        qb.transfer_matrix(chain, 0.3),
-        qb.hamiltonian(qb.Chain(real_model(N), length)),
-    )
+    T = qb.transfer_matrix(chain, 0.3)
+    H = qb.hamiltonian(qb.Chain(real_model(N), length))
     return [
         *(ring_sum(bond, length) for bond in bonds),
         T,
@@ -166,10 +164,8 @@ def test_operators_without_sectors_are_refused(call):
 
 def test_a_tiny_transfer_matrix_keeps_its_imaginary_parts():
     chain = qb.Chain(qb.BraidModel(2, -1, -2), 10)
-    T, expected = (
-        qb.transfer_matrix(chain, 3),
-        qb.transfer_eigenvalues(chain, 3, momentum=1),
-    )
+    T = qb.transfer_matrix(chain, 3)
+    expected = qb.transfer_eigenvalues(chain, 3, momentum=1)
     assert not T.isherm
     for found in (
         qb.sector_eigenenergies(T, momenta=np.array(1))[1],
@@ -221,10 +217,8 @@ def test_maps_agree_with_the_default(name, capsys):
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_memory_of_a_map_is_counted_by_its_tasks():
-    op, options = (
-        ring_sum(random_operator([2, 2]), 10),
-        {"map": "parallel", "num_cpus": 64},
-    )
+    op = ring_sum(random_operator([2, 2]), 10)
+    options = {"map": "parallel", "num_cpus": 64}
     qb.settings.memory_limit = 2**21
     assert len(qb.sector_eigenenergies(op, momenta=1, options=options)[1]) == 99
     with pytest.raises(MemoryError, match=r"shape \(108, 108\)"):

@@ -11,6 +11,7 @@ from helpers import (
     peak_bytes,
     random_operator,
     real_model,
+    thorough,
 )
 from laws import PHASED
 from planted import X, Y, Z, check_sectors, hidden, invariant, total
@@ -40,13 +41,11 @@ PLANTS = {
 
 
 @pytest.mark.parametrize("plant", PLANTS)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 3, 4, *map(thorough, [1, 2, 5])])
 def test_a_planted_symmetry_is_found_when_hidden_and_not_when_broken(plant, seed):
     N, generators, charges, parities = PLANTS[plant]
-    length, boundary = (
-        {2: 5, 3: 4, 4: 3}[N] + seed % 2 * (N == 2),
-        BOUNDARIES[seed // 2 % 2],
-    )
+    length = {2: 5, 3: 4, 4: 3}[N] + seed % 2 * (N == 2)
+    boundary = BOUNDARIES[seed // 2 % 2]
     term = invariant(N, generators, seed, hermitian=seed != 4)
     term = hidden(term, seed) if seed else term
     found = check_sectors(
@@ -60,7 +59,7 @@ def test_a_planted_symmetry_is_found_when_hidden_and_not_when_broken(plant, seed
 
 
 @pytest.mark.usefixtures("blocking")
-@pytest.mark.parametrize("length", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("length", [1, 2, 3, 4, thorough(5)])
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_the_models_on_short_chains(length, boundary):
     models = [qb.SixVertexModel(0.3), qb.YangModel(2), PHASED, real_model(2)]

@@ -27,9 +27,8 @@ def listed_multiplets(N, length):
         if word == min(rotations):
             exponent = np.zeros((2, n, n), dtype=int)
             for a, b in zip(word, word[1:] + word[:1], strict=True):
-                exponent[
-                    int((a < n) != (b < n)), min(b, N - 1 - b), min(a, N - 1 - a)
-                ] += 1
+                minus = int((a < n) != (b < n))
+                exponent[minus, min(b, N - 1 - b), min(a, N - 1 - a)] += 1
             counts[tuple(exponent.ravel().tolist()), len(rotations)] += 1
     return counts
 

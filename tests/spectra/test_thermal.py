@@ -82,16 +82,14 @@ def test_a_cold_long_chain_is_in_its_ground_states(N, boundary):
 
 @pytest.mark.parametrize("N", [3, 4, 6])
 def test_the_correlation_length_is_that_of_the_weights(N):
-    model, frame = (
-        real_model(N),
-        np.linalg.eigh(np.eye(N)[::-1] * (1 + np.abs(np.arange(N) - (N - 1) / 2)))[1],
-    )
+    model = real_model(N)
+    frame = np.linalg.eigh(np.eye(N)[::-1] * (1 + np.abs(np.arange(N) - (N - 1) / 2)))[
+        1
+    ]
     pair = np.kron(frame, frame)
     table = (pair.T @ oracle.derivative(model) @ pair).diagonal().reshape(N, N)
     for beta in 0.01, 1, 3:
-        first, second = np.sort(np.abs(np.linalg.eigvals(np.exp(-beta * table))))[
-            :-3:-1
-        ]
+        *_, second, first = np.sort(np.abs(np.linalg.eigvals(np.exp(-beta * table))))
         found = qb.ThermalState(qb.Chain(model, 9), beta).correlation_length
         assert_close(1 / found, np.log(first / second), 1e-11)
     assert qb.ThermalState(qb.Chain(model, 9), 0).correlation_length == 0
