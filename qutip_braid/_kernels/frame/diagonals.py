@@ -130,6 +130,7 @@ class BondSum(_Bonds):
     def __init__(self, tables: Array) -> None:
         super().__init__(tables)
         self.width = self._flipping + 1
+        self.magnitude = float(np.abs(tables).max(axis=(1, 2)).sum())
 
     def run(self, index: int) -> Array:
         return self._sum.run(index)

@@ -60,9 +60,10 @@ def _packed(gates: list[Gate], width: int) -> list[list[Gate]]:
 def _on(N: int, union: list[int], gate: Gate, matrix: Array) -> Array:
     """Return gate · matrix, for a matrix on the sites `union`."""
     axes = [union.index(site) for site in gate[0]]
-    legs = np.moveaxis(matrix.reshape(*[N] * len(union), -1), axes, range(len(axes)))
+    axes += [axis for axis in range(len(union) + 1) if axis not in axes]
+    legs = matrix.reshape(*[N] * len(union), -1).transpose(axes)
     product = (gate[1] @ legs.reshape(len(gate[1]), -1)).reshape(legs.shape)
-    return np.moveaxis(product, range(len(axes)), axes).reshape(matrix.shape)
+    return product.transpose(np.argsort(axes)).reshape(matrix.shape)
 
 
 def _cost(matrix: Array, sparse: bool) -> float:

@@ -183,5 +183,6 @@ class LocalSum:
         """Return bounds on the spectrum of the terms, if their sum is Hermitian."""
         width = max(int(np.log(_BOUNDING_ROWS + 0.5) / np.log(self.N)), 1)
         merged = windows(self.N, self.terms, width) if self.terms else []
-        ends = [spectrum_bounds((m + m.conj().T) / 2) for _, m in merged]
+        of_window = _once_each(lambda m: spectrum_bounds((m + m.conj().T) / 2))
+        ends = [of_window(matrix) for _, matrix in merged]
         return sum(low for low, _ in ends), sum(high for _, high in ends)

@@ -1,5 +1,6 @@
 """Sums of few-site operators, written straight into CSR arrays."""
 
+import collections
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -85,15 +86,18 @@ class _Layout:
 def row_totals(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -> Array:
     """Return, for every row, the sum of local tables over their sites."""
     total = np.zeros(1, dtype=np.result_type(*(table for _, table in parts)))
+    starting = collections.defaultdict(list)
+    for sites, table in parts:
+        if table.any():
+            starting[min(sites)].append((sites, table))
     # Sites join from the last, so most tables are added while the array is small.
     for first in reversed(range(length)):
-        total = np.tile(total, N)
-        for sites, table in parts:
-            if min(sites) == first:
-                shape = [N if k in sites else 1 for k in range(first, length)]
-                ordered = table.reshape((N,) * len(sites)).transpose(np.argsort(sites))
-                view = total.reshape((N,) * len(shape))
-                view += ordered.reshape(shape)
+        total = np.concatenate([total] * N)
+        view = total.reshape((N,) * (length - first))
+        for sites, table in starting[first]:
+            shape = [N if k in sites else 1 for k in range(first, length)]
+            axes = sorted(range(len(sites)), key=sites.__getitem__)
+            view += table.reshape((N,) * len(sites)).transpose(axes).reshape(shape)
     return total
 
 

@@ -1,5 +1,7 @@
 """The product of a sum of terms with vectors, as one sweep for each window of sites."""
 
+import scipy.sparse as sp
+
 from ..arrays import Array
 from ..sweeps.tiles import Sweep, widest
 from .placement import Term
@@ -32,10 +34,14 @@ def windows(N: int, terms: list[Term], width: int) -> list[Term]:
     # Of the packings with the fewest windows, the first has the smallest ones.
     widths = range(max(width - 3, 1), width + 1)
     merged: list[Term] = []
+    # Along a uniform chain, most windows hold the same terms.
+    built: dict[tuple, sp.csr_array] = {}
     for group in min((_packed(terms, each) for each in widths), key=len):
         window = sorted({site for sites, _ in group for site in sites})
         inside: list[Term] = [([*map(window.index, sites)], m) for sites, m in group]
-        merged.append((window, local_sum(N, len(window), inside)))
+        if (key := tuple((*sites, id(m)) for sites, m in inside)) not in built:
+            built[key] = local_sum(N, len(window), inside)
+        merged.append((window, built[key]))
     return merged
 
 

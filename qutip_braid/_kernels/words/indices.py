@@ -15,9 +15,10 @@ def digits(words: Array | int, N: int, length: int) -> Array:
 def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
     """Return the index of each word on `sites`, with level 0 on all the others."""
     offsets = np.zeros(1, dtype=np.int64)
-    for site in sites:
+    # NumPy is slow over a short inner axis, so each site goes in front of the others.
+    for site in reversed(sites):
         steps = np.arange(N) * N ** (length - 1 - site)
-        offsets = np.add.outer(offsets, steps).ravel()
+        offsets = np.add.outer(steps, offsets).ravel()
     return offsets
 
 
