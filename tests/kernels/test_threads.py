@@ -1,7 +1,10 @@
 import multiprocessing
 import os
 import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 from helpers import assert_close, random_ket, real_model
 
@@ -39,6 +42,20 @@ def test_an_error_in_a_helper_reaches_the_caller(monkeypatch):
 
     with pytest.raises(ZeroDivisionError):
         threads.spread(work, 10)
+
+
+def test_a_helper_that_never_ran_keeps_no_vector_alive(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    vector, done = np.zeros(4), threading.Event()
+    reference = weakref.ref(vector)
+    with ThreadPoolExecutor(1) as busy:
+        monkeypatch.setattr(threads, "_pool", lambda: busy)
+        busy.submit(done.wait, 60)
+        threads.mapped(vector.take, range(4))
+        del vector
+        freed = reference() is None
+        done.set()
+    assert freed
 
 
 def evolved():

@@ -65,7 +65,10 @@ def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
     # Threads that met in a fresh page of memory would each clear it, so keep apart.
     stride = -(-pieces // (helpers + 1))
     queue = iter([k for first in range(stride) for k in range(first, pieces, stride)])
-    futures = [_pool().submit(work, queue) for _ in range(helpers)]
+    # The pool holds on to a task until its thread next runs, even a cancelled one.
+    # Lending the work lets the vectors that it refers to go when this call ends.
+    lent = [work]
+    futures = [_pool().submit(lambda: lent[0](queue)) for _ in range(helpers)]
     try:
         work(queue)
     finally:
@@ -75,6 +78,7 @@ def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
         # BLAS keeps the other cores busy for a while after each call, and a helper
         # that has not got one yet is not worth waiting for.
         errors = [future.exception() for future in futures if not future.cancel()]
+        lent.clear()
     for error in filter(None, errors):
         raise error
 
