@@ -8,8 +8,10 @@ import scipy.linalg
 from qutip import Qobj
 
 from . import _checks
-from ._backend.convert import as_array, dense
+from ._backend.convert import as_array
+from ._backend.qobj import state_like
 from ._kernels.arrays import Array
+from ._kernels.sweeps.sums import is_finite
 
 # How far a norm, a trace or an eigenvalue of a state may be out. At their default
 # tolerances, QuTiP's solvers drift this much in a few thousand radians of phase.
@@ -26,10 +28,8 @@ def qobj(value: Any, name: str) -> Qobj:
 def finite_entries(value: Qobj, name: str) -> Array:
     """Return the entries of a Qobj, which may share its memory."""
     entries = as_array(value.data, name)
-    # A sum finds NaN and inf with no temporary array.
-    with np.errstate(over="ignore", invalid="ignore"):
-        if not np.isfinite(entries.sum()):
-            raise ValueError(f"{name} must be finite, but it holds NaN or inf.")
+    if not is_finite(entries):
+        raise ValueError(f"{name} must be finite, but it holds NaN or inf.")
     return entries
 
 
@@ -50,8 +50,7 @@ def state_on(sizes: list[int], state: Any) -> Qobj:
 
 def dense_state(state: Qobj) -> Qobj:
     """Return a finite state with dense data, not copied."""
-    data = dense(finite_entries(state, "state"))
-    return Qobj(data, dims=state.dims, copy=False, dtype="dense")
+    return state_like(state, finite_entries(state, "state"))
 
 
 def operator_on(sizes: list[int], op: Any) -> None:

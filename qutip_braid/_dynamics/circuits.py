@@ -8,9 +8,10 @@ from qutip import Qobj
 from qutip.solver import Result
 
 from .. import _chain, _checks, _limits, _qobj_checks
-from .._backend.convert import as_array, dense
+from .._backend.convert import as_array
 from .._backend.data import Braid
 from .._backend.forms.layers import Gates
+from .._backend.qobj import state_like
 from .._backend.results import Recorder
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -141,7 +142,7 @@ def brickwork(
     recorder.require_room(state, steps + 1, working=2)
     state = _qobj_checks.dense_state(state)
 
-    mixed, shape, dims = state.isoper, state.shape, state.dims
+    mixed = state.isoper
 
     def planned(matrices: list[Array]) -> Circuit:
         gates = _step(chain, matrices, kicks)
@@ -156,7 +157,7 @@ def brickwork(
             if matrices is not last:
                 circuit, last = planned(matrices), matrices
             current = circuit.apply(current)
-            yield Qobj(dense(current.reshape(shape)), dims=dims, copy=False)
+            yield state_like(state, current)
 
     start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
     with recorder.progress(steps) as bar:

@@ -1,5 +1,6 @@
 """Evolution of a state under any Hermitian Hamiltonian."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -11,11 +12,12 @@ from qutip import Qobj, QobjEvo
 from qutip.solver import Result
 
 from .. import _chain, _checks, _qobj_checks
-from .._backend.convert import as_array, dense
+from .._backend.convert import as_array
 from .._backend.data import form_of
 from .._backend.forms.base import Form
 from .._backend.forms.frame import Frame
 from .._backend.propagation import Propagator, Tick, require_hermitian, working_vectors
+from .._backend.qobj import state_like
 from .._backend.results import Recorder, sesolve_option_names
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -55,11 +57,8 @@ def _evolve_constant(H: Form, state: Qobj, times: Array, recorder: Recorder) -> 
     state = _qobj_checks.dense_state(state)
     gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
     require_hermitian(H, "evolve", "Use qutip.sesolve." + gates * isinstance(H, Frame))
-    entries, dims, durations = as_array(state.data), state.dims, times[1:] - times[0]
-
-    def as_state(values: Array) -> Qobj:
-        return Qobj(dense(values.reshape(entries.shape)), dims=dims, copy=False)
-
+    entries, durations = as_array(state.data), times[1:] - times[0]
+    as_state = functools.partial(state_like, state)
     with recorder.progress(1) as bar:
         if not state.isket:
             arrays = _density_matrices(H, entries, durations, bar.advance)

@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_close, random_ket, real_model
 
 import qutip_braid as qb
-from qutip_braid._kernels.sweeps import threads
+from qutip_braid._kernels.sweeps import sums, threads
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,17 @@ def test_a_helper_that_never_ran_keeps_no_vector_alive(monkeypatch):
         freed = reference() is None
         done.set()
     assert freed
+
+
+@pytest.mark.parametrize("value", [np.nan, complex(0, np.inf)])
+def test_a_bad_entry_is_seen_in_any_piece(monkeypatch, value):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    monkeypatch.setattr(sums, "_PIECE", 1)
+    assert sums.is_finite(np.ones((7, 3), dtype=complex).T)
+    for index in range(21):
+        entries = np.ones((7, 3), dtype=complex).T
+        entries.flat[index] = value
+        assert not sums.is_finite(entries)
 
 
 def evolved():

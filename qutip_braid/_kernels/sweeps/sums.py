@@ -1,4 +1,4 @@
-"""Linear combinations of whole vectors, in one pass."""
+"""Sums over whole vectors, in one pass."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from . import engine
-from .threads import scratch, spread
+from .threads import mapped, scratch, spread
 
 _PIECE = 2**16
 
@@ -30,3 +30,14 @@ def add_pairs(
                         piece += np.multiply(y[part], b, out=spare[: len(piece)])
 
     spread(work, -(-len(x) // _PIECE))
+
+
+def is_finite(x: Array) -> bool:
+    """Return whether the entries have a finite sum, which takes no temporary array."""
+    flat, step = x.ravel(order="K"), 8 * _PIECE
+
+    def piece(first: int) -> bool:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return bool(np.isfinite(flat[first : first + step].sum()))
+
+    return all(mapped(piece, range(0, len(flat), step)))
