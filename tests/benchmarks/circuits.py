@@ -40,9 +40,8 @@ def layers():
     yield cost(task, product, "a `brickwork` step", one, 3)
     yield cost(task, product, "a step of its own gate", own)
     vectors = 1 + peak_bytes(lambda: T @ psi) / (16 * 2**22)
-    yield Row(
-        task, "", "", f"{vectors:.2f} vectors, with the input", "≤ 6", vectors <= 6
-    )
+    result = f"{vectors:.2f} vectors, with the input"
+    yield Row(task, "", "", result, "≤ 6", vectors <= 6)
     yield cost("`brickwork`, a gate for each bond, r = 22", each, "one gate", one, 1.2)
 
 
@@ -63,13 +62,8 @@ def quasi_energies():
         U.eigenenergies, dense.eigenenergies, rounds=2, budget=5
     )
     check(np.sort(np.angle(a)), np.sort(np.angle(b)))
-    yield speed(
-        "all quasi-energies, kicked ring of 12",
-        ours,
-        "QuTiP's dense solver",
-        theirs,
-        10,
-    )
+    task = "all quasi-energies, kicked ring of 12"
+    yield speed(task, ours, "QuTiP's dense solver", theirs, 10)
 
 
 CASES = [layers, square_ice, quasi_energies]

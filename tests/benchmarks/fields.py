@@ -149,9 +149,8 @@ def large_quenches():
     peak = peak_bytes(lambda: qb.evolve(H, psi, times, e_ops=H, options=FINAL))
     vectors = 1 + peak / (16 * 2**26)
     result = f"{vectors:.2f} vectors, with the input"
-    yield Row(
-        "mixed-field quench, r = 26, 7 times", "", "", result, "≤ 6", vectors <= 6
-    )
+    task = "mixed-field quench, r = 26, 7 times"
+    yield Row(task, "", "", result, "≤ 6", vectors <= 6)
 
 
 def drive():
@@ -207,7 +206,7 @@ def threads():
         ("`brickwork`, r = 22", circuit, 1.6),
         ("`evolve`, r = 22, no Numba", without_numba(exact), None),
     ):
-        (two, one), (a, b) = race(job, one_thread()(job), budget=4)
+        (two, one), (a, b) = race(job, one_thread()(job), rounds=9, budget=12)
         check(a, b)
         yield speed(f"two threads: {task}", two, "one", one, target)
 

@@ -38,42 +38,37 @@ CASES = {case.__name__: case for cases in SECTIONS.values() for case in cases}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 ROOT = Path(__file__).parents[2]
 KEPT, PAGE = ROOT / "build" / "benchmarks", ROOT / "docs" / "performance.md"
+MARK = "<!-- results -->"
 
 
 def machine():
     info = Path("/proc/cpuinfo")
     name = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    versions = ", ".join(
-        f"{p} {importlib.metadata.version(p)}" for p in PACKAGES.split()
-    )
+    versions = (f"{p} {importlib.metadata.version(p)}" for p in PACKAGES.split())
     return (
         f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, "
         f"{memory:.0f} GiB, {platform.system()}. Python {platform.python_version()},\n"
-        f"{versions}."
+        f"{', '.join(versions)}."
     )
 
 
 def on_avx2(names):
     """Run again, with the AVX-512 kernels of OpenBLAS, NumPy and Numba switched off."""
     found = np.show_config(mode="dicts")["SIMD Extensions"]["found"]
-    variables = {
+    wide = [name for name in found if "512" in name or "V4" in name]
+    variables = os.environ | {
         "OPENBLAS_CORETYPE": "Haswell",
-        "NPY_DISABLE_CPU_FEATURES": " ".join(
-            x for x in found if "512" in x or "V4" in x
-        ),
+        "NPY_DISABLE_CPU_FEATURES": " ".join(wide),
         "NUMBA_CPU_NAME": "haswell",
         "NUMBA_CPU_FEATURES": "",
     }
-    subprocess.run(
-        [sys.executable, __file__, *names], env=os.environ | variables, check=True
-    )
+    subprocess.run([sys.executable, __file__, *names], env=variables, check=True)
 
 
 def measure(names):
-    folder = KEPT / (
-        "avx2" if os.environ.get("OPENBLAS_CORETYPE") == "Haswell" else "own"
-    )
+    narrowed = os.environ.get("OPENBLAS_CORETYPE") == "Haswell"
+    folder = KEPT / ("avx2" if narrowed else "own")
     folder.mkdir(parents=True, exist_ok=True)
     print(machine())
     # Compiling has its own case, and would use up the only turn of a long one.
@@ -91,27 +86,23 @@ def kept(kernels, case):
     return [Row(**row) for row in json.loads(file.read_text())] if file.exists() else []
 
 
+def table(title, cases):
+    lines = [f"### {title}", "", "| task | qutip_braid | beside | result | on AVX2 |"]
+    lines.append("|---|---|---|---|---|")
+    for case in cases:
+        own = kept("own", case) or sys.exit(f"Run {case.__name__} before --write.")
+        for row, other in itertools.zip_longest(own, kept("avx2", case)):
+            avx2 = (other.result or other.ours) if other else ""
+            cells = row.task, row.ours, row.beside, row.result, avx2
+            lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
 def write():
-    lines = ["", "", machine()]
-    for title, cases in SECTIONS.items():
-        lines += [
-            "",
-            f"### {title}",
-            "",
-            "| task | qutip_braid | beside | result | on AVX2 |",
-        ]
-        lines.append("|---|---|---|---|---|")
-        for case in cases:
-            for row, other in itertools.zip_longest(
-                kept("own", case), kept("avx2", case)
-            ):
-                avx2 = (other.result or other.ours) if other else ""
-                cells = row.task, row.ours, row.beside, row.result, avx2
-                lines.append(f"| {' | '.join(cells)} |")
-    before, _, after = PAGE.read_text().split("<!-- results -->")
-    PAGE.write_text(
-        "<!-- results -->".join([before, "\n".join([*lines, "", ""]), after])
-    )
+    tables = [table(title, cases) for title, cases in SECTIONS.items()]
+    results = "\n\n".join(["", machine(), *tables, ""])
+    before, _, after = PAGE.read_text("utf-8").split(MARK)
+    PAGE.write_text(MARK.join([before, results, after]), "utf-8")
 
 
 def main():

@@ -34,9 +34,8 @@ def xxz(length, delta, spin=0.5):
     Sx, Sy, Sz = qutip.jmat(spin)
     chain = qb.Chain(qb.YangModel(Sz.shape[0]), length)
     bond = (Sx & Sx) + (Sy & Sy) + delta * (Sz & Sz)
-    return qb.site_sum(chain, bond, dtype="braid"), terms(
-        length, pm=0.5, mp=0.5, zz=delta
-    )
+    static = terms(length, pm=0.5, mp=0.5, zz=delta)
+    return qb.site_sum(chain, bond, dtype="braid"), static
 
 
 def block(static, basis, dtype=np.float64):
@@ -73,16 +72,13 @@ def ground_sector(length, spin=0.5, momentum=0, target=None):
         basis = spin_basis_general(
             length, Nup=half, S={0.5: "1/2", 1: "1"}[spin], pauli=0, **maps
         )
-        return lowest(
-            block(static, basis, np.complex128 if momentum else np.float64), 1
-        )
+        dtype = np.complex128 if momentum else np.float64
+        return lowest(block(static, basis, dtype), 1)
 
     times, (a, b) = race(ours, theirs, rounds=3, budget=6, touch=1)
     check(a, b)
-    task = (
-        f"Heisenberg ring, spin {spin:g}, r = {length}, lowest level at k = {momentum}"
-    )
-    return with_finding(task, H, *times, target)
+    ring = f"Heisenberg ring, spin {spin:g}, r = {length}"
+    return with_finding(f"{ring}, lowest level at k = {momentum}", H, *times, target)
 
 
 def ground_state():
@@ -103,15 +99,13 @@ def other_ground_states():
     yield from ground_sector(24)
     yield from ground_sector(24, momentum=1)
     yield from ground_sector(16, spin=1)
-    energy, time, peak = map(
-        float, subprocess.check_output([sys.executable, "-c", LARGEST]).split()
-    )
+    printed = subprocess.check_output([sys.executable, "-c", LARGEST])
+    energy, time, peak = map(float, printed.split())
     # Bethe's energy for each site, with its leading correction for a finite ring.
     check(energy / 32, 0.25 - np.log(2) - np.pi**2 / (12 * 32**2), 1e-4)
     task = "Heisenberg ring, spin 0.5, r = 32, lowest level at k = 0"
-    yield Row(
-        task, seconds(time), "", f"{peak / 2**20:.1f} GiB", "≤ 4 GiB", peak <= 2**22
-    )
+    memory = f"{peak / 2**20:.1f} GiB"
+    yield Row(task, seconds(time), "", memory, "≤ 4 GiB", peak <= 2**22)
 
 
 def real_blocks(length):
@@ -132,9 +126,8 @@ def whole_spectrum(task, H, static, choices, target):
             for labels, copies in real_blocks(length):
                 basis = spin_basis_1d(length, **more, **labels)
                 if basis.Ns:
-                    levels += [np.linalg.eigvalsh(block(static, basis).toarray())] * (
-                        twins * copies
-                    )
+                    values = np.linalg.eigvalsh(block(static, basis).toarray())
+                    levels += [values] * (twins * copies)
         return np.sort(np.concatenate(levels))
 
     times, (a, b) = race(lambda: qb.energies(H), theirs, rounds=3, budget=6)
@@ -145,9 +138,8 @@ def whole_spectrum(task, H, static, choices, target):
 def whole_spectra():
     choices = [({"Nup": n, "pauli": 0}, 2) for n in range(8)]
     choices += [({"Nup": 8, "zblock": z, "pauli": 0}, 1) for z in (1, -1)]
-    yield from whole_spectrum(
-        "the whole XXZ spectrum, r = 16", *xxz(16, 0.5), choices, 2
-    )
+    task = "the whole XXZ spectrum, r = 16"
+    yield from whole_spectrum(task, *xxz(16, 0.5), choices, 2)
     static = terms(14, xx=1, z=0.9, x=0.8)
     task = "the whole mixed-field spectrum, r = 14"
     yield from whole_spectrum(task, mixed_field(14), static, [({}, 1)], 1.5)
@@ -157,15 +149,11 @@ def lowest_four():
     H, static, sites = mixed_field(22), terms(22, xx=1, z=0.9, x=0.8), np.arange(22)
 
     def theirs():
-        bases = (
-            spin_basis_general(
-                22, kblock=((sites + 1) % 22, 0), pblock=(sites[::-1], side)
-            )
-            for side in (0, 1)
-        )
-        return np.sort(np.ravel([lowest(block(static, basis), 4) for basis in bases]))[
-            :4
-        ]
+        levels, shift = [], ((sites + 1) % 22, 0)
+        for side in 0, 1:
+            basis = spin_basis_general(22, kblock=shift, pblock=(sites[::-1], side))
+            levels += lowest(block(static, basis), 4).tolist()
+        return sorted(levels)[:4]
 
     times, (a, b) = race(
         lambda: qb.sector_eigenenergies(H, momenta=0, eigvals=4)[0],
@@ -174,9 +162,8 @@ def lowest_four():
         budget=5,
     )
     check(a, b)
-    return with_finding(
-        "mixed field, r = 22, lowest four levels at k = 0", H, *times, 2
-    )
+    task = "mixed field, r = 22, lowest four levels at k = 0"
+    return with_finding(task, H, *times, 2)
 
 
 def neel_quench():
@@ -188,12 +175,9 @@ def neel_quench():
         # The shift times the flip, and the mirror through a site, keep the Néel state.
         maps = {"kblock": (-((sites + 1) % 24) - 1, 0), "pblock": (-sites % 24, 0)}
         basis = spin_basis_general(24, Nup=12, pauli=0, **maps)
-        staggered = block(
-            [["z", [[s, k] for k, s in enumerate(signs)]]], basis
-        ).diagonal()
-        step = expm_multiply_parallel(
-            block(static, basis).tocsr(), a=-0.2j, dtype=complex
-        )
+        field = [["z", [[sign, k] for k, sign in enumerate(signs)]]]
+        staggered, matrix = block(field, basis).diagonal(), block(static, basis).tocsr()
+        step = expm_multiply_parallel(matrix, a=-0.2j, dtype=complex)
         psi = np.zeros(basis.Ns, dtype=complex)
         work = np.empty(2 * basis.Ns, dtype=complex)
         psi[basis.index("10" * 12)], values = 1, []

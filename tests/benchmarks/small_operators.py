@@ -1,5 +1,7 @@
 """What a "braid" operator costs beside CSR, where overheads count."""
 
+from functools import partial
+
 import numpy as np
 import qutip
 from harness import check, cost, race, random_ket
@@ -43,15 +45,9 @@ def small_operators():
         for length in range(4, longest + 1):
             chain, psi = qb.Chain(ISING, length), random_ket(2, length)
             V = qb.site_sum(chain, qutip.sigmaz())
-            times, (a, b) = race(
-                *(
-                    lambda H=H, V=V, psi=psi, use=use: use(H, V, psi)
-                    for H in (qb.hamiltonian(chain), qb.hamiltonian(chain, dtype="csr"))
-                ),
-                rounds=3,
-                budget=2,
-                touch=0,
-            )
+            operators = qb.hamiltonian(chain), qb.hamiltonian(chain, dtype="csr")
+            sides = (partial(use, H, V, psi) for H in operators)
+            times, (a, b) = race(*sides, rounds=9, budget=1, touch=0)
             check(a, b, 1e-3)
             results.append((times[0] / times[1], length, *times))
         _, length, ours, theirs = max(results)
