@@ -83,15 +83,16 @@ def measure(names):
 
 def kept(kernels, case):
     file = KEPT / kernels / f"{case.__name__}.json"
-    return [Row(**row) for row in json.loads(file.read_text())] if file.exists() else []
+    if file.exists():
+        return [Row(**row) for row in json.loads(file.read_text())]
+    return [] if kernels == "avx2" else sys.exit(f"Run {case.__name__} before --write.")
 
 
 def table(title, cases):
     lines = [f"### {title}", "", "| task | qutip_braid | beside | result | on AVX2 |"]
     lines.append("|---|---|---|---|---|")
     for case in cases:
-        own = kept("own", case) or sys.exit(f"Run {case.__name__} before --write.")
-        for row, other in itertools.zip_longest(own, kept("avx2", case)):
+        for row, other in itertools.zip_longest(kept("own", case), kept("avx2", case)):
             avx2 = (other.result or other.ours) if other else ""
             cells = row.task, row.ours, row.beside, row.result, avx2
             lines.append(f"| {' | '.join(cells)} |")
