@@ -1,14 +1,19 @@
 """Diagonalising a dense matrix, in real arithmetic where it is real."""
 
+import threading
+
 import numpy as np
 import scipy.linalg
 
 from ..arrays import Array
+from .lapack import unlocked_eigvalsh
 from .probes import random_phases
 
 # Eigenvalues this close, relative to the norm, are one level.
 DEGENERATE = 1e-10
 _SMALLEST_CAYLEY = 40
+# NumPy solves these sizes with other threads stopped, and long enough to matter.
+_HOLDS_THE_LOCK = range(100, 501)
 
 #: Set where LAPACK's complex Hermitian solver is known to crash.
 eigh_unsafe = False
@@ -31,6 +36,11 @@ def eigvalsh(matrix: Array) -> Array:
     """Return the eigenvalues of a Hermitian matrix, ascending."""
     if _by_schur(matrix):
         return np.sort(np.linalg.eigvals(matrix).real)
+    # SciPy has a BLAS of its own, whose threads would compete with NumPy's. The
+    # workers that solve sectors side by side hold both to one.
+    is_worker = threading.current_thread() is not threading.main_thread()
+    if is_worker and len(matrix) in _HOLDS_THE_LOCK:
+        return unlocked_eigvalsh(matrix)
     return np.linalg.eigvalsh(matrix)
 
 
