@@ -1,5 +1,6 @@
 """The stages of a tile in NumPy: BLAS for a dense matrix, SciPy for a sparse one."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ Step = Callable[[Array, Array], Array]
 _SERIAL_GEMM = {"f": 2**18, "c": 2**15}
 
 
+@functools.lru_cache(maxsize=256)
 def largest_divisor(length: int, limit: int) -> int:
     """Return the largest divisor of `length` that is at most `limit`."""
     return max(divisor for divisor in divisors(length) if divisor <= limit)
