@@ -156,6 +156,11 @@ def derivative_at(model: Model, order: int, theta: complex = 0) -> Array:
     return require_finite(model._derivative(order, theta), what, "Use a lower order.")
 
 
+def scale_of(model: Model) -> float:
+    """Return a θ over which R̂ changes by a modest amount."""
+    return model._scale
+
+
 def generic_braids(model: Model) -> list[Array]:
     """Return R̂ at two θ that are special in no way, to test a law on."""
     return [matrix_at(model, theta * model._scale) for theta in (0.83, -0.57)]

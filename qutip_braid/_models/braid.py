@@ -191,6 +191,11 @@ class BraidModel(Model, kind="BraidModel"):
         return two_site_matrix(self._table**order * np.exp(at * self._table)).toarray()
 
 
+def table_of(model: BraidModel) -> Array:
+    """Return the bond table M: R̂(θ) is diag(exp(θM)) in the frame."""
+    return model._table
+
+
 def without_rounding(table: Array) -> Array | None:
     """Return the real part of a table that is real up to rounding, or else None."""
     real = np.abs(table.imag).max() <= 1e-15 * np.abs(table).max()

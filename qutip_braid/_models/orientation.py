@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.arrays import Array
 from .._kernels.solvers.probes import random_phases
-from .base import Model, generic_braids, matrix_at, mirrored, swapped
+from .base import Model, generic_braids, matrix_at, mirrored, scale_of, swapped
 from .braid import BraidModel
 
 # Short rings have coincidences. From this length on, all rings behave alike.
@@ -22,7 +22,7 @@ _STENCIL = np.array([4 / 5, -1 / 5, 4 / 105, -1 / 280])
 
 def _slope(model: Model) -> Array:
     """Return R̂'(0) from real θ alone: a model may have a T but no exact derivative."""
-    step = model._scale / 32
+    step = scale_of(model) / 32
     steps = step * np.arange(1, len(_STENCIL) + 1)
     differences = [matrix_at(model, x) - matrix_at(model, -x) for x in steps]
     return np.tensordot(_STENCIL / step, differences, 1)

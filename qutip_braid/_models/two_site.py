@@ -15,7 +15,7 @@ from .base import (
     swapped,
     two_site,
 )
-from .braid import BraidModel
+from .braid import BraidModel, table_of
 
 # λ is a pole if it is this close, relatively, to an eigenvalue of R.
 _POLE = 1e-13
@@ -70,7 +70,7 @@ def _refuse_pole(lam: complex, theta: complex) -> ValueError:
 @np.errstate(all="ignore")
 def _braid_resolvent(model: BraidModel, theta: complex, lam: complex) -> Array:
     """Return (5.4), which stays accurate however unequal the weights are."""
-    exponents = theta * model._table
+    exponents = theta * table_of(model)
     pairs = exponents + exponents.T
     largest = max(exponents.real.max(), pairs.real.max())
     _checks.exponent(largest, "The resolvent", "Use a smaller theta.")
