@@ -81,3 +81,25 @@ def test_the_kernel_works_in_a_child_forked_after_it_ran():
     expected = evolved()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_close(pool.apply_async(evolved).get(timeout=120), expected)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_does_not_wait_for_the_turn_of_a_thread_that_it_lacks():
+    inside, done = threading.Event(), threading.Event()
+
+    @threads.one_at_a_time()
+    def hold():
+        inside.set()
+        done.wait(60)
+
+    threading.Thread(target=hold).start()
+    inside.wait(60)
+    child = multiprocessing.get_context("fork").Process(
+        target=threads.one_at_a_time()(int)
+    )
+    child.start()
+    done.set()
+    child.join(20)
+    child.kill()
+    assert child.exitcode == 0

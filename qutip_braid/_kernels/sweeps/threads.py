@@ -5,6 +5,7 @@ import functools
 import importlib.util
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -54,9 +55,23 @@ def _close_pool() -> None:
     _pool.cache_clear()
 
 
-# A child would inherit a pool whose threads are gone.
+@contextlib.contextmanager
+def one_at_a_time() -> Iterator[None]:
+    """Keep other threads out of every such block, until this one has left it."""
+    with _turn:
+        yield
+
+
+def _start_afresh() -> None:
+    global _turn
+    _turn = threading.RLock()
+
+
+_turn = threading.RLock()
+
+# A child would inherit a pool, and perhaps a held lock, whose threads are gone.
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_close_pool)
+    os.register_at_fork(before=_close_pool, after_in_child=_start_afresh)
 
 
 def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
