@@ -1,10 +1,9 @@
 """Sums and products of N×N bond tables, over the words of a ring."""
 
-import functools
-
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from .basis import run_sites
 
 
@@ -34,7 +33,7 @@ class BondFold:
         self._length, self._N = tables.shape[:2]
         self._lead = self._length - run_sites(self._N, self._length)
 
-    @functools.cached_property
+    @cached_property
     def _whole(self) -> Array:
         if self._length == 1:
             return self._tables[0].diagonal()
@@ -44,7 +43,7 @@ class BondFold:
             front.reshape(N, -1, N, 1), _by_last_label(back, N)[:, None]
         ).ravel()
 
-    @functools.cached_property
+    @cached_property
     def _thirds(self) -> tuple[Array, Array, Array]:
         N, lead = self._N, self._lead
         middle = lead + (self._length - lead + 1) // 2
@@ -62,7 +61,7 @@ class BondFold:
         first = index * N // len(head)
         return combine(combine(left[index % N], head[index]), right[first]).ravel()
 
-    @functools.cached_property
+    @cached_property
     def _halves(self) -> list[Array]:
         halves = np.split(self._tables, [(self._length + 1) // 2])
         return [_fold(self._combine, tables) for tables in halves]

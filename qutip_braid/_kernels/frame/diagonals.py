@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..overflow import MAX_EXPONENT, Overflow, check_exponent
 from ..sweeps.shift import shifted
 from ..words import semiring
@@ -60,7 +61,7 @@ class Diagonal(ABC):
     def plain(self) -> tuple[Any, ...]:
         """Return the stored form: a tag and arguments. Its layout is permanent."""
 
-    @functools.cached_property
+    @cached_property
     def magnitude(self) -> float:
         """The size of the numbers that made the values, which sets their rounding."""
         return float(np.abs(self.run(0)).max())
@@ -258,7 +259,7 @@ class Formula(Diagonal):
         known = {"add": sum(widths), "multiply": math.prod(widths)}
         self.width = min(known.get(name, full), full)
 
-    @functools.cached_property
+    @cached_property
     def magnitude(self) -> float:
         sizes = [operand.magnitude for operand in self.operands]
         known = {"add": sum(sizes), "multiply": math.prod(sizes)}

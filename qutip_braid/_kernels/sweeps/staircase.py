@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from ..arrays import Array, empty
+from ..caching import cached_property
 from .circuit import Circuit
 from .threads import in_pieces
 
@@ -30,7 +31,7 @@ class Staircase:
         sites = np.einsum("kiabj,kij->kab", self.legs, weights)
         return complex(np.trace(functools.reduce(np.matmul, sites)))
 
-    @functools.cached_property
+    @cached_property
     def _circuit(self) -> Circuit:
         # The auxiliary site comes in after the last site, and leaves before the first.
         gates = self.legs.transpose(0, 2, 1, 4, 3).reshape(self.braids.shape)

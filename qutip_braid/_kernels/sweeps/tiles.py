@@ -5,7 +5,6 @@ words on the other sites. It is copied into cache, goes through every stage ther
 is written back once. A stage then combines whole rows, whichever sites it acts on.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..words.indices import word_offsets
 from . import blas, engine
 from .engine import LANES
@@ -74,13 +74,13 @@ class Sweep:
         else:
             self._with_numpy(x, out, keep)
 
-    @functools.cached_property
+    @cached_property
     def _places(self) -> list[Array]:
         return [
             word_offsets(self._N, self._length, s) for s in (self._window, self._others)
         ]
 
-    @functools.cached_property
+    @cached_property
     def _program(self) -> list[Array]:
         N, width = self._N, len(self._window)
         parts, ends, entries = [], [(0, 0)], 0
@@ -116,7 +116,7 @@ class Sweep:
 
         spread(work, -(-len(lanes) // step))
 
-    @functools.cached_property
+    @cached_property
     def _steps(self) -> list[blas.Step]:
         return [blas.step(self._N, len(self._window), *each) for each in self._stages]
 

@@ -1,12 +1,12 @@
 """Words under rotation, each held as its index."""
 
-import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 
 
 def divisors(number: int) -> list[int]:
@@ -90,7 +90,7 @@ class Orbits:
         self.N, self.length = N, length
         self.words, self.periods = necklaces(N, length)
 
-    @functools.cached_property
+    @cached_property
     def position(self) -> tuple[Array, Array]:
         """For every word, its necklace b and the least j with word = S^j words[b]."""
         owner = np.empty(self.N**self.length, dtype=np.int32)
