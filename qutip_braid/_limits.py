@@ -1,40 +1,23 @@
 """The memory limit, and the guards that refuse a job before it allocates."""
 
-import contextlib
 import functools
 import os
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from . import _checks
 from ._kernels.arrays import AMPLITUDE_BYTES
+from ._kernels.control_groups import memory_limits as _control_group_limits
 from ._kernels.overflow import power
+
+if sys.platform != "win32":
+    import resource
 
 SPARSE_ENTRY_BYTES = 20
 # QuTiP holds shapes and CSR indices in 32-bit integers.
 MAX_INDEX = 2**31 - 1
 _ASSUMED_MEMORY = 16 * 2**30
-
-
-def _control_group_limits() -> list[int]:
-    """Return the Linux cgroup limits on this process: containers, batch queues."""
-    files = []
-    with contextlib.suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            for group in (Path(path), *Path(path).parents):
-                if not controllers:
-                    folder = f"/sys/fs/cgroup{group}"
-                    files += [f"{folder}/memory.max", f"{folder}/memory.high"]
-                elif "memory" in controllers.split(","):
-                    files.append(f"/sys/fs/cgroup/memory{group}/memory.limit_in_bytes")
-    limits = []
-    for file in files:
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    return limits
 
 
 @functools.cache
@@ -49,8 +32,6 @@ def _machine_memory() -> int:
 def _usable_memory() -> int:
     limits = [_machine_memory()]
     if sys.platform != "win32":
-        import resource
-
         for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
             limits.append(resource.getrlimit(kind)[0])
     return min(limit for limit in limits if limit > 0)

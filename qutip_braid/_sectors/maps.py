@@ -1,6 +1,7 @@
 """Running independent tasks through QuTiP's serial, process and MPI maps."""
 
 import contextlib
+import functools
 import importlib.util
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from qutip.solver import parallel
 
 from .. import _checks
 from .._backend.progress import Progress, require_progress_bar
+from .._kernels.sweeps import threads
 
 # Each map's name in QuTiP, and the package that it needs.
 _MAPS = {
@@ -73,7 +75,9 @@ class TaskMap:
         """Return ``task(value, *args)`` for every value, or raise the first error."""
         keywords = {**self._keywords, "fail_fast": True}
         if self._function in ("parallel_map", "loky_pmap"):
-            keywords["num_cpus"] = max(self.local_workers(len(values)), 1)
+            keywords["num_cpus"] = workers = max(self.local_workers(len(values)), 1)
+            share = max(threads.thread_count() // workers, 1)
+            task = functools.partial(threads.on_cores, share, task)
         results = getattr(parallel, self._function)(
             task,
             values,
