@@ -1,8 +1,10 @@
 """When Numba is loaded, and where its kernels must work."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,6 +45,68 @@ def test_small_jobs_never_import_numba():
 def test_large_jobs_run_without_numba(start):
     done = run_python(start + JOB + REPORT)
     assert (done.stdout, done.stderr) == ("True False\n", "")
+
+
+ON_IMPORT = """
+import multiprocessing, os, signal, sys, threading, time
+from qutip_braid._kernels.sweeps import engine
+class Finder:
+    def find_spec(self, name, *_):
+        if name == "numba.core.decorators":
+            sys.meta_path.remove(self)
+            midway()
+sys.meta_path.insert(0, Finder())
+def load():
+    print(engine.compiled(2**30) is not None, flush=True)
+"""
+
+
+@pytest.mark.parametrize("error", ["OSError", "ImportError"])
+def test_a_broken_numba_gives_one_warning_and_the_right_answer(error):
+    midway = f"def midway(): raise {error}('no library')"
+    done = run_python(ON_IMPORT + midway + JOB + REPORT)
+    assert done.stdout == "True False\n"
+    assert done.stderr.count(f"NumPy ones are used. {error}: no library") == 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
+def test_numba_survives_ctrl_c_and_a_fork_while_it_loads():
+    code = """
+interrupted = threading.Event()
+def midway():
+    while not interrupted.is_set():
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        interrupted.wait(5)
+try:
+    load()
+except KeyboardInterrupt:
+    interrupted.set()
+child = multiprocessing.get_context("fork").Process(target=load)
+child.start()
+child.join(100)
+child.kill()
+load()
+"""
+    done = run_python(ON_IMPORT + code, PYTHONWARNINGS="ignore::DeprecationWarning")
+    assert (done.stdout, done.stderr) == ("True\nTrue\n", "")
+
+
+@pytest.mark.slow
+def test_the_cache_follows_a_file_that_a_loop_imports(tmp_path):
+    package, ignore = tmp_path / "qutip_braid", shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(qb.__file__).parent, package, ignore=ignore)
+    code = """
+import numpy as np
+from qutip_braid._kernels.sweeps.compiled import add_two
+total, x = np.zeros(16, complex), np.ones(16, complex)
+add_two(total, 1j, x, 0, x)
+print(total[0].imag, len(add_two.stats.cache_hits))
+"""
+    assert run_python(code, cwd=tmp_path).stdout == "1.0 0\n"
+    assert run_python(code, cwd=tmp_path).stdout == "1.0 1\n"
+    simd = package / "_kernels" / "sweeps" / "simd.py"
+    simd.write_bytes(simd.read_bytes().replace(b"[-1.0, 1.0]", b"[1.0, -1.00]"))
+    assert run_python(code, cwd=tmp_path).stdout == "-1.0 0\n"
 
 
 @pytest.mark.slow

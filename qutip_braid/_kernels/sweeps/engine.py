@@ -5,26 +5,34 @@ import importlib
 import warnings
 from typing import Any
 
+from .threads import undisturbed
+
 # Below this many amplitudes, loading Numba would take longer than it saves.
 LARGE = 2**16
 #: The amplitudes in a row of a compiled tile.
 LANES = 16
 
 
+def _load(subject: str) -> Any:
+    try:
+        numba = importlib.import_module("numba")
+    except ModuleNotFoundError as error:
+        if error.name == "numba":
+            return None
+        raise
+    if numba.config.DISABLE_JIT:
+        return None
+    return importlib.import_module(f"..{subject}.compiled", __package__)
+
+
 @functools.cache
 def _loaded(subject: str) -> Any:
     try:
-        numba = importlib.import_module("numba")
-    except ImportError:
-        return None
-    if numba.config.DISABLE_JIT:
-        return None
-    try:
-        return importlib.import_module(f"..{subject}.compiled", __package__)
+        return undisturbed(functools.partial(_load, subject))
     except Exception as error:
         warnings.warn(
-            f"Numba {numba.__version__} could not compile the kernels of qutip_braid, "
-            f"so the slower NumPy ones are used: {error}",
+            "Numba could not load or compile the kernels of qutip_braid, so the slower "
+            f"NumPy ones are used. {type(error).__name__}: {error}",
             stacklevel=1,
         )
         return None

@@ -1,15 +1,23 @@
 """How loops are compiled. Importing this module imports Numba."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
+
+# Numba checks only a loop's own file, though it compiles in what that imports.
+_SOURCES = sorted(Path(__file__).parents[1].rglob("[a-z]*.py"))
+_DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 
 def jit(signature: str) -> Callable[[Callable[..., None]], Any]:
     """Compile for one signature, so that processes never race to extend a cache."""
 
     def compile_(function: Callable[..., None]) -> Any:
+        # The files of the cache are named after the function.
+        function.__qualname__ += f"_{_DIGEST}"
         # Nothing here allocates, and counting references would make threads contend.
         options = {"nogil": True, "error_model": "numpy", "_nrt": False}
         try:
