@@ -61,7 +61,9 @@ def load():
 """
 
 
-@pytest.mark.parametrize("error", ["OSError", "ImportError"])
+@pytest.mark.parametrize(
+    "error", ["OSError", pytest.param("ImportError", marks=pytest.mark.thorough)]
+)
 def test_a_broken_numba_gives_one_warning_and_the_right_answer(error):
     midway = f"def midway(): raise {error}('no library')"
     done = run_python(ON_IMPORT + midway + JOB + REPORT)

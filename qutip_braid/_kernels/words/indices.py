@@ -9,7 +9,8 @@ from ..arrays import Array
 
 def digits(words: Array | int, N: int, length: int) -> Array:
     """Return the labels of each word along a new last axis."""
-    return np.asarray(words)[..., None] // N ** np.arange(length - 1, -1, -1) % N
+    places = N ** np.arange(length - 1, -1, -1, dtype=np.int64)
+    return np.asarray(words)[..., None] // places % N
 
 
 def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
@@ -17,7 +18,7 @@ def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
     offsets = np.zeros(1, dtype=np.int64)
     # NumPy is slow over a short inner axis, so each site goes in front of the others.
     for site in reversed(sites):
-        steps = np.arange(N) * N ** (length - 1 - site)
+        steps = np.arange(N, dtype=np.int64) * N ** (length - 1 - site)
         offsets = np.add.outer(steps, offsets).ravel()
     return offsets
 

@@ -24,7 +24,8 @@ def rotate(words: Array, N: int, length: int, steps: int) -> Array:
 
 def repeating_words(N: int, length: int, period: int) -> Array:
     """Return the words that S^period leaves alone, for a divisor of `length`."""
-    return np.arange(N**period) * ((N**length - 1) // (N**period - 1))
+    units = np.arange(N**period, dtype=np.int64)
+    return units * ((N**length - 1) // (N**period - 1))
 
 
 def roots_of_unity(order: int) -> Array:
