@@ -1,9 +1,12 @@
 """Validators for numbers, arrays and options. Each returns a clean value."""
 
+import cmath
 import contextlib
 import math
 import numbers
 import reprlib
+import sys
+import warnings
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -14,6 +17,8 @@ from ._kernels.overflow import Overflow, check_exponent
 
 # Lengths and orders enter floating-point sums, which must not overflow.
 _LARGEST_INTEGER = 10**100
+# A solver's drift is smaller than this, and is corrected with no warning.
+_SILENT_CORRECTION = 1e-4
 
 
 def describe(value: object) -> str:
@@ -80,6 +85,8 @@ def real_list(value: Any, name: str) -> Array:
 
 def number(value: Any, name: str) -> complex:
     """Return one finite number: a float if it is real."""
+    if isinstance(value, float | complex) and cmath.isfinite(value):
+        return complex(value) if value.imag else float(value.real)
     result = array(value, name)
     if result.ndim:
         raise TypeError(f"{name} must be one number, got shape {result.shape}.")
@@ -115,6 +122,21 @@ def options(value: Any, allowed: Collection[str]) -> dict[str, Any]:
                 f"options has the unknown key {key!r}; use {sorted(allowed)}."
             )
     return {key: item for key, item in value.items() if item is not None}
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line, however deep in the package the cause was found."""
+    frame: Any = sys._getframe()
+    level, ours = 1, (__package__, "contextlib", "functools")
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def corrected(size: float, what: str, instead: str) -> None:
+    """Warn that `what` was done to an input, if that changed it by enough to matter."""
+    if size > _SILENT_CORRECTION:
+        warn(f"{what}, a correction of {size:.2g}. {instead}")
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from qutip import Qobj
 
 from . import _checks
@@ -67,8 +66,11 @@ def unitarity_error(matrix: Array) -> float:
     return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
 
 
-def unitary(value: Qobj, name: str) -> Array:
-    """Return the entries of a square operator, if it is unitary."""
+def nearest_unitary(value: Qobj, name: str) -> tuple[Array, float]:
+    """Return a gate without a solver's drift, and the norm of the correction.
+
+    A circuit would compound the drift.
+    """
     matrix = finite_entries(value, name)
     error = unitarity_error(matrix)
     if error > 2 * NORM_TOLERANCE:
@@ -76,16 +78,24 @@ def unitary(value: Qobj, name: str) -> Array:
             f"{name} must be unitary, but U†U differs from 1 by {error:.3g}. "
             "braid_gate gives the unitary form of a model's R̂."
         )
-    return matrix
+    if error <= 1e-14:
+        return matrix, 0.0
+    left, singular_values, right = np.linalg.svd(matrix)
+    return left @ right, float(np.abs(singular_values - 1).max())
 
 
-def nearest_unitary(matrix: Array) -> Array:
-    """Return a gate without a solver's drift, which a circuit would compound."""
-    return scipy.linalg.polar(matrix)[0] if unitarity_error(matrix) > 1e-14 else matrix
+def made_unitary(name: str, correction: float) -> None:
+    """Warn of a correction by `nearest_unitary`, if it matters."""
+    _checks.corrected(
+        correction,
+        f"{name} is not unitary, and the nearest unitary is used in its place",
+        "If a solver made it, tighten its atol and rtol. If the loss is meant, apply "
+        "it with qutip.expand_operator.",
+    )
 
 
-def gate(value: Any) -> tuple[Array, int]:
-    """Return the entries and the N of a unitary on two equal sites."""
+def gate_levels(value: Any) -> int:
+    """Return the N of an operator on two equal sites."""
     N = math.isqrt(qobj(value, "gate").shape[0])
     # Flat dims have only one reading as two equal sites.
     if N < 2 or value.dims not in ([[N, N]] * 2, [[N * N]] * 2):
@@ -93,4 +103,4 @@ def gate(value: Any) -> tuple[Array, int]:
             "gate must be an operator on two equal sites, with dims [[N, N], [N, N]], "
             f"got dims {value.dims}."
         )
-    return unitary(value, "gate"), N
+    return N

@@ -17,7 +17,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import Circuit, Gate
 from .._operators.assembly import finish, prepare
-from .gate_lists import read_gates, read_kicks, read_schedule
+from .gate_lists import GateReader, is_function
 
 
 def _bonds(chain: Chain, name: str) -> int:
@@ -37,7 +37,9 @@ def _step(chain: Chain, matrices: list[Array], kicks: list[Array]) -> list[Gate]
     gates: list[Gate] = []
     for k in [*range(1, len(matrices), 2), *range(0, len(matrices), 2)]:
         sites = [k, (k + 1) % chain.length]
-        after = np.kron(*(waiting.pop(site, one) for site in sites))
+        left, right = (waiting.pop(site, one) for site in sites)
+        # This is np.kron, without its overhead.
+        after = (left[:, None, :, None] * right[:, None]).reshape(matrices[k].shape)
         gates.insert(0, (sites, after @ matrices[k]))
     return gates + [([site], kick.copy()) for site, kick in waiting.items()]
 
@@ -78,7 +80,9 @@ def floquet_operator(
     """
     bonds, N, length = _bonds(chain, "floquet_operator"), chain.model.N, chain.length
     dtype = prepare(chain, "The Floquet operator", dtype, Braid)
-    gates = _step(chain, read_gates(gate, N, bonds), read_kicks(kick, N, length))
+    reader = GateReader(N, length, bonds)
+    gates = _step(chain, reader.gates(gate), reader.kicks(kick))
+    reader.warn()
     return finish(chain, Braid(Gates(N, length, gates)), dtype)
 
 
@@ -98,6 +102,9 @@ def brickwork(
     and then `kick` on every site. No operator on the whole chain is built.
 
     Any operator ρ evolves as UρU†. For the step U itself, see `floquet_operator`.
+
+    A gate or kick that is nearly unitary gives way to the nearest unitary, with a
+    warning if that changes it by more than 1e-4.
 
     Parameters
     ----------
@@ -136,11 +143,14 @@ def brickwork(
     bonds, N, length = _bonds(chain, "brickwork"), chain.model.N, chain.length
     steps = _checks.integer(steps, "steps", 0)
     _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
-    schedule, kicks = read_schedule(gate, N, bonds, steps), read_kicks(kick, N, length)
+    reader = GateReader(N, length, bonds)
+    schedule, kicks = reader.schedule(gate, steps), reader.kicks(kick)
     recorder = Recorder("brickwork", e_ops, options)
     state = _qobj_checks.state_on([N] * length, state)
     recorder.require_room(state, steps + 1, working=2)
     state = _qobj_checks.dense_state(state)
+    if not is_function(gate):
+        reader.warn()
 
     mixed = state.isoper
 
@@ -161,4 +171,7 @@ def brickwork(
 
     start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
     with recorder.progress(steps) as bar:
-        return recorder.run(range(steps + 1), state, bar.each(states(start)))
+        result = recorder.run(range(steps + 1), state, bar.each(states(start)))
+    if is_function(gate):
+        reader.warn()
+    return result

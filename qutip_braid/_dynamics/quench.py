@@ -54,6 +54,9 @@ def _read_states(states: Any, N: int, length: int) -> Array:
     worst = norms[np.abs(norms - 1).argmax()]
     if abs(worst - 1) > _qobj_checks.NORM_TOLERANCE:
         raise ValueError(f"states must have norm 1, got {worst:.9g}. Use .unit().")
+    _checks.corrected(
+        abs(worst - 1), "A ket in states is rescaled to norm 1", "Use .unit()."
+    )
     return rows
 
 

@@ -12,6 +12,14 @@ _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]
 _MAGIC /= 2**0.5
 
 
+def _read(gate: Qobj) -> tuple[Array, int, float]:
+    """Return the nearest unitary, its N, and its distance from the gate."""
+    N = _qobj_checks.gate_levels(gate)
+    matrix, correction = _qobj_checks.nearest_unitary(gate, "gate")
+    _qobj_checks.made_unitary("gate", correction)
+    return matrix, N, correction
+
+
 def _realigned(matrix: Array, N: int) -> Array:
     """Return the gate read from one site to the other."""
     return matrix.reshape(N, N, N, N).swapaxes(1, 2).reshape(N * N, N * N)
@@ -42,7 +50,8 @@ def operator_entanglement(gate: Qobj) -> float:
     >>> round(qb.operator_entanglement(qutip.gates.cnot()), 12)
     0.5
     """
-    return _linear_entropy(*_qobj_checks.gate(gate))
+    matrix, N, _ = _read(gate)
+    return _linear_entropy(matrix, N)
 
 
 def entangling_power(gate: Qobj) -> float:
@@ -65,7 +74,7 @@ def entangling_power(gate: Qobj) -> float:
     >>> round(9 * qb.entangling_power(qutip.gates.cnot()), 12)
     2.0
     """
-    matrix, N = _qobj_checks.gate(gate)
+    matrix, N, _ = _read(gate)
     total = _linear_entropy(matrix, N) + _linear_entropy(swapped(matrix), N)
     excess = total - 1 + N**-2
     return (N / (N + 1)) ** 2 * max(excess, 0.0)
@@ -89,7 +98,7 @@ def makhlin_invariants(gate: Qobj) -> tuple[float, float, float]:
     >>> np.round(qb.makhlin_invariants(qutip.gates.swap()), 12) + 0
     array([-1.,  0., -3.])
     """
-    matrix, N = _qobj_checks.gate(gate)
+    matrix, N, _ = _read(gate)
     if N != 2:
         raise ValueError(
             f"makhlin_invariants are defined for two qubits, but gate has N={N}. "
@@ -120,6 +129,5 @@ def is_dual_unitary(gate: Qobj) -> bool:
     >>> qb.is_dual_unitary(qutip.gates.iswap()), qb.is_dual_unitary(qutip.gates.cnot())
     (True, False)
     """
-    matrix, N = _qobj_checks.gate(gate)
-    error = _qobj_checks.unitarity_error
-    return error(_realigned(matrix, N)) <= 1e-10 + 10 * error(matrix)
+    matrix, N, drift = _read(gate)
+    return _qobj_checks.unitarity_error(_realigned(matrix, N)) <= 1e-10 + 20 * drift
