@@ -17,7 +17,7 @@ def _constant(like: Diagonal, value: complex) -> Constant:
 def bond_sum(tables: Array) -> Diagonal:
     """Return Σ_k tables[k][w_k, w_{k+1}]."""
     result = BondSum(tables)
-    if (tables == tables[:, :1, :1]).all():
+    if not np.count_nonzero(tables != tables[:, :1, :1]):
         return _constant(result, tables[:, 0, 0].sum())
     return result
 
@@ -29,7 +29,7 @@ def _bond_product(tables: Array, scale: complex) -> Diagonal:
     # The modulus goes into the tables, so that (T / λ)**n overflows only if it must.
     tables = tables + math.log(abs(scale)) / len(tables)
     result = BondProduct(tables, scale / abs(scale))
-    if (tables == tables[:, :1, :1]).all():
+    if not np.count_nonzero(tables != tables[:, :1, :1]):
         return _constant(result, result.phase * cmath.exp(tables[:, 0, 0].sum()))
     return result
 

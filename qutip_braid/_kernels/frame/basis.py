@@ -13,10 +13,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..sweeps import engine, kronecker
 from ..sweeps.circuit import Circuit
 from ..sweeps.kronecker import Kronecker, trailing_count
 from ..sweeps.threads import mapped
+
+# Up to this many amplitudes, calls to BLAS cost more than their arithmetic.
+_SHORT = 2**11
 
 
 def pair_of(N: int) -> Array:
@@ -40,6 +44,12 @@ def is_compiled(amplitudes: int) -> bool:
     return engine.compiled(amplitudes // 8) is not None
 
 
+def _across(first: Array, second: Array, x: Array) -> Array:
+    """Return second · (first · x)ᵀ, for two real matrices and a complex one."""
+    half_done = (first @ x.view(float)).view(complex).T.copy()
+    return (second @ half_done.view(float)).view(complex)
+
+
 class Transform:
     """W ⊗ ... ⊗ W, which leads into the frame and out of it."""
 
@@ -48,6 +58,13 @@ class Transform:
         self._blas = Kronecker([site] * length)
         self._circuit = Circuit(N, length, [([k], site) for k in range(length)])
         self._run = N ** run_sites(N, length)
+        self._sites = [site] * length
+
+    @cached_property
+    def _halves(self) -> list[Array]:
+        middle = len(self._sites) // 2
+        halves = self._sites[:middle], self._sites[middle:]
+        return [functools.reduce(np.kron, half, np.eye(1)) for half in halves]
 
     def apply(self, x: Array, out: Array | None = None) -> Array:
         """Transform each row of `x`. `out` may be `x` itself."""
@@ -57,6 +74,11 @@ class Transform:
         self, x: Array, diagonal: Callable[[int], Array], out: Array | None = None
     ) -> Array:
         """Apply, to each row of `x`, the matrix of which ``diagonal(i)`` is run i."""
+        if out is None and x.size == self._run <= _SHORT:
+            front, back = self._halves
+            in_frame = _across(front, back, x.reshape(len(front), -1))
+            in_frame *= diagonal(0).reshape(len(front), -1).T
+            return _across(back, front, in_frame).reshape(x.shape)
         if not is_compiled(x.size):
             return self._blas.sandwich(x, diagonal, out)
         out = self._circuit.apply(x, out)

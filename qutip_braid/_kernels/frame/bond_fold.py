@@ -10,15 +10,17 @@ from .basis import run_sites
 def _fold(combine: np.ufunc, tables: Array) -> Array:
     """Combine the tables of consecutive bonds, for all words on their sites."""
     N = tables.shape[1]
-    values = np.full(N, combine.identity, dtype=tables.dtype)
-    for table in tables[::-1]:
-        values = combine(table[:, :, None], values.reshape(N, -1))
+    if not len(tables):
+        return np.full(N, combine.identity, dtype=tables.dtype)
+    values = tables[-1]
+    for table in tables[-2::-1, :, :, None]:
+        values = combine(table, values.reshape(N, -1))
     return values.ravel()
 
 
 def _by_last_label(values: Array, N: int) -> Array:
     """Index a stretch that ends on site 0 by that label, its first, and the rest."""
-    return np.ascontiguousarray(np.moveaxis(values.reshape(N, -1, N), 2, 0))
+    return np.ascontiguousarray(values.reshape(N, -1, N).transpose(2, 0, 1))
 
 
 class BondFold:
@@ -63,7 +65,8 @@ class BondFold:
 
     @cached_property
     def _halves(self) -> list[Array]:
-        halves = np.split(self._tables, [(self._length + 1) // 2])
+        middle = (self._length + 1) // 2
+        halves = self._tables[:middle], self._tables[middle:]
         return [_fold(self._combine, tables) for tables in halves]
 
     def at(self, words: Array) -> Array:

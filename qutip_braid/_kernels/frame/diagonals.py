@@ -4,6 +4,7 @@ Sums over bonds and their exponentials are held as N×N tables. Anything else is
 formula over those, and only a formula that has grown long is written out.
 """
 
+import cmath
 import functools
 import math
 from abc import ABC, abstractmethod
@@ -17,7 +18,7 @@ from ..caching import cached_property
 from ..overflow import MAX_EXPONENT, Overflow, check_exponent
 from ..sweeps.shift import shifted
 from ..words import semiring
-from .basis import pair_of, run_sites
+from .basis import run_sites
 from .bond_fold import BondFold
 
 
@@ -88,7 +89,7 @@ class Constant(Diagonal):
 
     def __init__(self, N: int, length: int, value: complex) -> None:
         super().__init__(N, length)
-        if not np.isfinite(value):
+        if not cmath.isfinite(value):
             raise Overflow
         self.value = complex(value) if value.imag else float(value.real)
         self.magnitude = abs(self.value)
@@ -109,20 +110,32 @@ class Constant(Diagonal):
         return "constant", self.value
 
 
+def _largest_sum(tables: Array) -> float:
+    """Return the sum of each table's largest modulus, which is inf if it overflows."""
+    return sum(np.abs(tables).reshape(len(tables), -1).max(axis=1).tolist())
+
+
 class _Bonds(Diagonal):
     """A function of one N×N table for each bond (k, k+1) of a ring."""
 
     def __init__(self, tables: Array) -> None:
         super().__init__(tables.shape[1], len(tables))
-        with np.errstate(over="ignore", invalid="ignore"):
-            if not np.isfinite(np.abs(tables).max(axis=(1, 2)).sum()):
-                raise Overflow
-        self.tables = tables if tables.imag.any() else tables.real
-        self.invariant = bool((tables == tables[0]).all())
-        pair = pair_of(self.N)
-        # Only a bond that tells the two labels of a pair apart changes any level.
-        self._flipping = int((tables != tables[:, pair][:, :, pair]).any((1, 2)).sum())
-        self._sum = BondFold(np.add, self.tables)
+        self._bound = _largest_sum(tables)
+        if not math.isfinite(self._bound):
+            raise Overflow
+        self.tables = tables if np.count_nonzero(tables.imag) else tables.real
+        self.invariant = not np.count_nonzero(tables != tables[0])
+
+    @cached_property
+    def _sum(self) -> BondFold:
+        return BondFold(np.add, self.tables)
+
+    @cached_property
+    def _flipping(self) -> int:
+        """How many bonds tell the two labels of a pair apart, and so change levels."""
+        tables = self.tables
+        differing = (tables != tables[:, ::-1]) | (tables != tables[:, :, ::-1])
+        return int(np.count_nonzero(differing.any(axis=(1, 2))))
 
 
 class BondSum(_Bonds):
@@ -130,8 +143,11 @@ class BondSum(_Bonds):
 
     def __init__(self, tables: Array) -> None:
         super().__init__(tables)
-        self.width = self._flipping + 1
-        self.magnitude = float(np.abs(tables).max(axis=(1, 2)).sum())
+        self.magnitude = self._bound
+
+    @cached_property
+    def width(self) -> float:
+        return self._flipping + 1
 
     def run(self, index: int) -> Array:
         return self._sum.run(index)
@@ -140,10 +156,10 @@ class BondSum(_Bonds):
         return self._sum.at(words)
 
     def conj(self) -> Diagonal:
-        return BondSum(self.tables.conj())
+        return self if np.isrealobj(self.tables) else BondSum(self.tables.conj())
 
     def rotated(self, steps: int) -> Diagonal:
-        return BondSum(np.roll(self.tables, -steps, axis=0))
+        return BondSum(np.roll(self.tables, -steps, axis=0)) if steps else self
 
     def plain(self) -> tuple[Any, ...]:
         return "bond_sum", self.tables
@@ -165,10 +181,9 @@ class BondProduct(_Bonds):
     def __init__(self, tables: Array, phase: complex = 1.0) -> None:
         super().__init__(tables)
         self.phase = complex(phase) if phase.imag else float(phase.real)
-        self.width = 2 ** min(self._flipping, self.length - 1)
         real = self.tables.real
         self._product = None
-        if np.abs(real).max(axis=(1, 2)).sum() < MAX_EXPONENT:
+        if self._bound < MAX_EXPONENT or _largest_sum(real) < MAX_EXPONENT:
             kind = np.result_type(self.tables, self.phase)
             factors = np.exp(self.tables).astype(kind)
             factors[0] *= self.phase
@@ -176,6 +191,10 @@ class BondProduct(_Bonds):
         else:
             # Part of a product can overflow where the whole does not.
             check_exponent(float(semiring.ring_total(real, np.max)))
+
+    @cached_property
+    def width(self) -> float:
+        return 2 ** min(self._flipping, self.length - 1)
 
     def run(self, index: int) -> Array:
         if self._product is None:

@@ -35,8 +35,9 @@ def multiply(matrix: Array, source: Array, target: Array, after: int) -> Array:
     columns = after * 16 // matrix.itemsize
     width = serial_piece(columns, matrix)
     shape = (-1, len(matrix), columns // width, width)
-    a, b = (x.view(matrix.dtype).reshape(shape) for x in (source, target))
-    np.matmul(matrix, a.swapaxes(1, 2), b.swapaxes(1, 2))
+    old = source.view(matrix.dtype).reshape(shape).swapaxes(1, 2)
+    new = target.view(matrix.dtype).reshape(shape).swapaxes(1, 2)
+    np.matmul(matrix, old, new)
     return target
 
 

@@ -63,7 +63,8 @@ def _on(N: int, union: list[int], gate: Gate, matrix: Array) -> Array:
     axes += [axis for axis in range(len(union) + 1) if axis not in axes]
     legs = matrix.reshape(*[N] * len(union), -1).transpose(axes)
     product = (gate[1] @ legs.reshape(len(gate[1]), -1)).reshape(legs.shape)
-    return product.transpose(np.argsort(axes)).reshape(matrix.shape)
+    back = sorted(range(len(axes)), key=axes.__getitem__)
+    return product.transpose(back).reshape(matrix.shape)
 
 
 def _cost(matrix: Array, sparse: bool) -> float:
@@ -71,7 +72,7 @@ def _cost(matrix: Array, sparse: bool) -> float:
     if sparse:
         entries = np.count_nonzero(matrix.real) + np.count_nonzero(matrix.imag)
         return entries / len(matrix) + _STAGE_COST
-    return len(matrix) * (1 + bool(matrix.imag.any())) + 4 * _STAGE_COST
+    return len(matrix) * (1 + bool(np.count_nonzero(matrix.imag))) + 4 * _STAGE_COST
 
 
 def _fused(N: int, gates: list[Gate], sparse: bool) -> list[Gate]:

@@ -33,8 +33,10 @@ def add_pairs(
 
 
 def is_finite(x: Array) -> bool:
-    """Return whether the entries have a finite sum, which takes no temporary array."""
+    """Return whether the entries are finite; if many, by their sum, to save memory."""
     flat, step = x.ravel(order="K"), 8 * _PIECE
+    if len(flat) <= _PIECE // 32:
+        return bool(np.isfinite(flat).all())
 
     def piece(first: int) -> bool:
         with np.errstate(over="ignore", invalid="ignore"):

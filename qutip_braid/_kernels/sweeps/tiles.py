@@ -71,6 +71,8 @@ class Sweep:
         loops = engine.compiled(x.size)
         if loops and x.size >= _FEWEST_LANES * self._rows:
             self._compiled(loops, x, out, keep)
+        elif len(x) == 1 and x.size <= PIECE // 32:
+            self._as_one_tile(x, out, keep)
         else:
             self._with_numpy(x, out, keep)
 
@@ -120,8 +122,26 @@ class Sweep:
     def _steps(self) -> list[blas.Step]:
         return [blas.step(self._N, len(self._window), *each) for each in self._stages]
 
+    def _through_steps(self, old: Array, new: Array, keep: float, pair: Array) -> None:
+        """Take one tile from `old` to `new`, in two rows of scratch memory."""
+        here, there = pair[:, : old.size].reshape(2, self._rows, -1)
+        here.reshape(old.shape)[...] = old
+        for step in self._steps:
+            here, there = step(here, there), here
+        if keep:
+            combine = np.add if keep > 0 else np.subtract
+            combine(here.reshape(old.shape), new, out=new)
+        else:
+            new[...] = here.reshape(old.shape)
+
+    def _as_one_tile(self, x: Array, out: Array, keep: float) -> None:
+        shape, order = (self._N,) * self._length, self._window + self._others
+        old, new = x.reshape(shape), out.reshape(shape)
+        pair = np.empty((2, x.size), dtype=complex)
+        self._through_steps(old.transpose(order), new.transpose(order), keep, pair)
+
     def _with_numpy(self, x: Array, out: Array, keep: float) -> None:
-        N, steps = self._N, self._steps
+        N = self._N
         # Axis 0 counts the vectors. The last free axes are lanes, one of them in part.
         free, room = [0, *(site + 1 for site in self._others)], PIECE // self._rows
         cut = len(free) - 1
@@ -139,16 +159,7 @@ class Sweep:
                     *outer, part = np.unravel_index(index, grid)
                     rows = [slice(None)] * len(self._window)
                     where: Any = (*outer, *rows, slice(part * some, (part + 1) * some))
-                    old, new = source[where], target[where]
-                    here, there = (t[: old.size].reshape(self._rows, -1) for t in pair)
-                    here.reshape(old.shape)[...] = old
-                    for step in steps:
-                        here, there = step(here, there), here
-                    if keep:
-                        combine = np.add if keep > 0 else np.subtract
-                        combine(here.reshape(old.shape), new, out=new)
-                    else:
-                        new[...] = here.reshape(old.shape)
+                    self._through_steps(source[where], target[where], keep, pair)
 
         spread(work, math.prod(grid))
 
