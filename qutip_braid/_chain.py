@@ -7,7 +7,7 @@ import numpy as np
 from . import _checks, _limits
 from ._kernels.arrays import Array
 from ._models.base import Model, require_model
-from ._models.braid import BraidModel, without_rounding
+from ._models.braid import BraidModel, table_of, without_rounding
 from ._storage import Value
 
 ANY_LENGTH = (
@@ -88,7 +88,7 @@ def bond_table(model: Model, what: str, instead: str) -> Array:
             f"basis. For a {type(model).__name__}, {instead}."
         )
     assert isinstance(model, BraidModel)
-    return model._table
+    return table_of(model)
 
 
 def real_bond_table(model: Model, what: str, instead: str) -> Array:

@@ -20,7 +20,7 @@ from ._models.base import (
     swapped,
     two_site,
 )
-from ._models.braid import BraidModel, without_rounding
+from ._models.braid import BraidModel, table_of, without_rounding
 
 
 def _braid_unitary(table: Array, theta: float) -> Array:
@@ -75,7 +75,7 @@ def braid_gate(model: Model, theta: float) -> Qobj:
     """
     theta = _checks.real(theta, "theta")
     if isinstance(model, BraidModel):
-        return two_site(_braid_unitary(model._table, theta))
+        return two_site(_braid_unitary(table_of(model), theta))
     return two_site(_rescaled_unitary(require_model(model), theta))
 
 

@@ -14,10 +14,10 @@ from .._kernels.solvers.chebyshev import products
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.counting import Grading
-from .._kernels.symmetry.discovery import Found, discover, is_quick
+from .._kernels.symmetry.discovery import SymmetryGroup, discover, is_quick
 from .._kernels.symmetry.moves import Move, product, tidy
 from .._kernels.symmetry.packing import packing
-from .._kernels.symmetry.space import Space
+from .._kernels.symmetry.space import OrbitBasis
 from .._kernels.symmetry.term_tester import TermTester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.sparse import entry_bound
@@ -29,24 +29,24 @@ _MOST_ENTRIES = 3.0
 _SAMPLE = 32
 
 
-def _moves(found: Found) -> list[Move]:
+def _moves(group: SymmetryGroup) -> list[Move]:
     """Return products of the shift, the mirror and the flips that have no phases."""
-    group = {found.move(n * (found.cell or 0)) for n in range(found.cells)}
-    others = [found.flip(*flip) for flip in found.flips if set(flip[1]) == {1}][:1]
-    others += [] if found.mirror is None else [found.move(found.mirror, True)]
-    while new := {product(a, b) for a in others for b in group} - group:
-        group |= new
-    return sorted(group, key=lambda move: move.key)
+    moves = {group.move(n * (group.cell or 0)) for n in range(group.cells)}
+    others = [group.flip(*flip) for flip in group.flips if set(flip[1]) == {1}][:1]
+    others += [] if group.mirror is None else [group.move(group.mirror, True)]
+    while new := {product(a, b) for a in others for b in moves} - moves:
+        moves |= new
+    return sorted(moves, key=lambda move: move.key)
 
 
-def _confining(H: LocalSum, ket: Array, occupied: Array) -> Space | None:
+def _confining(H: LocalSum, ket: Array, occupied: Array) -> OrbitBasis | None:
     """Return the least space that holds the ket, if its block is small enough."""
-    found = discover(TermTester(H))
-    found = found if found.is_ordinary else found.of_sites()
-    pack, grading = packing(H.N, H.length), Grading(found)
+    group = discover(TermTester(H))
+    group = group if group.is_ordinary else group.of_sites()
+    pack, grading = packing(H.N, H.length), Grading(group)
     some = occupied[:: max(len(occupied) // _SAMPLE, 1)]
     elements = []
-    for move in _moves(found):
+    for move in _moves(group):
         ratios = ket[pack.indices(pack.image(move, pack.packed(some)))] / ket[some]
         if np.abs(ratios - ratios[0]).max() < 1e-13 and abs(abs(ratios[0]) - 1) < 1e-13:
             elements.append((move, tidy(1 / ratios[0])))
@@ -55,17 +55,17 @@ def _confining(H: LocalSum, ket: Array, occupied: Array) -> Space | None:
         return None
     counts = (pack.levels(pack.packed(some))[..., None] == np.arange(H.N)).sum(axis=1)
     labels = sorted({grading.label(tuple(row)) for row in counts.tolist()})
-    whole = grading.traces(found.move(), grading.anything)
+    whole = grading.traces(group.move(), grading.anything)
     size = sum(whole[label].real for label in labels) / len(elements)
     if size * entry_bound(H.N, H.length, H.terms) > _MOST_ENTRIES * len(ket) ** 2:
         return None
-    return Space(grading, labels, elements, grading.anything)
+    return OrbitBasis(grading, labels, elements, grading.anything)
 
 
 class Confined:
     """A ket as its coefficients in a subspace that the Hamiltonian keeps."""
 
-    def __init__(self, H: LocalSum, space: Space, start: Array) -> None:
+    def __init__(self, H: LocalSum, space: OrbitBasis, start: Array) -> None:
         self._H, self._space, self._start = H, space, start
 
     @classmethod

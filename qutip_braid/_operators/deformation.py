@@ -13,7 +13,7 @@ from .._chain import Chain, require_ring
 from .._kernels.arrays import Array
 from .._kernels.terms.placement import Term
 from .._models.base import derivative_at, generic_braids, mirrored
-from .._models.braid import BraidModel
+from .._models.braid import BraidModel, table_of
 from .._models.orientation import needs_mirror
 
 
@@ -77,7 +77,7 @@ class Deformation:
         """The bond table, if T is still diagonal in the frame up to the shift."""
         model = self.chain.model
         if self._is_plain and isinstance(model, BraidModel):
-            return model._table
+            return table_of(model)
         return None
 
     def twisted(self, terms: list[Term]) -> list[Term]:

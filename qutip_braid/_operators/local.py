@@ -15,7 +15,7 @@ from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
 from .._models.base import require_finite
-from .._models.braid import BraidModel
+from .._models.braid import BraidModel, table_of
 from .assembly import bond_diagonal, bond_term, copies, finish, prepare, summed
 from .deformation import across_the_end, read_twist
 
@@ -102,7 +102,7 @@ def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
     if not isinstance(chain.model, BraidModel):
         return _finish_sum(chain, bond_term(chain, order), 2, dtype)
     with np.errstate(over="ignore", invalid="ignore"):
-        table = chain.model._table**order
+        table = table_of(chain.model) ** order
     require_finite(table, f"The derivative of order {order}", "Use a lower order.")
     frame = FrameOperator.of(bond_diagonal(chain, table))
     return finish(chain, frame, dtype, isherm=np.isrealobj(table))
@@ -185,7 +185,7 @@ def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
     what, model = "The propagator", require_chain(chain).model
     if isinstance(model, BraidModel):
         dtype = prepare(chain, what, dtype)
-        generator = FrameOperator.of(bond_diagonal(chain, model._table)) * factor
+        generator = FrameOperator.of(bond_diagonal(chain, table_of(model))) * factor
         return finish(chain, generator.exp(), dtype)
     size = dimension(chain, what)
     _limits.require_dense((size, size), what, "Call evolve on a state.", copies=8)

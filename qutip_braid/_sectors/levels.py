@@ -13,7 +13,7 @@ from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
 from .._kernels.sweeps.threads import one_core_each, thread_count
-from .._kernels.symmetry.discovery import Found, is_quick
+from .._kernels.symmetry.discovery import SymmetryGroup, is_quick
 from .._kernels.symmetry.splitting import twins
 from .maps import TaskMap
 from .sector import FEWER, Sector
@@ -33,27 +33,29 @@ def seconds(request: Request) -> float:
     return _SECONDS_EACH + 5e-11 * request.size**3 * (1 if request.hermitian else 20)
 
 
-def split(system: System, found: Found, whole: bool, **labels: Any) -> list[Sector]:
+def split(
+    system: System, group: SymmetryGroup, whole: bool, **labels: Any
+) -> list[Sector]:
     """Return the sectors that are best for a spectrum: the `whole` of it, or not."""
-    coarse = dataclasses.replace(found, kinds=())
+    coarse = dataclasses.replace(group, site_charges=())
     sectors = [Sector(system, coarse, part) for part in select(coarse, **labels)]
-    if found.kinds and whole:
+    if group.site_charges and whole:
         # Site charges make a great many sectors, which pay only in place of large ones.
         count = sum(
-            pattern_count(found, s._part.group.counts) / len(s._part.elements)
+            pattern_count(group, s._part.character.counts) / len(s._part.elements)
             for s in sectors
         )
         saved = sum(seconds(sector._request(0)) for sector in sectors)
         if count < min(saved / _SECONDS_EACH, MOST_SECTORS / 2):
-            return [Sector(system, found, part) for part in select(found, **labels)]
+            return [Sector(system, group, part) for part in select(group, **labels)]
     return sectors
 
 
 def distinct(sectors: Sequence[Sector], conjugate: bool) -> list[tuple[int, bool]]:
     """Return the first of each sector's twins, and if its levels are conjugated."""
-    system, found = sectors[0]._system, sectors[0]._found
-    real = conjugate and len(sectors) > 1 and system.is_real_in(found)
-    return twins(found, [sector._part for sector in sectors], real)
+    system, group = sectors[0]._system, sectors[0]._group
+    real = conjugate and len(sectors) > 1 and system.is_real_in(group)
+    return twins(group, [sector._part for sector in sectors], real)
 
 
 def _in_this_process(
@@ -81,7 +83,7 @@ def each(
     ordered = [sectors[i] for i in order]
     largest, workers = ordered[0]._request(count), task_map.local_workers(len(sectors))
     largest.require_room(FEWER, workers)
-    ordered[0]._system.require_block(ordered[0]._found, largest.size, workers)
+    ordered[0]._system.require_block(ordered[0]._group, largest.size, workers)
     if task_map.is_serial:
         results = _in_this_process(task, ordered, count, task_map)
     else:
@@ -146,9 +148,9 @@ def lowest(
         counts = np.bincount(owners[order], minlength=len(parts)).tolist()
     sectors[0]._require_states(2 * sum(counts), "Lower eigvals.")
     wanted = zip(sectors, counts, strict=True)
-    found = [s._solve(s._request(n, vectors=True)) for s, n in wanted if n]
-    values, order = merged([values for values, _ in found], count)
-    states = np.concatenate([rows for _, rows in found if rows is not None])
+    solved = [s._solve(s._request(n, vectors=True)) for s, n in wanted if n]
+    values, order = merged([values for values, _ in solved], count)
+    states = np.concatenate([rows for _, rows in solved if rows is not None])
     return values, states[order]
 
 
@@ -157,14 +159,14 @@ def _worth_solving(system: System, count: int) -> list[Sector] | None:
     size, labels = system.form.shape[0], {}
     if count and not is_quick(system.N, size):
         return None
-    found = system.symmetries()
-    if count and not system.terms and not found.is_ordinary:
-        found = found.of_sites()
-    if count == 1 and system.terms and found.algebra == found.N**2 - 1:
+    group = system.symmetries()
+    if count and not system.terms and not group.is_ordinary:
+        group = group.of_sites()
+    if count == 1 and system.terms and group.algebra == group.N**2 - 1:
         # Every multiplet of su(N) has a state in which the levels are evenly filled.
-        counts = [(found.length + a) // found.N for a in range(found.N)]
-        labels = {"charges": [int(np.dot(q, counts)) for q in found.charges]}
-    sectors = split(system, found, not count, **labels)
+        counts = [(group.length + a) // group.N for a in range(group.N)]
+        labels = {"charges": [int(np.dot(q, counts)) for q in group.charges]}
+    sectors = split(system, group, not count, **labels)
     largest = max(sector.dimension for sector in sectors)
     hardly_split = 3 * largest > size and size <= _limits.MAX_INDEX
     return None if count and hardly_split else sectors

@@ -16,7 +16,7 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.frame.spectrum import necklace_bytes, sector_values
-from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.discovery import SymmetryGroup
 from .._kernels.words.necklaces import (
     has_momentum,
     momentum_states,
@@ -53,11 +53,11 @@ def _ring(op: Qobj) -> System:
 
 
 def _sectors(system: System, momenta: list[int], whole: bool) -> list[Sector]:
-    found = system.symmetries(_INVARIANT)
-    found = found if system.terms or found.is_ordinary else found.of_sites()
+    group = system.symmetries(_INVARIANT)
+    group = group if system.terms or group.is_ordinary else group.of_sites()
     if len(momenta) == 1:
-        return split(system, found, whole, momentum=momenta[0])
-    return [s for s in split(system, found, whole) if s.labels["momentum"] in momenta]
+        return split(system, group, whole, momentum=momenta[0])
+    return [s for s in split(system, group, whole) if s.labels["momentum"] in momenta]
 
 
 def _solved(op: Qobj, N: int) -> FrameOperator | None:
@@ -128,9 +128,9 @@ def sector_block(op: Qobj, momentum: int) -> Qobj:
     """
     momentum = read_momentum(momentum, sites_of(op)[1])
     system = _ring(op)
-    found = Found(system.N, system.length, np.eye(system.N), cell=1)
-    [part] = select(found, momentum)
-    block = Sector(system, found, part)._built(copies=3)[1].whole()
+    group = SymmetryGroup(system.N, system.length, np.eye(system.N), cell=1)
+    [part] = select(group, momentum)
+    block = Sector(system, group, part)._built(copies=3)[1].whole()
     return operator(csr(block), [[block.shape[0]]] * 2, isherm=system.hermitian or None)
 
 

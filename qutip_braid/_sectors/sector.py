@@ -17,10 +17,10 @@ from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import on_every_site
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.discovery import SymmetryGroup
 from .._kernels.symmetry.moves import product
-from .._kernels.symmetry.space import Space
-from .._kernels.symmetry.splitting import Part
+from .._kernels.symmetry.space import OrbitBasis
+from .._kernels.symmetry.splitting import QuantumNumbers
 from .._storage import Value
 from .selection import labels_of, select
 from .symmetries import Symmetries
@@ -38,27 +38,29 @@ class Sector(Value, kind="Sector"):
     """
 
     _system: System
-    _found: Found
-    _part: Part
+    _group: SymmetryGroup
+    _part: QuantumNumbers
 
-    def __init__(self, system: System, found: Found, part: Part) -> None:
-        self._set(_system=system, _found=found, _part=part)
+    def __init__(
+        self, system: System, group: SymmetryGroup, part: QuantumNumbers
+    ) -> None:
+        self._set(_system=system, _group=group, _part=part)
 
     @classmethod
     def _load(cls, *arguments: Any) -> "Sector":
         system, symmetries, labels = arguments
-        found = symmetries._found
+        group = symmetries._group
         # A label that the sector lacks selects those that have it too.
-        parts = select(found, **labels)
-        [part] = (p for p in parts if labels_of(found, p).keys() == labels.keys())
-        return cls(System.from_plain(*system), found, part)
+        parts = select(group, **labels)
+        [part] = (p for p in parts if labels_of(group, p).keys() == labels.keys())
+        return cls(System.from_plain(*system), group, part)
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._system.plain(), Symmetries._of(self._found), self.labels
+        return self._system.plain(), Symmetries._of(self._group), self.labels
 
     def _key(self) -> tuple[Any, ...]:
         # Operators are not compared: equal sectors are the same subspace.
-        return Symmetries._of(self._found), *self.labels.items()
+        return Symmetries._of(self._group), *self.labels.items()
 
     def __repr__(self) -> str:
         shown = [f"{name}={value}" for name, value in self.labels.items()]
@@ -67,27 +69,27 @@ class Sector(Value, kind="Sector"):
     @property
     def labels(self) -> dict[str, Any]:
         """The eigenvalues of the symmetries, by the names that `sectors` takes."""
-        return labels_of(self._found, self._part)
+        return labels_of(self._group, self._part)
 
     @property
     def dimension(self) -> int:
         """The number of states."""
         return self._part.dimension
 
-    def _built(self, copies: float = 1) -> tuple[Space, RowBlocks]:
-        self._system.require_block(self._found, self.dimension, copies)
+    def _built(self, copies: float = 1) -> tuple[OrbitBasis, RowBlocks]:
+        self._system.require_block(self._group, self.dimension, copies)
         space = self._part.space()
-        return space, self._system.block(self._found, space)
+        return space, self._system.block(self._group, space)
 
     def _real(
-        self, space: Space, matrix: RowBlocks
+        self, space: OrbitBasis, matrix: RowBlocks
     ) -> tuple[RowBlocks, sp.csr_array | None]:
         """Return the block, made real if symmetry allows, and any change of basis."""
         if matrix.dtype.kind == "f":
             return matrix, None
-        found = self._found
-        sites = found.move(found.mirror or 0, True), found.move()
-        levels = found.move(), *(found.flip(*flip) for flip in found.flips)
+        group = self._group
+        sites = group.move(group.mirror or 0, True), group.move()
+        levels = group.move(), *(group.flip(*flip) for flip in group.flips)
         moves = itertools.starmap(product, itertools.product(sites, levels))
         basis = blocks.real_basis(space, matrix, moves)
         if basis is None:
@@ -103,31 +105,34 @@ class Sector(Value, kind="Sector"):
         return operator(csr(matrix), [[self.dimension]] * 2, isherm=isherm)
 
     def _require_states(self, count: int, instead: str) -> None:
-        N, length, what = self._found.N, self._found.length, "A state of the chain"
+        N, length, what = self._group.N, self._group.length, "A state of the chain"
         size = _limits.require_dimension(N, length, what, "Use .block().")
         _limits.require_vectors(size, 2 * count, f"A set of {count:,} kets", instead)
 
-    def _expanded(self, space: Space, columns: Array) -> Array:
+    def _expanded(self, space: OrbitBasis, columns: Array) -> Array:
         """Return columns of coefficients as rows of the whole space."""
-        rows, found = space.expand(columns.T, self._part.group.elements), self._found
-        if found.is_ordinary:
+        rows, group = (
+            space.expand(columns.T, self._part.character.elements),
+            self._group,
+        )
+        if group.is_ordinary:
             return rows
-        return on_every_site(found.basis, found.length)(rows)
+        return on_every_site(group.basis, group.length)(rows)
 
     def basis(self) -> Qobj:
         """Return the isometry B of the states, with ``B.dag() * op * B == block()``.
 
         It is sparse, unless the symmetries are diagonal only in a rotated basis.
         """
-        found, size = self._found, self.dimension
+        group, size = self._group, self.dimension
         instead = "Use .block() or .eigenstates()."
-        self._require_states(4 if found.is_ordinary else size, instead)
+        self._require_states(4 if group.is_ordinary else size, instead)
         space, matrix = self._built(copies=5)
         _, change = self._real(space, matrix)
         change = sp.eye_array(size, format="csr") if change is None else change
-        dims = [[found.N] * found.length, [size]]
-        if found.is_ordinary:
-            isometry = space.isometry(self._part.group.elements)
+        dims = [[group.N] * group.length, [size]]
+        if group.is_ordinary:
+            isometry = space.isometry(self._part.character.elements)
             return operator(csr(isometry @ change), dims)
         return operator(dense(self._expanded(space, change.toarray()).T), dims)
 
@@ -137,7 +142,7 @@ class Sector(Value, kind="Sector"):
         size, system = self.dimension, self._system
         real = (
             system.form.is_real
-            and self._found.is_ordinary
+            and self._group.is_ordinary
             and all(x in (1, -1) for _, x in self._part.elements)
         )
         count = min(count or size, size)
@@ -181,7 +186,7 @@ class Sector(Value, kind="Sector"):
         self._require_states(request.count, "Lower eigvals.")
         values, rows = self._solve(request)
         assert rows is not None
-        return values, kets(rows, [self._found.N] * self._found.length)
+        return values, kets(rows, [self._group.N] * self._group.length)
 
 
 def sectors(
@@ -229,6 +234,6 @@ def sectors(
     (257, array([-8.085527]))
     """
     system = System.read(op)
-    found = system.symmetries()
-    parts = select(found, momentum, mirror, charges, parities, site_charges)
-    return [Sector(system, found, part) for part in parts]
+    group = system.symmetries()
+    parts = select(group, momentum, mirror, charges, parities, site_charges)
+    return [Sector(system, group, part) for part in parts]

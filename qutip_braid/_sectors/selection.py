@@ -9,37 +9,37 @@ import numpy as np
 from .. import _checks, _limits
 from .._kernels.symmetry import splitting
 from .._kernels.symmetry.counting import Grading
-from .._kernels.symmetry.discovery import Found
-from .._kernels.symmetry.splitting import Part
+from .._kernels.symmetry.discovery import SymmetryGroup
+from .._kernels.symmetry.splitting import QuantumNumbers
 from .._kernels.words.necklaces import roots_of_unity
 from .system import SELECT
 
 MOST_SECTORS = 100_000
 
 
-def labels_of(found: Found, part: Part) -> dict[str, Any]:
+def labels_of(group: SymmetryGroup, sector: QuantumNumbers) -> dict[str, Any]:
     """Return the labels that a sector has."""
-    shift, mirror, *flips = part.values
-    parities = *splitting.clock_values(found, part.label), *flips
-    turns = None if shift is None else np.angle(shift) / (2 * np.pi) * found.cells
+    shift, mirror, *flips = sector.values
+    parities = *splitting.clock_values(group, sector.label), *flips
+    turns = None if shift is None else np.angle(shift) / (2 * np.pi) * group.cells
     labels = {
-        "momentum": None if turns is None else round(turns) % found.cells,
+        "momentum": None if turns is None else round(turns) % group.cells,
         "mirror": mirror,
-        "charges": part.label[: len(found.charges)] or None,
+        "charges": sector.label[: len(group.charges)] or None,
         "parities": parities if any(parities) else None,
-        "site_charges": part.pattern or None,
+        "site_charges": sector.pattern or None,
     }
     return {name: value for name, value in labels.items() if value is not None}
 
 
-def _sizes(found: Found) -> dict[str, int]:
+def _sizes(group: SymmetryGroup) -> dict[str, int]:
     """Return the labels that there are, and the number of values in each."""
     sizes = {
-        "momentum": found.cell is not None,
-        "mirror": found.mirror is not None,
-        "charges": len(found.charges),
-        "parities": len(found.clocks) + len(found.flips),
-        "site_charges": found.length * bool(found.kinds),
+        "momentum": group.cell is not None,
+        "mirror": group.mirror is not None,
+        "charges": len(group.charges),
+        "parities": len(group.clocks) + len(group.flips),
+        "site_charges": group.length * bool(group.site_charges),
     }
     return {name: int(size) for name, size in sizes.items() if size}
 
@@ -52,9 +52,9 @@ def _read_eigenvalue(given: Any, name: str) -> complex:
     return value
 
 
-def _read(found: Found, name: str, given: Any) -> list[Any]:
+def _read(group: SymmetryGroup, name: str, given: Any) -> list[Any]:
     """Return the values of one label, with None for those that are left open."""
-    sizes = _sizes(found)
+    sizes = _sizes(group)
     if given is None:
         return [None] * sizes.get(name, name in ("momentum", "mirror"))
     listed = name not in ("momentum", "mirror") and np.iterable(given)
@@ -84,79 +84,87 @@ def _arrangements(counts: Sequence[int]) -> int:
     return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
 
 
-def pattern_count(found: Found, counts: Sequence[int]) -> int:
+def pattern_count(group: SymmetryGroup, counts: Sequence[int]) -> int:
     """Return the ways to arrange the kinds of level in a word with these counts."""
-    return _arrangements(splitting.kind_counts(found, counts))
+    return _arrangements(splitting.site_charge_counts(group, counts))
 
 
-def _by_pattern(found: Found, parts: list[Part], pattern: list[Any]) -> list[Part]:
+def _by_pattern(
+    group: SymmetryGroup, sectors: list[QuantumNumbers], pattern: list[Any]
+) -> list[QuantumNumbers]:
     """Split sectors by their site charges, or take the one `pattern` of each."""
-    pieces: list[Part] = []
-    for part in parts:
+    pieces: list[QuantumNumbers] = []
+    for sector in sectors:
         every = pattern[0] is None
-        rows = splitting.least_patterns(found, part) if every else np.array([pattern])
-        pieces += splitting.with_patterns(found, part, rows)
+        rows = splitting.least_patterns(group, sector) if every else np.array([pattern])
+        pieces += splitting.with_patterns(group, sector, rows)
     return pieces
 
 
-def _occupied(parts: list[Part]) -> list[Part]:
+def _occupied(sectors: list[QuantumNumbers]) -> list[QuantumNumbers]:
     """Drop the empty sectors, and refuse one that is too large."""
-    largest = max((part.dimension for part in parts), default=0)
+    largest = max((sector.dimension for sector in sectors), default=0)
     if largest > _limits.MAX_INDEX:
         raise MemoryError(f"A sector of {largest:.3g} states is past 32 bits. {SELECT}")
-    return [part for part in parts if part.dimension]
+    return [sector for sector in sectors if sector.dimension]
 
 
 def select(
-    found: Found,
+    group: SymmetryGroup,
     momentum: Any = None,
     mirror: Any = None,
     charges: Any = None,
     parities: Any = None,
     site_charges: Any = None,
-) -> list[Part]:
+) -> list[QuantumNumbers]:
     """Return the sectors with these labels that are not empty."""
-    [k], [side] = _read(found, "momentum", momentum), _read(found, "mirror", mirror)
-    totals, signs = _read(found, "charges", charges), _read(found, "parities", parities)
-    pattern = _read(found, "site_charges", site_charges)
-    for total, charge in zip(totals, found.charges, strict=True):
-        if total is not None and not 0 <= total <= (most := max(charge) * found.length):
+    [k], [side] = _read(group, "momentum", momentum), _read(group, "mirror", mirror)
+    totals, signs = _read(group, "charges", charges), _read(group, "parities", parities)
+    pattern = _read(group, "site_charges", site_charges)
+    for total, charge in zip(totals, group.charges, strict=True):
+        if total is not None and not 0 <= total <= (most := max(charge) * group.length):
             raise ValueError(f"charges must be from 0 to {most}, got {total}.")
-    if site_charges is not None and not set(pattern) <= set(found.kinds):
-        raise ValueError(f"site_charges must be from 0 to {max(found.kinds)}.")
+    if site_charges is not None and not set(pattern) <= set(group.site_charges):
+        raise ValueError(f"site_charges must be from 0 to {max(group.site_charges)}.")
 
-    grading, momenta = Grading(found, totals), found.cells if k is None else 1
+    grading, momenta = Grading(group, totals), group.cells if k is None else 1
     # With all charges given, the labels are only summed over, which is far cheaper.
     weight = momenta if None in totals else 0.1
     _require_few(grading.most_labels() * weight, "charges and momentum")
-    clocks, flips = signs[: len(found.clocks)], signs[len(found.clocks) :]
+    clocks, flips = signs[: len(group.clocks)], signs[len(group.clocks) :]
     labels = {
         label: counts
         for label, counts in grading.labels().items()
         if all(a in (None, b) for a, b in zip(totals, label, strict=False))
-        and all(map(splitting.fits, splitting.clock_values(found, label), clocks))
+        and all(map(splitting.fits, splitting.clock_values(group, label), clocks))
     }
-    if found.kinds and site_charges is None:
-        count = sum(pattern_count(found, counts) for counts in labels.values())
-        _require_few(count * momenta / found.cells, "charges, momentum or site_charges")
-    elif found.kinds:
-        had = np.bincount(pattern, minlength=max(found.kinds) + 1).tolist()
+    if group.site_charges and site_charges is None:
+        count = sum(pattern_count(group, counts) for counts in labels.values())
+        _require_few(count * momenta / group.cells, "charges, momentum or site_charges")
+    elif group.site_charges:
+        had = np.bincount(pattern, minlength=max(group.site_charges) + 1).tolist()
         labels = {
-            x: n for x, n in labels.items() if splitting.kind_counts(found, n) == had
+            x: n
+            for x, n in labels.items()
+            if splitting.site_charge_counts(group, n) == had
         }
 
-    shift = None if k is None else complex(roots_of_unity(found.cells)[k % found.cells])
+    shift = None if k is None else complex(roots_of_unity(group.cells)[k % group.cells])
     chosen, any_fits = {}, not labels
     # The largest come first, so that one which is too large is refused at once.
     for label, counts in sorted(labels.items(), key=lambda x: -_arrangements(x[1])):
-        parts = splitting.parts(found, grading, label, counts, [shift, side, *flips])
-        any_fits = any_fits or bool(parts)
-        parts = _by_pattern(found, parts, pattern) if found.kinds else parts
-        chosen[label] = _occupied(parts)
+        sectors = splitting.with_label(
+            group, grading, label, counts, [shift, side, *flips]
+        )
+        any_fits = any_fits or bool(sectors)
+        sectors = (
+            _by_pattern(group, sectors, pattern) if group.site_charges else sectors
+        )
+        chosen[label] = _occupied(sectors)
     if not any_fits:
         raise ValueError(
             "None of these sectors has that mirror or parity. The mirror needs "
             "momentum 0 or π, and a flip needs charges that it keeps. Leave it out, "
             "and read the .labels of the sectors."
         )
-    return [part for label in labels for part in chosen[label]]
+    return [sector for label in labels for sector in chosen[label]]

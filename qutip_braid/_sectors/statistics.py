@@ -18,9 +18,9 @@ from .._kernels.solvers.dense import diagonalise, eigh
 from .._kernels.solvers.probes import random_phases
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import Found, discover, level_permutations
+from .._kernels.symmetry.discovery import SymmetryGroup, discover, level_permutations
 from .._kernels.symmetry.moves import product
-from .._kernels.symmetry.space import Space
+from .._kernels.symmetry.space import OrbitBasis
 from .._kernels.terms.operator import LocalSum
 from .._models.base import swapped
 from . import levels
@@ -32,26 +32,30 @@ from .system import System
 _DEGENERATE = 1e-12
 
 
-def _candidates(found: Found, space: Space) -> Iterator[sp.csr_array | None]:
+def _candidates(
+    group: SymmetryGroup, space: OrbitBasis
+) -> Iterator[sp.csr_array | None]:
     """Yield what may commute with one block, or only as a product of several moves."""
-    N, length = found.N, found.length
+    N, length = group.N, group.length
     signs = list(itertools.product([1], *[[1, -1] if N < 4 else [1]] * (N - 1)))
     on_levels = itertools.product([range(N), *level_permutations(N)], signs)
-    on_sites = itertools.product(range(found.cell or length), (False, True))
+    on_sites = itertools.product(range(group.cell or length), (False, True))
     for flip, move in itertools.product(on_levels, on_sites):
-        yield blocks.move_matrix(space, product(found.move(*move), found.flip(*flip)))
-    if len(found.charges) == N - 1 and not found.kinds:
+        yield blocks.move_matrix(space, product(group.move(*move), group.flip(*flip)))
+    if len(group.charges) == N - 1 and not group.site_charges:
         # The sum of all swaps is the total spin, which a uniform field keeps too.
         swap = sp.csr_array(swapped(np.eye(N * N, dtype=complex)))
         swaps = [(pair, swap) for pair in itertools.combinations(range(length), 2)]
         yield blocks.term_block(space, LocalSum(N, length, swaps)).whole()
 
 
-def _commuting(found: Found, space: Space, matrix: RowBlocks) -> list[sp.csr_array]:
+def _commuting(
+    group: SymmetryGroup, space: OrbitBasis, matrix: RowBlocks
+) -> list[sp.csr_array]:
     """Return the candidates that commute with a block, and are not mere numbers."""
     x = random_phases(len(space))
     image, result = matrix @ x, []
-    for other in _candidates(found, space):
+    for other in _candidates(group, space):
         if other is None:
             continue
         moved = other @ x
@@ -70,7 +74,7 @@ def _resolved(sector: Sector, _: int) -> list[Array]:
     whole = matrix.whole()
     links = abs(whole) > 1e-13 * np.abs(whole.data).max(initial=0)
     count, owners = scipy.sparse.csgraph.connected_components(links, directed=False)
-    if others := _commuting(sector._found, space, matrix):
+    if others := _commuting(sector._group, space, matrix):
         weights = random_phases(len(others) + count)
         mixed = sum(w * other for w, other in zip(weights, others, strict=False))
         mixed = (mixed + sp.diags_array(weights[len(others) :][owners])).toarray()
@@ -85,9 +89,9 @@ def _resolved(sector: Sector, _: int) -> list[Array]:
     return [diagonalise(piece, hermitian, False)[0] for piece in pieces]
 
 
-def _unresolved(system: System, found: Found) -> str | None:
+def _unresolved(system: System, group: SymmetryGroup) -> str | None:
     """Return why levels of one sector may fail to repel, if there is a reason."""
-    if len(set(found.kinds)) > 1:
+    if len(set(group.site_charges)) > 1:
         return (
             "Each site conserves a charge by itself, which can cut the chain into "
             "independent pieces"
@@ -98,7 +102,7 @@ def _unresolved(system: System, found: Found) -> str | None:
             "over, so each sector holds two families of phases"
         )
     rest = system.tester.without_field()
-    for each in [found] if rest is None or found.N == 2 else [found, discover(rest)]:
+    for each in [group] if rest is None or group.N == 2 else [group, discover(rest)]:
         if each.N > 2 and each.algebra > len(each.charges):
             return (
                 "A continuous symmetry that does not commute with the charges leaves "
@@ -109,9 +113,9 @@ def _unresolved(system: System, found: Found) -> str | None:
 
 def _sector_levels(chosen: list[Sector], task_map: TaskMap) -> list[Array]:
     pieces: list[Array] = []
-    for _, same in itertools.groupby(chosen, lambda sector: id(sector._found)):
+    for _, same in itertools.groupby(chosen, lambda sector: id(sector._group)):
         family = list(same)
-        if reason := _unresolved(family[0]._system, family[0]._found):
+        if reason := _unresolved(family[0]._system, family[0]._group):
             message = f"{reason}. Their levels do not repel, and so lower the ratios."
             warnings.warn(message, stacklevel=3)
         firsts = sorted({number for number, _ in levels.distinct(family, True)})

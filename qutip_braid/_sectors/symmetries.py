@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.symmetry.discovery import Found
+from .._kernels.symmetry.discovery import SymmetryGroup
 from .._kernels.symmetry.tester import monomial
 from .._kernels.words.necklaces import roots_of_unity
 from .._storage import Value
@@ -34,28 +34,28 @@ def _in_words(matrix: Array) -> str:
     return f"[{'; '.join(map(row, matrix))}]"
 
 
-def _fields(found: Found) -> tuple[Any, ...]:
-    return tuple(getattr(found, field.name) for field in dataclasses.fields(found))
+def _fields(group: SymmetryGroup) -> tuple[Any, ...]:
+    return tuple(getattr(group, field.name) for field in dataclasses.fields(group))
 
 
 class Symmetries(Value, kind="Symmetries"):
     """What commutes with an operator. `symmetries` describes the attributes."""
 
-    _found: Found
+    _group: SymmetryGroup
 
     def __init__(self, *fields: Any) -> None:
-        self._set(_found=Found(*fields))
-        self._found.basis.setflags(write=False)
+        self._set(_group=SymmetryGroup(*fields))
+        self._group.basis.setflags(write=False)
 
     @classmethod
-    def _of(cls, found: Found) -> "Symmetries":
-        return cls(*_fields(found))
+    def _of(cls, group: SymmetryGroup) -> "Symmetries":
+        return cls(*_fields(group))
 
     def _arguments(self) -> tuple[Any, ...]:
-        return _fields(self._found)
+        return _fields(self._group)
 
     def _operators(self, matrices: list[Array]) -> tuple[Qobj, ...]:
-        basis = self._found.basis
+        basis = self._group.basis
         rotated = [basis @ matrix @ basis.conj().T + 0j for matrix in matrices]
         return tuple(
             Qobj(np.where(np.abs(m - m.round(3)) < 1e-15, m.round(3), m))
@@ -64,41 +64,41 @@ class Symmetries(Value, kind="Symmetries"):
 
     @property
     def cell(self) -> int | None:
-        return self._found.cell
+        return self._group.cell
 
     @property
     def mirror(self) -> bool:
-        return self._found.mirror is not None
+        return self._group.mirror is not None
 
     @property
     def charges(self) -> tuple[Qobj, ...]:
-        return self._operators([np.diag(q) for q in self._found.charges])
+        return self._operators([np.diag(q) for q in self._group.charges])
 
     @property
     def parities(self) -> tuple[Qobj, ...]:
-        clocks = [np.diag(roots_of_unity(n)[list(e)]) for e, n in self._found.clocks]
-        return self._operators(clocks + [monomial(*flip) for flip in self._found.flips])
+        clocks = [np.diag(roots_of_unity(n)[list(e)]) for e, n in self._group.clocks]
+        return self._operators(clocks + [monomial(*flip) for flip in self._group.flips])
 
     @property
     def site_charges(self) -> tuple[Qobj, ...]:
-        kinds = np.array(self._found.kinds, dtype=int)
+        kinds = np.array(self._group.site_charges, dtype=int)
         return self._operators([np.diag(kinds == k) for k in np.unique(kinds)[1:]])
 
     def __repr__(self) -> str:
-        found, lines = self._found, []
+        group, lines = self._group, []
         if self.cell:
             lines.append(f"the shift by {self.cell} site{'s' * (self.cell > 1)}")
-        if found.mirror is not None:
-            lines.append(f"the mirror k -> {(found.mirror - 1) % found.length} - k")
+        if group.mirror is not None:
+            lines.append(f"the mirror k -> {(group.mirror - 1) % group.length} - k")
         for text, operators in (
             ("a charge: the sum of {} over the sites", self.charges),
             ("a parity: {} on every site", self.parities),
             ("a site charge: {} on each site by itself", self.site_charges),
         ):
             lines += [text.format(_in_words(op.full())) for op in operators]
-        if (count := found.algebra) > len(found.charges):
+        if (count := group.algebra) > len(group.charges):
             lines.append(f"conserved sums that do not all commute: {count} of them")
-        title = f"Symmetries of {found.length} sites of {found.N} levels:"
+        title = f"Symmetries of {group.length} sites of {group.N} levels:"
         return "\n  ".join([title, *lines]) if lines else f"{title} none found"
 
 

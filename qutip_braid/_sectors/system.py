@@ -18,10 +18,15 @@ from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import in_basis
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import TOLERANCE, Found, discover, trial_matrices
+from .._kernels.symmetry.discovery import (
+    TOLERANCE,
+    SymmetryGroup,
+    discover,
+    trial_matrices,
+)
 from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
 from .._kernels.symmetry.probe_tester import ProbeTester
-from .._kernels.symmetry.space import Space
+from .._kernels.symmetry.space import OrbitBasis
 from .._kernels.symmetry.term_tester import TermTester
 from .._kernels.symmetry.tester import Tester
 from .._kernels.terms.operator import LocalSum
@@ -124,24 +129,26 @@ class System:
         _limits.require_vectors(self.form.shape[0], vectors, what, instead)
         return ProbeTester(self.form.product, self.N, self.length)
 
-    def symmetries(self, shift_tolerance: float = TOLERANCE) -> Found:
+    def symmetries(self, shift_tolerance: float = TOLERANCE) -> SymmetryGroup:
         """Find the symmetries."""
         return discover(self.tester, shift_tolerance)
 
-    def is_real_in(self, found: Found) -> bool:
+    def is_real_in(self, group: SymmetryGroup) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""
         if self.terms and not self.hermitian and self.terms.trace().imag:
             # The tester leaves the constant out.
             return False
-        tester = self.tester if found.is_ordinary else self.tester.rotated(found.basis)
+        tester = self.tester if group.is_ordinary else self.tester.rotated(group.basis)
         return tester.is_real()
 
-    def _in_basis(self, found: Found) -> LocalSum:
+    def _in_basis(self, group: SymmetryGroup) -> LocalSum:
         assert self.terms
-        return self.terms if found.is_ordinary else self.terms.rotated(found.basis)
+        return self.terms if group.is_ordinary else self.terms.rotated(group.basis)
 
-    def _row_reader(self, found: Found) -> Callable[[Array], sp.csr_array] | None:
-        if not found.is_ordinary:
+    def _row_reader(
+        self, group: SymmetryGroup
+    ) -> Callable[[Array], sp.csr_array] | None:
+        if not group.is_ordinary:
             return None
         if isinstance(self.form, Frame) and self.form.op.N == self.N:
             return self.form.rows
@@ -149,29 +156,29 @@ class System:
             return lambda words: as_scipy(self.form.matrix())[words]
         return None
 
-    def require_block(self, found: Found, size: int, copies: float = 1) -> None:
+    def require_block(self, group: SymmetryGroup, size: int, copies: float = 1) -> None:
         """Refuse a block that does not fit."""
         what, whole = f"A sector of dimension {size:,}", self.form.shape[0]
         if self.terms:
-            each = self._rotated(found)
+            each = self._rotated(group)
             entries = size * (Local(each).entries / whole + 4)
             # A real block is smaller, which is worth finding out only for a large one.
             copies *= 0.7 if entries > 1e8 and each.is_real else 1
             _limits.require_sparse(entries, what, SELECT, copies)
-        elif self._row_reader(found) is None:
+        elif self._row_reader(group) is None:
             _limits.require_dense((size, size), what, SELECT, 3 * copies)
 
-    def block(self, found: Found, space: Space) -> RowBlocks:
+    def block(self, group: SymmetryGroup, space: OrbitBasis) -> RowBlocks:
         """Return the block in a space of the symmetries' basis."""
         if self.terms:
-            return blocks.term_block(space, self._rotated(found))
-        if reader := self._row_reader(found):
+            return blocks.term_block(space, self._rotated(group))
+        if reader := self._row_reader(group):
             rows, pack = reader(space.packing.indices(space.words)), space.packing
             slots = rows.nnz // len(space) + 1
             return blocks.block(
                 space, lambda part: blocks.matrix_rows(rows[part], pack), slots
             )
-        if found.is_ordinary:
+        if group.is_ordinary:
             return blocks.product_block(space, self.form.product)
-        rotated = in_basis(self.form.product, found.basis, self.length)
+        rotated = in_basis(self.form.product, group.basis, self.length)
         return blocks.product_block(space, rotated)

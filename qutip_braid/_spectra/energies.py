@@ -11,7 +11,7 @@ from .._backend.data import form_of
 from .._backend.propagation import is_exact
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._models.braid import BraidModel
+from .._models.braid import BraidModel, table_of
 from .._operators.assembly import bond_diagonal
 from .._sectors.levels import system_levels
 from .._sectors.maps import TaskMap
@@ -76,7 +76,7 @@ def energies(
     """
     count, task_map = _checks.integer(eigvals, "eigvals", 0), TaskMap(options)
     if isinstance(chain, Chain) and isinstance(chain.model, BraidModel):
-        return _braid_energies(chain, chain.model._table, count)
+        return _braid_energies(chain, table_of(chain.model), count)
     if isinstance(chain, Qobj) and is_exact(form_of(chain.data)):
         return chain.eigenenergies(eigvals=min(count, chain.shape[0]))
     return system_levels(System.read(chain, "chain"), count, False, task_map)[0]

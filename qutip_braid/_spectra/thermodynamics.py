@@ -9,7 +9,7 @@ from .. import _chain, _checks, _limits
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.words import semiring
-from .._models.braid import BraidModel
+from .._models.braid import BraidModel, table_of
 from .energies import energies
 from .transfer import transfer_eigenvalues
 
@@ -162,6 +162,6 @@ def vertex_free_energy(chain: Chain, theta: complex) -> float:
     if not isinstance(chain.model, BraidModel):
         [leading] = transfer_eigenvalues(chain, theta, eigvals=1)
         return float(0 - semiring.log(abs(leading)) / length)
-    require_summable(chain.model._table, theta, length)
-    exponents = (theta * chain.model._table).real
+    require_summable(table_of(chain.model), theta, length)
+    exponents = (theta * table_of(chain.model)).real
     return 0 - _total(exponents, 1.0, length, True, np.maximum.reduce).real / length

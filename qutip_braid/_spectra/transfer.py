@@ -13,7 +13,7 @@ from .._kernels.frame.spectrum import multiplet_values, necklace_bytes, sector_v
 from .._kernels.solvers import arnoldi
 from .._kernels.sweeps.shift import shifted
 from .._kernels.words.necklaces import roots_of_unity
-from .._models.braid import BraidModel
+from .._models.braid import BraidModel, table_of
 from .._operators.transfer import transfer_matrix, transfer_weights
 from .._sectors.momentum import read_momentum, sector_eigenenergies
 from .energies import require_spectrum
@@ -30,7 +30,7 @@ def _every(chain: Chain, theta: complex, momenta: list[int] | None) -> Array:
         return np.concatenate(list(sectors.values())).astype(complex)
     listed = _limits.AMPLITUDE_BYTES / (length if momenta else 1)
     require_spectrum(chain, listed, necklace_bytes(model.N, length))
-    weights = transfer_weights(chain, model._table, theta)
+    weights = transfer_weights(chain, table_of(model), theta)
     if momenta is None:
         return multiplet_values(weights)
     [(values, _)] = sector_values(FrameOperator.of(weights, 1), momenta)

@@ -15,7 +15,7 @@ from ..terms.sparse import slotted
 from ..words.indices import relabelled
 from .moves import Move
 from .packing import Packing
-from .space import Space
+from .space import OrbitBasis
 
 # Candidate entries that are handled at once.
 PIECE = 2**18
@@ -81,7 +81,7 @@ def matrix_rows(matrix: sp.csr_array, pack: Packing) -> Rows:
     return 0.0, np.diff(matrix.indptr), words, values
 
 
-def block(space: Space, rows: Callable[[slice], Rows], slots: int) -> RowBlocks:
+def block(space: OrbitBasis, rows: Callable[[slice], Rows], slots: int) -> RowBlocks:
     """Return the block, from the `rows` of runs of words, of about `slots` entries.
 
     An entry may stand several times, and the sum counts.
@@ -107,13 +107,13 @@ def block(space: Space, rows: Callable[[slice], Rows], slots: int) -> RowBlocks:
     return RowBlocks(mapped(piece, range(0, size, step)))
 
 
-def term_block(space: Space, op: LocalSum) -> RowBlocks:
+def term_block(space: OrbitBasis, op: LocalSum) -> RowBlocks:
     """Return the block of a local sum that commutes with the space's moves."""
     rows = _term_rows(op, space.packing)
     return block(space, lambda part: rows(space.words[part]), rows.slots)
 
 
-def product_block(space: Space, apply: Product) -> RowBlocks:
+def product_block(space: OrbitBasis, apply: Product) -> RowBlocks:
     """Return the block of an operator that is known by its product with rows."""
     states = sp.csr_array(space.isometry(space.elements).T)
     step, back = max(4 * PIECE // states.shape[1], 1), states.conj()
@@ -126,7 +126,7 @@ def product_block(space: Space, apply: Product) -> RowBlocks:
     return RowBlocks([sp.csr_array(real_if_close(matrix))])
 
 
-def move_matrix(space: Space, move: Move) -> sp.csr_array | None:
+def move_matrix(space: OrbitBasis, move: Move) -> sp.csr_array | None:
     """Return the unitary that takes each word's state to that of its image."""
     pack, size = space.packing, len(space)
     rows, factors = space.locate(pack.image(move, space.words))
@@ -137,7 +137,7 @@ def move_matrix(space: Space, move: Move) -> sp.csr_array | None:
 
 
 def real_basis(
-    space: Space, matrix: RowBlocks, moves: Iterable[Move]
+    space: OrbitBasis, matrix: RowBlocks, moves: Iterable[Move]
 ) -> sp.csr_array | None:
     """Return a unitary in which the block is real, if some move shows one.
 

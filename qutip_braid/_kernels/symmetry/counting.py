@@ -5,7 +5,7 @@ import math
 import operator
 from collections.abc import Sequence
 
-from .discovery import Found
+from .discovery import SymmetryGroup
 from .moves import Move
 
 # The values of the charges, and then the exponents of the diagonal parities.
@@ -17,11 +17,11 @@ Allowed = tuple[tuple[int, ...], ...]
 class Grading:
     """The diagonal symmetries. Charges over their `bounds` are left out of sums."""
 
-    def __init__(self, found: Found, bounds: Sequence[int | None] = ()) -> None:
-        self.N, self.length = found.N, found.length
+    def __init__(self, group: SymmetryGroup, bounds: Sequence[int | None] = ()) -> None:
+        self.N, self.length = group.N, group.length
         #: The value on each level of each symmetry, and its order: 0 for a charge.
-        self.rows = [*found.charges, *(exponents for exponents, _ in found.clocks)]
-        self.orders = [0] * len(found.charges) + [order for _, order in found.clocks]
+        self.rows = [*group.charges, *(exponents for exponents, _ in group.clocks)]
+        self.orders = [0] * len(group.charges) + [order for _, order in group.clocks]
         self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
         self.anything: Allowed = (tuple(range(self.N)),) * self.length
         #: Gives the label of a word from its counts of levels, as a tuple.
@@ -55,16 +55,16 @@ class Grading:
 
     def labels(self) -> dict[Label, tuple[int, ...]]:
         """Return every label, ascending, with the level counts of one of its words."""
-        found = {self._of_levels([]): (0,) * self.N}
+        counts_of = {self._of_levels([]): (0,) * self.N}
         steps = [self._of_levels([a]) for a in range(self.N)]
         for _ in range(self.length):
-            found = {
+            counts_of = {
                 total: (*counts[:a], counts[a] + 1, *counts[a + 1 :])
-                for label, counts in found.items()
+                for label, counts in counts_of.items()
                 for a, step in enumerate(steps)
                 if (total := self._sum(label, step)) is not None
             }
-        return dict(sorted(found.items()))
+        return dict(sorted(counts_of.items()))
 
     def _expand(self, cycles: tuple) -> dict[Label, complex]:
         if not cycles:

@@ -26,7 +26,7 @@ _CLOSE = 1e-5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Found:
+class SymmetryGroup:
     """Symmetries. Those on the sites are given in the one-site `basis`."""
 
     N: int
@@ -43,7 +43,7 @@ class Found:
     #: Each other parity, as the image of each level and the phase that it takes.
     flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
     #: A number for each level, which every site keeps by itself.
-    kinds: Sequence[int] = ()
+    site_charges: Sequence[int] = ()
     #: The dimension of the algebra of all conserved sums, commuting or not.
     algebra: int = 0
 
@@ -66,9 +66,11 @@ class Found:
         """Return a move of the levels alone."""
         return Move(self.length, 0, False, tuple(levels), tuple(phases))
 
-    def of_sites(self) -> "Found":
+    def of_sites(self) -> "SymmetryGroup":
         """Return the shift and the mirror alone, in the ordinary basis."""
-        return Found(self.N, self.length, np.eye(self.N), self.cell, self.mirror)
+        return SymmetryGroup(
+            self.N, self.length, np.eye(self.N), self.cell, self.mirror
+        )
 
 
 def _hermitian_basis(N: int) -> Array:
@@ -143,8 +145,8 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
 
 def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | None:
     """Return the phases that make a permutation of the levels a symmetry, if any."""
-    found, sizes = tester.overlaps(levels), np.array([*weights.values()])
-    overlaps = np.array([found.get(change, 0) for change in weights], dtype=complex)
+    images, sizes = tester.overlaps(levels), np.array([*weights.values()])
+    overlaps = np.array([images.get(change, 0) for change in weights], dtype=complex)
     if (np.abs(np.abs(overlaps) - sizes) > 1e-9 + 1e-6 * sizes).any():
         return None
     equations = dict(zip(weights, np.angle(overlaps), strict=True))
@@ -158,14 +160,20 @@ def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | Non
     return phases if tester.level_error(levels, phases) <= TOLERANCE else None
 
 
-def _generated(group: set[tuple[int, ...]], generators: list[tuple[int, ...]]) -> None:
-    new = list(group)
-    while new and len(group) < _LARGEST_GROUP:
-        new = list({tuple(g[a] for a in h) for g in generators for h in new} - group)
-        group.update(new)
+def _generated(
+    permutations: set[tuple[int, ...]], generators: list[tuple[int, ...]]
+) -> None:
+    new = list(permutations)
+    while new and len(permutations) < _LARGEST_GROUP:
+        new = list(
+            {tuple(g[a] for a in h) for g in generators for h in new} - permutations
+        )
+        permutations.update(new)
 
 
-def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
+def _on_levels(
+    tester: Tester, group: SymmetryGroup
+) -> tuple[tuple[int, int], SymmetryGroup]:
     """Return how much the permutations with phases in one basis split, and those."""
     N, same = tester.N, tuple(range(tester.N))
     largest_first = sorted(tester.overlaps(same).items(), key=lambda x: -x[1].real)
@@ -181,19 +189,19 @@ def _on_levels(tester: Tester, found: Found) -> tuple[tuple[int, int], Found]:
         for e, n in lattice.parities()
         if holds(roots_of_unity(n)[e])
     ]
-    flips, group = [], {same}
+    flips, permutations = [], {same}
     for levels in level_permutations(N):
-        phases = None if levels in group else _flip(tester, levels, weights)
+        phases = None if levels in permutations else _flip(tester, levels, weights)
         if phases is not None:
             flips.append((levels, tuple(phases.tolist())))
-            _generated(group, [each for each, _ in flips])
-    score = len(charges), len(group) * math.prod(n for _, n in clocks)
+            _generated(permutations, [each for each, _ in flips])
+    score = len(charges), len(permutations) * math.prod(n for _, n in clocks)
     return score, dataclasses.replace(
-        found, charges=tuple(charges), clocks=tuple(clocks), flips=tuple(flips)
+        group, charges=tuple(charges), clocks=tuple(clocks), flips=tuple(flips)
     )
 
 
-def _kinds(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
+def _site_charges(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
     """Return a number for each level that every site keeps, or () if there is none."""
     centred = np.array(charges) - np.mean(charges, axis=1, keepdims=True)
     values, diagonals = _responses(tester.site_commutator, np.linalg.qr(centred.T)[0].T)
@@ -204,9 +212,12 @@ def _kinds(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
     return tuple(kinds.tolist()) if exact and kinds.any() else ()
 
 
-def _on_sites(tester: Tester, shift_tolerance: float) -> Found:
+def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
     """Return the shift and the mirror."""
-    length, none = tester.length, Found(tester.N, tester.length, np.eye(tester.N))
+    length, none = (
+        tester.length,
+        SymmetryGroup(tester.N, tester.length, np.eye(tester.N)),
+    )
 
     def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
         for shift in shifts:
@@ -229,28 +240,28 @@ def is_quick(N: int, size: int) -> bool:
     return N ** (6 if N <= _ALL_BASES else 5) <= 100 * size
 
 
-def discover(tester: Tester, shift_tolerance: float = TOLERANCE) -> Found:
+def discover(tester: Tester, shift_tolerance: float = TOLERANCE) -> SymmetryGroup:
     """Return the symmetries that hold to rounding."""
-    N, found = tester.N, _on_sites(tester, shift_tolerance)
+    N, group = tester.N, _on_sites(tester, shift_tolerance)
     if N > MOST_LEVELS:
-        return found
+        return group
     values, matrices = np.zeros(0), np.zeros((0, N, N))
     if N <= _ALL_BASES:
         values, matrices = _responses(tester.commutator, _hermitian_basis(N))
     tried: list[Array] = []
-    best = (-1, 0), found, tester
+    best = (-1, 0), group, tester
     for basis in _bases(tester, values, matrices):
         matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
         if max(matches, default=0) > 1 - 1e-15:
             continue
         rotated = tester.rotated(basis) if tried else tester
         tried.append(basis)
-        score, candidate = _on_levels(rotated, dataclasses.replace(found, basis=basis))
+        score, candidate = _on_levels(rotated, dataclasses.replace(group, basis=basis))
         best = max(best, (score, candidate, rotated), key=lambda each: each[0])
         # Charges that tell all levels apart leave no freedom in the basis.
         if len(set(zip(*candidate.charges, strict=True))) == N:
             break
-    _, found, rotated = best
-    kinds = _kinds(rotated, found.charges) if found.charges else ()
-    algebra = max(int((values <= TOLERANCE).sum()), len(found.charges))
-    return dataclasses.replace(found, kinds=kinds, algebra=algebra)
+    _, group, rotated = best
+    kinds = _site_charges(rotated, group.charges) if group.charges else ()
+    algebra = max(int((values <= TOLERANCE).sum()), len(group.charges))
+    return dataclasses.replace(group, site_charges=kinds, algebra=algebra)

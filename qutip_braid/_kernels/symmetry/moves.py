@@ -70,7 +70,7 @@ def _powers(angle: float, turn: int, order: int) -> list[complex]:
     return [tidy(cmath.exp(1j * each / order)) for each in angles]
 
 
-class Group:
+class Character:
     """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
 
     `counts` are the numbers of levels in any one such word.
@@ -109,7 +109,7 @@ class Group:
                 return False
         return True
 
-    def splits(self, move: Move) -> Iterator[tuple[complex, "Group"]]:
+    def splits(self, move: Move) -> Iterator[tuple[complex, "Character"]]:
         """Yield each eigenvalue of a move that keeps the space, and its group."""
         powers = [move]
         while (last := self.eigenvalue(powers[-1])) is None:
@@ -123,4 +123,4 @@ class Group:
             for coset, value in zip(cosets, values, strict=False):
                 products = (value * old for _, old in self.elements)
                 elements += zip(coset, products, strict=True)
-            yield values[0], Group(self.counts, elements, generators)
+            yield values[0], Character(self.counts, elements, generators)

@@ -52,7 +52,7 @@ def _half(
     return words, sums
 
 
-class Space:
+class OrbitBasis:
     """The words with some labels, on which moves have given eigenvalues."""
 
     def __init__(
@@ -69,8 +69,8 @@ class Space:
         families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
         self._families = [[move for move, _ in family] for _, family in families]
         self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
-        found = [piece for label in labels for piece in self._least_words(label)]
-        words, counts = map(np.concatenate, zip(*found, strict=True))
+        pieces = [piece for label in labels for piece in self._least_words(label)]
+        words, counts = map(np.concatenate, zip(*pieces, strict=True))
         order = np.argsort(words) if len(labels) > 1 else slice(None)
         #: The least words, ascending, and the root of how many moves keep each.
         self.words, self.weights = words[order], np.sqrt(counts[order])

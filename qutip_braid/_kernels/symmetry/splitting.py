@@ -15,18 +15,18 @@ import numpy as np
 from ..arrays import Array
 from ..words.necklaces import roots_of_unity
 from .counting import Allowed, Grading, Label
-from .discovery import Found
-from .moves import Group, Move, product, tidy
-from .space import Elements, Space
+from .discovery import SymmetryGroup
+from .moves import Character, Move, product, tidy
+from .space import Elements, OrbitBasis
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Part:
+class QuantumNumbers:
     """One sector."""
 
     grading: Grading
     label: Label
-    group: Group
+    character: Character
     #: The eigenvalues of the shift, the mirror and each flip; None where there is none.
     values: tuple[complex | None, ...]
     #: The least arrangement of the kinds of level, if each site keeps its kind.
@@ -39,39 +39,39 @@ class Part:
     def dimension(self) -> int:
         return self.grading.dimension(self.label, self.elements, self.allowed)
 
-    def space(self) -> Space:
+    def space(self) -> OrbitBasis:
         """List the basis."""
-        return Space(self.grading, [self.label], self.elements, self.allowed)
+        return OrbitBasis(self.grading, [self.label], self.elements, self.allowed)
 
     def keeps(self, move: Move) -> bool:
         """Return whether a symmetry takes the sector to itself, any pattern aside."""
-        same = self.grading.label(move.moved(self.group.counts)) == self.label
-        return same and self.group.is_kept_by(move)
+        same = self.grading.label(move.moved(self.character.counts)) == self.label
+        return same and self.character.is_kept_by(move)
 
-    def split(self, move: Move | None) -> Iterator["Part"]:
+    def split(self, move: Move | None) -> Iterator["QuantumNumbers"]:
         """Yield a sector for each eigenvalue of a move, or this one if it has none."""
-        splits: Any = [(None, self.group)]
+        splits: Any = [(None, self.character)]
         if move is not None and self.keeps(move):
-            splits = self.group.splits(move)
-        for value, group in splits:
+            splits = self.character.splits(move)
+        for value, character in splits:
             values = *self.values, value
             yield dataclasses.replace(
-                self, group=group, values=values, elements=group.elements
+                self, character=character, values=values, elements=character.elements
             )
 
 
-def generators(found: Found) -> list[Move | None]:
+def generators(group: SymmetryGroup) -> list[Move | None]:
     """Return the shift, the mirror and the flips, with None for one that is missing."""
     return [
-        None if found.cell is None else found.move(-found.cell),
-        None if found.mirror is None else found.move(found.mirror, True),
-        *(found.flip(*flip) for flip in found.flips),
+        None if group.cell is None else group.move(-group.cell),
+        None if group.mirror is None else group.move(group.mirror, True),
+        *(group.flip(*flip) for flip in group.flips),
     ]
 
 
-def clock_values(found: Found, label: Label) -> list[complex]:
+def clock_values(group: SymmetryGroup, label: Label) -> list[complex]:
     """Return the eigenvalues of the diagonal parities."""
-    pairs = zip(label[len(found.charges) :], found.clocks, strict=True)
+    pairs = zip(label[len(group.charges) :], group.clocks, strict=True)
     return [tidy(complex(roots_of_unity(order)[n])) for n, (_, order) in pairs]
 
 
@@ -80,58 +80,68 @@ def fits(value: complex | None, wanted: complex | None) -> bool:
     return wanted is None or (value is not None and abs(value - wanted) < 1e-6)
 
 
-def parts(
-    found: Found,
+def with_label(
+    group: SymmetryGroup,
     grading: Grading,
     label: Label,
     counts: Sequence[int],
     wanted: Sequence[complex | None],
-) -> list[Part]:
+) -> list[QuantumNumbers]:
     """Return the sectors of one label with the `wanted` eigenvalues, even if empty."""
-    trivial = Group(counts, [(found.move(), 1)])
-    result = [Part(grading, label, trivial, (), (), grading.anything, trivial.elements)]
-    for move, value in zip(generators(found), wanted, strict=True):
+    trivial = Character(counts, [(group.move(), 1)])
+    result = [
+        QuantumNumbers(
+            grading, label, trivial, (), (), grading.anything, trivial.elements
+        )
+    ]
+    for move, value in zip(generators(group), wanted, strict=True):
         finer = (new for old in result for new in old.split(move))
-        result = [part for part in finer if fits(part.values[-1], value)]
+        result = [sector for sector in finer if fits(sector.values[-1], value)]
     return result
 
 
-def _on_kinds(found: Found, move: Move) -> Move:
-    kinds = list(found.kinds)
+def _on_site_charges(group: SymmetryGroup, move: Move) -> Move:
+    kinds = list(group.site_charges)
     levels = tuple(kinds[move.levels[kinds.index(k)]] for k in range(max(kinds) + 1))
     return move._replace(levels=levels, phases=(1,) * len(levels))
 
 
-def kind_counts(found: Found, counts: Sequence[int]) -> list[int]:
+def site_charge_counts(group: SymmetryGroup, counts: Sequence[int]) -> list[int]:
     """Return how many sites have each kind of level."""
-    return np.bincount(found.kinds, counts).astype(int).tolist()
+    return np.bincount(group.site_charges, counts).astype(int).tolist()
 
 
-def with_patterns(found: Found, part: Part, patterns: Array) -> Iterator[Part]:
+def with_patterns(
+    group: SymmetryGroup, sector: QuantumNumbers, patterns: Array
+) -> Iterator[QuantumNumbers]:
     """Yield the piece of a sector for each row of kinds, and for that row's images."""
     keeps = []
-    for move, _ in part.elements:
-        renamed = np.array(_on_kinds(found, move).levels)[patterns]
+    for move, _ in sector.elements:
+        renamed = np.array(_on_site_charges(group, move).levels)[patterns]
         keeps.append((patterns[:, move.image] == renamed).all(axis=1))
-    kinds = np.array(found.kinds)
+    kinds = np.array(group.site_charges)
     levels = [tuple(np.flatnonzero(kinds == k).tolist()) for k in np.unique(kinds)]
     for pattern, kept in zip(patterns.tolist(), np.transpose(keeps), strict=True):
         yield dataclasses.replace(
-            part,
+            sector,
             pattern=tuple(pattern),
             allowed=tuple(levels[kind] for kind in pattern),
-            elements=list(itertools.compress(part.elements, kept)),
+            elements=list(itertools.compress(sector.elements, kept)),
         )
 
 
-def least_patterns(found: Found, part: Part) -> Array:
+def least_patterns(group: SymmetryGroup, sector: QuantumNumbers) -> Array:
     """Return the least arrangement of kinds in each orbit under a sector's moves."""
-    counts = kind_counts(found, part.group.counts)
+    counts = site_charge_counts(group, sector.character.counts)
     charges = np.eye(len(counts), dtype=int)[1:].tolist()
-    kinds = Found(len(counts), found.length, np.eye(len(counts)), charges=charges)
+    kinds = SymmetryGroup(
+        len(counts), group.length, np.eye(len(counts)), charges=charges
+    )
     grading = Grading(kinds)
-    moves = {_on_kinds(found, move): 1 for move, _ in part.elements}
-    space = Space(grading, [tuple(counts[1:])], list(moves.items()), grading.anything)
+    moves = {_on_site_charges(group, move): 1 for move, _ in sector.elements}
+    space = OrbitBasis(
+        grading, [tuple(counts[1:])], list(moves.items()), grading.anything
+    )
     return space.packing.levels(space.words)
 
 
@@ -140,39 +150,41 @@ def _rounded(values: Sequence[complex | None]) -> tuple:
 
 
 def twins(
-    found: Found, sectors: Sequence[Part], conjugate: bool
+    group: SymmetryGroup, sectors: Sequence[QuantumNumbers], conjugate: bool
 ) -> list[tuple[int, bool]]:
     """Return, for each sector, the first with its levels, and if those are conjugated.
 
     If `conjugate`, the operator is real.
     """
-    moves = generators(found)
+    moves = generators(group)
 
-    def name(part: Part, move: Move, conjugated: bool) -> tuple:
-        values = [part.group.image_value(move, g) for g in moves if g]
+    def name(sector: QuantumNumbers, move: Move, conjugated: bool) -> tuple:
+        values = [sector.character.image_value(move, g) for g in moves if g]
         if conjugated:
             values = [x and x.conjugate() for x in values]
-        label = part.grading.label(move.moved(part.group.counts))
+        label = sector.grading.label(move.moved(sector.character.counts))
         # The eigenvalues name a sector only if those moves generate its whole group.
         known = [x is not None for x in values]
-        own = [part.group.eigenvalue(g) is not None for g in moves if g]
+        own = [sector.character.eigenvalue(g) is not None for g in moves if g]
         return (label, _rounded(values)) if known == own else ()
 
     sources: dict[tuple, tuple[int, bool]] = {}
-    real = conjugate and not np.any([np.imag(phases) for _, phases in found.flips])
-    turns = [found.move(), *filter(None, moves[1:])]
+    real = conjugate and not np.any([np.imag(phases) for _, phases in group.flips])
+    turns = [group.move(), *filter(None, moves[1:])]
     turns += [product(a, b) for a, b in itertools.combinations(turns[1:], 2)]
     result = []
-    for number, part in enumerate(sectors):
-        if part.pattern:
-            elements = ((g, _rounded([value])) for g, value in part.elements)
-            key = part.pattern, part.label, *elements
+    for number, sector in enumerate(sectors):
+        if sector.pattern:
+            elements = ((g, _rounded([value])) for g, value in sector.elements)
+            key = sector.pattern, sector.label, *elements
             result.append(sources.setdefault(key, (number, False)))
             continue
-        result.append(sources.setdefault(name(part, turns[0], False), (number, False)))
+        result.append(
+            sources.setdefault(name(sector, turns[0], False), (number, False))
+        )
         if result[-1][0] < number:
             continue
         for move, conjugated in itertools.product(turns, [False, True][: 1 + real]):
-            if key := name(part, move, conjugated):
+            if key := name(sector, move, conjugated):
                 sources.setdefault(key, (number, conjugated))
     return result
