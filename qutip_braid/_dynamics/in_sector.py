@@ -14,7 +14,8 @@ from .._kernels.solvers.chebyshev import products
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.counting import Grading
-from .._kernels.symmetry.discovery import SymmetryGroup, discover, is_quick
+from .._kernels.symmetry.discovery import discover, is_quick
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import Move, product, tidy
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.space import OrbitBasis
@@ -41,8 +42,7 @@ def _moves(group: SymmetryGroup) -> list[Move]:
 
 def _confining(H: LocalSum, ket: Array, occupied: Array) -> OrbitBasis | None:
     """Return the least space that holds the ket, if its block is small enough."""
-    group = discover(TermTester(H))
-    group = group if group.is_ordinary else group.of_sites()
+    group = discover(TermTester([H]), ordinary=True)
     pack, grading = packing(H.N, H.length), Grading(group)
     some = occupied[:: max(len(occupied) // _SAMPLE, 1)]
     elements = []

@@ -13,7 +13,8 @@ from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
 from .._kernels.sweeps.threads import one_core_each, thread_count
-from .._kernels.symmetry.discovery import SymmetryGroup, is_quick
+from .._kernels.symmetry.discovery import is_quick
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.splitting import twins
 from .maps import TaskMap
 from .sector import FEWER, Sector
@@ -161,7 +162,7 @@ def _worth_solving(system: System, count: int) -> list[Sector] | None:
         return None
     group = system.symmetries()
     if count and not system.terms and not group.is_ordinary:
-        group = group.of_sites()
+        group = system.symmetries(ordinary=True)
     if count == 1 and system.terms and group.algebra == group.N**2 - 1:
         # Every multiplet of su(N) has a state in which the levels are evenly filled.
         counts = [(group.length + a) // group.N for a in range(group.N)]

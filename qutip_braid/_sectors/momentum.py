@@ -16,7 +16,8 @@ from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.frame.spectrum import necklace_bytes, sector_values
-from .._kernels.symmetry.discovery import SymmetryGroup
+from .._kernels.symmetry.group import SymmetryGroup
+from .._kernels.tolerances import beside_weakest
 from .._kernels.words.necklaces import (
     has_momentum,
     momentum_states,
@@ -43,7 +44,7 @@ def _ring(op: Qobj) -> System:
     """Return an operator that commutes with the shift."""
     system = System(form_of(op.data), *sites_of(op))
     error = system.tester.site_error(np.roll(np.arange(system.length), 1).tolist())
-    if error > _INVARIANT:
+    if error > beside_weakest(system.tester.couplings, _INVARIANT):
         raise ValueError(
             f"op is not shift-invariant: it fails to commute with the shift, by "
             f"{error:.3g} of its size. These functions need a ring with the same terms "
@@ -53,8 +54,8 @@ def _ring(op: Qobj) -> System:
 
 
 def _sectors(system: System, momenta: list[int], whole: bool) -> list[Sector]:
-    group = system.symmetries(_INVARIANT)
-    group = group if system.terms or group.is_ordinary else group.of_sites()
+    tolerance = beside_weakest(system.tester.couplings, _INVARIANT)
+    group = system.symmetries(not system.terms, tolerance)
     if len(momenta) == 1:
         return split(system, group, whole, momentum=momenta[0])
     return [s for s in split(system, group, whole) if s.labels["momentum"] in momenta]

@@ -17,7 +17,7 @@ from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import on_every_site
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import SymmetryGroup
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import product
 from .._kernels.symmetry.space import OrbitBasis
 from .._kernels.symmetry.splitting import QuantumNumbers

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks, _limits
 from .._kernels.symmetry import splitting
 from .._kernels.symmetry.counting import Grading
-from .._kernels.symmetry.discovery import SymmetryGroup
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.splitting import QuantumNumbers
 from .._kernels.words.necklaces import roots_of_unity
 from .system import SELECT

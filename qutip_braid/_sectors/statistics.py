@@ -18,7 +18,8 @@ from .._kernels.solvers.dense import diagonalise, eigh
 from .._kernels.solvers.probes import random_phases
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
-from .._kernels.symmetry.discovery import SymmetryGroup, discover, level_permutations
+from .._kernels.symmetry.discovery import discover, level_permutations
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import product
 from .._kernels.symmetry.space import OrbitBasis
 from .._kernels.terms.operator import LocalSum

@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.symmetry.discovery import SymmetryGroup
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.tester import monomial
 from .._kernels.words.necklaces import roots_of_unity
 from .._storage import Value
@@ -34,10 +34,6 @@ def _in_words(matrix: Array) -> str:
     return f"[{'; '.join(map(row, matrix))}]"
 
 
-def _fields(group: SymmetryGroup) -> tuple[Any, ...]:
-    return tuple(getattr(group, field.name) for field in dataclasses.fields(group))
-
-
 class Symmetries(Value, kind="Symmetries"):
     """What commutes with an operator. `symmetries` describes the attributes."""
 
@@ -49,10 +45,10 @@ class Symmetries(Value, kind="Symmetries"):
 
     @classmethod
     def _of(cls, group: SymmetryGroup) -> "Symmetries":
-        return cls(*_fields(group))
+        return cls(*group.fields())
 
     def _arguments(self) -> tuple[Any, ...]:
-        return _fields(self._group)
+        return self._group.fields()
 
     def _operators(self, matrices: list[Array]) -> tuple[Qobj, ...]:
         basis = self._group.basis

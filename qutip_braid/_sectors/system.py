@@ -19,7 +19,6 @@ from .._kernels.sweeps.circuit import in_basis
 from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
 from .._kernels.symmetry.discovery import (
-    TOLERANCE,
     SymmetryGroup,
     discover,
     trial_matrices,
@@ -124,14 +123,20 @@ class System:
         if self.terms:
             size, count = TermTester.entries(self.terms), len(self.terms.terms)
             _limits.require_vectors(size, 2 * count + 10, what, instead)
-            return TermTester(self.terms)
+            return TermTester([self.terms])
         vectors = 30 + 3 * trial_matrices(self.N)
         _limits.require_vectors(self.form.shape[0], vectors, what, instead)
-        return ProbeTester(self.form.product, self.N, self.length)
+        couplings = []
+        if isinstance(self.form, Explicit):
+            matrix = as_scipy(self.form.data)
+            couplings.append(abs(matrix - sp.diags_array(matrix.diagonal())).max())
+        return ProbeTester(self.form.product, self.N, self.length, couplings)
 
-    def symmetries(self, shift_tolerance: float = TOLERANCE) -> SymmetryGroup:
+    def symmetries(
+        self, ordinary: bool = False, shift_tolerance: float = 0
+    ) -> SymmetryGroup:
         """Find the symmetries."""
-        return discover(self.tester, shift_tolerance)
+        return discover(self.tester, ordinary=ordinary, shift_tolerance=shift_tolerance)
 
     def is_real_in(self, group: SymmetryGroup) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""

@@ -5,7 +5,7 @@ import math
 import operator
 from collections.abc import Sequence
 
-from .discovery import SymmetryGroup
+from .group import SymmetryGroup
 from .moves import Move
 
 # The values of the charges, and then the exponents of the diagonal parities.

@@ -11,66 +11,16 @@ from ..arrays import Array
 from ..frame.basis import site_matrix
 from ..solvers.dense import eigh
 from ..words.necklaces import divisors, roots_of_unity
+from .group import SymmetryGroup
 from .lattice import Lattice
-from .moves import Move
 from .tester import MOST_LEVELS, Tester
 
-#: A symmetry holds if it does to this, relative to the size of the operator.
-TOLERANCE = 1e-12
 # Above this N, only the ordinary basis and the frame are tried.
 _ALL_BASES = 12
 _ALL_PERMUTATIONS = 4
 _LARGEST_GROUP = 5040
 # Eigenvalues this close, relative to the largest, count as one in choosing a basis.
 _CLOSE = 1e-5
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class SymmetryGroup:
-    """Symmetries. Those on the sites are given in the one-site `basis`."""
-
-    N: int
-    length: int
-    basis: Array
-    #: The least shift that commutes, if any.
-    cell: int | None = None
-    #: The shift that follows the reversal of the sites in the mirror, if there is one.
-    mirror: int | None = None
-    #: Each conserved sum, by its value on each level.
-    charges: Sequence[Sequence[int]] = ()
-    #: Each diagonal parity, as the exponents of a root of unity, and its order.
-    clocks: Sequence[tuple[Sequence[int], int]] = ()
-    #: Each other parity, as the image of each level and the phase that it takes.
-    flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
-    #: A number for each level, which every site keeps by itself.
-    site_charges: Sequence[int] = ()
-    #: The dimension of the algebra of all conserved sums, commuting or not.
-    algebra: int = 0
-
-    @property
-    def is_ordinary(self) -> bool:
-        """Whether the basis is the ordinary one."""
-        return np.array_equal(self.basis, np.eye(self.N))
-
-    @property
-    def cells(self) -> int:
-        """The number of momenta."""
-        return self.length // (self.cell or self.length)
-
-    def move(self, shift: int = 0, reverse: bool = False) -> Move:
-        """Return a move of the sites alone."""
-        levels, phases = tuple(range(self.N)), (1,) * self.N
-        return Move(self.length, shift % self.length, reverse, levels, phases)
-
-    def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
-        """Return a move of the levels alone."""
-        return Move(self.length, 0, False, tuple(levels), tuple(phases))
-
-    def of_sites(self) -> "SymmetryGroup":
-        """Return the shift and the mirror alone, in the ordinary basis."""
-        return SymmetryGroup(
-            self.N, self.length, np.eye(self.N), self.cell, self.mirror
-        )
 
 
 def _hermitian_basis(N: int) -> Array:
@@ -117,13 +67,13 @@ def _eigenbasis(matrices: Sequence[Array]) -> Array:
 
 
 def _bases(tester: Tester, values: Array, matrices: Array) -> Iterator[Array]:
-    """Yield one-site bases in which the symmetries may be permutations with phases."""
+    """Yield other one-site bases in which symmetries may be permutations."""
     N, frame = tester.N, site_matrix(tester.N)
-    yield np.eye(N)
     yield frame
     if not len(values):
         return
-    charge, ladder = _generic(matrices[values <= TOLERANCE]), np.diag(np.arange(N))
+    charge = _generic(matrices[values <= tester.tolerance])
+    ladder = np.diag(np.arange(N))
     # A symmetry takes the q of a simple singular value to ±q, so permutes its levels.
     gaps = np.minimum(np.diff(values, prepend=-np.inf), np.diff(values, append=np.inf))
     simple = [i for i in np.argsort(-gaps)[:4] if gaps[i] > _CLOSE * values[-1]]
@@ -147,7 +97,7 @@ def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | Non
     """Return the phases that make a permutation of the levels a symmetry, if any."""
     images, sizes = tester.overlaps(levels), np.array([*weights.values()])
     overlaps = np.array([images.get(change, 0) for change in weights], dtype=complex)
-    if (np.abs(np.abs(overlaps) - sizes) > 1e-9 + 1e-6 * sizes).any():
+    if (np.abs(np.abs(overlaps) - sizes) > 1e-6 * sizes).any():
         return None
     equations = dict(zip(weights, np.angle(overlaps), strict=True))
     phases = np.exp(1j * Lattice(tester.N, equations).solution())
@@ -157,7 +107,12 @@ def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | Non
         cycle.append(levels[cycle[-1]])
     phases /= phases[cycle].prod() ** (1 / len(cycle))
     phases = np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases)
-    return phases if tester.level_error(levels, phases) <= TOLERANCE else None
+    # However weak a coupling is, the flip must keep it if the charges do not.
+    changes = np.array(list(weights), dtype=int).reshape(-1, tester.N)
+    turned = sizes * np.prod(phases**changes, axis=1)
+    if (np.abs(overlaps - turned) > 1e-6 * sizes).any():
+        return None
+    return phases if tester.level_error(levels, phases) <= tester.tolerance else None
 
 
 def _generated(
@@ -177,11 +132,13 @@ def _on_levels(
     """Return how much the permutations with phases in one basis split, and those."""
     N, same = tester.N, tuple(range(tester.N))
     largest_first = sorted(tester.overlaps(same).items(), key=lambda x: -x[1].real)
-    weights = {n: x.real for n, x in largest_first if x.real > (TOLERANCE / 4) ** 2}
+    weights = {
+        n: x.real for n, x in largest_first if x.real > (tester.tolerance / 4) ** 2
+    }
     lattice = Lattice(N, dict.fromkeys(weights, 0.0))
 
     def holds(phases: Array) -> bool:
-        return tester.level_error(same, phases) <= TOLERANCE
+        return tester.level_error(same, phases) <= tester.tolerance
 
     charges = [tuple(q.tolist()) for q in lattice.charges() if holds(np.exp(1j * q))]
     clocks = [
@@ -189,9 +146,18 @@ def _on_levels(
         for e, n in lattice.parities()
         if holds(roots_of_unity(n)[e])
     ]
+    changes = np.array(list(weights), dtype=int).reshape(-1, N)
+
+    def permutes_labels(levels: tuple[int, ...]) -> bool:
+        images = changes[:, levels]
+        return not any((images @ q).any() for q in charges) and not any(
+            (images @ exponents % order).any() for exponents, order in clocks
+        )
+
     flips, permutations = [], {same}
     for levels in level_permutations(N):
-        phases = None if levels in permutations else _flip(tester, levels, weights)
+        is_new = levels not in permutations and permutes_labels(levels)
+        phases = _flip(tester, levels, weights) if is_new else None
         if phases is not None:
             flips.append((levels, tuple(phases.tolist())))
             _generated(permutations, [each for each, _ in flips])
@@ -201,23 +167,28 @@ def _on_levels(
     )
 
 
-def _site_charges(tester: Tester, charges: Sequence[Sequence[int]]) -> tuple[int, ...]:
+def _site_charges(tester: Tester, group: SymmetryGroup) -> tuple[int, ...]:
     """Return a number for each level that every site keeps, or () if there is none."""
-    centred = np.array(charges) - np.mean(charges, axis=1, keepdims=True)
-    values, diagonals = _responses(tester.site_commutator, np.linalg.qr(centred.T)[0].T)
-    generic = _generic(diagonals[values <= TOLERANCE])
+    centred = np.array(group.charges) - np.mean(group.charges, axis=1, keepdims=True)
+    span = np.linalg.qr(centred.T)[0].T
+    values, diagonals = _responses(tester.site_commutator, span)
+    generic = _generic(diagonals[values <= tester.tolerance])
     firsts = (np.abs(generic[:, None] - generic) < _CLOSE).argmax(axis=1)
-    kinds = np.unique(firsts, return_inverse=True)[1]
-    exact = np.abs(tester.site_commutator(kinds)).max() <= TOLERANCE
-    return tuple(kinds.tolist()) if exact and kinds.any() else ()
+    numbers = np.unique(firsts, return_inverse=True)[1]
+    exact = np.abs(tester.site_commutator(numbers)).max() <= tester.tolerance
+    # Near the tolerance, they may fail to follow from the charges or to suit a flip.
+    alike = numbers[:, None] == numbers
+    projectors = alike - alike.mean(axis=1, keepdims=True)
+    counted = np.abs(projectors @ span.T @ span - projectors).max() < _CLOSE
+    permuted = all((alike[np.ix_(a, a)] == alike).all() for a, _ in group.flips)
+    usable = exact and counted and permuted and numbers.any()
+    return tuple(numbers.tolist()) if usable else ()
 
 
 def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
     """Return the shift and the mirror."""
-    length, none = (
-        tester.length,
-        SymmetryGroup(tester.N, tester.length, np.eye(tester.N)),
-    )
+    length = tester.length
+    none = SymmetryGroup(tester.N, length, np.eye(tester.N))
 
     def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
         for shift in shifts:
@@ -226,7 +197,8 @@ def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
         return None
 
     cell = first(divisors(length)[:-1] or [1], False, shift_tolerance)
-    mirror = first(range(cell or length), True, TOLERANCE) if length > 1 else None
+    mirrors = range(cell or length) if length > 1 else ()
+    mirror = first(mirrors, True, tester.tolerance)
     return dataclasses.replace(none, cell=cell, mirror=mirror)
 
 
@@ -240,28 +212,32 @@ def is_quick(N: int, size: int) -> bool:
     return N ** (6 if N <= _ALL_BASES else 5) <= 100 * size
 
 
-def discover(tester: Tester, shift_tolerance: float = TOLERANCE) -> SymmetryGroup:
-    """Return the symmetries that hold to rounding."""
-    N, group = tester.N, _on_sites(tester, shift_tolerance)
+def discover(
+    tester: Tester, *, ordinary: bool = False, shift_tolerance: float = 0
+) -> SymmetryGroup:
+    """Return the symmetries that hold to the tester's tolerance.
+
+    If `ordinary`, only those that take each word of the ordinary basis to one other.
+    """
+    N, sites = tester.N, _on_sites(tester, max(shift_tolerance, tester.tolerance))
     if N > MOST_LEVELS:
-        return group
+        return sites
     values, matrices = np.zeros(0), np.zeros((0, N, N))
-    if N <= _ALL_BASES:
+    if N <= _ALL_BASES and not ordinary:
         values, matrices = _responses(tester.commutator, _hermitian_basis(N))
-    tried: list[Array] = []
-    best = (-1, 0), group, tester
-    for basis in _bases(tester, values, matrices):
-        matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
-        if max(matches, default=0) > 1 - 1e-15:
-            continue
-        rotated = tester.rotated(basis) if tried else tester
-        tried.append(basis)
-        score, candidate = _on_levels(rotated, dataclasses.replace(group, basis=basis))
-        best = max(best, (score, candidate, rotated), key=lambda each: each[0])
+    tried, best = [sites.basis], (*_on_levels(tester, sites), tester)
+    for basis in () if ordinary else _bases(tester, values, matrices):
         # Charges that tell all levels apart leave no freedom in the basis.
-        if len(set(zip(*candidate.charges, strict=True))) == N:
+        if len(set(zip(*best[1].charges, strict=True))) == N:
             break
+        matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
+        if max(matches) > 1 - 1e-15:
+            continue
+        tried.append(basis)
+        rotated = tester.rotated(basis)
+        score, candidate = _on_levels(rotated, dataclasses.replace(sites, basis=basis))
+        best = max(best, (score, candidate, rotated), key=lambda each: each[0])
     _, group, rotated = best
-    kinds = _site_charges(rotated, group.charges) if group.charges else ()
-    algebra = max(int((values <= TOLERANCE).sum()), len(group.charges))
-    return dataclasses.replace(group, site_charges=kinds, algebra=algebra)
+    site_charges = _site_charges(rotated, group) if group.charges else ()
+    algebra = max(int((values <= tester.tolerance).sum()), len(group.charges))
+    return dataclasses.replace(group, site_charges=site_charges, algebra=algebra)

@@ -8,19 +8,26 @@ import numpy as np
 from ..arrays import Array, Product
 from ..solvers.probes import random_phases
 from ..sweeps.circuit import in_basis, on_every_site
+from ..tolerances import beside_weakest
 from ..words.indices import relabelled, word_offsets
-from .tester import BUDGET, Tester, contents, monomial, on_axis, totals_by
+from .tester import BUDGET, TOLERANCE, Tester, contents, monomial, on_axis, totals_by
 
 
 class ProbeTester(Tester):
     """Any operator, known by its product with rows: all unit ones if it is small."""
 
-    def __init__(self, apply: Product, N: int, length: int) -> None:
+    def __init__(
+        self, apply: Product, N: int, length: int, couplings: Sequence[float] = ()
+    ) -> None:
         self.N, self.length, self._apply, size = N, length, apply, N**length
         few = (size * N) ** 2 * length <= BUDGET
         self._x = np.eye(size, dtype=complex) if few else random_phases(1, size)
         self._y = apply(self._x)
         self.scale = float(np.abs(self._y).max()) or 1.0
+        mean = (self._x.conj() * self._y).sum() / np.count_nonzero(self._x)
+        varying = np.abs(self._y - mean * self._x).max()
+        self.couplings = np.array([self.scale, varying, *couplings])
+        self.tolerance = beside_weakest(self.couplings, TOLERANCE)
 
     def _error(self, move: Product) -> float:
         return np.abs(self._apply(move(self._x)) - move(self._y)).max() / self.scale
@@ -51,7 +58,7 @@ class ProbeTester(Tester):
 
     def rotated(self, basis: Array) -> Tester:
         rotated = in_basis(self._apply, basis, self.length)
-        return ProbeTester(rotated, self.N, self.length)
+        return ProbeTester(rotated, self.N, self.length, list(self.couplings))
 
     @functools.cached_property
     def _by_content(self) -> tuple[Array, Array, Array, Array]:

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..words.necklaces import roots_of_unity
 from .counting import Allowed, Grading, Label
-from .discovery import SymmetryGroup
+from .group import SymmetryGroup
 from .moves import Character, Move, product, tidy
 from .space import Elements, OrbitBasis
 

@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array
 from ..solvers.probes import random_phases
 from ..terms.operator import LocalSum
+from ..tolerances import beside_weakest
 from ..words.indices import digits, relabelled
-from .tester import BUDGET, MOST_LEVELS, Tester, contents, on_axis, totals_by
+from .tester import BUDGET, MOST_LEVELS, TOLERANCE, Tester, contents, on_axis, totals_by
 
 _term_contents = functools.lru_cache(maxsize=16)(contents)
 
@@ -35,33 +36,46 @@ def _ascending(sites: Sequence[int], tensor: Array) -> tuple[tuple[int, ...], Ar
     return tuple(sorted(sites)), tensor.transpose(axes)
 
 
+def _traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
+    """Return the part on each set of sites, scaled so that the largest entry is 1."""
+    split: dict[int, dict[tuple[int, ...], Array]] = {}
+    total: dict[tuple[int, ...], Array] = {}
+    for sites, matrix in op.terms:
+        if id(matrix) not in split:
+            split[id(matrix)] = _components(op.N, matrix.toarray() + 0j, len(sites))
+        for kept, part in split[id(matrix)].items():
+            key, tensor = _ascending([sites[i] for i in kept], part)
+            total[key] = total.get(key, 0) + tensor
+    sizes = {key: np.abs(part).max() for key, part in total.items()}
+    scale = max(sizes.values(), default=0)
+    floor = 1e-15 * max((np.abs(m.data).max() for _, m in op.terms), default=0)
+    return {key: part / scale for key, part in total.items() if sizes[key] > floor}
+
+
 class TermTester(Tester):
-    """A local sum, as one traceless part for each set of sites.
+    """Local sums, each as one traceless part for each set of sites.
 
     Those parts are unique, and no one-site map mixes them, so a symmetry must hold for
-    each by itself. The cost does not depend on the dimension of the chain.
+    each by itself. The cost does not depend on the dimension of the chain. Of several
+    sums, the symmetries are those that all share.
     """
 
-    def __init__(self, op: LocalSum) -> None:
-        N = op.N
-        self.N, self.length = N, op.length
-        split: dict[int, dict[tuple[int, ...], Array]] = {}
-        total: dict[tuple[int, ...], Array] = {}
-        for sites, matrix in op.terms:
-            if id(matrix) not in split:
-                split[id(matrix)] = _components(N, matrix.toarray() + 0j, len(sites))
-            for kept, part in split[id(matrix)].items():
-                key, tensor = _ascending([sites[i] for i in kept], part)
-                total[key] = total.get(key, 0) + tensor
-        sizes = {key: np.abs(part).max() for key, part in total.items()}
-        scale = max(sizes.values(), default=0)
-        floor = 1e-15 * max((np.abs(m.data).max() for _, m in op.terms), default=0)
-        self._parts = {k: part / scale for k, part in total.items() if sizes[k] > floor}
+    def __init__(self, ops: Sequence[LocalSum], loosest: float = TOLERANCE) -> None:
+        N = self.N = ops[0].N
+        self.length = ops[0].length
+        self._parts = {
+            (number, sites): part
+            for number, op in enumerate(ops)
+            for sites, part in _traceless_parts(op).items()
+        }
         distinct: dict[int, dict[bytes, Array]] = {}
-        for key, part in self._parts.items():
-            matrix = part.reshape(N ** len(key), -1)
-            distinct.setdefault(len(key), {})[matrix.tobytes()] = matrix
+        for (_, sites), part in self._parts.items():
+            matrix = part.reshape(N ** len(sites), -1)
+            distinct.setdefault(len(sites), {})[matrix.tobytes()] = matrix
         self._hold({n: np.array([*each.values()]) for n, each in distinct.items()})
+        entries = (stack[self._places[n]] for n, stack in self._stacks.items())
+        self.couplings = np.concatenate([[], *entries])
+        self.tolerance = beside_weakest(self.couplings, loosest)
 
     def _hold(self, stacks: dict[int, Array]) -> None:
         #: The distinct parts on each number of sites, as a stack of matrices.
@@ -89,16 +103,16 @@ class TermTester(Tester):
     def without_field(self) -> Tester | None:
         fields = self._stacks.get(1, np.zeros(0))
         rest = self._with({n: stack for n, stack in self._stacks.items() if n > 1})
-        uniform = sum(len(sites) == 1 for sites in self._parts) == self.length
+        uniform = sum(len(sites) == 1 for _, sites in self._parts) == self.length
         if not uniform or np.abs(fields - fields[0]).max() > 1e-12:
             return None
         return rest if np.abs(rest.commutator(fields[0])).max() <= 1e-12 else None
 
     def site_error(self, image: Sequence[int]) -> float:
         error = 0.0
-        for sites, part in self._parts.items():
+        for (number, sites), part in self._parts.items():
             key, moved = _ascending([image[k] for k in sites], part)
-            error = max(error, np.abs(moved - self._parts.get(key, 0)).max())
+            error = max(error, np.abs(moved - self._parts.get((number, key), 0)).max())
             if error > 0.1:
                 break
         return error

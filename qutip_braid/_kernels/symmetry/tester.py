@@ -15,6 +15,8 @@ from ..arrays import Array
 BUDGET = 2**19
 #: Above this N, only the shift and the mirror are looked for.
 MOST_LEVELS = 64
+#: A symmetry holds if it does to this, or to less beside a constant or a penalty.
+TOLERANCE = 1e-12
 
 
 def contents(N: int, length: int) -> tuple[Array, Array]:
@@ -56,6 +58,10 @@ class Tester(ABC):
 
     N: int
     length: int
+    #: The sizes of the couplings, of which the weakest sets the tolerance.
+    couplings: Array
+    #: The largest error of a symmetry.
+    tolerance: float
 
     @abstractmethod
     def site_error(self, image: Sequence[int]) -> float:

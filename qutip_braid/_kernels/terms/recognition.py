@@ -7,11 +7,12 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..solvers.probes import random_phases
+from ..tolerances import beside_weakest
 from ..words.indices import word_offsets
 from .operator import LocalSum
 from .strings import Strings
 
-TOLERANCE = 1e-13
+_TOLERANCE = 1e-13
 # Terms of neighbouring sites are looked for up to these dimensions, in turn.
 _REACHES = 16, 256
 # Rows fuller than this, for each site, come from no local sum that would be faster.
@@ -43,6 +44,7 @@ def recognise(matrix: sp.csr_array, N: int, length: int) -> LocalSum | None:
         if widest > max(_REACHES[-1], N * N) or len(supports) > _MOST_ENTRIES * length:
             break
         candidate = LocalSum(N, length, *strings.terms(N, length))
-        if np.abs(candidate.apply(probe)[0] - image).max() <= TOLERANCE * scale:
+        error = np.abs(candidate.apply(probe)[0] - image).max()
+        if error <= scale * beside_weakest(strings.values, _TOLERANCE):
             return candidate
     return None

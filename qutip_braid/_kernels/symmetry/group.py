@@ -1,0 +1,56 @@
+"""The symmetries that an operator on equal sites has."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .moves import Move
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SymmetryGroup:
+    """Symmetries. Those on the sites are given in the one-site `basis`."""
+
+    N: int
+    length: int
+    basis: Array
+    #: The least shift that commutes, if any.
+    cell: int | None = None
+    #: The shift that follows the reversal of the sites in the mirror, if there is one.
+    mirror: int | None = None
+    #: Each conserved sum, by its value on each level.
+    charges: Sequence[Sequence[int]] = ()
+    #: Each diagonal parity, as the exponents of a root of unity, and its order.
+    clocks: Sequence[tuple[Sequence[int], int]] = ()
+    #: Each other parity, as the image of each level and the phase that it takes.
+    flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
+    #: A number for each level, which every site keeps by itself.
+    site_charges: Sequence[int] = ()
+    #: The dimension of the algebra of all conserved sums, commuting or not.
+    algebra: int = 0
+
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether the basis is the ordinary one."""
+        return np.array_equal(self.basis, np.eye(self.N))
+
+    @property
+    def cells(self) -> int:
+        """The number of momenta."""
+        return self.length // (self.cell or self.length)
+
+    def move(self, shift: int = 0, reverse: bool = False) -> Move:
+        """Return a move of the sites alone."""
+        levels, phases = tuple(range(self.N)), (1,) * self.N
+        return Move(self.length, shift % self.length, reverse, levels, phases)
+
+    def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
+        """Return a move of the levels alone."""
+        return Move(self.length, 0, False, tuple(levels), tuple(phases))
+
+    def fields(self) -> tuple[Any, ...]:
+        """Return the arguments of the constructor. Their layout is permanent."""
+        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
