@@ -7,7 +7,6 @@ from qutip import Qobj
 
 from .. import _checks
 from .._kernels.arrays import Array
-from .._kernels.entropy import renyi
 from .state import State
 
 Sites = int | Iterable[int]
@@ -18,8 +17,9 @@ def entanglement_entropy(
 ) -> float:
     """Return the von Neumann or Rényi entropy of the state of some sites.
 
-    A ket is handled from the smaller side of the cut. For a mixed state the result
-    is the entropy of the reduced state, which counts classical mixing too.
+    A large ket is searched for charges, realness, mirrors, flips and a low rank, which
+    save time and cost no digit. For a mixed state the result is the entropy of the
+    reduced state, which counts classical mixing too.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def entanglement_entropy(
     """
     alpha, unit = _checks.entropy_order(alpha, base)
     whole = State(state)
-    return float(renyi(whole.spectrum(whole.sites(sites), alpha), alpha)) / unit
+    return whole.entropy(whole.sites(sites), alpha) / unit
 
 
 def schmidt_values(state: Qobj, sites: Sites) -> Array:
@@ -69,7 +69,7 @@ def schmidt_values(state: Qobj, sites: Sites) -> Array:
     whole = State(state)
     chosen = whole.sites(sites)
     whole.require_pure("schmidt_values", "Use state.ptrace(sites).eigenenergies().")
-    return whole.schmidt_values(chosen)
+    return whole.ket_for(chosen).schmidt_values(chosen)
 
 
 def mutual_information(
@@ -102,5 +102,9 @@ def mutual_information(
         raise ValueError(
             f"sites_a and sites_b must not overlap, but both hold {shared}."
         )
-    s_a, s_b, s_ab = (renyi(whole.spectrum(part), 1) for part in (a, b, sorted(a + b)))
-    return max(float(s_a + s_b - s_ab), 0.0) / unit
+    # The union comes first, as its reduced state holds the other two.
+    parts = sorted(a + b), a, b
+    for part in parts if whole.ket is not None else ():
+        whole.ket_for(part, 1)
+    s_ab, s_a, s_b = map(whole.entropy, parts)
+    return max(s_a + s_b - s_ab, 0.0) / unit

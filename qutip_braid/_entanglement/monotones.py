@@ -40,8 +40,8 @@ def negativity(state: Qobj, sites: Sites, *, logarithmic: bool = False) -> float
     logarithmic = _checks.flag(logarithmic, "logarithmic")
     whole = State(state)
     chosen = whole.sites(sites)
-    if whole.vector is not None:
-        value = pair_sum(whole.schmidt_values(chosen))
+    if whole.ket is not None:
+        value = pair_sum(whole.ket_for(chosen).schmidt_values(chosen))
     else:
         transposed = whole.blocks(chosen).swapaxes(0, 2).reshape(whole.matrix.shape)
         value = float(np.maximum(-eigvalsh(transposed), 0).sum())
@@ -92,10 +92,10 @@ def concurrence(state: Qobj, sites: Sites | None = None) -> float:
         instead = "Give the sites on one side of a cut, or take state.ptrace([i, j])."
         _require_two_sites(whole, "concurrence without sites", instead)
     chosen = whole.sites(0 if sites is None else sites)
-    if whole.vector is None and whole.sizes == [2, 2] and len(chosen) == 1:
+    if whole.ket is None and whole.sizes == [2, 2] and len(chosen) == 1:
         return _wootters(whole.matrix)
     whole.require_pure("concurrence", _USE_NEGATIVITY)
-    return 2 * math.sqrt(pair_sum(whole.schmidt_values(chosen) ** 2))
+    return math.sqrt(2 * whole.ket_for(chosen).linear_entropy(chosen))
 
 
 def entanglement_of_formation(state: Qobj) -> float:
@@ -119,14 +119,12 @@ def entanglement_of_formation(state: Qobj) -> float:
     _require_two_sites(
         whole, name, "Take state.ptrace([i, j]), or use entanglement_entropy."
     )
-    if whole.vector is None and whole.sizes == [2, 2]:
+    if whole.ket is None and whole.sizes == [2, 2]:
         squared = _wootters(whole.matrix) ** 2
         smaller = squared / (2 + 2 * math.sqrt(1 - squared))
-        weights = np.array([1 - smaller, smaller])
-    else:
-        whole.require_pure(name, _USE_NEGATIVITY)
-        weights = whole.spectrum([0])
-    return float(renyi(weights, 1)) / math.log(2)
+        return float(renyi(np.array([1 - smaller, smaller]), 1)) / math.log(2)
+    whole.require_pure(name, _USE_NEGATIVITY)
+    return whole.entropy([0]) / math.log(2)
 
 
 def three_tangle(state: Qobj) -> float:
@@ -185,6 +183,6 @@ def meyer_wallach(state: Qobj) -> float:
     terms = []
     for site, size in enumerate(whole.sizes):
         if size > 1:
-            weights = np.maximum(whole.spectrum([site]), 0)
-            terms.append(2 * pair_sum(weights / weights.sum()) * size / (size - 1))
+            mixing = -math.expm1(-whole.entropy([site], 2))
+            terms.append(mixing * size / (size - 1))
     return sum(terms) / max(len(terms), 1)

@@ -1,24 +1,42 @@
-"""A validated state of several sites, and the spectra of its parts."""
+"""A validated state of several sites, and the entropies of its parts."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
+import qutip
 import scipy.linalg
 
 from .. import _limits, _qobj_checks
+from .._backend.convert import as_array
 from .._kernels.arrays import Array
-from .._kernels.entropy import NOISE
-from .._kernels.solvers.dense import eigh, eigvalsh, gram_eigenvalues
+from .._kernels.entanglement.block import weight
+from .._kernels.entanglement.ket import Ket
+from .._kernels.entanglement.spectrum import SMALL
+from .._kernels.entropy import NOISE, renyi
+from .._kernels.solvers.dense import eigh, eigvalsh
 from .._kernels.words.necklaces import divisors
 from .._qobj_checks import NORM_TOLERANCE
 from .._sites import site_list
 
 # A solver can mix a pure state this much, with no negative eigenvalue to show it.
 _SOLVER_MIXING = 5e-4
-_INSTEAD = "Use fewer sites, or ProductQuench."
-# Up to this many amplitudes an SVD, which is the more accurate, costs no more.
-_SMALL = 2**10
+_INSTEAD = "Use fewer sites on one side of the cut, or ProductQuench."
+# A larger correction to the state is reported.
+_QUIET = 1e-4
+_TIGHTEN = "If a solver made it, tighten its atol and rtol."
+
+
+def _is_above(matrix: Array, least: float) -> bool:
+    """Return whether all eigenvalues of a Hermitian matrix are."""
+    lifted = matrix.copy()
+    lifted[np.diag_indices_from(lifted)] -= least
+    try:
+        scipy.linalg.cholesky(lifted.T, overwrite_a=True, check_finite=False)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 class State:
@@ -43,103 +61,119 @@ class State:
                 f"state has the flat dims {state.dims}, which do not say what its "
                 f"sites are. Set them, as in state.dims = {dims}."
             )
-        _limits.require_dense(state.shape, "Measuring the state", _INSTEAD, copies=3)
-        entries = _qobj_checks.finite_entries(state, "state")
-        #: The amplitudes of a pure state. No measure minds that a bra conjugates them.
-        self.vector: Array | None = None
-        if vector:
-            self.vector = entries.ravel()
-            self._require_one(scipy.linalg.blas.dznrm2(self.vector), "norm")
-        else:
-            self._read_matrix(entries)
+        #: The state, if it is pure. No measure minds that a bra is conjugated.
+        self.ket: Ket | None = None
+        # The bytes of a dense copy of a sparse ket.
+        self._copied = 0
+        corrections = self._read_vector(state) if vector else self._read_matrix(state)
+        if corrections:
+            message = f"state {', and '.join(corrections)}. {_TIGHTEN}"
+            warnings.warn(message, stacklevel=3)
 
     @staticmethod
-    def _require_one(value: float, what: str) -> None:
+    def _require_one(value: float, what: str) -> list[str]:
+        """Return the correction to report, if there is one."""
         if abs(value - 1) > NORM_TOLERANCE:
             raise ValueError(
                 f"state must have {what} 1, got {value:.9g}. "
                 "Normalise it with state.unit()."
             )
+        if abs(value - 1) > _QUIET:
+            return [f"has {what} {value:.6g}, so it is normalised"]
+        return []
 
-    def _read_matrix(self, matrix: Array) -> None:
-        if np.abs(matrix - matrix.conj().T).max() > NORM_TOLERANCE:
+    def _read_vector(self, state: qutip.Qobj) -> list[str]:
+        vector = as_array(state.data, "state").ravel()
+        if not isinstance(state.data, qutip.data.Dense):
+            self._copied = vector.nbytes
+        squared_norm = weight(vector)
+        norm = math.sqrt(squared_norm)
+        if not 0 < norm < math.inf:
+            _qobj_checks.finite_entries(state, "state")
+            norm = scipy.linalg.blas.dznrm2(vector)
+        self.ket = Ket(vector, self.sizes, squared_norm)
+        return self._require_one(norm, "norm")
+
+    def _read_matrix(self, state: qutip.Qobj) -> list[str]:
+        instead = "Use fewer sites, or a ket."
+        _limits.require_dense(state.shape, "Measuring the state", instead, copies=3)
+        matrix = _qobj_checks.finite_entries(state, "state")
+        # The entries of a large state are all small, so one at a time shows nothing.
+        skew = math.sqrt(weight(matrix - matrix.conj().T)) / 2
+        if skew > NORM_TOLERANCE:
             raise ValueError("state must be a density matrix, but it is not Hermitian.")
         trace = matrix.trace().real
-        self._require_one(trace, "trace")
+        corrections = self._require_one(trace, "trace")
+        if skew > _QUIET:
+            corrections.append(f"has a non-Hermitian part of {skew:.2g}, left out")
         self.matrix = matrix = (matrix + matrix.conj().T) / (2 * trace)
-        self.vector = self._as_vector(NOISE / 5)
-        if self.vector is None:
-            lifted = matrix.copy()
-            lifted[np.diag_indices_from(lifted)] += NORM_TOLERANCE
-            try:
-                scipy.linalg.cholesky(lifted.T, overwrite_a=True, check_finite=False)
-            except np.linalg.LinAlgError:
+        self.ket = self._as_ket(NOISE / 5)
+        if self.ket is None and not _is_above(matrix, -_QUIET):
+            if not _is_above(matrix, -NORM_TOLERANCE):
                 raise ValueError(
                     "state must be a density matrix, but it has a negative eigenvalue "
-                    f"below -{NORM_TOLERANCE}. If a solver made it, "
-                    "tighten its atol and rtol."
-                ) from None
+                    f"below -{NORM_TOLERANCE}. {_TIGHTEN}"
+                )
+            least = eigvalsh(matrix)[0]
+            corrections.append(f"has an eigenvalue of {least:.2g}, taken as noise")
+        return corrections
 
-    def _as_vector(self, tolerance: float) -> Array | None:
+    def _as_ket(self, tolerance: float) -> Ket | None:
         column = self.matrix[:, self.matrix.diagonal().real.argmax()]
         vector = column / np.linalg.norm(column)
         distance = np.linalg.norm(self.matrix - np.outer(vector, vector.conj()))
-        return vector if distance <= tolerance else None
+        return Ket(vector, self.sizes) if distance <= tolerance else None
 
     def require_pure(self, what: str, instead: str) -> Array:
         """Return the amplitudes, for a measure that only pure states have."""
-        if self.vector is None:
-            self.vector = self._as_vector(1e-10)
-        if self.vector is None:
+        if self.ket is None:
+            self.ket = self._as_ket(1e-10)
+        if self.ket is None:
             weights, vectors = eigh(self.matrix)
+            others = weights[:-1]
+            mixed, negative = others[others > 0].sum(), -others[others < 0].sum()
             # A solver's errors have both signs, and a true mixture's weights only one.
-            noise = max(_SOLVER_MIXING, -10 * weights[0])
-            if weights[-2] > noise or weights[:-1].sum() > 10 * NORM_TOLERANCE:
+            if mixed > min(max(_SOLVER_MIXING, 10 * negative), 10 * NORM_TOLERANCE):
                 raise ValueError(
                     f"{what} is defined here for pure states only, and state is "
                     f"mixed. {instead}"
                 )
-            self.vector = np.ascontiguousarray(vectors[:, -1])
-        return self.vector
+            if mixed > _QUIET:
+                warnings.warn(
+                    f"{what} takes the leading eigenvector of state, and leaves out a "
+                    f"weight of {mixed:.2g}. {_TIGHTEN}",
+                    stacklevel=3,
+                )
+            self.ket = Ket(np.ascontiguousarray(vectors[:, -1]), self.sizes)
+        return self.ket.vector
 
     def sites(self, sites: Any, name: str = "sites") -> list[int]:
         """Return the sites that a user's argument names, ascending."""
         return sorted(site_list(sites, len(self.sizes), name))
 
-    def _split(self, sites: list[int]) -> tuple[list[int], int]:
-        rest = [site for site in range(len(self.sizes)) if site not in sites]
-        return sites + rest, math.prod(self.sizes[site] for site in sites)
-
-    def _across(self, sites: list[int]) -> Array:
-        """Return the amplitudes as a matrix with `sites` on one side."""
-        assert self.vector is not None
-        # Putting site 0's side first needs no copy for a cut into left and right.
-        order, size = self._split(sites)
-        if 0 not in sites:
-            order, size = self._split(order[len(sites) :])
-        tensor = self.vector.reshape(self.sizes).transpose(order)
-        return np.ascontiguousarray(tensor).reshape(size, -1)
-
-    def schmidt_values(self, sites: list[int]) -> Array:
-        """Return the Schmidt values of a pure state, each to about 1e-16."""
-        matrix = self._across(sites)
-        tall = matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix
-        values = scipy.linalg.svdvals(tall, check_finite=False)
-        return values / np.linalg.norm(values)
+    def ket_for(self, sites: list[int], alpha: float = 0) -> Ket:
+        """Return the pure state, if there is memory to cut it for this order."""
+        assert self.ket is not None
+        if len(self.ket.vector) > SMALL:
+            what = f"Measuring {len(sites)} of {len(self.sizes)} sites"
+            needed = self.ket.working_bytes(sites, alpha) + self._copied
+            _limits.require_memory(needed, what, _INSTEAD)
+        return self.ket
 
     def blocks(self, sites: list[int]) -> Array:
         """Return the density matrix, indexed [sites, rest, sites, rest]."""
-        order, size = self._split(sites)
+        order = sites + [site for site in range(len(self.sizes)) if site not in sites]
+        size = math.prod(self.sizes[site] for site in sites)
         axes = order + [site + len(order) for site in order]
         rest = len(self.matrix) // size
         tensor = self.matrix.reshape(self.sizes * 2).transpose(axes)
         return tensor.reshape(size, rest, size, rest)
 
-    def spectrum(self, sites: list[int], alpha: float = 1) -> Array:
-        """Return the spectrum of the state of `sites`, well enough for this order."""
-        if self.vector is None:
-            values = eigvalsh(np.einsum("ajbj->ab", self.blocks(sites)))
-            return np.where(values > NOISE / 10, values, 0) if alpha < 1 else values
-        if alpha < 1 or self.vector.size <= _SMALL:
-            return self.schmidt_values(sites) ** 2
-        return gram_eigenvalues(self._across(sites))
+    def entropy(self, sites: list[int], alpha: float = 1) -> float:
+        """Return the entropy of the state of `sites`, in nats."""
+        if self.ket is not None:
+            return self.ket_for(sites, alpha).entropy(sites, alpha)
+        values = eigvalsh(np.einsum("ajbj->ab", self.blocks(sites)))
+        if alpha < 1:
+            values = np.where(values > NOISE / 10, values, 0)
+        return float(renyi(values, alpha))

@@ -1,5 +1,7 @@
 """What QuTiP's solvers return at their default tolerances can be measured."""
 
+import warnings
+
 import numpy as np
 import pytest
 import qutip
@@ -48,6 +50,7 @@ def test_a_propagated_ket_is_a_state():
         qb.meyer_wallach,
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*tighten its atol and rtol")
 def test_every_measure_takes_a_long_run(measure):
     (H, up), times = in_a_field(3), np.linspace(0, 100, 101)
     expected = measure((-100j * H).expm() * up)
@@ -59,3 +62,38 @@ def test_a_true_mixture_is_not_a_solvers_error():
     rho = 0.99 * random_ket([2] * 3).proj() + 0.01 * random_density([2] * 3)
     with pytest.raises(ValueError, match="pure states only"):
         qb.three_tangle(rho)
+
+
+def test_a_mixture_spread_over_many_levels_is_still_a_mixture():
+    rho = 0.97 * random_ket([2] * 7).proj() + 0.03 * qutip.qeye([2] * 7) / 2**7
+    for measure in qb.meyer_wallach, lambda state: qb.schmidt_values(state, 0):
+        with pytest.raises(ValueError, match="pure states only"):
+            measure(rho)
+
+
+def test_small_entries_do_not_hide_that_a_matrix_is_not_hermitian():
+    plus = qutip.tensor([qutip.Qobj([1, 1]).unit()] * 9)
+    minus = qutip.expand_operator(qutip.sigmaz(), [2] * 9, 0) * plus
+    with pytest.raises(ValueError, match="not Hermitian"):
+        qb.entanglement_entropy(plus.proj() + plus * minus.dag(), 0)
+
+
+BELL, OTHER = qutip.bell_state("00"), qutip.bell_state("10")
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "message"),
+    [
+        (lambda x: (1 + x) * BELL, r"norm 1\.0003, so it is normalised"),
+        (lambda x: (1 + x) * BELL.proj(), r"trace 1\.0003, so it is normalised"),
+        (lambda x: (1 - x) * BELL.proj() + x * OTHER.proj(), r"weight of 0\.0003"),
+        (lambda x: (1 + x) * BELL.proj() - x * OTHER.proj(), r"value of -0\.0003"),
+        (lambda x: BELL.proj() + 1j * x * OTHER.proj(), r"part of 0\.0003"),
+    ],
+)
+def test_a_correction_is_reported_with_its_size(spoiled, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        assert_close(qb.schmidt_values(spoiled(3e-4), 0) ** 2, [0.5, 0.5])
+    assert [warning.filename for warning in caught] == [__file__]
+    with warnings.catch_warnings(action="error"):
+        qb.schmidt_values(spoiled(5e-5), 0)
