@@ -14,10 +14,15 @@ def _constant(like: Diagonal, value: complex) -> Constant:
     return Constant(like.N, like.length, value)
 
 
+def _is_flat(tables: Array) -> bool:
+    """Return whether each table has one value. Two entries usually settle that."""
+    return tables[0, 0, 0] == tables[0, 0, -1] and (tables == tables[:, :1, :1]).all()
+
+
 def bond_sum(tables: Array) -> Diagonal:
     """Return Σ_k tables[k][w_k, w_{k+1}]."""
     result = BondSum(tables)
-    if not np.count_nonzero(tables != tables[:, :1, :1]):
+    if _is_flat(tables):
         return _constant(result, tables[:, 0, 0].sum())
     return result
 
@@ -29,7 +34,7 @@ def _bond_product(tables: Array, scale: complex) -> Diagonal:
     # The modulus goes into the tables, so that (T / λ)**n overflows only if it must.
     tables = tables + math.log(abs(scale)) / len(tables)
     result = BondProduct(tables, scale / abs(scale))
-    if not np.count_nonzero(tables != tables[:, :1, :1]):
+    if _is_flat(tables):
         return _constant(result, result.phase * cmath.exp(tables[:, 0, 0].sum()))
     return result
 

@@ -46,8 +46,8 @@ def is_compiled(amplitudes: int) -> bool:
 
 def _across(first: Array, second: Array, x: Array) -> Array:
     """Return second · (first · x)ᵀ, for two real matrices and a complex one."""
-    half_done = (first @ x.view(float)).view(complex).T.copy()
-    return (second @ half_done.view(float)).view(complex)
+    half_done = first.dot(x.view(float)).view(complex).T.copy()
+    return second.dot(half_done.view(float)).view(complex)
 
 
 class Transform:

@@ -66,8 +66,10 @@ class BondFold:
     @cached_property
     def _halves(self) -> list[Array]:
         middle = (self._length + 1) // 2
-        halves = self._tables[:middle], self._tables[middle:]
-        return [_fold(self._combine, tables) for tables in halves]
+        front, back = self._tables[:middle], self._tables[middle:]
+        if front.tobytes() == back.tobytes():
+            return [_fold(self._combine, front)] * 2
+        return [_fold(self._combine, tables) for tables in (front, back)]
 
     def at(self, words: Array) -> Array:
         N, length = self._N, self._length

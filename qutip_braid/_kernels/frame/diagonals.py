@@ -124,7 +124,10 @@ class _Bonds(Diagonal):
         if not math.isfinite(self._bound):
             raise Overflow
         self.tables = tables if np.count_nonzero(tables.imag) else tables.real
-        self.invariant = not np.count_nonzero(tables != tables[0])
+
+    @cached_property
+    def invariant(self) -> bool:
+        return bool((self.tables == self.tables[0]).all())
 
     @cached_property
     def _sum(self) -> BondFold:
