@@ -10,10 +10,9 @@ import scipy.linalg
 
 from .. import _limits, _qobj_checks
 from .._backend.convert import as_array
-from .._kernels.arrays import Array
+from .._kernels.arrays import AMPLITUDE_BYTES, Array
 from .._kernels.entanglement.block import weight
 from .._kernels.entanglement.ket import Ket
-from .._kernels.entanglement.spectrum import SMALL
 from .._kernels.entropy import NOISE, renyi
 from .._kernels.solvers.dense import eigh, eigvalsh
 from .._kernels.words.necklaces import divisors
@@ -63,8 +62,9 @@ class State:
             )
         #: The state, if it is pure. No measure minds that a bra is conjugated.
         self.ket: Ket | None = None
-        # The bytes of a dense copy of a sparse ket.
-        self._copied = 0
+        # No cut takes this much, so there is mostly no need to work out what one does.
+        most = 16 * AMPLITUDE_BYTES * max(state.shape) + 2**23
+        self._is_tight = most > _limits.settings.memory_limit
         corrections = self._read_vector(state) if vector else self._read_matrix(state)
         if corrections:
             message = f"state {', and '.join(corrections)}. {_TIGHTEN}"
@@ -83,9 +83,9 @@ class State:
         return []
 
     def _read_vector(self, state: qutip.Qobj) -> list[str]:
-        vector = as_array(state.data, "state").ravel()
         if not isinstance(state.data, qutip.data.Dense):
-            self._copied = vector.nbytes
+            _limits.require_dense(state.shape, "The state", "Use fewer sites.", 3)
+        vector = as_array(state.data, "state").ravel()
         squared_norm = weight(vector)
         norm = math.sqrt(squared_norm)
         if not 0 < norm < math.inf:
@@ -154,9 +154,9 @@ class State:
     def ket_for(self, sites: list[int], alpha: float = 0) -> Ket:
         """Return the pure state, if there is memory to cut it for this order."""
         assert self.ket is not None
-        if len(self.ket.vector) > SMALL:
+        if self._is_tight:
             what = f"Measuring {len(sites)} of {len(self.sizes)} sites"
-            needed = self.ket.working_bytes(sites, alpha) + self._copied
+            needed = self.ket.working_bytes(sites, alpha)
             _limits.require_memory(needed, what, _INSTEAD)
         return self.ket
 

@@ -15,6 +15,7 @@ def shrunk(monkeypatch):
     """Send kets that are small enough for many SVDs down the paths of large ones."""
     monkeypatch.setattr(spectrum, "WORTH_A_LOOK", 1)
     monkeypatch.setattr(structure, "_LEAST_SPLIT", 2)
+    monkeypatch.setattr(structure, "_LEAST_PAIRED", 2)
     monkeypatch.setattr(solve, "_LEAST_COMPRESSED", 32)
     monkeypatch.setattr(block, "PIECE", 500)
     monkeypatch.setattr(ket, "LARGE", 0)

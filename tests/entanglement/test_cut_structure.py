@@ -125,14 +125,14 @@ def test_degenerate_values_feel_a_broken_charge_at_first_order(shrunk, size):
     ("name", "largest", "count", "is_real"),
     [
         ("none", 256, 1, False),
-        ("charge", 70, 9, False),
+        ("charge", 70, 6, False),
         ("parity", 128, 2, False),
         ("real", 256, 1, True),
         ("flip", 128, 2, False),
         ("odd flip", 128, 2, False),
         ("mirror", 136, 2, False),
-        ("swapped charges", 70, 7, False),
-        ("all", 70, 7, True),
+        ("swapped charges", 70, 4, False),
+        ("all", 70, 4, True),
     ],
 )
 @pytest.mark.parametrize("noise", [0, 1e-12])
@@ -178,7 +178,7 @@ def test_a_low_rank_spares_the_large_solvers(monkeypatch):
 
 def test_a_wrong_guess_of_the_rank_costs_no_digit(monkeypatch):
     basis = np.linalg.qr(gaussian([256, 10]))[0]
-    monkeypatch.setattr(low_rank, "_row_space", lambda *args: basis)
+    monkeypatch.setattr(low_rank, "_column_space", lambda *args: basis)
     monkeypatch.setattr(low_rank, "is_below_half", lambda *args: True)
     for rank in 8, 190, 256:
         values = np.r_[np.ones(8), np.full(rank - 8, 1e-8 if rank > 200 else 1e-3)]
@@ -219,7 +219,7 @@ def test_what_the_solvers_return(shrunk, solved, boundary):
 
 def test_a_lapack_whose_hermitian_solver_crashes(monkeypatch, shrunk):
     monkeypatch.setattr(dense, "eigh_unsafe", True)
-    monkeypatch.delattr(scipy.linalg, "eigvalsh")
+    monkeypatch.delattr(scipy.linalg.lapack, "zhetrd")
     check_cut(as_ket(even(gaussian([2] * 12))), range(6))
 
 
@@ -238,6 +238,7 @@ def test_memory_is_that_of_the_plain_solver(name, length):
 
 def test_a_cut_too_large_is_refused_before_allocating():
     psi = as_ket(gaussian([2] * 20))
+    sparse = qutip.basis([2] * 19, [0] * 19, dtype="csr")
     qb.settings.memory_limit = 2**23
     halves = range(10), range(0, 20, 2)
 
@@ -250,6 +251,9 @@ def test_a_cut_too_large_is_refused_before_allocating():
                 measure(psi, sites)
         with pytest.raises(MemoryError, match="10 of 20 sites"):
             qb.mutual_information(psi, range(10), range(10, 20))
+
+        with pytest.raises(MemoryError, match="Use fewer sites"):
+            qb.entanglement_entropy(sparse, range(10))
 
     assert peak_bytes(refuse) < 2**18
     for sites in [3, 11], range(7), range(9):

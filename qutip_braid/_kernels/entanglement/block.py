@@ -140,6 +140,8 @@ class Block:
     def copy(self, columns: range | None = None) -> Array:
         """Return a new C-ordered array of these columns, or of all."""
         columns = range(self.shape[1]) if columns is None else columns
+        if self.matrix is not None and self.matrix.flags.c_contiguous:
+            return self.matrix[:, columns.start : columns.stop].copy()
         kind = float if self.is_real else complex
         result = np.empty((self.shape[0], len(columns)), kind)
         for rows, some in self.tiles(columns):

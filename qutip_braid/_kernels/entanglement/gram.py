@@ -6,12 +6,14 @@ A result may be the complex conjugate of what it says, which no measure can tell
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.linalg
 from scipy.linalg import blas, lapack
 
 from ..arrays import Array
 from ..solvers import dense
 from .block import weight
+
+# The columns that LAPACK's reductions work on at a time.
+_COLUMNS = 16
 
 
 def gram(panels: Iterable[Array], total: Array | None = None) -> Array:
@@ -36,9 +38,15 @@ def eigenvalues(lower: Array) -> Array:
     """Return the eigenvalues of a Hermitian matrix, whose lower triangle is used up."""
     if dense.eigh_unsafe and lower.dtype.kind == "c":
         return dense.eigvalsh(lower + np.tril(lower, -1).conj().T)
-    return scipy.linalg.eigvalsh(
-        lower, overwrite_a=True, check_finite=False, driver="evd"
-    )
+    if len(lower) < 2:
+        return lower.diagonal().real
+    # These are the two steps of `eigvalsh`, without its pass to find the scale.
+    reduce = lapack.zhetrd if lower.dtype.kind == "c" else lapack.dsytrd
+    _, diagonal, beside, *_ = reduce(lower, 1, _COLUMNS * len(lower), overwrite_a=1)
+    values, failed = lapack.dsterf(diagonal, beside)
+    if failed:
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+    return values
 
 
 def purity(lower: Array) -> tuple[float, float]:
@@ -85,6 +93,7 @@ def triangular_root(panels: Iterable[Array]) -> Array:
         if upper is None:
             upper = np.zeros((side, side), panel.dtype, order="F")
         stack = lapack.ztpqrt if panel.dtype.kind == "c" else lapack.dtpqrt
-        upper = stack(0, min(side, 16), upper, panel.T, overwrite_a=1, overwrite_b=1)[0]
+        columns = min(side, _COLUMNS)
+        upper = stack(0, columns, upper, panel.T, overwrite_a=1, overwrite_b=1)[0]
     assert upper is not None
     return upper.T

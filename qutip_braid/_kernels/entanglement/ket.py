@@ -106,10 +106,10 @@ class Ket:
                 return found
         if usable:
             # One cut may be all that is wanted, but a second is part of a loop.
-            growing = set(usable[0].sites) < set(sites)
-            far = growing and self._dimension(usable[0].sites) > _CHEAP / 4
+            last = [set(found.sites) for found in usable[:2]]
+            is_profile = len(last) == 2 and last[1] < last[0] < set(sites)
             widest = self._widest()
-            sites = self._widened(sites, widest if far else min(_CHEAP, widest))
+            sites = self._widened(sites, widest if is_profile else min(_CHEAP, widest))
         budget = REDUCED_STATE if squared else EVERY_VALUE
         matrix = purification.purify(*self._tensor(sites), budget)
         found = Purification(sites, matrix, squared)

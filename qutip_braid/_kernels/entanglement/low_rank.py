@@ -1,22 +1,23 @@
 """Compressing a block that has few Schmidt values above rounding.
 
-Random combinations of the rows span nearly all of them (Halko, Martinsson and Tropp,
+Random combinations of the columns span nearly all of them (Halko, Martinsson and Tropp,
 SIAM Review 53, 217). Chance decides only the speed: what is left out is summed in full.
 """
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg import blas
 
 from ..arrays import Array
-from .block import Axis, Block, weight
+from .block import PIECE, Axis, Block, weight
 from .budget import Budget
-from .gram import gram, pivoted_cholesky
+from .gram import gram, pivoted_cholesky, triangular_root
 
 # The rank, as a part of the rows, up to which this beats M M†, and an SVD.
-_HIGHEST_RANK = {True: 1 / 8, False: 1 / 4}
+_HIGHEST_RANK = {True: 1 / 6, False: 1 / 4}
 # So many combinations in a row must bring nothing new.
 _SPARE = 6
 
@@ -50,31 +51,48 @@ def is_below_half(block: Block, budget: Budget) -> bool:
     return pivoted_cholesky(lower, budget.tail / 2)[0].shape[1] < count
 
 
-def _panels(block: Block, budget: Budget) -> float:
-    """Return the entries of a panel."""
-    return min(budget.room / 8 / block.itemsize, 2**19)
+def _panels(block: Block, budget: Budget) -> Iterator[Array]:
+    """Yield contiguous runs of columns. Those that are Fortran-ordered may be views."""
+    entries = int(min(max(budget.room / 8 / block.itemsize, 2 * PIECE), 2**18))
+    matrix, width = block.matrix, max(entries // block.shape[0], 1)
+    if matrix is None or not matrix.flags.f_contiguous:
+        return block.panels(entries)
+    return (matrix[:, k : k + width] for k in range(0, block.shape[1], width))
+
+
+def _product(a: Array, b: Array, minuend: Array | None = None) -> Array:
+    """Return a b, or `minuend` - a b, with no factor copied for BLAS."""
+    if minuend is not None and not minuend.flags.f_contiguous:
+        return _product(b.T, a.T, minuend.T).T
+    multiply = blas.zgemm if a.dtype.kind == "c" else blas.dgemm
+    turn_a, turn_b = not a.flags.f_contiguous, not b.flags.f_contiguous
+    a, b = a.T if turn_a else a, b.T if turn_b else b
+    if minuend is None:
+        return multiply(1.0, a, b, trans_a=turn_a, trans_b=turn_b)
+    return multiply(-1.0, a, b, 1.0, minuend, turn_a, turn_b)
 
 
 def _combinations(block: Block, count: int, seed: int, budget: Budget) -> Array:
-    """Return random real combinations of the rows, one in each column."""
-    mixing = np.random.default_rng(seed).standard_normal((count, block.shape[0]))
-    matrix = block.matrix
-    if matrix is not None and matrix.flags.c_contiguous:
-        panels = iter([matrix])
-    else:
-        panels = block.panels(_panels(block, budget))
-    # A real matrix treats the real and imaginary parts as separate columns.
-    parts = [blas.dgemm(1.0, panel.view(float).T, mixing.T).T for panel in panels]
-    return np.hstack(parts).view(float if block.is_real else complex).T
+    """Return combinations of the columns, with real random weights of variance 1."""
+    generator = np.random.default_rng(seed)
+    total = np.zeros((count, block.shape[0]), float if block.is_real else complex).T
+    for panel in _panels(block, budget):
+        mixing = generator.uniform(-(3**0.5), 3**0.5, (panel.shape[1], count))
+        if panel.flags.f_contiguous:
+            # Real weights treat the real and imaginary parts as separate rows.
+            total += _product(panel.T.view(float).T, mixing).T.view(total.dtype).T
+        else:
+            total += _product(panel, mixing.astype(total.dtype))
+    return total
 
 
-def _row_space(block: Block, guess: int, budget: Budget) -> Array | None:
-    """Return orthonormal columns that seem to span the rows, if few are enough."""
-    fitting = budget.room / (5 * block.shape[1] * block.itemsize)
-    highest = int(min(_HIGHEST_RANK[budget.squared] * block.shape[0], fitting))
-    count = min(guess + 2 * _SPARE, highest)
-    if count <= guess + _SPARE:
+def _column_space(block: Block, guess: int, budget: Budget) -> Array | None:
+    """Return orthonormal columns that seem to span the block's, if few are enough."""
+    highest = int(_HIGHEST_RANK[budget.squared] * block.shape[0])
+    if guess + _SPARE >= highest:
         return None
+    # The guess counts the values above about 1e-7.
+    count = min(int((1.3 if budget.squared else 3) * guess) + 2 * _SPARE, highest)
     mixed = _combinations(block, count, 0, budget)
     while True:
         # Each diagonal entry estimates the norm that the columns before it leave.
@@ -95,25 +113,22 @@ def _row_space(block: Block, guess: int, budget: Budget) -> Array | None:
 
 
 def compressed(block: Block, guess: int, budget: Budget) -> Array | None:
-    """Return a thin matrix with the block's Schmidt values, or None.
+    """Return a small square matrix with the block's Schmidt values, or None.
 
     The block has no more rows than columns, and a rank of at least `guess`.
     """
-    basis = _row_space(block, guess, budget)
+    if block.shape[0] == block.shape[1] and block.matrix is not None:
+        block = block if block.matrix.flags.f_contiguous else block.T
+    basis = _column_space(block, guess, budget)
     if basis is None:
         return None
-    multiply = blas.dgemm if block.is_real else blas.zgemm
-    columns, allowed = Axis(np.arange(block.shape[1])), budget.tail
-    step = max(int(_panels(block, budget)) // block.shape[1], 1)
-    parts = []
-    for top in range(0, block.shape[0], step):
-        if block.whole is not None:
-            rows = np.array(block.read(slice(top, top + step)), order="C").T
-        else:
-            places = np.arange(top, min(top + step, block.shape[0]))
-            rows = block.pick(Axis(places), columns).copy().T
-        parts.append(multiply(1.0, basis, rows, trans_a=2))
-        allowed -= weight(multiply(-1.0, basis, parts[-1], 1.0, rows, overwrite_c=1))
-        if allowed < 0:
-            return None
-    return np.hstack(parts)
+    conjugate, dropped = basis.conj(), 0.0
+
+    def projected(panel: Array) -> Array:
+        nonlocal dropped
+        inside = _product(panel.T, conjugate).T
+        dropped += weight(_product(basis, inside, panel))
+        return inside
+
+    root = triangular_root(map(projected, _panels(block, budget)))
+    return root if dropped <= budget.tail else None

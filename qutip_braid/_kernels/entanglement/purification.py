@@ -117,12 +117,13 @@ def _by_blocks(matrix: Array, budget: Budget) -> Array:
 def purify(tensor: Array, kept: int, budget: Budget) -> Array:
     """Return F with F F† the reduced state of the first `kept` axes, or its conjugate.
 
-    The tensor has norm near 1 and any strides, and is read a panel at a time.
+    The tensor is a contiguous one of norm near 1, transposed. It is never copied whole.
     """
     rows = math.prod(tensor.shape[:kept])
-    if tensor.ndim == 2 and kept == 1 and rows >= _LEAST_SEARCHED:
+    is_matrix = tensor.ndim == 2
+    if is_matrix and rows >= _LEAST_SEARCHED:
         return np.ascontiguousarray(_by_blocks(tensor, budget))
     panels = _panels(tensor, kept, _panel_entries(tensor.size, budget))
     if budget.squared:
-        return _square_root(gram(panels), budget.tail)
+        return _square_root(gram([tensor] if is_matrix else panels), budget.tail)
     return np.ascontiguousarray(triangular_root(panels))

@@ -53,7 +53,7 @@ def _from_gram(block: Block, falling: bool, budget: Budget) -> Array:
     lower = reduced_state(block, budget)
     if deficient:
         lower = deflated(lower, budget.tail)
-    return roots(eigenvalues(lower)) if len(lower) else np.zeros(0)
+    return roots(eigenvalues(lower))
 
 
 def _is_symmetric(block: Block, allowed: float) -> bool:

@@ -15,6 +15,8 @@ from .moves import Move, halves, sample_places
 
 # Splitting a block of fewer rows takes longer than solving it.
 _LEAST_SPLIT = 96
+# So does matching one with its partner, below this.
+_LEAST_PAIRED = 24
 # A parity fills half of the matrix. One that is much fuller has no blocks to speak of.
 _FULLEST = 0.75
 
@@ -64,6 +66,27 @@ def as_real(block: Block, allowed: float) -> Block:
     return block.real_part(phase)
 
 
+def _bundled(blocks: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
+    """Join tiny blocks, which take longer to set up than to solve."""
+    bundles: list[list[tuple[Array, Array]]] = []
+    tiny: list[tuple[Array, Array]] = []
+    rows_in_tiny = _LEAST_PAIRED
+    for block in blocks:
+        if max(map(len, block)) >= _LEAST_PAIRED:
+            bundles.append([block])
+            continue
+        if rows_in_tiny >= _LEAST_PAIRED:
+            tiny, rows_in_tiny = [], 0
+            bundles.append(tiny)
+        tiny.append(block)
+        rows_in_tiny += len(block[0])
+    sides = (zip(*bundle, strict=True) for bundle in bundles)
+    return [
+        (np.sort(np.concatenate(rows)), np.sort(np.concatenate(columns)))
+        for rows, columns in sides
+    ]
+
+
 def charge_blocks(matrix: Array, allowed: float) -> list[tuple[Array, Array]] | None:
     """Return the rows and columns of each block, or None if it is all one."""
     sample = matrix.ravel("K")[sample_places(matrix.size)]
@@ -74,7 +97,7 @@ def charge_blocks(matrix: Array, allowed: float) -> list[tuple[Array, Array]] | 
     # Copying nearly all of the matrix would cost more than its empty rows do.
     if len(rows) == 1 and len(rows[0]) * len(columns[0]) > _FULLEST * matrix.size:
         return None
-    return list(zip(rows, columns, strict=True))
+    return _bundled(list(zip(rows, columns, strict=True)))
 
 
 def _split(
@@ -184,7 +207,7 @@ def irreducibles(
         rows, columns = waiting.popitem()[1]
         # Small blocks can hold most of the weight, and so most of the rounding.
         share = budget.share((len(rows) * len(columns) / entries + 1 / len(found)) / 2)
-        worthwhile = moves if min(len(rows), len(columns)) >= _LEAST_SPLIT / 4 else []
+        worthwhile = moves if min(len(rows), len(columns)) >= _LEAST_PAIRED else []
         if not budget.squared:
             columns = _mirrored(worthwhile, rows, columns)
         places = Axis(rows), Axis(columns)
