@@ -2,6 +2,7 @@ import pytest
 
 from qutip_braid._kernels.entanglement import (
     block,
+    charges,
     ket,
     purification,
     solve,
@@ -16,6 +17,7 @@ def shrunk(monkeypatch):
     monkeypatch.setattr(spectrum, "WORTH_A_LOOK", 1)
     monkeypatch.setattr(structure, "_LEAST_SPLIT", 2)
     monkeypatch.setattr(structure, "_LEAST_PAIRED", 2)
+    monkeypatch.setattr(charges, "_TINY", 2)
     monkeypatch.setattr(solve, "_LEAST_COMPRESSED", 32)
     monkeypatch.setattr(block, "PIECE", 500)
     monkeypatch.setattr(ket, "LARGE", 0)

@@ -144,6 +144,15 @@ def test_structure_is_found_under_noise(solved, name, largest, count, is_real, n
     assert (max(solved)[0], len(solved), max(solved)[2]) == (largest, count, is_real)
 
 
+@pytest.mark.parametrize(("count", "largest"), [(20, 128), (20000, 256)])
+def test_uneven_noise_is_judged_by_its_sum(solved, count, largest):
+    tensor = even(gaussian([2] * 16))
+    tensor /= np.linalg.norm(tensor)
+    tensor.flat[np.flatnonzero(tensor == 0)[:count]] = 3e-16
+    qb.schmidt_values(as_ket(tensor), range(8))
+    assert max(solved)[0] == largest
+
+
 def test_the_moves_combine(shrunk, solved):
     qb.entanglement_entropy(as_ket(STRUCTURES["all"](gaussian([2] * 12))), range(6))
     # 20 words split as 7 + 7 + 3 + 3; a pair of 15 as 9 + 6; a pair of 6 as 3 + 3.

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 # About what the rounding of an SVD does to the matrix.
 _ROUNDING = 3e-15**2
-# This weight moves von Neumann's entropy by under 6e-14, and at most six are dropped.
+# This weight moves von Neumann's entropy by under 6e-14, and at most eight are dropped.
 _SECOND_ORDER = 1e-15
 _ERROR_PER_STEP = 5e-14
 

@@ -17,8 +17,9 @@ from ..arrays import Array
 from . import solve
 from .block import PIECE, Axis, Block
 from .budget import Budget
+from .charges import charge_blocks
 from .gram import gram, pivoted_cholesky, triangular_root
-from .structure import as_real, charge_blocks
+from .structure import as_real
 
 #: The largest dimension of the sites. A purification then takes 1 MiB.
 LARGEST = 256

@@ -35,7 +35,7 @@ def reduced_state(block: Block, budget: Budget) -> Array:
     if block.matrix is not None:
         return gram([block.matrix])
     spare = budget.room / block.itemsize - block.shape[0] ** 2
-    return gram(block.panels(min(max(spare / 2, 4 * PIECE), 2**20)))
+    return gram(block.panels(min(max(spare / 2, 2 * PIECE), 2**20)))
 
 
 def _compress(block: Block, budget: Budget) -> tuple[Array | None, bool]:

@@ -8,17 +8,15 @@ import numpy as np
 from scipy.linalg import blas
 
 from ..arrays import Array
-from . import charges
 from .block import Axis, Block, weight
 from .budget import Budget
-from .moves import Move, halves, sample_places
+from .charges import Places, charge_blocks
+from .moves import Move, halves
 
 # Splitting a block of fewer rows takes longer than solving it.
 _LEAST_SPLIT = 96
 # So does matching one with its partner, below this.
 _LEAST_PAIRED = 24
-# A parity fills half of the matrix. One that is much fuller has no blocks to speak of.
-_FULLEST = 0.75
 
 
 class Irreducible(NamedTuple):
@@ -64,40 +62,6 @@ def as_real(block: Block, allowed: float) -> Block:
         if allowed < 0:
             return block
     return block.real_part(phase)
-
-
-def _bundled(blocks: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    """Join tiny blocks, which take longer to set up than to solve."""
-    bundles: list[list[tuple[Array, Array]]] = []
-    tiny: list[tuple[Array, Array]] = []
-    rows_in_tiny = _LEAST_PAIRED
-    for block in blocks:
-        if max(map(len, block)) >= _LEAST_PAIRED:
-            bundles.append([block])
-            continue
-        if rows_in_tiny >= _LEAST_PAIRED:
-            tiny, rows_in_tiny = [], 0
-            bundles.append(tiny)
-        tiny.append(block)
-        rows_in_tiny += len(block[0])
-    sides = (zip(*bundle, strict=True) for bundle in bundles)
-    return [
-        (np.sort(np.concatenate(rows)), np.sort(np.concatenate(columns)))
-        for rows, columns in sides
-    ]
-
-
-def charge_blocks(matrix: Array, allowed: float) -> list[tuple[Array, Array]] | None:
-    """Return the rows and columns of each block, or None if it is all one."""
-    sample = matrix.ravel("K")[sample_places(matrix.size)]
-    filled = np.abs(sample) > charges.least_amplitude(matrix, allowed)
-    if np.count_nonzero(filled) > _FULLEST * len(sample):
-        return None
-    rows, columns = map(charges.members, charges.labels(matrix, allowed))
-    # Copying nearly all of the matrix would cost more than its empty rows do.
-    if len(rows) == 1 and len(rows[0]) * len(columns[0]) > _FULLEST * matrix.size:
-        return None
-    return _bundled(list(zip(rows, columns, strict=True)))
 
 
 def _split(
@@ -153,13 +117,13 @@ def _keeping(moves: list[Move], rows: Array, columns: Array) -> list[Move]:
     return kept
 
 
-def _image(move: Move, rows: Array, columns: Array) -> tuple[Array, Array]:
+def _image(move: Move, rows: Array, columns: Array) -> Places:
     """Return the rows and columns of the block to which a move takes this one."""
     a, b = np.sort(move.rows.places[rows]), np.sort(move.columns.places[columns])
     return (b, a) if move.swaps else (a, b)
 
 
-def _same(a: tuple[Array, Array], b: tuple[Array, Array]) -> bool:
+def _same(a: Places, b: Places) -> bool:
     return all(map(np.array_equal, a, b))
 
 
