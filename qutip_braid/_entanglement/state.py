@@ -1,14 +1,13 @@
 """A validated state of several sites, and the entropies of its parts."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import qutip
 import scipy.linalg
 
-from .. import _limits, _qobj_checks
+from .. import _checks, _limits, _qobj_checks
 from .._backend.convert import as_array
 from .._kernels.arrays import AMPLITUDE_BYTES, Array
 from .._kernels.entanglement.block import weight
@@ -22,8 +21,8 @@ from .._sites import site_list
 # A solver can mix a pure state this much, with no negative eigenvalue to show it.
 _SOLVER_MIXING = 5e-4
 _INSTEAD = "Use fewer sites on one side of the cut, or ProductQuench."
-# A larger correction to the state is reported.
-_QUIET = 1e-4
+# An eigenvalue above this is too small a fault to work out and report.
+_LEAST_UNREPORTED = -1e-4
 _TIGHTEN = "If a solver made it, tighten its atol and rtol."
 
 
@@ -65,24 +64,21 @@ class State:
         # No cut takes this much, so there is mostly no need to work out what one does.
         most = 16 * AMPLITUDE_BYTES * max(state.shape) + 2**23
         self._is_tight = most > _limits.settings.memory_limit
-        corrections = self._read_vector(state) if vector else self._read_matrix(state)
-        if corrections:
-            message = f"state {', and '.join(corrections)}. {_TIGHTEN}"
-            warnings.warn(message, stacklevel=3)
+        if vector:
+            self._read_vector(state)
+        else:
+            self._read_matrix(state)
 
     @staticmethod
-    def _require_one(value: float, what: str) -> list[str]:
-        """Return the correction to report, if there is one."""
+    def _require_one(value: float, what: str) -> None:
         if abs(value - 1) > NORM_TOLERANCE:
             raise ValueError(
                 f"state must have {what} 1, got {value:.9g}. "
                 "Normalise it with state.unit()."
             )
-        if abs(value - 1) > _QUIET:
-            return [f"has {what} {value:.6g}, so it is normalised"]
-        return []
+        _checks.corrected(abs(value - 1), f"state is scaled to {what} 1", _TIGHTEN)
 
-    def _read_vector(self, state: qutip.Qobj) -> list[str]:
+    def _read_vector(self, state: qutip.Qobj) -> None:
         if not isinstance(state.data, qutip.data.Dense):
             _limits.require_dense(state.shape, "The state", "Use fewer sites.", 3)
         vector = as_array(state.data, "state").ravel()
@@ -92,9 +88,9 @@ class State:
             _qobj_checks.finite_entries(state, "state")
             norm = scipy.linalg.blas.dznrm2(vector)
         self.ket = Ket(vector, self.sizes, squared_norm)
-        return self._require_one(norm, "norm")
+        self._require_one(norm, "norm")
 
-    def _read_matrix(self, state: qutip.Qobj) -> list[str]:
+    def _read_matrix(self, state: qutip.Qobj) -> None:
         instead = "Use fewer sites, or a ket."
         _limits.require_dense(state.shape, "Measuring the state", instead, copies=3)
         matrix = _qobj_checks.finite_entries(state, "state")
@@ -103,20 +99,18 @@ class State:
         if skew > NORM_TOLERANCE:
             raise ValueError("state must be a density matrix, but it is not Hermitian.")
         trace = matrix.trace().real
-        corrections = self._require_one(trace, "trace")
-        if skew > _QUIET:
-            corrections.append(f"has a non-Hermitian part of {skew:.2g}, left out")
+        self._require_one(trace, "trace")
+        _checks.corrected(skew, "state is replaced by its Hermitian part", _TIGHTEN)
         self.matrix = matrix = (matrix + matrix.conj().T) / (2 * trace)
         self.ket = self._as_ket(NOISE / 5)
-        if self.ket is None and not _is_above(matrix, -_QUIET):
+        if self.ket is None and not _is_above(matrix, _LEAST_UNREPORTED):
             if not _is_above(matrix, -NORM_TOLERANCE):
                 raise ValueError(
                     "state must be a density matrix, but it has a negative eigenvalue "
                     f"below -{NORM_TOLERANCE}. {_TIGHTEN}"
                 )
-            least = eigvalsh(matrix)[0]
-            corrections.append(f"has an eigenvalue of {least:.2g}, taken as noise")
-        return corrections
+            what = "state has a negative eigenvalue, which is taken as noise"
+            _checks.corrected(-eigvalsh(matrix)[0], what, _TIGHTEN)
 
     def _as_ket(self, tolerance: float) -> Ket | None:
         column = self.matrix[:, self.matrix.diagonal().real.argmax()]
@@ -138,12 +132,8 @@ class State:
                     f"{what} is defined here for pure states only, and state is "
                     f"mixed. {instead}"
                 )
-            if mixed > _QUIET:
-                warnings.warn(
-                    f"{what} takes the leading eigenvector of state, and leaves out a "
-                    f"weight of {mixed:.2g}. {_TIGHTEN}",
-                    stacklevel=3,
-                )
+            done = f"{what} takes the leading eigenvector of state"
+            _checks.corrected(mixed, done, _TIGHTEN)
             self.ket = Ket(np.ascontiguousarray(vectors[:, -1]), self.sizes)
         return self.ket.vector
 

@@ -18,6 +18,7 @@ def in_a_field(length):
     return H, qutip.basis([2] * length, [0] * length)
 
 
+@pytest.mark.filterwarnings("ignore:gate is not unitary")
 def test_a_propagator_is_a_gate():
     chain = qb.Chain(ISING, 2, "open")
     gate = qutip.propagator(qb.hamiltonian(chain), np.pi / 4)
@@ -84,15 +85,15 @@ BELL, OTHER = qutip.bell_state("00"), qutip.bell_state("10")
 @pytest.mark.parametrize(
     ("spoiled", "message"),
     [
-        (lambda x: (1 + x) * BELL, r"norm 1\.0003, so it is normalised"),
-        (lambda x: (1 + x) * BELL.proj(), r"trace 1\.0003, so it is normalised"),
-        (lambda x: (1 - x) * BELL.proj() + x * OTHER.proj(), r"weight of 0\.0003"),
-        (lambda x: (1 + x) * BELL.proj() - x * OTHER.proj(), r"value of -0\.0003"),
-        (lambda x: BELL.proj() + 1j * x * OTHER.proj(), r"part of 0\.0003"),
+        (lambda x: (1 + x) * BELL, "scaled to norm 1"),
+        (lambda x: (1 + x) * BELL.proj(), "scaled to trace 1"),
+        (lambda x: (1 - x) * BELL.proj() + x * OTHER.proj(), "leading eigenvector"),
+        (lambda x: (1 + x) * BELL.proj() - x * OTHER.proj(), "negative eigenvalue"),
+        (lambda x: BELL.proj() + 1j * x * OTHER.proj(), "Hermitian part"),
     ],
 )
 def test_a_correction_is_reported_with_its_size(spoiled, message):
-    with pytest.warns(UserWarning, match=message) as caught:
+    with pytest.warns(UserWarning, match=rf"{message}.* of 0\.0003\.") as caught:
         assert_close(qb.schmidt_values(spoiled(3e-4), 0) ** 2, [0.5, 0.5])
     assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings(action="error"):
