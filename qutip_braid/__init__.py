@@ -30,9 +30,11 @@ from ._entanglement.monotones import (
 )
 from ._gates import braid_gate, braid_word, dual_unitary_gate
 from ._limits import settings
+from ._models.bonds import reshetikhin_residual
 from ._models.braid import BraidModel
 from ._models.custom import CustomModel
 from ._models.eight_vertex import EightVertexModel
+from ._models.local_charges import local_charges
 from ._models.perk_schultz import PerkSchultzModel
 from ._models.standard import S03Model, SixVertexModel, YangModel
 from ._models.two_site import braid_residual, potential, resolvent
@@ -101,6 +103,7 @@ __all__ = [
     "ground_energy",
     "hamiltonian",
     "is_dual_unitary",
+    "local_charges",
     "log_partition_function",
     "log_torus_partition_function",
     "makhlin_invariants",
@@ -120,6 +123,7 @@ __all__ = [
     "plot_transfer_spectrum",
     "potential",
     "propagator",
+    "reshetikhin_residual",
     "resolvent",
     "schmidt_values",
     "sector_basis",

@@ -77,7 +77,18 @@ def thermal_samples():
     return {"thermal": qb.ThermalState(chain, 0.7), "table": qb.multiplet_table(chain)}
 
 
+def bond_samples():
+    X, Z, one = qutip.sigmax(), qutip.sigmaz(), qutip.qeye(2)
+    bonds = {
+        "regauged bond": (Z & Z) + 0.7 * (X & one) + 2,
+        "twisted bond": qutip.gates.swap() + 0.3 * ((Z & one) - (one & Z)),
+        "commuting bond": 0.4j * (X & X),
+    }
+    return {name: qb.CustomModel.from_hamiltonian(bond) for name, bond in bonds.items()}
+
+
 SAMPLES = {
+    "format1_bonds": bond_samples,
     "format1_thermal": thermal_samples,
     "format1_layers": layer_samples,
     "format1": samples,

@@ -60,6 +60,10 @@ class Model(Value, ABC):
         """A θ over which R̂ changes by a modest amount."""
         return 0.25 / (float(np.abs(self._derivative(1)).max()) or 1)
 
+    def _without_constant(self) -> "Model":
+        """Return the model, less any constant in its bond that would swamp the rest."""
+        return self
+
     def braid_matrix(self, theta: complex) -> Qobj:
         """Return the braid matrix R̂(θ).
 
@@ -161,6 +165,12 @@ def scale_of(model: Model) -> float:
     return model._scale
 
 
+def without_constant(model: Model) -> Model:
+    """Return a model whose R̂ differs at most by exp(cθ), and keeps more digits."""
+    return model._without_constant()
+
+
 def generic_braids(model: Model) -> list[Array]:
     """Return R̂ at two θ that are special in no way, to test a law on."""
+    model = without_constant(model)
     return [matrix_at(model, theta * model._scale) for theta in (0.83, -0.57)]

@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from qutip import Qobj
 
 from .. import _checks
 from .._kernels.arrays import Array
+from .._kernels.bonds.algebra import levels
 from . import contour
 from .base import Model, require_two_site, swapped
+from .bonds import braid_of, read_bond
+from .from_bond import BondBraid
 from .two_site import braid_residual
 from .user_functions import BraidForm, read_matrix, require_callable, value_at
 
@@ -113,6 +117,43 @@ class CustomModel(Model, kind="CustomModel"):
         return cls(N, BraidForm(N, function, multiplicative))
 
     @classmethod
+    def from_hamiltonian(cls, bond: Qobj) -> "CustomModel":
+        """Return the model whose Hamiltonian on a ring is the sum of a bond.
+
+        R̂(θ) is found from the bond alone, up to a scalar, for real or complex θ. At a
+        θ where it cannot be had to 1e-10, such as a pole, it raises `ValueError`.
+
+        R̂'(0) is the bond, unless Reshetikhin's test needs its one-site terms shared
+        differently between the two ends. An open chain then differs by a field on each
+        end site.
+
+        Parameters
+        ----------
+        bond : Qobj
+            An operator on two equal sites. It need not be Hermitian.
+
+        Returns
+        -------
+        CustomModel
+
+        Raises
+        ------
+        ValueError
+            If the bond's `reshetikhin_residual` is more than rounding.
+
+        Examples
+        --------
+        >>> X, Z, one = qutip.sigmax(), qutip.sigmaz(), qutip.qeye(2)
+        >>> model = qb.CustomModel.from_hamiltonian((Z & Z) + 0.7 * (X & one))
+        >>> qb.braid_residual(model, 0.3, 1.1j) < 1e-12
+        True
+        >>> qb.braid_gate(model, 0.4).isunitary
+        True
+        """
+        matrix = read_bond(bond)
+        return cls(levels(matrix), braid_of(matrix))
+
+    @classmethod
     def _load(cls, *arguments: Any) -> "CustomModel":
         N, function, derivative = arguments
         return cls(N, function, derivative=derivative)
@@ -125,6 +166,12 @@ class CustomModel(Model, kind="CustomModel"):
 
     def _matrix(self, theta: complex) -> Array:
         return value_at(self.function, theta, self.N)
+
+    def _without_constant(self) -> Model:
+        braid = self.function
+        if isinstance(braid, BondBraid) and abs(braid.constant) > braid.pace:
+            return CustomModel(self.N, braid.without_constant())
+        return self
 
     def _check_normalisation(self) -> None:
         try:
@@ -143,6 +190,8 @@ class CustomModel(Model, kind="CustomModel"):
 
     def _find_scale(self) -> float:
         """Return the largest power of 2 up to which R̂ stays near the identity."""
+        if isinstance(self.function, BondBraid):
+            return 0.25 / (self.function.pace + abs(self.function.constant))
         identity = np.eye(self.N**2)
         for scale in 2.0 ** np.arange(-40, 41):
             try:
@@ -183,6 +232,8 @@ class CustomModel(Model, kind="CustomModel"):
         if self._given_derivative is not None and not at:
             given = self._given_derivative(order)
             return read_matrix(given, f"derivative({order})", self.N)
+        if isinstance(self.function, BondBraid) and not at:
+            return self.function.derivative(order)
         (values, errors), centre = self._contour(at), self._matrix(at or 0.0)
         drift = np.abs(values[0] - centre).max()
         if np.isinf(errors[0]) or drift > 1e-9 * np.abs(centre).max():

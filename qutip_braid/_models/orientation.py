@@ -11,7 +11,15 @@ import numpy as np
 
 from .._kernels.arrays import Array
 from .._kernels.solvers.probes import random_phases
-from .base import Model, generic_braids, matrix_at, mirrored, scale_of, swapped
+from .base import (
+    Model,
+    generic_braids,
+    matrix_at,
+    mirrored,
+    scale_of,
+    swapped,
+    without_constant,
+)
 from .braid import BraidModel
 
 # Short rings have coincidences. From this length on, all rings behave alike.
@@ -63,7 +71,7 @@ def needs_mirror(model: Model, length: int) -> bool:
     braids = generic_braids(model)
     if all(np.array_equal(braid, mirrored(braid)) for braid in braids):
         return False
-    bond, length = _slope(model), min(length, _LONG_RING)
+    bond, length = _slope(without_constant(model)), min(length, _LONG_RING)
 
     def size(braid: Array) -> float:
         return _commutator(bond, braid, model.N, length)
