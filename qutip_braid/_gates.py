@@ -9,7 +9,6 @@ from qutip import Qobj
 
 from . import _chain, _checks, _limits
 from ._backend.convert import csr
-from ._backend.qobj import operator
 from ._kernels.arrays import Array
 from ._kernels.frame.basis import two_site_matrix
 from ._models.base import (
@@ -21,6 +20,7 @@ from ._models.base import (
     two_site,
 )
 from ._models.braid import BraidModel, table_of, without_rounding
+from ._plugin.qobj import operator
 
 
 def _braid_unitary(table: Array, theta: float) -> Array:

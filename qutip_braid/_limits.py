@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _checks
 from ._kernels.arrays import AMPLITUDE_BYTES
-from ._kernels.control_groups import memory_limits as _control_group_limits
+from ._kernels.control_groups import memory_limits
 from ._kernels.overflow import power
 
 if sys.platform != "win32":
@@ -26,7 +26,7 @@ def _machine_memory() -> int:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         physical = _ASSUMED_MEMORY
-    return min([physical, *_control_group_limits()])
+    return min([physical, *memory_limits()])
 
 
 def _usable_memory() -> int:

@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from . import _checks
 from ._backend.convert import as_array
-from ._backend.qobj import state_like
+from ._backend.states import state_like
 from ._kernels.arrays import Array
 from ._kernels.sweeps.sums import is_finite
 

@@ -5,16 +5,17 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
-from qutip_braid._backend import eigen, propagation
 from qutip_braid._backend.forms import base as forms
-from qutip_braid._backend.forms import local
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
 from qutip_braid._kernels.frame import spectrum as frame_spectrum
+from qutip_braid._kernels.linear_maps import row_blocks
 from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, threads, tiles
-from qutip_braid._kernels.symmetry import blocks, space
+from qutip_braid._kernels.symmetry import orbits, rows, stabiliser
 from qutip_braid._kernels.terms import series, windows
 from qutip_braid._kernels.terms import sparse as local_sum
+from qutip_braid._solvers import costs
+from qutip_braid._subspaces import system
 
 matplotlib.use("Agg")
 
@@ -53,13 +54,16 @@ def blocking(request, monkeypatch):
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
         monkeypatch.setattr(series, "_LARGEST_DENSE", 4)
         monkeypatch.setattr(tiles, "PIECE", 64)
-        monkeypatch.setattr(space, "PIECE", 40)
-        monkeypatch.setattr(blocks, "PIECE", 200)
+        monkeypatch.setattr(orbits, "PIECE", 40)
+        monkeypatch.setattr(stabiliser, "PIECE", 16)
+        monkeypatch.setattr(row_blocks, "_ENTRIES_PER_PIECE", 200)
+        monkeypatch.setattr(rows, "PIECE", 200)
         monkeypatch.setattr(sums, "_PIECE", 40)
         monkeypatch.setattr(windows, "ROWS", 9)
         monkeypatch.setattr(circuit, "ROWS", 16)
-        monkeypatch.setattr(local, "_WORTH_RECOGNISING", 0)
-        monkeypatch.setattr(propagation, "_PER_CUBE", 1)
+        monkeypatch.setattr(system, "_WORTH_RECOGNISING", 0)
+        monkeypatch.setattr(costs, "DENSE_ENTRY", 1)
+        monkeypatch.setattr(costs, "ODE_STEP", 1)
     if request.param == "compiled":
         pytest.importorskip("numba")
         monkeypatch.setattr(engine, "LARGE", 0)
@@ -85,6 +89,13 @@ def kernels(request, monkeypatch):
 @pytest.fixture
 def iterative(monkeypatch):
     """Send small problems to the iterative eigensolvers."""
-    for name in "_LARGEST_DENSE", "_LARGEST_DENSE_INTERIOR":
-        monkeypatch.setattr(eigen, name, 30)
-    monkeypatch.setattr(eigen, "_FEW", 4)
+    monkeypatch.setattr(costs, "DENSE_SQUARE", 1e-2)
+
+
+@pytest.fixture
+def by_sectors(monkeypatch):
+    """Make the whole space look dear, so that small chains use their sectors."""
+    for name in "SEARCH", "SEARCH_STEP", "SCATTER", "BLOCK_ENTRY", "SECTOR":
+        monkeypatch.setattr(costs, name, 1e-15)
+    monkeypatch.setattr(costs, "SPARSE_ENTRY", 1e-5)
+    monkeypatch.setattr(costs, "SWEEP", 1e-3)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import qutip
+import scipy.integrate
 import scipy.optimize
 import scipy.stats
 
@@ -78,6 +79,20 @@ def assert_same_set(actual, expected, tolerance=1e-10):
     assert actual.shape == expected.shape
     _, match = scipy.optimize.linear_sum_assignment(np.abs(actual[:, None] - expected))
     assert_close(actual, expected[match], tolerance)
+
+
+def integrated(matrix_at, start, end):
+    """Return the propagator, from SciPy."""
+    size = len(matrix_at(0))
+    solution = scipy.integrate.solve_ivp(
+        lambda t, y: (-1j * matrix_at(t) @ y.reshape(size, size)).ravel(),
+        (start, end),
+        np.eye(size, dtype=complex).ravel(),
+        "DOP853",
+        rtol=1e-12,
+        atol=1e-13,
+    )
+    return solution.y[:, -1].reshape(size, size)
 
 
 def peak_bytes(function):

@@ -23,6 +23,9 @@ LAYERS = [
     ["_qobj_checks", "_sites"],
     ["_chain"],
     ["_models"],
+    ["_plugin"],
+    ["_solvers"],
+    ["_subspaces"],
     ["_backend"],
     ["_limits", "_storage", "_checks", "_family"],
     ["_kernels"],
@@ -92,6 +95,25 @@ def test_imports_point_one_way():
                     assert depth[top] >= depth[parts[0]], (path, top)
                 assert top != "matplotlib" or parts[0] == "_plotting", path
                 assert top != "qutip" or depth[parts[0]] < depth["_limits"], path
+
+
+def test_no_module_reads_a_private_attribute_that_it_does_not_define():
+    # What leans on the internals of QuTiP is kept in these two.
+    leaning = "_backend", "_plugin"
+    package = Path(qb.__file__).parent
+    for path in package.rglob("*.py"):
+        text = path.read_text("utf-8")
+        for node in ast.walk(ast.parse(text)):
+            if not isinstance(node, ast.Attribute) or not re.match("_[a-z]", node.attr):
+                continue
+            own = getattr(node.value, "id", None) in ("self", "cls")
+            defined = re.search(rf"(def |self\.|^ +){node.attr}\b", text, re.M)
+            assert (
+                own
+                or defined
+                or node.attr == "_replace"
+                or path.relative_to(package).parts[0] in leaning
+            ), (path, node.attr)
 
 
 def test_importing_is_silent_and_qutip_lists_the_plugin():

@@ -1,5 +1,1 @@
-"""The "braid" data type and integrator: the code that uses QuTiP's internals."""
-
-from .registration import register
-
-register()
+"""The "braid" data type, and what leans on QuTiP's internals."""

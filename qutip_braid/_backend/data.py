@@ -10,6 +10,7 @@ from qutip.core import data as _data
 
 from .. import _storage
 from .._kernels.arrays import Array
+from .._kernels.caching import cached_property
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms.operator import LocalSum
 from .forms.base import Explicit, Form
@@ -52,7 +53,7 @@ class Braid(_data.Data):
         small = (f.is_modest and abs(c) * f.magnitude < _SAFE for c, f in parts)
         return result if len(parts) <= _MOST_PARTS and all(small) else cls(result.form)
 
-    @functools.cached_property
+    @cached_property
     def form(self) -> Form:
         forms = (form if c == 1 else form.scaled(c) for c, form in self.parts)
         return functools.reduce(operator.add, forms)

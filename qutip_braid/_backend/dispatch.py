@@ -6,7 +6,6 @@ Each asks the operator's form. Operations that are not here convert to CSR.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
@@ -25,9 +24,8 @@ from .arithmetic import (
     sub_sparse,
     to_csr,
 )
-from .convert import as_array, dense
+from .convert import as_array
 from .data import Braid, form_of
-from .eigen import read_count
 from .forms.base import Explicit, Form
 from .forms.frame import Frame
 
@@ -84,21 +82,6 @@ def iszero(matrix: Braid, /, tol: float = -1) -> bool:
 
 def isequal(a: Braid, b: Braid, /, atol: float = -1, rtol: float = -1) -> bool:
     return a.form.is_close(b.form, atol, rtol)
-
-
-def eigs(
-    matrix: Braid,
-    /,
-    isherm: bool | None = None,
-    vecs: bool = True,
-    sort: str = "low",
-    eigvals: int = 0,
-) -> Any:
-    if matrix.shape[0] != matrix.shape[1]:
-        raise TypeError("Can only diagonalize square matrices")
-    count = read_count(matrix.shape[0], sort, eigvals)
-    values, states = matrix.form.eigs(isherm, vecs, sort == "high", count)
-    return values if states is None else (values, dense(np.asfortranarray(states)))
 
 
 def power(matrix: Braid, /, n: int) -> Braid:
@@ -174,7 +157,6 @@ SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
     "iszero": [(Braid, iszero)],
     "isherm": [(Braid, _asking("is_hermitian"))],
     "isequal": [(Braid, Braid, isequal)],
-    "eigs": [(Braid, eigs)],
     "extract": [(Braid, extract)],
     **{f"norm.{kind}": [(Braid, _norm(kind))] for kind in _NORMS},
 }

@@ -1,5 +1,6 @@
 """Filling a ``qutip.solver.Result`` as QuTiP's solvers do."""
 
+import functools
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
@@ -9,22 +10,28 @@ from qutip import Qobj
 from qutip.solver import Result
 
 from .. import _checks, _limits
-from .progress import Progress, require_progress_bar
+from .progress import Progress, bar_for, require_progress_bar
 
 _DEFAULTS: dict[str, Any] = {
     "store_states": None,
     "store_final_state": False,
-    "progress_bar": "",
+    "progress_bar": None,
     "progress_kwargs": {"chunk_size": 10},
 }
 
 
+@functools.cache
 def sesolve_option_names() -> set[str]:
     """Return every option that ``sesolve`` takes with one method or another."""
     integrators = qutip.SESolver.avail_integrators().values()
     return set(qutip.SESolver.solver_options).union(
         *(integrator.integrator_options for integrator in integrators)
     )
+
+
+def has_feedback(H: qutip.QobjEvo) -> bool:
+    """Return whether an argument of the coefficients depends on the state."""
+    return bool(H._feedback_functions or H._solver_only_feedback)
 
 
 class Recorder:
@@ -48,8 +55,6 @@ class Recorder:
                 "e_ops must be a Qobj, a callable f(t, state), "
                 "or a list or dict of them."
             ) from None
-        # Each state is new and never reused, so the Result need not copy it.
-        self._result._state_processors_require_copy = False
         store = self._options["store_states"]
         self.stores_all = bool(store or (store is None and not self._result.e_ops))
 
@@ -59,7 +64,7 @@ class Recorder:
             if isinstance(e_op.op, Qobj) and e_op.op.dims != [state.dims[0]] * 2:
                 raise ValueError(
                     f"e_ops[{key!r}] must have dims {[state.dims[0]] * 2}, got "
-                    f"{e_op.op.dims}. Use qutip.expand_operator or site_sum."
+                    f"{e_op.op.dims}. Put it on its sites with site_sum."
                 )
         kept = count if self.stores_all else bool(self._options["store_final_state"])
         working += not isinstance(state.data, qutip.data.Dense)
@@ -70,56 +75,56 @@ class Recorder:
             'Pass e_ops, or options={"store_states": False}, or use ProductQuench.',
         )
 
-    def progress(self, total: float) -> Progress:
-        """Return the bar that the options ask for, over `total` units of work."""
-        options = self._options
-        return Progress(options["progress_bar"], total, **options["progress_kwargs"])
+    def progress(self, total: float, seconds: float = 0) -> Progress:
+        """Return the bar that the options ask for, over `total` units of work.
 
-    def run_reduced(
+        Unless they say otherwise, work that takes many `seconds` shows one.
+        """
+        name, keywords = self._options["progress_bar"], self._options["progress_kwargs"]
+        return Progress(bar_for(name, seconds), total, **keywords)
+
+    def run(
         self,
         times: Sequence[Any],
         initial: Qobj,
-        states: Iterator[Any],
-        observer: Callable[[Qobj], Callable[[Any], complex] | None],
-        expand: Callable[[Any], Qobj],
+        later: Iterator[Any],
+        expand: Callable[[Any], Qobj] = lambda state: state,
+        observer: Callable[[Qobj], Callable[[Any], complex] | None] = lambda _: None,
+        start: Any = None,
     ) -> Result:
-        """Record `states`, one for every time, that are costly to `expand` to Qobjs.
+        """Record `initial` at the first time, and the `later` states at the others.
 
-        ``observer(op)`` gives the expectation of `op` without that, if it can.
+        Those may be held in a way that is costly to `expand` to a Qobj, as `start` is.
+        Then ``observer(op)`` gives the expectation of `op` without that, if it can.
         """
-        result, start = self._result, time.perf_counter()
+        result, began = self._result, time.perf_counter()
         ops = {key: each.op for key, each in result.e_ops.items()}
         tried = {key: observer(op) for key, op in ops.items() if isinstance(op, Qobj)}
         direct = {key: f for key, f in tried.items() if f}
         casting = qutip.settings.core["auto_real_casting"]
-        for number, (t, state) in enumerate(zip(times, states, strict=True), 1):
-            final = self._options["store_final_state"] and number == len(times)
-            whole = None
-            if self.stores_all or final or len(direct) < len(ops):
-                whole = expand(state) if number > 1 else initial.copy()
-            result.times.append(t)
+
+        def record(number: int, state: Any) -> None:
+            final = self._options["store_final_state"] and number == len(times) - 1
+            kept, whole = self.stores_all or final, initial
+            if number and (kept or len(direct) < len(ops)):
+                whole = expand(state)
+            elif kept:
+                whole = initial.copy()
+            result.times.append(times[number])
             for key, op in ops.items():
                 if key in direct:
                     value = direct[key](state)
                     value = value.real if casting and op.isherm else value
                 else:
-                    value = result.e_ops[key](t, whole)
+                    value = result.e_ops[key](times[number], whole)
                 result.e_data[key].append(value)
             if self.stores_all:
                 result.states.append(whole)
             elif final:
                 result._final_state = whole
-        result.stats["run time"] = time.perf_counter() - start
-        return result
 
-    def run(self, times: Sequence[Any], initial: Qobj, later: Iterator[Qobj]) -> Result:
-        """Record `initial` at the first time, and the `later` states at the others."""
-        result, start = self._result, time.perf_counter()
-        final = self._options["store_final_state"] and len(times) == 1
-        result.add(times[0], initial.copy() if self.stores_all or final else initial)
-        for t in times[1:]:
-            # Only the last state is the final one, so this one need not wait for it.
-            result._final_state = None
-            result.add(t, next(later))
-        result.stats["run time"] = time.perf_counter() - start
+        record(0, start)
+        for number in range(1, len(times)):
+            record(number, next(later))
+        result.stats["run time"] = time.perf_counter() - began
         return result

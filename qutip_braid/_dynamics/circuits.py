@@ -11,8 +11,8 @@ from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.convert import as_array
 from .._backend.data import Braid
 from .._backend.forms.layers import Gates
-from .._backend.qobj import state_like
 from .._backend.results import Recorder
+from .._backend.states import state_like
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import Circuit, Gate

@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
 from qutip.solver import Result
@@ -14,20 +15,26 @@ from qutip.solver import Result
 from .. import _chain, _checks, _qobj_checks
 from .._backend.convert import as_array
 from .._backend.data import form_of
-from .._backend.forms.base import Form
 from .._backend.forms.frame import Frame
-from .._backend.propagation import Propagator, Tick, require_hermitian, working_vectors
-from .._backend.qobj import state_like
 from .._backend.results import Recorder, sesolve_option_names
+from .._backend.states import state_like
 from .._chain import Chain
 from .._kernels.arrays import Array
-from . import driven
+from .._kernels.solvers import taylor
+from .._operators.local import IMAGINARY_TIME
+from .._solvers import ode
+from .._solvers.confinement import sector_for
+from .._solvers.driven import Drive
+from .._solvers.propagation import Propagator, Tick, require_hermitian
+from .._subspaces.base import Subspace, WholeSpace
+from .._subspaces.system import System
 from .hamiltonians import read_hamiltonian
-from .in_sector import Confined
 
 
-def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator[Array]:
-    propagator = Propagator(H)
+def _density_matrices(
+    propagator: Propagator, rho: Array, times: Array, tick: Tick
+) -> Iterator[Array]:
+    H = propagator.space.system.form
     if isinstance(H, Frame) and H.op.is_diagonal:
         for t in times:
             # The transpose of a Fortran-ordered ρ is contiguous, and evolves backwards.
@@ -37,8 +44,8 @@ def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator
                 yield propagator.at(-t).op.conjugate(rho.T).T
             tick(1 / len(times))
         return
-    route = propagator.route(2 * len(rho), times, kept=False)
     total = np.abs(np.diff(times, prepend=0)).sum() or 1
+    propagator.prepare(2 * len(rho), times)
 
     def scaled_tick(part: float) -> None:
         tick(part * abs(t - now) / total / 2)
@@ -46,46 +53,105 @@ def _density_matrices(H: Form, rho: Array, times: Array, tick: Tick) -> Iterator
     for now, t in itertools.pairwise([0, *times]):
         for _ in range(2):
             # Each turn gives (Uρ)†.
-            [rho] = route(np.ascontiguousarray(rho.T), np.array([t - now]), scaled_tick)
+            rows, step = np.ascontiguousarray(rho.T), np.array([t - now])
+            [rho] = propagator.states(rows, step, tick=scaled_tick)
             rho = rho.conj()
         yield rho
 
 
-def _evolve_constant(H: Form, state: Qobj, times: Array, recorder: Recorder) -> Result:
-    working = working_vectors(H)
+def _record_in(
+    space: Subspace,
+    evolved: Callable[[Array], Iterator[Array]],
+    ket: Qobj,
+    times: Array,
+    recorder: Recorder,
+) -> Result:
+    """Record the rows that are `evolved` from a ket's coefficients in a subspace."""
+
+    def expand(row: Array) -> Qobj:
+        return state_like(ket, space.expand(row))
+
+    def observer(op: Qobj) -> Callable[[Array], complex] | None:
+        return space.expectation(form_of(op.data))
+
+    start = space.project(_as_row(ket))
+    return recorder.run(times.tolist(), ket, evolved(start), expand, observer, start)
+
+
+def _as_row(ket: Qobj) -> Array:
+    return np.ascontiguousarray(as_array(ket.data).T)
+
+
+def _evolve_constant(
+    H: System, state: Qobj, times: Array, recorder: Recorder
+) -> Result:
+    propagator, durations = Propagator(WholeSpace(H)), times[1:] - times[0]
+    working = propagator.working_vectors
     recorder.require_room(state, len(times), working + 2 * state.isoper * (working > 1))
     state = _qobj_checks.dense_state(state)
     gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
-    require_hermitian(H, "evolve", "Use qutip.sesolve." + gates * isinstance(H, Frame))
-    entries, durations = as_array(state.data), times[1:] - times[0]
-    as_state = functools.partial(state_like, state)
-    with recorder.progress(1) as bar:
-        if not state.isket:
-            arrays = _density_matrices(H, entries, durations, bar.advance)
-            return recorder.run(times.tolist(), state, map(as_state, arrays))
-        propagator, ket = Propagator(H), np.ascontiguousarray(entries.T)
-        if propagator.is_slow(durations) and H.local:
-            confined = Confined.of(H.local, ket[0], propagator.angles(durations))
-            if confined:
-                return recorder.run_reduced(
-                    times.tolist(),
-                    state,
-                    confined.states(propagator, durations, bar.advance),
-                    confined.observer,
-                    lambda coefficients: as_state(confined.expand(coefficients)),
-                )
-        route = propagator.route(1, durations, recorder.stores_all)
-        arrays = route(ket, durations, bar.advance)
-        return recorder.run(times.tolist(), state, map(as_state, arrays))
+    instead = "Use qutip.sesolve." + gates * isinstance(H.form, Frame)
+    require_hermitian(H, "evolve", instead, float(np.ptp(times)))
+    if not state.isket:
+        with recorder.progress(1) as bar:
+            rho = as_array(state.data)
+            later = _density_matrices(propagator, rho, durations, bar.advance)
+            expand = functools.partial(state_like, state)
+            return recorder.run(times.tolist(), state, later, expand)
+    seconds = propagator.seconds(1, durations)
+    if not H.form.is_exact:
+        products = functools.partial(propagator.products, durations)
+        if sector := sector_for([H], _as_row(state)[0], products, seconds):
+            propagator = Propagator(sector)
+    with recorder.progress(1, propagator.prepare(1, durations)) as bar:
+
+        def evolved(start: Array) -> Iterator[Array]:
+            return propagator.states(start, durations, recorder.stores_all, bar.advance)
+
+        return _record_in(propagator.space, evolved, state, times, recorder)
 
 
-def _evolve_driven(H: QobjEvo, state: Qobj, times: Array, recorder: Recorder) -> Result:
-    recorder.require_room(state, len(times), driven.WORKING_VECTORS)
+def _evolve_driven(H: Drive, state: Qobj, times: Array, recorder: Recorder) -> Result:
+    options, size = recorder.others, state.shape[0]
+    by_series = H.suits_series(options)
+    working = taylor.WORKING_VECTORS if by_series else ode.WORKING_VECTORS
+    # A ket may need its working vectors in a sector only.
+    recorder.require_room(
+        state, len(times), 4 if by_series and state.isket else working
+    )
     state = _qobj_checks.dense_state(state)
-    driven.require_hermitian(H, times)
+    H.require_hermitian(times)
+    space = None
+    if by_series and state.isket:
+        products = H.products(times)
+        seconds = products * H.step_seconds()
+        space = sector_for(H.systems, _as_row(state)[0], lambda: products, seconds)
+        recorder.require_room(
+            state, len(times), working * (space.dimension / size if space else 1)
+        )
     with recorder.progress(np.abs(np.diff(times)).sum()) as bar:
-        later = driven.driven_states(H, state, times, recorder.others, bar)
-        return recorder.run(times.tolist(), state, later)
+
+        def evolved(start: Array) -> Iterator[Array]:
+            # Tolerances are for a norm of 1, and the result is linear in the state.
+            scale = float(scipy.linalg.norm(start[0])) or 1.0
+            if by_series:
+                inside = space or WholeSpace(H.systems[0])
+                later = H.by_series(inside, start / scale, times, options, bar)
+            else:
+                later = H.by_ode(start / scale, times, options, bar)
+            return (rows * scale for rows in later)
+
+        if space:
+            return _record_in(space, evolved, state, times, recorder)
+        if state.isket:
+            later = evolved(_as_row(state))
+        else:
+            # A density matrix follows from the propagator, which is as large.
+            rho, unitaries = as_array(state.data), evolved(np.eye(size, dtype=complex))
+            later = (U.T @ rho @ U.conj() for U in unitaries)
+        return recorder.run(
+            times.tolist(), state, later, functools.partial(state_like, state)
+        )
 
 
 def evolve(
@@ -142,14 +208,16 @@ def evolve(
     """
     if isinstance(chain, Chain):
         _chain.dimension(chain, "A state of this chain")
-    times = _checks.real_list(tlist, "tlist")
+    if np.iscomplexobj(times := _checks.array(tlist, "tlist")):
+        raise ValueError(f"tlist must be real. {IMAGINARY_TIME}")
+    times = _checks.real_list(times, "tlist")
     if not math.isfinite(float(times.max()) - float(times.min())):
         raise ValueError("tlist spans more than a float can hold.")
     if not isinstance(args, dict | None):
         raise TypeError(f"args must be a dict, got {_checks.describe(args)}.")
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
-    H = read_hamiltonian(chain, times, args)
-    state = _qobj_checks.state_on(H.dims[0], state)
-    if isinstance(H, QobjEvo):
+    sizes, H = read_hamiltonian(chain, times, args)
+    state = _qobj_checks.state_on(sizes, state)
+    if isinstance(H, Drive):
         return _evolve_driven(H, state, times, recorder)
-    return _evolve_constant(form_of(H.data), state, times, recorder)
+    return _evolve_constant(H, state, times, recorder)

@@ -1,45 +1,66 @@
-"""Reading a Hamiltonian in any of QuTiP's forms, into its fastest one."""
+"""Reading a Hamiltonian in any of QuTiP's forms."""
 
+import functools
+import operator
 from typing import Any
 
 import numpy as np
+import qutip
 from qutip import Qobj, QobjEvo
 
 from .. import _checks
-from .._backend.data import Braid, form_of
-from .._backend.forms.local import recognised
+from .._backend.data import form_of
+from .._backend.results import has_feedback
 from .._chain import Chain
 from .._kernels.arrays import Array
+from .._models.braid import BraidModel
 from .._operators.local import hamiltonian
-from . import driven
+from .._solvers.driven import Drive
+from .._subspaces.system import System
 
 
-def _fastest(op: Chain | Qobj) -> Qobj:
-    """Return an operator with no matrix, if it is a chain's or a local sum."""
+@functools.lru_cache(maxsize=4)
+def _of_chain(chain: Chain) -> Qobj:
+    return hamiltonian(chain, dtype="braid")
+
+
+def _operator(op: Chain | Qobj) -> Qobj:
     if isinstance(op, Chain):
-        return hamiltonian(op, dtype="braid")
+        # A model of the user's may hold a function whose values change.
+        is_fixed = isinstance(op.model, BraidModel)
+        return _of_chain(op) if is_fixed else hamiltonian(op, dtype="braid")
     if not op.isoper or op.dims[0] != op.dims[1]:
         raise TypeError(
             f"The Hamiltonian must be a square operator, got a {op.type} with dims "
             f"{op.dims}."
         )
-    given = form_of(op.data)
-    form = recognised(given, op.dims[0])
-    return op if form is given else Qobj(Braid(form), op.dims, copy=False, dtype=Braid)
+    return op
 
 
-def _with_signature(coefficient: Any) -> Any:
-    """Wrap a ufunc: QuTiP reads a signature, which older NumPy's ufuncs lack."""
-    if isinstance(coefficient, np.ufunc):
-        return lambda t: coefficient(t)
-    return coefficient
+def _coefficient(given: Any, times: Array) -> Any:
+    """Return a coefficient as QuTiP reads it rightly."""
+    if isinstance(given, np.ufunc):
+        # QuTiP reads a signature, which older NumPy's ufuncs lack.
+        return lambda t: given(t)
+    if not isinstance(given, np.ndarray) or (np.diff(times) > 0).all():
+        return given
+    # QuTiP takes the times of samples to ascend.
+    distinct, firsts, which = np.unique(times, return_index=True, return_inverse=True)
+    if given.shape != times.shape or not np.array_equal(given[firsts][which], given):
+        raise ValueError(
+            "A coefficient that is an array must hold one value for each time in "
+            "tlist, and the same value for the same time. Use a function of t."
+        )
+    return qutip.coefficient(given[firsts], tlist=distinct)
 
 
-def _with_fastest(item: Any) -> Any:
-    """Return an entry of QuTiP's list form, with `_fastest` applied to its operator."""
+def _entry(item: Any, times: Array) -> Any:
+    """Return an entry of QuTiP's list form, with any chain as its Hamiltonian."""
     if isinstance(item, list | tuple) and item:
-        return [_with_fastest(item[0]), *map(_with_signature, item[1:])]
-    return _fastest(item) if isinstance(item, Chain | Qobj) else item
+        return [_entry(item[0], times), *(_coefficient(c, times) for c in item[1:])]
+    if isinstance(item, Chain | Qobj):
+        return _operator(item)
+    return _coefficient(item, times)
 
 
 def _require_operators(items: list[Any]) -> None:
@@ -59,28 +80,50 @@ def _require_operators(items: list[Any]) -> None:
         raise ValueError(f"The Hamiltonian mixes the dims {dims[0]} and {others[0]}.")
 
 
-def read_hamiltonian(H: Any, times: Array, args: Any) -> Qobj | QobjEvo:
-    """Return the Hamiltonian: a Qobj if it is constant."""
-    if isinstance(H, Chain | Qobj):
-        return _fastest(H)
+def system_of(op: Qobj) -> System:
+    """Return an operator on any sites."""
+    form = form_of(op.data)
+    form.require_finite("The Hamiltonian")
+    return System.on(op.dims[0], form)
+
+
+def _evolving(H: Any, times: Array, args: Any) -> QobjEvo:
     if isinstance(H, QobjEvo):
-        H = QobjEvo(H, args=args) if args else H
-        H = H.to_list() if driven.parts_of(H) else H
+        return QobjEvo(H, args=args) if args else H
     if isinstance(H, list | tuple) and H:
-        H = list(map(_with_fastest, H))
+        H = [_entry(item, times) for item in H]
         _require_operators(H)
-        constant = [item for item in H if isinstance(item, Qobj)]
-        # One product serves all that add up with no matrix.
-        if len(constant) > 1 and all(form_of(op.data).local for op in constant):
-            H = [sum(constant), *(item for item in H if not isinstance(item, Qobj))]
     elif not callable(H):
         raise TypeError(
             "chain must be a Chain(model, length), or a Hamiltonian as a Qobj, a list "
             f"or a QobjEvo, got {_checks.describe(H)}."
         )
-    if not isinstance(H, QobjEvo):
-        # Compressing would drop or merge operators that are small on QuTiP's scale.
-        H = QobjEvo(H, args=args, tlist=times, copy=False, compress=False)
-    if not H.isoper:
+    # Compressing would drop or merge operators that are small on QuTiP's scale.
+    return QobjEvo(H, args=args, tlist=times, copy=False, compress=False)
+
+
+def read_hamiltonian(
+    H: Any, times: Array, args: Any
+) -> tuple[list[int], System | Drive]:
+    """Return the sizes of the sites, and H: a system if it is constant."""
+    if isinstance(H, Chain | Qobj):
+        H = _operator(H)
+        return H.dims[0], system_of(H)
+    H = _evolving(H, times, args)
+    if not H.isoper or H.dims[0] != H.dims[1]:
         raise TypeError(f"The Hamiltonian must be an operator, got dims {H.dims}.")
-    return _fastest(H(0)) if H.isconstant else H
+    if has_feedback(H):
+        raise ValueError(
+            "evolve takes no feedback from the state, but the Hamiltonian's args hold "
+            "some. Use qutip.sesolve, which takes the same operators."
+        )
+    items = [[x, None] if isinstance(x, Qobj) else x for x in H.to_list()]
+    if not all(isinstance(op, Qobj) for op, _ in items):
+        return H.dims[0], Drive(H, [])
+    parts = [(system_of(op), c) for op, c in items if c is not None]
+    if fixed := [system_of(op).fastest for op, c in items if c is None]:
+        # One product serves all that do not change.
+        parts.insert(
+            0, (System.on(H.dims[0], functools.reduce(operator.add, fixed)), None)
+        )
+    return H.dims[0], parts[0][0] if H.isconstant else Drive(H, parts)

@@ -12,13 +12,13 @@ from qutip import Qobj
 from .. import _chain, _checks, _limits, _qobj_checks
 from .._backend.convert import dense
 from .._backend.progress import Progress
-from .._backend.qobj import operator
 from .._chain import Chain
 from .._entanglement.entropies import Sites
 from .._kernels.arrays import Array
 from .._kernels.entropy import renyi
 from .._kernels.frame import product_states
 from .._kernels.frame.basis import site_matrix
+from .._plugin.qobj import operator
 from .._sites import few_sites
 from .._storage import Value
 from .cuts import require_stretch, stretches

@@ -33,3 +33,12 @@ def resolution(levels: Array, loosest: float = 1e-13) -> float:
     gaps = gaps[gaps > loosest * largest]
     usual = float(np.median(gaps)) if len(gaps) else largest
     return min(max(1e-7 * usual, ROUNDING / 4 * largest), loosest * largest)
+
+
+def dominant_constant(diagonal: Array) -> complex:
+    """Return an entry that dwarfs the differences of all, or 0.
+
+    Subtracting it is exact, and leaves the digits to those differences.
+    """
+    first = diagonal[0].item()
+    return first if np.abs(diagonal - first).max() < abs(first) / 1000 else 0

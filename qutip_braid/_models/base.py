@@ -1,6 +1,5 @@
 """The interface that every model implements."""
 
-import functools
 import math
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,8 +8,9 @@ import numpy as np
 from qutip import Qobj
 
 from .. import _checks, _limits
-from .._backend.qobj import adopted
 from .._kernels.arrays import Array
+from .._kernels.caching import cached_property
+from .._plugin.qobj import adopted
 from .._storage import Value
 
 
@@ -55,7 +55,7 @@ class Model(Value, ABC):
     def _derivative(self, order: int, at: complex = 0) -> Array:
         """Return a derivative of R̂, of order 1 or more."""
 
-    @functools.cached_property
+    @cached_property
     def _scale(self) -> float:
         """A θ over which R̂ changes by a modest amount."""
         return 0.25 / (float(np.abs(self._derivative(1)).max()) or 1)

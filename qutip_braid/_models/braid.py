@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from .. import _checks, _limits
-from .._backend.qobj import adopted
 from .._kernels.arrays import Array
 from .._kernels.frame.basis import parameter_index, two_site_matrix
+from .._plugin.qobj import adopted
 from .base import Model
 
 

@@ -11,7 +11,6 @@ from .._backend.convert import csr, csr_sum
 from .._backend.data import Braid
 from .._backend.forms.frame import Frame, advised
 from .._backend.forms.local import Local
-from .._backend.qobj import choose_dtype, operator, require_room
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame import algebra
@@ -21,6 +20,7 @@ from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.placement import Term, translates, trimmed
 from .._models.base import derivative_at
 from .._models.braid import BraidModel
+from .._plugin.qobj import choose_dtype, operator, require_room
 
 
 def prepare(chain: Chain, what: str, dtype: Any, natural: type | None = None) -> type:

@@ -11,13 +11,15 @@ from qutip.core import data as _data
 from .. import _checks, _limits
 from .._backend.convert import as_scipy
 from .._backend.forms.frame import advised
-from .._backend.qobj import operator
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
 from .._models.base import require_finite
 from .._models.braid import BraidModel, table_of
+from .._plugin.qobj import operator
 from .assembly import bond_diagonal, bond_term, copies, finish, prepare, summed
 from .deformation import across_the_end, read_twist
+
+IMAGINARY_TIME = "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [0, β])."
 
 
 def _finish_sum(
@@ -188,7 +190,8 @@ def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
         generator = FrameOperator.of(bond_diagonal(chain, table_of(model))) * factor
         return finish(chain, generator.exp(), dtype)
     size = dimension(chain, what)
-    _limits.require_dense((size, size), what, "Call evolve on a state.", copies=8)
+    instead = IMAGINARY_TIME if factor.real else "Call evolve on a state."
+    _limits.require_dense((size, size), what, instead, copies=8)
     dtype = prepare(chain, what, dtype, _data.Dense)
     H = hamiltonian(chain, dtype="dense")
     with np.errstate(over="ignore", invalid="ignore"):

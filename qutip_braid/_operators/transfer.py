@@ -11,7 +11,6 @@ from .. import _checks, _limits
 from .._backend.data import Braid
 from .._backend.forms.frame import advised
 from .._backend.forms.layers import SMALLER_THETA, Transfer
-from .._backend.qobj import require_room
 from .._chain import Chain, require_ring
 from .._kernels.arrays import Array
 from .._kernels.frame import algebra
@@ -19,6 +18,7 @@ from .._kernels.frame.diagonals import Constant, Diagonal
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.terms import series
 from .._models.base import require_finite
+from .._plugin.qobj import require_room
 from .assembly import bond_diagonal, finish, prepare
 from .deformation import Deformation
 

@@ -1,5 +1,1 @@
-"""Symmetries, the sectors that they give, and spectra and statistics by sector."""
-
-from .methods import register
-
-register()
+"""Symmetries, the sectors that they give, and statistics by sector, for users."""

@@ -4,32 +4,28 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from qutip import Qobj
 
 from .. import _chain, _checks, _limits
 from .._backend.convert import csr
-from .._backend.data import form_of, frame_of
+from .._backend.data import frame_of
 from .._backend.forms.frame import Frame
-from .._backend.qobj import kets, operator
+from .._backend.states import kets
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.frame.spectrum import necklace_bytes, sector_values
+from .._kernels.linear_maps.row_blocks import with_constant
+from .._kernels.symmetry.discovery import discover
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.tolerances import beside_weakest
-from .._kernels.words.necklaces import (
-    has_momentum,
-    momentum_states,
-    necklace_count,
-    necklaces,
-)
-from . import levels
-from .levels import split
-from .maps import TaskMap
-from .sector import Sector
-from .selection import select
-from .system import System, sites_of
+from .._kernels.words.necklaces import necklace_count
+from .._plugin.qobj import operator
+from .._solvers import levels
+from .._solvers.maps import TaskMap
+from .._subspaces.selection import LabelledSector
+from .._subspaces.system import System
+from .reading import read_system, sites_of
 
 # An exponential of a long time commutes with the shift no better than this.
 _INVARIANT = 1e-10
@@ -40,40 +36,40 @@ def read_momentum(momentum: Any, length: int) -> int:
     return _checks.integer(momentum, "momentum") % length
 
 
-def _ring(op: Qobj) -> System:
-    """Return an operator that commutes with the shift."""
-    system = System(form_of(op.data), *sites_of(op))
+def _ring(op: Qobj) -> tuple[System, float]:
+    """Return an operator that commutes with the shift, and to what tolerance."""
+    system = read_system(op)
+    tolerance = beside_weakest(system.tester.couplings, _INVARIANT)
     error = system.tester.site_error(np.roll(np.arange(system.length), 1).tolist())
-    if error > beside_weakest(system.tester.couplings, _INVARIANT):
+    if error > tolerance:
         raise ValueError(
             f"op is not shift-invariant: it fails to commute with the shift, by "
             f"{error:.3g} of its size. These functions need a ring with the same terms "
             "on every site; sectors(op) takes any operator."
         )
-    return system
+    return system, tolerance
 
 
-def _sectors(system: System, momenta: list[int], whole: bool) -> list[Sector]:
-    tolerance = beside_weakest(system.tester.couplings, _INVARIANT)
-    group = system.symmetries(not system.terms, tolerance)
-    if len(momenta) == 1:
-        return split(system, group, whole, momentum=momenta[0])
-    return [s for s in split(system, group, whole) if s.labels["momentum"] in momenta]
+def _momentum_sector(system: System, momentum: int) -> LabelledSector:
+    """Return the sector of the shift alone."""
+    group = SymmetryGroup(system.N, system.length, np.eye(system.N), cell=1)
+    return LabelledSector.named(system, group, {"momentum": momentum})
+
+
+def _sectors(op: Qobj, momenta: list[int], count: int) -> list[LabelledSector]:
+    """Return the sectors of all the symmetries that have these momenta."""
+    system, tolerance = _ring(op)
+    ordinary = not system.has_narrow_terms
+    group = discover(system.tester, ordinary=ordinary, shift_tolerance=tolerance)
+    only = momenta[0] if len(momenta) == 1 else None
+    sectors = levels.split(system, group, count, momentum=only)
+    return [sector for sector in sectors if sector.labels["momentum"] in momenta]
 
 
 def _solved(op: Qobj, N: int) -> FrameOperator | None:
     """Return the frame operator, if its spectrum needs no diagonalisation."""
     frame = frame_of(op.data)
     return frame if frame is not None and frame.N == N and frame.is_invariant else None
-
-
-def _basis(N: int, length: int, momentum: int) -> sp.csr_array:
-    what = f"The sector basis of {N}^{length} states"
-    _limits.require_sparse(N**length, what, "Use fewer sites.", copies=5)
-    words, periods = necklaces(N, length)
-    words = words[has_momentum(periods, length, momentum)]
-    columns, rows, values = momentum_states(words, momentum, N, length)
-    return sp.csr_array((values, (rows, columns)), shape=(N**length, len(words)))
 
 
 def sector_basis(chain: Chain, momentum: int) -> Qobj:
@@ -100,9 +96,12 @@ def sector_basis(chain: Chain, momentum: int) -> Qobj:
     (64, 14)
     """
     _chain.require_ring(chain, "sector_basis")
-    _chain.dimension(chain, "The sector basis")
+    size = _chain.dimension(chain, "The sector basis")
     N, length = chain.model.N, chain.length
-    basis = _basis(N, length, read_momentum(momentum, length))
+    what = f"The sector basis of {N}^{length} states"
+    _limits.require_sparse(size, what, "Use fewer sites.", copies=5)
+    identity = System(Frame.identity(size), N, length)
+    basis = _momentum_sector(identity, read_momentum(momentum, length)).basis.isometry()
     return operator(csr(basis), [[N] * length, [basis.shape[1]]])
 
 
@@ -128,11 +127,12 @@ def sector_block(op: Qobj, momentum: int) -> Qobj:
     [14, 9, 11, 10, 11, 9]
     """
     momentum = read_momentum(momentum, sites_of(op)[1])
-    system = _ring(op)
-    group = SymmetryGroup(system.N, system.length, np.eye(system.N), cell=1)
-    [part] = select(group, momentum)
-    block = Sector(system, group, part)._built(copies=3)[1].whole()
-    return operator(csr(block), [[block.shape[0]]] * 2, isherm=system.hermitian or None)
+    system, _ = _ring(op)
+    sector = _momentum_sector(system, momentum)
+    sector.require_room(copies=3)
+    block = sector.block()
+    matrix = with_constant(block.matrix(), block.constant)
+    return operator(csr(matrix), [[block.size]] * 2, isherm=system.hermitian or None)
 
 
 def sector_eigenenergies(
@@ -194,7 +194,7 @@ def sector_eigenenergies(
             ordered = np.sort(values.real if op.isherm else values)
             spectra[k] = ordered[: eigvals or None].copy()
     else:
-        sectors = _sectors(_ring(op), wanted, not eigvals)
+        sectors = _sectors(op, wanted, eigvals)
         pooled = len(wanted) == 1
         parts = levels.spectra(sectors, eigvals, task_map, pooled) if sectors else []
         owners = [sector.labels["momentum"] for sector in sectors]
@@ -247,8 +247,9 @@ def sector_eigenstates(
             count, hermitian=op.isherm, vectors=True, momentum=momentum
         )
     else:
-        sectors = _sectors(_ring(op), [momentum], not eigvals)
-        quiet = TaskMap({"progress_bar": False})
-        values, rows = levels.lowest(sectors, count * (count < size), True, quiet)
+        sectors = _sectors(op, [momentum], eigvals)
+        values, rows = levels.lowest(
+            sectors, count * (count < size), True, TaskMap(None)
+        )
     assert rows is not None
     return values, kets(rows, [N] * length)

@@ -1,34 +1,26 @@
-"""One sector of a system: its labels, block, basis and levels."""
+"""A sector as users see it: its labels, block, basis and levels."""
 
-import itertools
-import math
-import threading
 from typing import Any
 
 import scipy.sparse as sp
 from qutip import Qobj
 
-from .. import _checks, _limits
+from .. import _checks
 from .._backend.convert import csr, dense
-from .._backend.eigen import Levels, Request
-from .._backend.qobj import kets, operator
+from .._backend.states import kets
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.sweeps.circuit import on_every_site
-from .._kernels.sweeps.row_blocks import RowBlocks
-from .._kernels.symmetry import blocks
-from .._kernels.symmetry.group import SymmetryGroup
-from .._kernels.symmetry.moves import product
-from .._kernels.symmetry.space import OrbitBasis
-from .._kernels.symmetry.splitting import QuantumNumbers
+from .._kernels.linear_maps.row_blocks import with_constant
+from .._plugin.qobj import operator
+from .._solvers import levels
+from .._solvers.eigen import EigenProblem, Levels
+from .._solvers.maps import TaskMap
 from .._storage import Value
-from .selection import labels_of, select
-from .symmetries import Symmetries
-from .system import System
-
-FEWER = "Ask for a few levels with eigvals, or select a smaller sector."
-# Two threads that both build slow each other down; one should be in LAPACK meanwhile.
-_building = threading.Lock()
+from .._subspaces.sector import SymmetrySector
+from .._subspaces.selection import LabelledSector, select
+from .._subspaces.system import System
+from .reading import read_system
+from .symmetries import Symmetries, group_of
 
 
 class Sector(Value, kind="Sector"):
@@ -37,30 +29,24 @@ class Sector(Value, kind="Sector"):
     It holds only the operator's terms and its labels, and builds the rest when asked.
     """
 
-    _system: System
-    _group: SymmetryGroup
-    _part: QuantumNumbers
+    _space: SymmetrySector
 
-    def __init__(
-        self, system: System, group: SymmetryGroup, part: QuantumNumbers
-    ) -> None:
-        self._set(_system=system, _group=group, _part=part)
+    def __init__(self, space: SymmetrySector) -> None:
+        self._set(_space=space)
 
     @classmethod
     def _load(cls, *arguments: Any) -> "Sector":
         system, symmetries, labels = arguments
-        group = symmetries._group
-        # A label that the sector lacks selects those that have it too.
-        parts = select(group, **labels)
-        [part] = (p for p in parts if labels_of(group, p).keys() == labels.keys())
-        return cls(System.from_plain(*system), group, part)
+        system, group = System.from_plain(*system), group_of(symmetries)
+        return cls(LabelledSector.named(system, group, labels))
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._system.plain(), Symmetries._of(self._group), self.labels
+        space = self._space
+        return space.system.plain(), Symmetries(*space.group.fields()), self.labels
 
     def _key(self) -> tuple[Any, ...]:
         # Operators are not compared: equal sectors are the same subspace.
-        return Symmetries._of(self._group), *self.labels.items()
+        return Symmetries(*self._space.group.fields()), *self.labels.items()
 
     def __repr__(self) -> str:
         shown = [f"{name}={value}" for name, value in self.labels.items()]
@@ -69,102 +55,47 @@ class Sector(Value, kind="Sector"):
     @property
     def labels(self) -> dict[str, Any]:
         """The eigenvalues of the symmetries, by the names that `sectors` takes."""
-        return labels_of(self._group, self._part)
+        return self._space.labels
 
     @property
     def dimension(self) -> int:
         """The number of states."""
-        return self._part.dimension
-
-    def _built(self, copies: float = 1) -> tuple[OrbitBasis, RowBlocks]:
-        self._system.require_block(self._group, self.dimension, copies)
-        space = self._part.space()
-        return space, self._system.block(self._group, space)
-
-    def _real(
-        self, space: OrbitBasis, matrix: RowBlocks
-    ) -> tuple[RowBlocks, sp.csr_array | None]:
-        """Return the block, made real if symmetry allows, and any change of basis."""
-        if matrix.dtype.kind == "f":
-            return matrix, None
-        group = self._group
-        sites = group.move(group.mirror or 0, True), group.move()
-        levels = group.move(), *(group.flip(*flip) for flip in group.flips)
-        moves = itertools.starmap(product, itertools.product(sites, levels))
-        basis = blocks.real_basis(space, matrix, moves)
-        if basis is None:
-            return matrix, None
-        changed = sp.csr_array(basis.conj().T) @ matrix.whole() @ basis
-        return RowBlocks([changed.real]), basis
+        return self._space.dimension
 
     def block(self) -> Qobj:
         """Return the operator in the sector: sparse, and real if symmetry allows."""
-        matrix = self._real(*self._built(copies=5))[0].whole()
-        matrix.eliminate_zeros()
-        isherm = self._system.hermitian or None
+        self._space.require_room(copies=5)
+        matrix, constant, _ = self._space.sparse()
+        matrix = with_constant(matrix, constant)
+        isherm = self._space.system.hermitian or None
         return operator(csr(matrix), [[self.dimension]] * 2, isherm=isherm)
-
-    def _require_states(self, count: int, instead: str) -> None:
-        N, length, what = self._group.N, self._group.length, "A state of the chain"
-        size = _limits.require_dimension(N, length, what, "Use .block().")
-        _limits.require_vectors(size, 2 * count, f"A set of {count:,} kets", instead)
-
-    def _expanded(self, space: OrbitBasis, columns: Array) -> Array:
-        """Return columns of coefficients as rows of the whole space."""
-        rows, group = (
-            space.expand(columns.T, self._part.character.elements),
-            self._group,
-        )
-        if group.is_ordinary:
-            return rows
-        return on_every_site(group.basis, group.length)(rows)
 
     def basis(self) -> Qobj:
         """Return the isometry B of the states, with ``B.dag() * op * B == block()``.
 
         It is sparse, unless the symmetries are diagonal only in a rotated basis.
         """
-        group, size = self._group, self.dimension
-        instead = "Use .block() or .eigenstates()."
-        self._require_states(4 if group.is_ordinary else size, instead)
-        space, matrix = self._built(copies=5)
-        _, change = self._real(space, matrix)
+        space, size = self._space, self.dimension
+        group, instead = space.group, "Use .block(), which needs no whole vector."
+        levels.require_states(
+            space.system, 4 if group.is_ordinary else size, 2, instead
+        )
+        change = space.real_basis(space.block())
         change = sp.eye_array(size, format="csr") if change is None else change
         dims = [[group.N] * group.length, [size]]
         if group.is_ordinary:
-            isometry = space.isometry(self._part.character.elements)
-            return operator(csr(isometry @ change), dims)
-        return operator(dense(self._expanded(space, change.toarray()).T), dims)
+            return operator(csr(space.basis.isometry() @ change), dims)
+        return operator(dense(space.expand(change.toarray().T).T), dims)
 
-    def _request(
-        self, count: int, vectors: bool = False, near: complex | None = None
-    ) -> Request:
-        size, system = self.dimension, self._system
-        real = (
-            system.form.is_real
-            and self._group.is_ordinary
-            and all(x in (1, -1) for _, x in self._part.elements)
-        )
-        count = min(count or size, size)
-        return Request(size, count, system.hermitian, vectors, near, real)
-
-    def _solve(self, request: Request, below: float = math.inf) -> Levels:
-        """Return levels, and any states as rows of the whole space."""
-        request.require_room(FEWER)
-        with _building:
-            (space, matrix), change = self._built(), None
-            if not request.is_iterative or request.near is not None:
-                matrix, change = self._real(space, matrix)
-        values, columns = request.solve(matrix, below)
-        if columns is None:
-            return values, None
-        columns = columns if change is None else change @ columns
-        return values, self._expanded(space, columns)
-
-    def _read(self, eigvals: Any, near: Any, vectors: bool) -> Request:
-        read = _checks.real if self._system.hermitian else _checks.number
+    def _problem(self, eigvals: Any, near: Any, vectors: bool) -> EigenProblem:
+        read = _checks.real if self._space.system.hermitian else _checks.number
         near = None if near is None else read(near, "near")
-        return self._request(_checks.integer(eigvals, "eigvals", 0), vectors, near)
+        wanted = _checks.integer(eigvals, "eigvals", 0)
+        return EigenProblem(self._space, wanted, vectors, near)
+
+    @staticmethod
+    def _solved(problem: EigenProblem) -> Levels:
+        return levels.each(EigenProblem.solve, [problem], TaskMap(None))[0]
 
     def eigenenergies(self, *, eigvals: int = 0, near: complex | None = None) -> Array:
         """Return the levels, ascending, with every copy of a degenerate one.
@@ -176,17 +107,22 @@ class Sector(Value, kind="Sector"):
         near : float, optional
             Take those nearest to this energy, in place of the lowest.
         """
-        return self._solve(self._read(eigvals, near, False))[0]
+        return self._solved(self._problem(eigvals, near, False))[0]
 
     def eigenstates(
         self, *, eigvals: int = 0, near: complex | None = None
     ) -> tuple[Array, Array]:
         """Return the levels that `eigenenergies` does, and kets of the whole chain."""
-        request = self._read(eigvals, near, True)
-        self._require_states(request.count, "Lower eigvals.")
-        values, rows = self._solve(request)
+        problem, system = self._problem(eigvals, near, True), self._space.system
+        levels.require_states(system, problem.count, copies=2)
+        values, rows = self._solved(problem)
         assert rows is not None
-        return values, kets(rows, [self._group.N] * self._group.length)
+        return values, kets(self._space.expand(rows), [system.N] * system.length)
+
+
+def subspace_of(sector: Sector) -> SymmetrySector:
+    """Return what a user's sector wraps."""
+    return sector._space
 
 
 def sectors(
@@ -233,7 +169,14 @@ def sectors(
     >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
     (257, array([-8.085527]))
     """
-    system = System.read(op)
-    group = system.symmetries()
-    parts = select(group, momentum, mirror, charges, parities, site_charges)
-    return [Sector(system, group, part) for part in parts]
+    system = read_system(op)
+    spaces = select(
+        system,
+        system.symmetries(),
+        momentum=momentum,
+        mirror=mirror,
+        charges=charges,
+        parities=parities,
+        site_charges=site_charges,
+    )
+    return list(map(Sector, spaces))

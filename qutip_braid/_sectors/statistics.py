@@ -14,20 +14,25 @@ from .. import _checks
 from .._backend.forms.layers import Gates
 from .._chain import Chain
 from .._kernels.arrays import Array
+from .._kernels.linear_maps.row_blocks import RowBlocks
 from .._kernels.solvers.dense import diagonalise, eigh
 from .._kernels.solvers.probes import random_phases
-from .._kernels.sweeps.row_blocks import RowBlocks
 from .._kernels.symmetry import blocks
+from .._kernels.symmetry.basis import OrbitBasis
 from .._kernels.symmetry.discovery import discover, level_permutations
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import product
-from .._kernels.symmetry.space import OrbitBasis
+from .._kernels.symmetry.real_form import move_matrix
+from .._kernels.symmetry.rows import TermRows
 from .._kernels.terms.operator import LocalSum
 from .._models.base import swapped
-from . import levels
-from .maps import TaskMap
-from .sector import Sector, sectors
-from .system import System
+from .._solvers import levels
+from .._solvers.eigen import EigenProblem
+from .._solvers.maps import TaskMap
+from .._subspaces.sector import SymmetrySector
+from .._subspaces.selection import twins
+from .._subspaces.system import System
+from .sector import Sector, sectors, subspace_of
 
 # Levels this close, beside the width of the spectrum, are one.
 _DEGENERATE = 1e-12
@@ -42,12 +47,12 @@ def _candidates(
     on_levels = itertools.product([range(N), *level_permutations(N)], signs)
     on_sites = itertools.product(range(group.cell or length), (False, True))
     for flip, move in itertools.product(on_levels, on_sites):
-        yield blocks.move_matrix(space, product(group.move(*move), group.flip(*flip)))
+        yield move_matrix(space, product(group.move(*move), group.flip(*flip)))
     if len(group.charges) == N - 1 and not group.site_charges:
         # The sum of all swaps is the total spin, which a uniform field keeps too.
         swap = sp.csr_array(swapped(np.eye(N * N, dtype=complex)))
         swaps = [(pair, swap) for pair in itertools.combinations(range(length), 2)]
-        yield blocks.term_block(space, LocalSum(N, length, swaps)).whole()
+        yield blocks.block(space, TermRows(LocalSum(N, length, swaps))).matrix()
 
 
 def _commuting(
@@ -67,15 +72,18 @@ def _commuting(
     return result
 
 
-def _resolved(sector: Sector, _: int) -> list[Array]:
+def _resolved(problem: EigenProblem, *_: Any) -> list[Array]:
     """Return the levels of each piece into which a sector still falls."""
+    sector = problem.space
+    assert isinstance(sector, SymmetrySector)
     if sector.dimension < 3:
         return []
-    hermitian, (space, matrix) = sector._system.hermitian, sector._built(copies=5)
-    whole = matrix.whole()
+    sector.require_room(copies=5)
+    hermitian, space, matrix = sector.system.hermitian, sector.basis, sector.block()
+    whole = matrix.matrix()
     links = abs(whole) > 1e-13 * np.abs(whole.data).max(initial=0)
     count, owners = scipy.sparse.csgraph.connected_components(links, directed=False)
-    if others := _commuting(sector._group, space, matrix):
+    if others := _commuting(sector.group, space, matrix):
         weights = random_phases(len(others) + count)
         mixed = sum(w * other for w, other in zip(weights, others, strict=False))
         mixed = (mixed + sp.diags_array(weights[len(others) :][owners])).toarray()
@@ -86,7 +94,7 @@ def _resolved(sector: Sector, _: int) -> list[Array]:
         places = (np.flatnonzero(owners == n) for n in range(count))
         pieces = [whole[at][:, at].toarray() for at in places]
     else:
-        pieces = [sector._real(space, matrix)[0].toarray()]
+        pieces = [sector.dense()[0]]
     return [diagonalise(piece, hermitian, False)[0] for piece in pieces]
 
 
@@ -114,13 +122,17 @@ def _unresolved(system: System, group: SymmetryGroup) -> str | None:
 
 def _sector_levels(chosen: list[Sector], task_map: TaskMap) -> list[Array]:
     pieces: list[Array] = []
-    for _, same in itertools.groupby(chosen, lambda sector: id(sector._group)):
+    for _, same in itertools.groupby(
+        map(subspace_of, chosen), lambda sector: id(sector.group)
+    ):
         family = list(same)
-        if reason := _unresolved(family[0]._system, family[0]._group):
+        if reason := _unresolved(family[0].system, family[0].group):
             message = f"{reason}. Their levels do not repel, and so lower the ratios."
             warnings.warn(message, stacklevel=3)
-        firsts = sorted({number for number, _ in levels.distinct(family, True)})
-        results = levels.each(_resolved, [family[i] for i in firsts], 0, task_map)
+        firsts = sorted({number for number, _ in twins(family, True)})
+        results = levels.each(
+            _resolved, [EigenProblem(family[i]) for i in firsts], task_map
+        )
         pieces += itertools.chain(*results)
     return pieces
 

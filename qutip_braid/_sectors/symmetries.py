@@ -12,7 +12,7 @@ from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.tester import monomial
 from .._kernels.words.necklaces import roots_of_unity
 from .._storage import Value
-from .system import System
+from .reading import read_system
 
 # A chain's bonds are all alike, so any longer one has the symmetries of this one.
 _LONG_CHAIN = 6
@@ -42,10 +42,6 @@ class Symmetries(Value, kind="Symmetries"):
     def __init__(self, *fields: Any) -> None:
         self._set(_group=SymmetryGroup(*fields))
         self._group.basis.setflags(write=False)
-
-    @classmethod
-    def _of(cls, group: SymmetryGroup) -> "Symmetries":
-        return cls(*group.fields())
 
     def _arguments(self) -> tuple[Any, ...]:
         return self._group.fields()
@@ -98,12 +94,17 @@ class Symmetries(Value, kind="Symmetries"):
         return "\n  ".join([title, *lines]) if lines else f"{title} none found"
 
 
+def group_of(symmetries: Symmetries) -> SymmetryGroup:
+    """Return what a user's symmetries wrap."""
+    return symmetries._group
+
+
 def symmetries(op: Chain | Qobj) -> Symmetries:
     """Find the symmetries of a chain's Hamiltonian, or of any operator on equal sites.
 
-    All that is reported holds to 1e-12 of the operator's size. For a sum of local
-    terms on sites of a few levels, given as a matrix or not, the search takes
-    milliseconds at any length.
+    All that is reported holds to 1e-12 of the operator's size, or to rounding if a
+    penalty or a constant dwarfs its other terms. For a sum of local terms on sites of a
+    few levels, given as a matrix or not, the search takes milliseconds at any length.
 
     Parameters
     ----------
@@ -133,6 +134,6 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
       a parity: X on every site
     """
     if isinstance(op, Chain) and op.length > _LONG_CHAIN:
-        short = System.read(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
-        return Symmetries._of(dataclasses.replace(short, length=op.length))
-    return Symmetries._of(System.read(op).symmetries())
+        short = read_system(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
+        return Symmetries(*dataclasses.replace(short, length=op.length).fields())
+    return Symmetries(*read_system(op).symmetries().fields())

@@ -8,14 +8,13 @@ from qutip import Qobj
 
 from .. import _checks, _limits
 from .._backend.data import form_of
-from .._backend.propagation import is_exact
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._models.braid import BraidModel, table_of
 from .._operators.assembly import bond_diagonal
-from .._sectors.levels import system_levels
-from .._sectors.maps import TaskMap
-from .._sectors.system import System
+from .._sectors.reading import read_system
+from .._solvers.levels import system_levels
+from .._solvers.maps import TaskMap
 from .counting import energy_levels
 
 WITHOUT_STATES = (
@@ -77,6 +76,6 @@ def energies(
     count, task_map = _checks.integer(eigvals, "eigvals", 0), TaskMap(options)
     if isinstance(chain, Chain) and isinstance(chain.model, BraidModel):
         return _braid_energies(chain, table_of(chain.model), count)
-    if isinstance(chain, Qobj) and is_exact(form_of(chain.data)):
+    if isinstance(chain, Qobj) and form_of(chain.data).is_exact:
         return chain.eigenenergies(eigvals=min(count, chain.shape[0]))
-    return system_levels(System.read(chain, "chain"), count, False, task_map)[0]
+    return system_levels(read_system(chain, "chain"), count, False, task_map)[0]

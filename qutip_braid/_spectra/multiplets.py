@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .. import _chain, _checks, _limits
 from .._backend.forms.frame import OVERFLOW_ADVICE
-from .._backend.qobj import ket
+from .._backend.states import ket
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.spectrum import frame_states

@@ -1,20 +1,19 @@
 """The Gibbs state of the paper's chain, at any length."""
 
-import functools
-
 import numpy as np
 import qutip
 from qutip import Qobj
 
 from .. import _chain, _checks, _qobj_checks
 from .._backend.convert import dense
-from .._backend.qobj import operator
 from .._chain import Chain
 from .._entanglement.entropies import Sites
 from .._kernels.arrays import Array
+from .._kernels.caching import cached_property
 from .._kernels.frame.basis import transform
 from .._kernels.words import ensembles
 from .._kernels.words.decay import decay_length
+from .._plugin.qobj import operator
 from .._sites import few_sites
 from .._storage import Value
 from .thermodynamics import require_summable
@@ -65,7 +64,7 @@ class ThermalState(Value, kind="ThermalState"):
     def _sum(self) -> tuple[Array, float, int, bool]:
         return self._table, self.beta, self.chain.length, _chain.is_ring(self.chain)
 
-    @functools.cached_property
+    @cached_property
     def _whole(self) -> ensembles.Ensembles:
         return ensembles.whole_chain(*self._sum)
 

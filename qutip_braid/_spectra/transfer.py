@@ -1,11 +1,12 @@
 """The eigenvalues of the transfer matrix."""
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
 from .. import _chain, _checks, _limits
 from .._backend.data import form_of
-from .._backend.eigen import MatrixFree
 from .._backend.forms.layers import Transfer
+from .._backend.progress import Progress
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
@@ -16,6 +17,7 @@ from .._kernels.words.necklaces import roots_of_unity
 from .._models.braid import BraidModel, table_of
 from .._operators.transfer import transfer_matrix, transfer_weights
 from .._sectors.momentum import read_momentum, sector_eigenenergies
+from .._solvers import costs
 from .energies import require_spectrum
 
 # Up to this dimension, all sectors are solved as fast as a few eigenvalues are found.
@@ -59,8 +61,14 @@ def _leading(
             total = image + phase * shifted(total, N)
         return total / length
 
-    matrix = MatrixFree(apply, T.shape, 1.0)
-    found = arnoldi.perron(matrix) if positive else arnoldi.largest(matrix, count)
+    def product(x: Array) -> Array:
+        bar.approach(1 / costs.LANCZOS_PRODUCTS)
+        rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, size)
+        return apply(rows).T.reshape(x.shape)
+
+    matrix = LinearOperator(T.shape, product, matmat=product, dtype=complex)
+    with Progress(None, 1) as bar:
+        found = arnoldi.perron(matrix) if positive else arnoldi.largest(matrix, count)
     return None if found is None else found[0] * T.magnitude
 
 

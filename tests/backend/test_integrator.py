@@ -15,7 +15,8 @@ from helpers import (
 
 import qutip_braid as qb
 from qutip_braid._backend.data import form_of
-from qutip_braid._backend.forms import local
+from qutip_braid._backend.forms.local import Local
+from qutip_braid._subspaces import system
 
 CHAIN = qb.Chain(real_model(3), 3)
 PSI = random_ket([3] * 3)
@@ -109,16 +110,16 @@ def hermitian(sizes, seed):
     ],
 )
 def test_a_local_sum_is_recognised_and_a_flawed_one_is_used_as_it_is(H, monkeypatch):
-    monkeypatch.setattr(local, "_WORTH_RECOGNISING", 0)
-    found = local.recognised(form_of(H.data), H.dims[0])
-    assert isinstance(found, local.Local)
+    monkeypatch.setattr(system, "_WORTH_RECOGNISING", 0)
+    found = system.System.on(H.dims[0], form_of(H.data)).fastest
+    assert isinstance(found, Local)
     scale = H.norm("max")
     assert_close(found.matrix().to_array() / scale, H.full() / scale, 1e-13)
 
     flawed = H.full()
     flawed[-3, -3] += 1e-10 * scale
     given = form_of(qutip.Qobj(flawed).data)
-    assert local.recognised(given, H.dims[0]) is given
+    assert system.System.on(H.dims[0], given).fastest is given
 
 
 @pytest.mark.usefixtures("kernels")

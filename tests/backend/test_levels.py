@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import qutip
+import scipy.linalg
 from helpers import (
     assert_close,
     assert_same_set,
@@ -42,10 +43,10 @@ def test_the_su3_ring_of_four(dtype):
     ],
 )
 @pytest.mark.parametrize("sort", ["low", "high"])
-@pytest.mark.parametrize("split_from", [0, 10**6])
+@pytest.mark.parametrize("search", [0, 1e9])
 @pytest.mark.usefixtures("iterative")
-def test_the_iterative_solver_agrees_with_numpy(build, sort, split_from, monkeypatch):
-    monkeypatch.setattr("qutip_braid._sectors.methods._SMALLEST", split_from)
+def test_the_iterative_solver_agrees_with_numpy(build, sort, search, monkeypatch):
+    monkeypatch.setattr("qutip_braid._solvers.costs.SEARCH", search)
     op = build()
     expected = np.linalg.eigvalsh(op.full())[:: 1 if sort == "low" else -1][:13]
     assert_close(op.eigenenergies(True, sort, 13), expected, 1e-10)
@@ -85,8 +86,20 @@ def test_complex_eigh_is_avoided_where_qutip_avoids_it(monkeypatch):
     H, psi = H + H.dag(), random_ket([2] * 12)
     expected = H.eigenenergies(), qb.entanglement_entropy(psi, range(5))
     monkeypatch.setattr(dense, "eigh_unsafe", True)
-    for name in "numpy.linalg.eigh", "numpy.linalg.eigvalsh", "scipy.linalg.eigvalsh":
-        monkeypatch.setattr(name, None)
+
+    def real_only(solver):
+        def checked(matrix, *args, **kwargs):
+            assert np.isrealobj(matrix)
+            return solver(matrix, *args, **kwargs)
+
+        return checked
+
+    for module, name in (
+        (np.linalg, "eigh"),
+        (np.linalg, "eigvalsh"),
+        (scipy.linalg, "eigvalsh"),
+    ):
+        monkeypatch.setattr(module, name, real_only(getattr(module, name)))
     values, kets = H.eigenstates()
     assert_same_set(values, expected[0])
     assert_close(H.eigenenergies(), expected[0])

@@ -9,6 +9,7 @@ import scipy.linalg
 from helpers import (
     BOUNDARIES,
     assert_close,
+    integrated,
     normal,
     peak_bytes,
     random_density,
@@ -149,20 +150,6 @@ def test_the_bar_moves_within_one_step(H, monkeypatch):
     monkeypatch.setattr(bar, "update", lambda self: marks.append(len(calls)))
     qb.evolve(H, random_ket([2] * 13), [0, 1], options={"progress_bar": "text"})
     assert len(set(marks)) > 10
-
-
-def integrated(matrix_at, start, end):
-    """Return the propagator, from SciPy."""
-    size = len(matrix_at(0))
-    solution = scipy.integrate.solve_ivp(
-        lambda t, y: (-1j * matrix_at(t) @ y.reshape(size, size)).ravel(),
-        (start, end),
-        np.eye(size, dtype=complex).ravel(),
-        "DOP853",
-        rtol=1e-12,
-        atol=1e-13,
-    )
-    return solution.y[:, -1].reshape(size, size)
 
 
 @pytest.mark.usefixtures("blocking")

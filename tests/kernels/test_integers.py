@@ -100,7 +100,6 @@ def long_words():
     return sector.eigenenergies()
 
 
-UNTYPED = pytest.mark.xfail(reason="packed words still take the default integer")
 JOBS = {
     "circuit": circuit,
     "product": lambda: field_chain(3, 5) * random_ket([3] * 5),
@@ -111,13 +110,7 @@ JOBS = {
 
 
 @pytest.mark.usefixtures("blocking")
-@pytest.mark.parametrize(
-    "job",
-    [
-        *("circuit", "product", "quench"),
-        *(pytest.param(job, marks=UNTYPED) for job in ("sectors", "words of 38 bits")),
-    ],
-)
+@pytest.mark.parametrize("job", JOBS)
 def test_results_do_not_depend_on_the_default_integer(job, monkeypatch):
     forget_tables()
     with monkeypatch.context() as patch:

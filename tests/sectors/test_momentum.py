@@ -14,7 +14,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._sectors import levels, maps
+from qutip_braid._solvers import levels, maps
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 
@@ -225,12 +225,12 @@ def test_the_memory_of_a_map_is_counted_by_its_tasks():
         qb.sector_eigenenergies(op, options=options)
 
 
-def raising(sector, count):
-    return np.zeros(1) + 1 / (sector.labels["momentum"] - 3)
+def raising(problem, *report):
+    return np.zeros(1) + 1 / (problem.space.labels["momentum"] - 3)
 
 
-def dying(sector, count):
-    return os._exit(1) if sector.labels["momentum"] == 3 else np.zeros(1)
+def dying(problem, *report):
+    return os._exit(1) if problem.space.labels["momentum"] == 3 else np.zeros(1)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -251,7 +251,7 @@ def test_a_failing_worker_is_an_error(monkeypatch, name, task, error):
 def test_workers_get_small_tasks_and_the_largest_first(monkeypatch):
     sent = []
 
-    def spy(self, task, values, *args):
+    def spy(self, task, values, *args, seconds):
         sent.extend(values)
         return [task(pickle.loads(pickle.dumps(value)), *args) for value in values]
 
@@ -259,7 +259,7 @@ def test_workers_get_small_tasks_and_the_largest_first(monkeypatch):
     op = ring_sum((X & X) + (Y & Y), 12)
     found = qb.energies(op, options={"map": "parallel"})
     assert_close(found, qb.energies(op))
-    assert max(len(pickle.dumps(sector)) for sector in sent) < 5000
-    sizes = [sector.dimension for sector in sent]
+    assert max(len(pickle.dumps(problem)) for problem in sent) < 5000
+    sizes = [problem.space.dimension for problem in sent]
     assert sizes == sorted(sizes, reverse=True)
     assert sum(sizes) < 2**12 / 2

@@ -18,6 +18,8 @@ from planted import X, Y, Z, check_sectors, hidden, invariant, total
 
 import qutip_braid as qb
 
+pytestmark = pytest.mark.usefixtures("by_sectors")
+
 
 def phases(*turns):
     return np.diag(np.exp(2j * np.pi * np.array(turns)))

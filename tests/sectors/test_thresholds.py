@@ -8,6 +8,8 @@ from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
 
+pytestmark = pytest.mark.usefixtures("by_sectors")
+
 n, XXZ = qutip.num(2), (X & X) + (Y & Y) + 0.5 * (Z & Z)
 SWAP = qb.YangModel(3).derivative()
 FLAWS = [1e-14, 1e-13, 3e-13, 5e-13, 1e-12, 2e-12, 1e-11, 1e-9, 1e-6]

@@ -16,10 +16,9 @@ from qutip.core.data import CSR, Data, Dense
 
 from ... import _limits
 from ..._kernels.arrays import Array
-from ..._kernels.sweeps.row_blocks import RowBlocks
+from ..._kernels.caching import cached_property
 from ..._kernels.terms.operator import LocalSum
 from ..convert import as_array, as_scipy, dense
-from ..eigen import MatrixFree, Request
 
 NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
@@ -61,6 +60,8 @@ class Form(ABC):
     shape: tuple[int, int]
     #: About how many entries its CSR matrix has.
     entries: float = math.inf
+    #: Whether `matrix` is held sparse.
+    is_sparse = True
 
     @abstractmethod
     def build(self) -> Data:
@@ -86,7 +87,7 @@ class Form(ABC):
     def apply(self, rows: Array) -> Array:
         """Return, in a new array, the product with each of the contiguous `rows`."""
 
-    @functools.cached_property
+    @cached_property
     def magnitude(self) -> float:
         """The size of the numbers that make up the matrix, which sets its rounding."""
         return float(np.abs(as_scipy(self.matrix()).data).max(initial=0))
@@ -101,6 +102,11 @@ class Form(ABC):
         """Whether the explicit matrix is cheap to keep, and slow to build again."""
         return self.entries <= _MODEST
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a product is faster with the explicit matrix."""
+        return self.entries <= _SMALL
+
     def matrix(self) -> Data:
         """Return the explicit matrix, which the caller must not change."""
         return _recent_matrix(self) if self.is_modest else self.build()
@@ -109,10 +115,10 @@ class Form(ABC):
         """Return a CSR matrix that the caller may keep and change."""
         return self.matrix().copy() if self.is_modest else self.build()
 
-    @functools.cached_property
+    @cached_property
     def small(self) -> CSR | None:
         """A CSR matrix to multiply with, where that is the faster way."""
-        return self.matrix() if self.entries <= _SMALL else None
+        return self.matrix() if self.is_small else None
 
     def dense(self, what: str = "The dense matrix", copies: int = 1) -> Dense:
         """Return a new dense matrix, if so many `copies` of it fit."""
@@ -140,7 +146,7 @@ class Form(ABC):
         """The factor, if this is a multiple of the identity on its face."""
         return None
 
-    @functools.cached_property
+    @cached_property
     def local(self) -> LocalSum | None:
         """The terms, if this is a sum of few-site operators on its face."""
         return None
@@ -192,6 +198,11 @@ class Form(ABC):
 
     def is_zero(self, tol: float = -1) -> bool:
         return _data.iszero(self.matrix(), tol)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its spectrum and its exponential have a closed form."""
+        return False
 
     def is_hermitian(self, tol: float = -1) -> bool:
         return _data.isherm(self.matrix(), tol)
@@ -252,25 +263,6 @@ class Form(ABC):
     def ptrace(self, dims: Any, sel: Any) -> Data:
         return _data.ptrace(self.matrix(), dims, sel)
 
-    def eigs(
-        self, hermitian: bool | None, vectors: bool, highest: bool, count: int
-    ) -> tuple[Array, Array | None]:
-        """Return the first eigenvalues, and their eigenvectors as columns."""
-        self.require_finite()
-        hermitian = self.counts_as_hermitian() if hermitian is None else hermitian
-        request = Request(self.shape[0], count, hermitian, vectors, real=self.is_real)
-        request.require_room("Ask for a few levels, with eigvals.")
-        form, sign = (self.scaled(-1), -1) if highest else (self, 1)
-        values, states = request.solve(form.for_solver(request.is_iterative))
-        return sign * values, states
-
-    def for_solver(self, iterative: bool) -> RowBlocks | MatrixFree:
-        """Return the operator in the way that suits an eigensolver."""
-        if iterative and self.local and not self.is_modest:
-            return MatrixFree(self.apply, self.shape, self.local.norm_bound)
-        matrix = as_scipy(self.matrix())
-        return RowBlocks.of(matrix if matrix.data.imag.any() else matrix.real)
-
 
 class Explicit(Form):
     """QuTiP converts any matrix to the type of another operand: this holds it."""
@@ -278,7 +270,7 @@ class Explicit(Form):
     def __init__(self, data: Data) -> None:
         # Under a default dtype of "braid", QuTiP's own results come wrapped.
         self.data = data.form.matrix() if hasattr(data, "form") else data
-        self.shape = self.data.shape
+        self.shape, self.is_sparse = self.data.shape, not isinstance(self.data, Dense)
 
     def build(self) -> Data:
         return self.data
@@ -286,7 +278,7 @@ class Explicit(Form):
     def csr(self) -> CSR:
         return _data.to(CSR, self.data).copy()
 
-    @functools.cached_property
+    @cached_property
     def small(self) -> CSR | None:
         return self.data if isinstance(self.data, CSR) else None
 

@@ -1,6 +1,5 @@
 """Operators that are diagonal in the frame, up to powers of the shift."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from qutip.core.data import CSR, Data
 
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
+from ..._kernels.caching import cached_property
 from ..._kernels.frame import algebra, reductions, sparse, spectrum
 from ..._kernels.frame.action import bond_terms
 from ..._kernels.frame.diagonals import BondSum, Constant
@@ -29,7 +29,10 @@ class Frame(Form):
 
     def __init__(self, op: FrameOperator) -> None:
         self.op, self.shape = op, (op.dimension, op.dimension)
-        self.entries = op.dimension * max(op.width, op.length)
+
+    @cached_property
+    def entries(self) -> float:
+        return self.op.dimension * max(self.op.width, self.op.length)
 
     @classmethod
     def identity(cls, dimension: int, scale: complex = 1) -> "Frame":
@@ -44,6 +47,10 @@ class Frame(Form):
             return diagonal.value
         return None
 
+    @property
+    def is_exact(self) -> bool:
+        return self.op.is_solved
+
     def _aligned(self, other: Form) -> tuple[FrameOperator, FrameOperator] | None:
         """Return both operators on the same sites, if they have that form."""
         if not isinstance(other, Frame) or self.shape != other.shape:
@@ -55,7 +62,7 @@ class Frame(Form):
             return b.scalar(self.scalar), b
         return None if other.scalar is None else (a, a.scalar(other.scalar))
 
-    @functools.cached_property
+    @cached_property
     def magnitude(self) -> float:
         return sum(diagonal.magnitude for diagonal in self.op.terms.values())
 
@@ -97,7 +104,7 @@ class Frame(Form):
             return csr(self.rows())
         return csr_sum(terms.N, terms.length, terms.all_terms, NO_MATRIX)
 
-    @functools.cached_property
+    @cached_property
     def local(self) -> LocalSum | None:
         op, diagonal = self.op, self.op.term(0)
         if op.is_diagonal and isinstance(diagonal, BondSum):
@@ -255,16 +262,3 @@ class Frame(Form):
         return spectrum.eigensystem(
             self.op, count, vectors=vectors, momentum=momentum, **order
         )
-
-    def eigs(
-        self, hermitian: bool | None, vectors: bool, highest: bool, count: int
-    ) -> tuple[Array, Array | None]:
-        if not self.op.is_solved or self.op.length == 1:
-            return super().eigs(hermitian, vectors, highest, count)
-        values, states = self.eigensystem(
-            count,
-            hermitian=self.is_hermitian() if hermitian is None else hermitian,
-            vectors=vectors,
-            highest=highest,
-        )
-        return values, None if states is None else states.T

@@ -1,6 +1,5 @@
 """Products of layers of two-site matrices: a circuit, or the T of any model."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from qutip.core.data import CSR, Data
 
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
+from ..._kernels.caching import cached_property
 from ..._kernels.solvers import probes
 from ..._kernels.sweeps.circuit import Circuit, Gate
 from ..._kernels.sweeps.staircase import Staircase
@@ -65,7 +65,7 @@ class Gates(_Layers):
     def _with(self, gates: Sequence[Gate], factor: complex) -> "Gates":
         return Gates(self.N, self.length, gates, _checks.number(factor, "The factor"))
 
-    @functools.cached_property
+    @cached_property
     def _circuit(self) -> Circuit:
         (sites, first), *others = self.gates or [([0], np.eye(self.N))]
         return Circuit(self.N, self.length, [(sites, self.factor * first), *others])

@@ -7,18 +7,15 @@ from qutip.core.data import CSR
 
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
+from ..._kernels.caching import cached_property
 from ..._kernels.terms.operator import LocalSum
-from ..._kernels.terms.recognition import recognise
-from ..._kernels.terms.sparse import entry_bound
 from ..._kernels.terms.strings import Strings
-from ..convert import as_scipy, csr_sum
-from .base import NO_MATRIX, Explicit, Form, relative_tolerance, tolerance
+from ..convert import csr_sum
+from .base import NO_MATRIX, Form, relative_tolerance, tolerance
 
 _advised = _checks.advising("Use smaller couplings.")
 # A product of two terms stays a term up to this dimension.
 _LARGEST_PRODUCT = 256
-# Below this many entries, a matrix is as fast as its terms.
-_WORTH_RECOGNISING = 100_000
 
 
 class Local(Form):
@@ -28,7 +25,10 @@ class Local(Form):
         self.op = self.local = op
         self.shape = (op.N**op.length,) * 2
         self.magnitude = op.magnitude + abs(op.constant)
-        self.entries = self.shape[0] + entry_bound(op.N, op.length, op.terms)
+
+    @cached_property
+    def entries(self) -> float:
+        return self.shape[0] * (1 + self.op.entries_per_row)
 
     def _terms_of(self, other: Form) -> LocalSum | None:
         """Return the other operator as a sum on the same sites, if it is one."""
@@ -102,7 +102,9 @@ class Local(Form):
         return bool((np.abs(self.op.strings.values) <= tolerance(tol)).all())
 
     def is_hermitian(self, tol: float = -1) -> bool:
-        tol = relative_tolerance(self.magnitude) if tol < 0 else tol
+        if tol < 0:
+            # The strings allow for the rounding of a constant, which sets no scale.
+            tol = relative_tolerance(self.op.without_constant[0].magnitude)
         return self._agree(self.op.strings, self.op.strings.adjoint(), tol, 0)
 
     def compare(self, other: Form, atol: float, rtol: float) -> bool | None:
@@ -110,14 +112,3 @@ class Local(Form):
         if terms is None:
             return None
         return self._agree(self.op.strings, terms.strings, atol, rtol)
-
-
-def recognised(form: Form, sizes: list[int]) -> Form:
-    """Return a large explicit matrix as a local sum if it is one, or else `form`."""
-    if not isinstance(form, Explicit) or len(set(sizes)) > 1 or sizes[0] < 2:
-        return form
-    matrix = as_scipy(form.data)
-    if matrix.nnz < _WORTH_RECOGNISING:
-        return form
-    terms = recognise(matrix, sizes[0], len(sizes))
-    return Local(terms) if terms else form

@@ -6,6 +6,7 @@ are projected out, and the search is repeated until it finds nothing better.
 
 import contextlib
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,21 @@ import scipy.sparse as sp
 from scipy.sparse import linalg
 
 from ..arrays import Array, Product
+from ..linear_maps.base import LinearMap, Step
 from . import dense
+from .chebyshev import Chebyshev
 
 Levels = tuple[Array, Array] | None
 
 _ROUGH = 1e-4
+# The distance of a pole from its target, beside the scale of the levels there.
+_ASIDE = 1.37e-7
 # Looking along this direction orders equal real parts by their imaginary parts.
 _TILT = 1 - 1e-9j
+# A spectrum narrower than this, beside its height, is a line that the tilt orders.
+_FLAT = 1e-13
+# exp(-τA) runs from exp(-this) to exp(this) over the bounds of the real parts.
+_DECAY = 4.0
 
 
 def working_vectors(count: int) -> int:
@@ -97,17 +106,67 @@ def _with_effort(
     return None
 
 
-def lowest(matrix: Any, norm: float, count: int) -> Levels:
-    """Return the eigenpairs of least real part, or None on a stall.
+class Leftmost:
+    """The search for the levels of least real part.
 
-    `matrix` has a shape, a dtype and ``@``, and `norm` bounds its eigenvalues.
+    Arnoldi's method finds the ends of a spectrum first. If that is tall, those lie at
+    its top and bottom, and a level further left is missed with no sign. So the search
+    is then for the largest moduli of exp(-τA), which winds the spectrum round a disc.
     """
-    factor = _TILT / (norm or 1)
 
-    def apply(x: Array) -> Array:
-        return 2 * x - factor * (matrix @ x)
+    def __init__(self, A: LinearMap) -> None:
+        low, high = A.bounds(hermitian=False)
+        self._A, self._centre, self._half = A, (low + high) / 2, (high - low) / 2
+        self._series: Chebyshev | None = None
+        #: How many times more products it takes than Arnoldi's method alone.
+        self.slowdown = 1.0
+        if _FLAT * self._half.imag < self._half.real < 4 * self._half.imag:
+            # Over a time of 1, the propagator of -iτ(A - centre) is that exponential.
+            rate = _DECAY / self._half.real
+            corner = rate * complex(self._half.imag, self._half.real)
 
-    return _with_effort(matrix, apply, lambda z: 2 - (factor * z).real, "LR", count)
+            def step(factor: complex, shift: complex) -> Step:
+                return A.step(-1j * rate * factor, self._centre + 1j * shift / rate)
+
+            self._series = Chebyshev.within(step, -corner, corner)
+            self.slowdown = self._series.products(1) / 4
+
+    def levels(self, count: int, spend: Callable[[float], None]) -> Levels:
+        """Return the eigenpairs, or None on a stall. `spend` counts the products."""
+        A, series, centred = self._A, self._series, self._A.step(1, self._centre)
+        factor = _TILT / (abs(self._half) or 1)
+
+        def product(x: Array) -> Array:
+            rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, A.size)
+            images = np.empty_like(rows)
+            centred(rows, images, 0)
+            return images.T.reshape(x.shape)
+
+        def shifted(x: Array) -> Array:
+            spend(1)
+            return 2 * x - factor * product(x)
+
+        def decayed(x: Array) -> Array:
+            assert series
+            spend(4 * self.slowdown)
+            [[image]] = series.states(x[None] + 0j, np.ones(1), 1, lambda _: None)
+            return image + 1e-9j * factor * product(image)
+
+        matrix = linalg.LinearOperator(
+            (A.size,) * 2, product, matmat=product, dtype=complex
+        )
+        if series is None:
+            found = _with_effort(
+                matrix, shifted, lambda z: 2 - (factor * z).real, "LR", count
+            )
+        else:
+
+            def merit(z: Array) -> Array:
+                tilt = np.abs(1 + 1e-9j * factor * z)
+                return np.exp(-_DECAY / self._half.real * z.real) * tilt
+
+            found = _with_effort(matrix, decayed, merit, "LM", count)
+        return found and (found[0] + self._centre + A.constant, found[1])
 
 
 def largest(matrix: Any, count: int) -> Levels:
@@ -118,7 +177,9 @@ def largest(matrix: Any, count: int) -> Levels:
 def perron(matrix: Any) -> Levels:
     """Return the leading eigenpair of a matrix with no negative entry, or None."""
     # Its eigenvector is not negative either, and no eigenvalue lies further right.
-    real = linalg.LinearOperator(matrix.shape, lambda x: (matrix @ x).real, dtype=float)
+    real = linalg.LinearOperator(
+        matrix.shape, lambda x: matrix.matvec(x).real, dtype=float
+    )
     with contextlib.suppress(linalg.ArpackError):
         return linalg.eigs(
             real, 1, which="LR", v0=np.ones(matrix.shape[0]), tol=1e-13, maxiter=300
@@ -127,20 +188,33 @@ def perron(matrix: Any) -> Levels:
 
 
 def nearest(
-    matrix: sp.csr_array, norm: float, target: complex, count: int, hermitian: bool
+    matrix: sp.csr_array, target: complex, count: int, hermitian: bool
 ) -> Levels:
     """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
-    # The target may be a level itself. One more makes up for moving off it.
-    pole = target + 1.37e-7 * (norm or 1)
-    shifted = matrix - pole * sp.eye_array(matrix.shape[0])
+    shifted = matrix - target * sp.eye_array(matrix.shape[0])
     shifted = sp.csc_matrix(shifted if hermitian else shifted.astype(complex))
-    factors = linalg.splu(shifted, permc_spec="MMD_AT_PLUS_A")
+    # The target may be a level itself, so the pole is beside it. One more level makes
+    # up for that, if the distance is small beside those of the levels that are found.
+    pole = _ASIDE * (np.abs(shifted.data).max(initial=0) or 1)
+    couplings = abs(shifted - sp.diags(shifted.diagonal())).max()
+    pole = min(pole, _ASIDE * couplings) or pole
+    for _ in range(3):
+        moved = sp.csc_matrix(shifted - pole * sp.eye(matrix.shape[0]))
+        factors = linalg.splu(moved, permc_spec="MMD_AT_PLUS_A")
 
-    def merit(z: Array) -> Array:
-        return 1 / np.abs(z - pole)
+        def merit(z: Array, pole: float = pole) -> Array:
+            return 1 / np.abs(z - pole)
 
-    found = _with_effort(matrix, factors.solve, merit, "LM", count + 1, hermitian)
-    if found is None:
-        return None
-    best = dense.nearest(found[0], target, count)
-    return found[0][best], found[1][:, best]
+        found = _with_effort(shifted, factors.solve, merit, "LM", count + 1, hermitian)
+        if found is None:
+            return None
+        best, reach = dense.nearest(found[0], 0, count), np.abs(found[0] - pole).max()
+        certain = np.abs(found[0][best]).max() <= reach - pole
+        if (
+            certain
+            or pole < 100 * _ASIDE * reach
+            or np.abs(found[0][best]).max() < _ASIDE * pole
+        ):
+            return found[0][best] + target, found[1][:, best]
+        pole = _ASIDE * reach
+    return None

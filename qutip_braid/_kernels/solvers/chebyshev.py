@@ -3,6 +3,9 @@
 With H = centre + radius·X and the spectrum of X inside [-1, 1], the exponential is
 exp(-i centre t) Σ_k (2 - δ_k0) (-i)^k J_k(radius t) T_k(X). The vectors T_k(X)ψ do not
 depend on t, so one recursion serves several times.
+
+If H is not Hermitian, X has its spectrum in an ellipse with the foci ±1. The vectors
+then grow, so the series goes in steps short enough to lose few digits.
 """
 
 import math
@@ -13,15 +16,15 @@ import numpy as np
 import scipy.special
 
 from ..arrays import Array, empty
+from ..linear_maps.base import Step
 from ..sweeps.sums import add_pairs
-
-# Sets `out` to 2X applied to the rows of `x`, plus `keep` times itself.
-Step = Callable[[Array, Array, float], object]
 
 # Of radius·t in one series. Longer ones save little, and lose digits.
 _LONGEST = 500.0
 # The error of a whole run.
 _TOLERANCE = 1e-12
+# The logarithm of how much the terms of one series may grow.
+_MOST_GROWTH = 5.0
 
 
 def products(angles: Array) -> float:
@@ -31,23 +34,57 @@ def products(angles: Array) -> float:
     return float((angles + np.ceil(angles / _LONGEST) * tails).sum())
 
 
-def _weights(angle: float, cutoff: float) -> Array:
+def _weights(angle: complex, growth: float, cutoff: float) -> Array:
     """Return the coefficients of the vectors 2T_k(X)ψ, in pairs."""
-    orders = np.arange(int(abs(angle) + 14 * abs(angle) ** (1 / 3)) + 16)
+    reach = abs(angle) * (growth + 1 / growth) / 2
+    orders = np.arange(int(reach + 14 * reach ** (1 / 3)) + 16)
     bessel = scipy.special.jv(orders, angle)
     weights = np.array([1, -1j, -1, 1j])[orders % 4] * bessel
     weights[0] /= 2
-    pairs = np.flatnonzero(np.abs(bessel) > cutoff)[-1] // 2 + 1
+    pairs = np.flatnonzero(np.abs(bessel) * growth**orders > cutoff)[-1] // 2 + 1
     return np.append(weights, 0)[: 2 * pairs].reshape(pairs, 2)
 
 
 @dataclass(frozen=True)
 class Chebyshev:
-    """The propagator of a Hermitian operator whose spectrum is centre ± radius."""
+    """The propagator of centre + radius·X, where `step` is the product with 2X."""
 
     step: Step
-    centre: float
-    radius: float
+    centre: complex
+    radius: complex
+    #: The sum of the half-axes of the ellipse, by which T_k(X) grows with each k.
+    growth: float
+    #: The longest time of one series.
+    longest: float
+
+    @classmethod
+    def within(
+        cls,
+        step_of: Callable[[complex, complex], Step],
+        low: complex,
+        high: complex,
+        constant: complex = 0,
+    ) -> "Chebyshev":
+        """Return the propagator of H + constant, given H's `step` and its `bounds`."""
+        centre, half = low / 2 + high / 2, high / 2 - low / 2
+        # The margin covers rounding: outside the bounds, the series would diverge.
+        long = max(half.real, half.imag) * (1 + 1e-8) + 1e-14 * abs(centre) or 1e-300
+        short = min(half.real, half.imag)
+        if short > 0:
+            # Of the ellipses through the corners, a taller one is shorter.
+            stretch = min(1.25 * (long / short) ** 0.25, 4)
+            long, short = long / math.sqrt(1 - stretch**-2), short * stretch
+        focus = long * math.sqrt(1 - (short / long) ** 2)
+        is_upright = half.imag > half.real
+        radius, height = (1j * focus, long) if is_upright else (focus, short)
+        longest = min(_LONGEST / long, _MOST_GROWTH / height if height else math.inf)
+        step = step_of(2 / radius, centre)
+        return cls(step, centre + constant, radius, (long + short) / focus, longest)
+
+    def products(self, time: float) -> float:
+        """Return about how many products it takes to go so far."""
+        parts = max(math.ceil(abs(time) / self.longest), 1)
+        return parts * 2 * len(_weights(self.radius * time / parts, self.growth, 1e-14))
 
     def _series(
         self,
@@ -59,7 +96,8 @@ class Chebyshev:
     ) -> list[Array]:
         """Return the states at `times`. The start is taken from `held`, to free it."""
         weights = [
-            _weights(self.radius * t, cutoff) * np.exp(-1j * self.centre * t)
+            _weights(self.radius * t, self.growth, cutoff)
+            * np.exp(-1j * self.centre * t)
             for t in times
         ]
         start = held.pop()
@@ -87,17 +125,18 @@ class Chebyshev:
         It holds 2 + `shared` vectors. `tick` is told each fraction of the work.
         """
         steps = np.diff(times, prepend=0)
-        total = products(self.radius * steps) or 1
-        series = len(times) + self.radius * np.abs(steps).sum() / _LONGEST
+        total = products(abs(self.radius) * steps) or 1
+        series = len(times) + np.abs(steps).sum() / self.longest
         cutoff = max(_TOLERANCE / (series or 1) / 10, 1e-17)
         held, now, done = [rows], 0.0, 0
         del rows
         while done < len(times):
             ahead = times[done : done + shared] - now
-            near = np.logical_and.accumulate(self.radius * np.abs(ahead) <= _LONGEST)
+            near = np.logical_and.accumulate(np.abs(ahead) <= self.longest)
             count = max(int(near.sum()), 1)
-            parts = max(math.ceil(self.radius * abs(ahead[0]) / _LONGEST), 1)
-            share = products(self.radius * steps[done : done + count]) / total / parts
+            parts = max(math.ceil(abs(ahead[0]) / self.longest), 1)
+            angles = abs(self.radius) * steps[done : done + count]
+            share = products(angles) / total / parts
             for _ in range(parts):
                 held = self._series(held, ahead[:count] / parts, cutoff, tick, share)
             while len(held) > 1:

@@ -6,11 +6,12 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array
+from ..tolerances import dominant_constant, resolution
 from .lapack import unlocked_eigvalsh
 from .probes import random_phases
 
-# Eigenvalues this close, relative to the norm, are one level.
-DEGENERATE = 1e-10
+# Eigenvalues this close, relative to the norm, may be one level.
+_DEGENERATE = 1e-10
 _SMALLEST_CAYLEY = 40
 # NumPy solves these sizes with other threads stopped, and long enough to matter.
 _HOLDS_THE_LOCK = range(100, 501)
@@ -60,8 +61,9 @@ def gram_eigenvalues(matrix: Array) -> Array:
 def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
     """Diagonalise a non-Hermitian matrix, with orthonormal vectors in each level."""
     triangle, vectors = scipy.linalg.schur(matrix, output="complex")
-    values, tolerance = triangle.diagonal(), DEGENERATE * np.abs(triangle).max()
-    if np.abs(np.triu(triangle, 1)).max() <= tolerance / 100:
+    values = triangle.diagonal()
+    tolerance = resolution(values, _DEGENERATE)
+    if np.abs(np.triu(triangle, 1)).max() <= resolution(values, 1e-12):
         return values, vectors
     values, vectors = scipy.linalg.eig(matrix + 0j)
     waiting = np.ones(len(values), dtype=bool)
@@ -80,7 +82,7 @@ def tied(values: Array) -> Array:
     """Make real parts that agree to rounding equal, so that noise sets no order."""
     order = np.argsort(values.real)
     real = values.real[order]
-    first = np.diff(real, prepend=-np.inf) > 1e-13 * np.abs(values).max(initial=0)
+    first = np.diff(real, prepend=-np.inf) > resolution(values)
     result = values.astype(complex)
     result.real[order] = real[first][np.cumsum(first) - 1]
     return result
@@ -121,6 +123,14 @@ def diagonalise(
     matrix: Array, hermitian: bool, vectors: bool
 ) -> tuple[Array, Array | None]:
     """Return the eigenvalues in QuTiP's order, and eigenvectors as columns."""
+    constant = dominant_constant(
+        matrix.diagonal().real if hermitian else matrix.diagonal()
+    )
+    if constant and np.abs(matrix[0, 1:]).max(initial=0) < abs(constant) / 1000:
+        values, states = diagonalise(
+            matrix - np.diag([constant] * len(matrix)), hermitian, vectors
+        )
+        return values + constant, states
     if hermitian:
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
     large = len(matrix) > _SMALLEST_CAYLEY

@@ -7,17 +7,18 @@ starts follow until one finds nothing lower.
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, Product
+from ..arrays import Array, Product, empty
+from ..linear_maps.base import LinearMap
 from .dense import eigh
 
-# Residuals, relative to the norm. A level's error is smaller still.
-_FOR_VALUES, _FOR_VECTORS = 2e-11, 2e-13
+# The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
+# levels looks like one until this is near rounding.
+_TOLERANCE = 2e-14
 # A start would need an overlap this small with a level to miss it.
 _UNLIKELY = 1e-5
 _MOST_STEPS = 5000
@@ -60,7 +61,6 @@ def _run(
     start: Array,
     count: int,
     bar: float,
-    tolerance: float,
     room: int | None,
 ) -> tuple[Array, Array] | None:
     """Return up to `count` converged levels under `bar`, and their vectors as rows.
@@ -75,19 +75,21 @@ def _run(
         alphas.append(alpha)
         betas.append(beta)
         kept += [vector] * (step <= (room or 0))
-        ended = beta <= tolerance or step == _MOST_STEPS
+        ended = beta <= _TOLERANCE or step == _MOST_STEPS
         if step < due and not ended:
             continue
-        due = step + max(4, step // 40)
         values, residuals, weights = _ritz(alphas, betas, 3 * count)
+        # A residual stays near rounding for a few steps only.
+        is_close = ((residuals < 1e3 * _TOLERANCE) & (residuals > _TOLERANCE)).any()
+        due = step + max(1, step // 100) if is_close else step + max(4, step // 40)
         clearance = values[0] - bar
-        nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, tolerance)
+        nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, _TOLERANCE)
         if not levels and clearance >= 0 and nothing_lower:
             break
-        for i in np.flatnonzero(residuals <= tolerance):
-            if all(abs(values[i] - level) > 3 * tolerance for level in levels):
+        for i in np.flatnonzero(residuals <= _TOLERANCE):
+            if all(abs(values[i] - level) > 3 * _TOLERANCE for level in levels):
                 levels[values[i]] = weights[:, i]
-        settled = values[0] >= min(levels, default=math.inf) - 3 * tolerance
+        settled = values[0] >= min(levels, default=math.inf) - 3 * _TOLERANCE
         # There may be few distinct levels, so the wait for more than one is limited.
         patience = min(patience, 2 * step) if settled else patience
         enough = len(levels) >= count or step > patience or ended
@@ -115,26 +117,35 @@ def working_vectors(count: int, vectors: bool) -> int:
 
 
 def lowest(
-    matrix: Any,
-    norm: float,
+    H: LinearMap,
     count: int,
     vectors: bool,
     room: int,
-    below: float = math.inf,
+    below: float,
+    spend: Callable[[], None],
 ) -> tuple[Array, Array | None] | None:
     """Return the lowest levels, and their vectors as columns; or None, on a stall.
 
-    `matrix` has a shape, a dtype and ``@``, and `norm` bounds its eigenvalues. Levels
-    from `below` up may be left out. `room` more vectors may be held, which is faster.
+    Levels from `below` up may be left out. `room` more vectors may be held, which is
+    faster. `spend` is called before each product.
     """
-    size, generator, norm = matrix.shape[0], np.random.default_rng(0), norm or 1.0
-    tolerance = _FOR_VECTORS if vectors else _FOR_VALUES
-    values, found = np.zeros(0), np.zeros((0, size), dtype=matrix.dtype)
+    size, generator = H.size, np.random.default_rng(0)
+    low, high = (bound.real for bound in H.bounds(hermitian=True))
+    # Any shift makes each product round, so take only what brings a bound to 0.
+    shift = min(max(low, 0.0), high)
+    norm, offset = max(high - shift, shift - low) or 1.0, shift + H.constant.real
+    step = H.step(1 / norm, shift)
+    values, found = np.zeros(0), np.zeros((0, size), dtype=H.dtype)
     bras = found
 
+    def scaled(rows: Array) -> Array:
+        images = empty(*rows.shape) if H.dtype.kind == "c" else np.empty(rows.shape)
+        step(rows, images, 0)
+        return images
+
     def apply(vector: Array) -> Array:
-        image = matrix @ vector
-        image *= 1 / norm
+        spend()
+        [image] = scaled(vector[None])
         if len(found):
             lifts = (1.1 - values) * np.einsum("ij,j->i", bras, vector)
             image += np.einsum("i,ij->j", lifts, found)
@@ -142,22 +153,24 @@ def lowest(
 
     while len(values) < size:
         start = generator.normal(size=size * found.itemsize // 8).view(found.dtype)
-        bar = min([below / norm, *(values[count - 1 : count] - 3 * tolerance)])
+        bar = min(
+            [(below - offset) / norm, *(values[count - 1 : count] - 3 * _TOLERANCE)]
+        )
         wanted = max(count - len(values), 1)
         single = count == 1 and not vectors
-        new = _run(apply, start, wanted, bar, tolerance, None if single else room)
+        new = _run(apply, start, wanted, bar, None if single else room)
         if new is None or single:
-            return new and (new[0][:1] * norm, None)
+            return new and (new[0][:1] * norm + offset, None)
         if not len(new[0]):
             break
         columns = np.vstack([found, new[1]]).T
         basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-        basis = basis[:, sizes > 1e-3]
-        if basis.shape[1] == len(found):
+        basis = np.ascontiguousarray(basis[:, sizes > 1e-3].T)
+        if len(basis) == len(found):
             return None
-        values, rotation = eigh(basis.conj().T @ (matrix @ basis) / norm)
-        found = np.ascontiguousarray((basis @ rotation).T)
+        values, rotation = eigh(basis.conj() @ scaled(basis).T)
+        found = rotation.T @ basis
         bras = found.conj() if np.iscomplexobj(found) else found
         if count == 1:
             break
-    return values[:count] * norm, found[:count].T if vectors else None
+    return values[:count] * norm + offset, found[:count].T if vectors else None

@@ -1,12 +1,13 @@
 """Sums over whole vectors, in one pass."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from . import engine
-from .threads import mapped, scratch, spread
+from .threads import in_pieces, mapped, scratch, spread
 
 _PIECE = 2**16
 
@@ -30,6 +31,28 @@ def add_pairs(
                         piece += np.multiply(y[part], b, out=spare[: len(piece)])
 
     spread(work, -(-len(x) // _PIECE))
+
+
+def combination(vectors: Sequence[Array], weights: Array, out: Array) -> None:
+    """Set `out` to the sum of the vectors, each times its weight."""
+    loops, flat = engine.compiled(4 * out.size), [x.ravel() for x in vectors]
+
+    def add_up(part: slice) -> None:
+        total = np.multiply(flat[0][part], weights[0], out=out.ravel()[part])
+        for k in range(1, len(flat), 2 if loops else 1):
+            if loops and k + 1 < len(flat):
+                pair = weights[k], flat[k][part], weights[k + 1], flat[k + 1][part]
+                loops.add_two(total, *pair)
+            else:
+                total += weights[k] * flat[k][part]
+
+    in_pieces(add_up, out.size, _PIECE // 2)
+
+
+def norm(x: Array) -> float:
+    """Return the 2-norm without BLAS, whose threads would compete with ours."""
+    floats = x.ravel().view(float)
+    return math.sqrt(np.einsum("i,i->", floats, floats))
 
 
 def is_finite(x: Array) -> bool:

@@ -1,4 +1,4 @@
-"""The search for least words, compiled. Importing this module imports Numba."""
+"""The loops over words, compiled. Importing this module imports Numba."""
 
 import numpy as np
 
@@ -7,33 +7,27 @@ from ..sweeps.jit import jit
 
 
 @jit(
-    "void(i8[::1], i8[:, :, ::1], i8, i8[::1], i8[::1], i8, i8[::1], i8[::1], i8,"
-    " i8[::1], i8[::1], i8[::1])"
+    "void(i8[::1], i8[:, :, ::1], i8, i8[::1], i8[::1], i8, i8[::1], i8[::1], i8[::1])"
 )
-def locate(
+def least_images(
     words: Array,
     tables: Array,
     table_bits: int,
     ends: Array,
     turns: Array,
     width: int,
-    basis: Array,
-    starts: Array,
-    drop: int,
-    index: Array,
+    images: Array,
     which: Array,
     scratch: Array,
 ) -> None:
-    """Find the place in `basis` of each word's least image, and the move that gives it.
+    """Lower `images`, which start as the words, to the least, and number its move.
 
     Family f of moves is ``tables[f]``, and then each of the `turns` up to ``ends[f]``.
-    ``starts[word >> drop]`` is where to look for a word. A miss has the move -1.
     """
     mask, low = (1 << width) - 1, (1 << table_bits) - 1
     for start in range(0, len(words), len(scratch)):
         stop = start + len(scratch)
-        some, least, chosen = words[start:stop], index[start:stop], which[start:stop]
-        least[:] = mask + 1
+        some, least, chosen = words[start:stop], images[start:stop], which[start:stop]
         first = 0
         for family in range(len(tables)):
             scratch[:] = 0
@@ -48,13 +42,59 @@ def locate(
                     chosen[i] = move if image < least[i] else chosen[i]
                     least[i] = min(image, least[i])
             first = ends[family]
-        for i in range(len(some)):
-            word, bucket = least[i], min(least[i] >> drop, len(starts) - 2)
-            at, size = starts[bucket], starts[bucket + 1] - starts[bucket]
-            while size > 1:
-                half = size >> 1
-                at += half if basis[np.uintp(at + half)] <= word else 0
-                size -= half
-            least[i] = at
-            if basis[np.uintp(at)] != word:
-                chosen[i] = -1
+
+
+@jit("void(i8[::1], i8[::1], i8, i8[::1], i8[::1])")
+def search(known: Array, starts: Array, drop: int, words: Array, which: Array) -> None:
+    """Replace each word by its place in `known`. A miss has -1 put in `which`.
+
+    ``starts[word >> drop]`` is where to look for a word.
+    """
+    for i in range(len(words)):
+        word, bucket = words[i], np.uintp(min(words[i] >> drop, len(starts) - 2))
+        at = starts[bucket]
+        size = starts[bucket + np.uintp(1)] - at
+        while size > 1:
+            half = size >> 1
+            at += half if known[np.uintp(at + half)] <= word else 0
+            size -= half
+        words[i] = at
+        if known[np.uintp(at)] != word:
+            which[i] = -1
+
+
+@jit("void(i8[::1], i8, i8[:, ::1], i8[:, ::1], i8[::1], i4[:, ::1])")
+def table_places(
+    words: Array, mask: int, places: Array, strides: Array, starts: Array, out: Array
+) -> None:
+    """Set ``out[i, slot]`` to its start, plus each digit of word i times its stride."""
+    for i in range(len(words)):
+        word, row = words[i], out[i]
+        for slot in range(len(starts)):
+            row[slot] = starts[slot]
+        for digit in range(len(places)):
+            place, stride = places[digit], strides[digit]
+            for slot in range(len(starts)):
+                row[slot] += ((word >> place[slot]) & mask) * stride[slot]
+
+
+@jit("void(i8[::1], i4[:, ::1], i8, i8[::1], i8[::1], i8[::1], i8[::1])")
+def neighbours(
+    words: Array,
+    index: Array,
+    slots: int,
+    steps: Array,
+    counts: Array,
+    images: Array,
+    entries: Array,
+) -> None:
+    """List the steps that are not 0 in the first `slots` of each row of `index`."""
+    done = 0
+    for i in range(len(words)):
+        first = done
+        for slot in range(slots):
+            entry = index[i, slot]
+            step = steps[np.uintp(entry)]
+            images[np.uintp(done)], entries[np.uintp(done)] = words[i] + step, entry
+            done += step != 0
+        counts[i] = done - first

@@ -5,8 +5,12 @@ import math
 import operator
 from collections.abc import Sequence
 
+import numpy as np
+
+from ..arrays import Array
 from .group import SymmetryGroup
 from .moves import Move
+from .packing import packing
 
 # The values of the charges, and then the exponents of the diagonal parities.
 Label = tuple[int, ...]
@@ -44,6 +48,17 @@ class Grading:
 
     def _of_levels(self, levels: Sequence[int]) -> Label:
         return self.label(tuple(map(levels.count, range(self.N))))
+
+    def of_words(self, words: Array, sites: Sequence[int] | None = None) -> Array:
+        """Return a row with the label of each packed word, on some sites or on all."""
+        pack, totals = packing(self.N, self.length), []
+        chosen = np.isin(
+            range(self.length), range(self.length) if sites is None else sites
+        )
+        for row, order in zip(self.rows, self.orders, strict=True):
+            total = pack.totals(np.outer(chosen, row).astype(np.int64), words)
+            totals.append(total % order if order else total)
+        return np.array(totals, dtype=np.int64).reshape(len(totals), len(words)).T
 
     def most_labels(self) -> float:
         """Return a bound on the number of labels that the sums hold."""

@@ -207,9 +207,9 @@ def trial_matrices(N: int) -> int:
     return N * N if N <= _ALL_BASES else min(N, MOST_LEVELS)
 
 
-def is_quick(N: int, size: int) -> bool:
-    """Return whether the search costs no more than some products on `size` states."""
-    return N ** (6 if N <= _ALL_BASES else 5) <= 100 * size
+def search_steps(N: int) -> int:
+    """Return how the work of a search grows with the number of levels."""
+    return N**6 if N <= _ALL_BASES else N**5 if N <= MOST_LEVELS else 0
 
 
 def discover(

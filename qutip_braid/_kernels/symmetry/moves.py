@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ..caching import cached_property
+
 
 class Move(NamedTuple):
     """Reverse the sites or not, shift them up, and take each level to another."""
@@ -84,7 +86,7 @@ class Character:
     ) -> None:
         self.counts, self.elements, self.generators = counts, elements, generators
 
-    @functools.cached_property
+    @cached_property
     def _by_key(self) -> dict[tuple, tuple[Move, complex]]:
         return {move.key: (move, value) for move, value in self.elements}
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from .moves import Move
 
 MOST_BITS = 62
@@ -24,7 +25,7 @@ class Packing:
         self.N, self.length, self.bits = N, length, bits_per_site(N)
         self.width = self.bits * length
         #: The lowest bit of each site.
-        self.places = self.bits * np.arange(length)[::-1]
+        self.places = self.bits * np.arange(length, dtype=np.int64)[::-1]
         self._span = max(min(_TABLE_BITS // self.bits, length), 1)
         self.table_bits = self._span * self.bits
         self.turning = functools.cache(self._turning)
@@ -61,9 +62,13 @@ class Packing:
             combine(total, table.take(part), out=total)
         return total
 
-    @functools.cached_property
+    def totals(self, values: Array, words: Array) -> Array:
+        """Return the sum of ``values[site, level]`` over the sites of each word."""
+        return self._look_up(self._tables(values, np.add), words, np.add)
+
+    @cached_property
     def _index_tables(self) -> Array:
-        strides = self.N ** np.arange(self.length)[::-1]
+        strides = self.N ** np.arange(self.length, dtype=np.int64)[::-1]
         return self._tables(np.outer(strides, np.arange(self.N)), np.add)
 
     def indices(self, words: Array) -> Array:
@@ -75,7 +80,7 @@ class Packing:
     def _turning(self, reverse: bool, levels: Sequence[int]) -> Array:
         """Return the tables that do all of a move but its shift."""
         places = self.places[::-1] if reverse else self.places
-        return self._tables(np.array(levels) << places[:, None], np.add)
+        return self._tables(np.array(levels, np.int64) << places[:, None], np.add)
 
     def _phase_tables(self, phases: Sequence[complex]) -> Array:
         values = np.array([phases] * self.length, dtype=complex)

@@ -1,11 +1,11 @@
 """Asking any operator what it commutes with, through its products with vectors."""
 
-import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array, Product
+from ..caching import cached_property
 from ..solvers.probes import random_phases
 from ..sweeps.circuit import in_basis, on_every_site
 from ..tolerances import beside_weakest
@@ -60,7 +60,7 @@ class ProbeTester(Tester):
         rotated = in_basis(self._apply, basis, self.length)
         return ProbeTester(rotated, self.N, self.length, list(self.couplings))
 
-    @functools.cached_property
+    @cached_property
     def _by_content(self) -> tuple[Array, Array, Array, Array]:
         """The counts, each word's, some of them, and a random vector on each."""
         counts, which = contents(self.N, self.length)

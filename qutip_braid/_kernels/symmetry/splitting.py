@@ -5,7 +5,6 @@ mirror and each flip in turn. Each splits the sectors that it keeps, and pairs t
 """
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,11 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
 from ..words.necklaces import roots_of_unity
+from . import enumeration
+from .basis import OrbitBasis
 from .counting import Allowed, Grading, Label
 from .group import SymmetryGroup
 from .moves import Character, Move, product, tidy
-from .space import Elements, OrbitBasis
+from .orbits import Elements, Orbits
+from .packing import packing
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -35,13 +38,22 @@ class QuantumNumbers:
     #: The moves that keep the pattern.
     elements: Elements
 
-    @functools.cached_property
+    @cached_property
     def dimension(self) -> int:
         return self.grading.dimension(self.label, self.elements, self.allowed)
 
-    def space(self) -> OrbitBasis:
+    def basis(self) -> OrbitBasis:
         """List the basis."""
-        return OrbitBasis(self.grading, [self.label], self.elements, self.allowed)
+        grading, pack = self.grading, packing(self.grading.N, self.grading.length)
+        orbits = Orbits(pack, self.elements)
+        basis = enumeration.with_label(grading, self.label, self.allowed, orbits)
+        if len(self.elements) == len(self.character.elements):
+            return basis
+        # The other moves take these words to those of the pattern's images.
+        orbits = Orbits(pack, self.character.elements)
+        least, _ = orbits.least(basis.representatives)
+        order = np.argsort(least)
+        return OrbitBasis(orbits, least[order], basis.weights[order] ** 2)
 
     def keeps(self, move: Move) -> bool:
         """Return whether a symmetry takes the sector to itself, any pattern aside."""
@@ -69,10 +81,13 @@ def generators(group: SymmetryGroup) -> list[Move | None]:
     ]
 
 
-def clock_values(group: SymmetryGroup, label: Label) -> list[complex]:
-    """Return the eigenvalues of the diagonal parities."""
+def clock_values(group: SymmetryGroup, label: Sequence[int | None]) -> list[Any]:
+    """Return the eigenvalues of the diagonal parities, or None for one not fixed."""
     pairs = zip(label[len(group.charges) :], group.clocks, strict=True)
-    return [tidy(complex(roots_of_unity(order)[n])) for n, (_, order) in pairs]
+    return [
+        None if n is None else tidy(complex(roots_of_unity(order)[n]))
+        for n, (_, order) in pairs
+    ]
 
 
 def fits(value: complex | None, wanted: complex | None) -> bool:
@@ -139,10 +154,9 @@ def least_patterns(group: SymmetryGroup, sector: QuantumNumbers) -> Array:
     )
     grading = Grading(kinds)
     moves = {_on_site_charges(group, move): 1 for move, _ in sector.elements}
-    space = OrbitBasis(
-        grading, [tuple(counts[1:])], list(moves.items()), grading.anything
-    )
-    return space.packing.levels(space.words)
+    orbits = Orbits(packing(kinds.N, kinds.length), list(moves.items()))
+    basis = enumeration.with_label(grading, tuple(counts[1:]), grading.anything, orbits)
+    return basis.packing.levels(basis.representatives)
 
 
 def _rounded(values: Sequence[complex | None]) -> tuple:

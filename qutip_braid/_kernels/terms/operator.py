@@ -1,6 +1,5 @@
 """A sum of few-site operators, held as its terms."""
 
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -8,11 +7,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, cancelling_sum, empty
+from ..caching import cached_property
 from ..overflow import Overflow
 from ..solvers.bounds import spectrum_bounds
+from ..tolerances import dominant_constant
 from ..words.indices import digits
 from .placement import Term
-from .sparse import local_sum, row_totals
+from .sparse import entry_bound, local_sum, row_totals
 from .strings import Strings
 from .windows import WindowedSum, windows
 
@@ -122,13 +123,13 @@ class LocalSum:
                 terms.append((union, a @ b))
         return self.like(terms, self.constant * other.constant)
 
-    @functools.cached_property
+    @cached_property
     def all_terms(self) -> list[Term]:
         """The terms, with the constant as one more."""
         scalar = sp.csr_array(self.constant * np.eye(self.N)) if self.constant else None
         return self.terms + ([] if scalar is None else [((self.length - 1,), scalar)])
 
-    @functools.cached_property
+    @cached_property
     def product(self) -> Callable[[Array, Array, float], Array]:
         """The function that sets `out` to the image of `x` plus `keep` times `out`."""
         zero: list[Term] = [((0,), sp.csr_array((self.N, self.N), dtype=complex))]
@@ -138,7 +139,7 @@ class LocalSum:
         """Return the operator applied to each row of `x`."""
         return self.product(x, empty(*x.shape), 0)
 
-    @functools.cached_property
+    @cached_property
     def strings(self) -> Strings:
         """The expansion that two sums share if they are equal."""
         N, parts = self.N, [Strings.constant(self.constant)]
@@ -149,15 +150,31 @@ class LocalSum:
             parts.append(expanded[id(matrix)].placed(N, self.length, sites))
         return Strings.total(parts)
 
-    @property
+    @cached_property
+    def entries_per_row(self) -> float:
+        """A bound on the mean number of entries in a row of the matrix."""
+        return entry_bound(self.N, self.length, self.terms) / self.N**self.length
+
+    @cached_property
     def is_real(self) -> bool:
         """Whether every term is real."""
         return not any(matrix.data.imag.any() for _, matrix in self.all_terms)
 
-    @property
-    def norm_bound(self) -> float:
-        """A bound on the moduli of the eigenvalues."""
-        return sum(float(abs(matrix).sum(axis=1).max()) for _, matrix in self.all_terms)
+    @cached_property
+    def without_constant(self) -> tuple["LocalSum", complex]:
+        """The terms alone, less any constant that dwarfs one, and all the constants."""
+
+        @_once_each
+        def split(matrix: sp.csr_array) -> tuple[sp.csr_array, complex]:
+            constant = dominant_constant(matrix.diagonal())
+            if not constant:
+                return matrix, 0
+            return matrix - constant * sp.eye_array(matrix.shape[0]), constant
+
+        total = self.constant + sum(split(matrix)[1] for _, matrix in self.terms)
+        rest = [(sites, split(matrix)[0]) for sites, matrix in self.terms]
+        changed = self.constant or any(split(m)[1] for _, m in self.terms)
+        return self.like(rest) if changed else self, total
 
     def trace(self) -> complex:
         means = (matrix.trace() / matrix.shape[0] for _, matrix in self.terms)
@@ -179,8 +196,9 @@ class LocalSum:
                 total += matrix[i, j]
         return complex(total)
 
+    @cached_property
     def bounds(self) -> tuple[float, float]:
-        """Return bounds on the spectrum of the terms, if their sum is Hermitian."""
+        """Bounds on the spectrum of the Hermitian part of the terms."""
         width = max(int(np.log(_BOUNDING_ROWS + 0.5) / np.log(self.N)), 1)
         merged = windows(self.N, self.terms, width) if self.terms else []
         of_window = _once_each(lambda m: spectrum_bounds((m + m.conj().T) / 2))

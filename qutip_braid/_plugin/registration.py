@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import qutip
 from qutip.core import data as _data
 
-from .data import Braid
-from .dispatch import CONVERSIONS, SPECIALISATIONS
+from .._backend.data import Braid
+from .._backend.dispatch import CONVERSIONS, SPECIALISATIONS
+from .eigs import eigs
 from .integrator import BraidIntegrator
 
 
@@ -50,7 +51,8 @@ def register() -> None:
     """Add the type, its operations and the integrator."""
     with _undone_on_failure():
         with _narrow_scope():
-            for path, specialisations in SPECIALISATIONS.items():
+            operations = SPECIALISATIONS | {"eigs": [(Braid, eigs)]}
+            for path, specialisations in operations.items():
                 module, _, name = path.rpartition(".")
                 # Dispatchers come and go between versions of QuTiP.
                 dispatcher = getattr(getattr(_data, module, _data), name, None)

@@ -1,4 +1,4 @@
-"""Choosing sectors by their labels."""
+"""The sectors that labels name: listing them, and those that share their levels."""
 
 import math
 from collections.abc import Sequence
@@ -8,28 +8,68 @@ import numpy as np
 
 from .. import _checks, _limits
 from .._kernels.symmetry import splitting
+from .._kernels.symmetry.basis import OrbitBasis
 from .._kernels.symmetry.counting import Grading
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.splitting import QuantumNumbers
 from .._kernels.words.necklaces import roots_of_unity
-from .system import SELECT
+from .base import Subspace
+from .sector import SELECT, SymmetrySector
+from .system import System
 
 MOST_SECTORS = 100_000
 
 
-def labels_of(group: SymmetryGroup, sector: QuantumNumbers) -> dict[str, Any]:
-    """Return the labels that a sector has."""
-    shift, mirror, *flips = sector.values
-    parities = *splitting.clock_values(group, sector.label), *flips
+def labels_of(
+    group: SymmetryGroup,
+    label: Sequence[int | None],
+    values: Sequence[complex | None],
+    pattern: tuple[int, ...] = (),
+) -> dict[str, Any]:
+    """Return by name the diagonal symmetries and the generators' eigenvalues."""
+    shift, mirror, *flips = values
+    charges = tuple(label[: len(group.charges)])
+    parities = *splitting.clock_values(group, label), *flips
     turns = None if shift is None else np.angle(shift) / (2 * np.pi) * group.cells
     labels = {
         "momentum": None if turns is None else round(turns) % group.cells,
         "mirror": mirror,
-        "charges": sector.label[: len(group.charges)] or None,
+        "charges": charges if set(charges) - {None} else None,
         "parities": parities if any(parities) else None,
-        "site_charges": sector.pattern or None,
+        "site_charges": pattern or None,
     }
     return {name: value for name, value in labels.items() if value is not None}
+
+
+class LabelledSector(SymmetrySector):
+    """All the states that have some quantum numbers."""
+
+    def __init__(
+        self, system: System, group: SymmetryGroup, numbers: QuantumNumbers
+    ) -> None:
+        self.system, self.group, self.numbers = system, group, numbers
+        self.dimension, self.elements = numbers.dimension, numbers.character.elements
+
+    @classmethod
+    def named(
+        cls, system: System, group: SymmetryGroup, labels: dict[str, Any]
+    ) -> "LabelledSector":
+        """Return the one sector that has just these labels."""
+        # A label that the sector lacks selects those that have it too.
+        chosen = select(system, group, **labels)
+        [sector] = (each for each in chosen if each.labels.keys() == labels.keys())
+        return sector
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.named, (self.system, self.group, self.labels)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        numbers = self.numbers
+        return labels_of(self.group, numbers.label, numbers.values, numbers.pattern)
+
+    def _listed(self) -> OrbitBasis:
+        return self.numbers.basis()
 
 
 def _sizes(group: SymmetryGroup) -> dict[str, int]:
@@ -84,7 +124,7 @@ def _arrangements(counts: Sequence[int]) -> int:
     return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
 
 
-def pattern_count(group: SymmetryGroup, counts: Sequence[int]) -> int:
+def _pattern_count(group: SymmetryGroup, counts: Sequence[int]) -> int:
     """Return the ways to arrange the kinds of level in a word with these counts."""
     return _arrangements(splitting.site_charge_counts(group, counts))
 
@@ -109,7 +149,7 @@ def _occupied(sectors: list[QuantumNumbers]) -> list[QuantumNumbers]:
     return [sector for sector in sectors if sector.dimension]
 
 
-def select(
+def _numbers(
     group: SymmetryGroup,
     momentum: Any = None,
     mirror: Any = None,
@@ -139,7 +179,7 @@ def select(
         and all(map(splitting.fits, splitting.clock_values(group, label), clocks))
     }
     if group.site_charges and site_charges is None:
-        count = sum(pattern_count(group, counts) for counts in labels.values())
+        count = sum(_pattern_count(group, counts) for counts in labels.values())
         _require_few(count * momenta / group.cells, "charges, momentum or site_charges")
     elif group.site_charges:
         had = np.bincount(pattern, minlength=max(group.site_charges) + 1).tolist()
@@ -168,3 +208,25 @@ def select(
             "and read the .labels of the sectors."
         )
     return [sector for label in labels for sector in chosen[label]]
+
+
+def select(system: System, group: SymmetryGroup, **labels: Any) -> list[LabelledSector]:
+    """Return the sectors with these labels that are not empty."""
+    return [LabelledSector(system, group, each) for each in _numbers(group, **labels)]
+
+
+def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> float:
+    """Return about how many sectors the group's site charges make of some others."""
+    counts = (sector.numbers.character.counts for sector in sectors)
+    patterns = (_pattern_count(group, each) for each in counts)
+    return sum(n / len(s.elements) for n, s in zip(patterns, sectors, strict=True))
+
+
+def twins(spaces: Sequence[Subspace], conjugate: bool) -> list[tuple[int, bool]]:
+    """Return the first space with each one's levels, and if those are conjugated."""
+    sectors = [space for space in spaces if isinstance(space, LabelledSector)]
+    if len(sectors) < max(len(spaces), 2):
+        return [(number, False) for number in range(len(spaces))]
+    system, group = sectors[0].system, sectors[0].group
+    real = conjugate and system.is_real_in(group)
+    return splitting.twins(group, [sector.numbers for sector in sectors], real)

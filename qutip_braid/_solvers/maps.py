@@ -10,7 +10,7 @@ from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
 from .. import _checks
-from .._backend.progress import Progress, require_progress_bar
+from .._backend.progress import Progress, bar_for, require_progress_bar
 from .._kernels.sweeps import threads
 
 # Each map's name in QuTiP, and the package that it needs.
@@ -70,9 +70,16 @@ class TaskMap:
         return min(self._keywords.get("num_cpus", available_cpu_count()), tasks)
 
     def __call__(
-        self, task: Callable[..., Any], values: list[Any], *args: Any
+        self,
+        task: Callable[..., Any],
+        values: list[Any],
+        *args: Any,
+        seconds: float = 0,
     ) -> list[Any]:
-        """Return ``task(value, *args)`` for every value, or raise the first error."""
+        """Return ``task(value, *args)`` for every value, or raise the first error.
+
+        Work that is expected to take many `seconds` shows a bar unasked.
+        """
         keywords = {**self._keywords, "fail_fast": True}
         if self._function in ("parallel_map", "loky_pmap"):
             keywords["num_cpus"] = workers = max(self.local_workers(len(values)), 1)
@@ -83,7 +90,7 @@ class TaskMap:
             values,
             task_args=args,
             map_kw=keywords,
-            progress_bar=self._options.get("progress_bar"),
+            progress_bar=bar_for(self._options.get("progress_bar"), seconds),
             progress_bar_kwargs=self._options.get("progress_kwargs", {}),
         )
         # QuTiP leaves None for a task that was interrupted or cancelled.

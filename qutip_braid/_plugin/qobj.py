@@ -10,10 +10,9 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _checks, _limits, _storage
+from .._backend.data import Braid, form_of
 from .._kernels.arrays import Array
-from .convert import dense
-from .data import Braid, form_of
-from .forms.base import Form
+from .eigs import OnSites
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.
 _PRINTED_IN_FULL = 256
@@ -22,11 +21,8 @@ _PRINTED_IN_FULL = 256
 class Operator(Qobj):
     """A Qobj that prints at once at any size, and finds every copy of a level."""
 
-    #: Gives the form whose `eigs` serves an operator. The sectors put their own here.
-    _diagonalised_as: Callable[[Qobj], Form] = staticmethod(lambda op: form_of(op.data))
-
     def _as_braid(self) -> Qobj:
-        data = Braid(Operator._diagonalised_as(self))
+        data = Braid(OnSites(form_of(self.data), self.dims))
         return Qobj(data, self.dims, copy=False, isherm=self._isherm, dtype=Braid)
 
     # QuTiP's sparse solver can lose copies of a level. Ours serves the "braid" type.
@@ -158,23 +154,3 @@ def operator(
 
 
 _storage.register("operator", operator)
-
-
-def ket(vector: Array, sizes: list[int]) -> Qobj:
-    """Return a vector as a ket on sites of these sizes, taking it over."""
-    data = _data.Dense(vector.reshape(-1, 1), copy=False)
-    return Qobj(data, dims=[sizes, [1] * len(sizes)], copy=False)
-
-
-def state_like(state: Qobj, entries: Array) -> Qobj:
-    """Return entries as a dense state on the same sites, taking them over."""
-    # Reading dims from lists again would take longer than a short evolution.
-    data = dense(entries.reshape(state.shape))
-    return Qobj(data, dims=state._dims, copy=False, dtype=_data.Dense)
-
-
-def kets(rows: Array, sizes: list[int]) -> Array:
-    """Return rows as an array of kets, as ``Qobj.eigenstates`` does."""
-    result = np.empty(len(rows), dtype=object)
-    result[:] = [ket(row, sizes) for row in rows]
-    return result

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
+import qutip
 from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
 from .. import _limits
-from .convert import as_array, dense
-from .data import form_of
-from .forms.local import recognised
-from .propagation import Propagator, is_exact, require_hermitian, working_vectors
+from .._backend.convert import as_array, dense
+from .._backend.data import form_of
+from .._solvers.propagation import Propagator, require_hermitian
+from .._subspaces.base import WholeSpace
+from .._subspaces.system import System
 
 _INSTEAD = 'Use the method "adams" or "vern9".'
 
@@ -22,7 +24,12 @@ class BraidIntegrator(Integrator):
     An explicit matrix that is a sum of local terms runs as those terms.
     """
 
-    integrator_options: ClassVar[dict[str, Any]] = {}
+    # A script that names this method keeps the options of its old one, to no effect.
+    integrator_options: ClassVar[dict[str, Any]] = {
+        name: None
+        for integrator in qutip.SESolver.avail_integrators().values()
+        for name in integrator.integrator_options
+    }
     support_time_dependant = False  # QuTiP's spelling
     supports_blackbox = False
     # Versions of QuTiP that read this pass the solver, and earlier ones its `rhs`.
@@ -34,7 +41,7 @@ class BraidIntegrator(Integrator):
         self.system = getattr(system, "rhs", system)
         self._is_set = False
         self._back = (np.inf, None)
-        self._options: dict[str, Any] = {}
+        self._options = {**self.integrator_options, **options}
         self._prepare()
 
     def _prepare(self) -> None:
@@ -47,13 +54,14 @@ class BraidIntegrator(Integrator):
         first, *others = self.system.to_list()
         generator = self.system(0) if others or isinstance(first, list) else first
         sizes = np.ravel(generator.dims[0]).tolist()
-        self._form = recognised(form_of(generator.data), sizes).scaled(1j)
-        if not is_exact(self._form):
-            require_hermitian(self._form, 'The method "braid"', _INSTEAD)
-        self._propagator = Propagator(self._form)
+        system = System.on(sizes, form_of(generator.data))
+        self._H = System(system.fastest.scaled(1j), system.N, system.length)
+        if not self._H.form.is_exact:
+            require_hermitian(self._H, 'The method "braid"', _INSTEAD)
+        self._propagator = Propagator(WholeSpace(self._H))
 
     def set_state(self, t: float, state0: _data.Data) -> None:
-        copies = working_vectors(self._form) + 1
+        copies = self._propagator.working_vectors + 1
         size = state0.shape[0] * state0.shape[1]
         _limits.require_vectors(size, copies, "Evolving the state", "Use fewer sites.")
         self._now = t, _data.to(_data.Dense, state0).copy()
@@ -69,8 +77,8 @@ class BraidIntegrator(Integrator):
         durations = np.array(times, dtype=float) - start
         if not np.isfinite(durations).all():
             raise ValueError("tlist must be finite, but it holds NaN or inf.")
-        route = self._propagator.route(len(rows), durations, kept=False)
-        states = route(rows, durations, lambda _: None)
+        self._propagator.prepare(len(rows), durations)
+        states = self._propagator.states(rows, durations)
         del state, rows
         for t in times:
             self._now = t, dense(next(states).T)
@@ -86,9 +94,9 @@ class BraidIntegrator(Integrator):
 
     @property
     def options(self) -> dict[str, Any]:
-        """The method "braid" has no options."""
+        """The method "braid" accepts the options of the others, and needs none."""
         return self._options
 
     @options.setter
     def options(self, new_options: dict[str, Any]) -> None:
-        self._options = {}
+        self._options = {**self._options, **new_options}

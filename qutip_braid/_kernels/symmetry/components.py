@@ -1,0 +1,120 @@
+"""The orbits that operators connect to some words, found breadth first.
+
+A constraint is no symmetry of any one site, and shows only in this way.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..tolerances import ROUNDING
+from .basis import OrbitBasis
+from .orbits import Orbits
+from .rows import Rows, RowSource
+
+# A search that has come this far estimates where it will end.
+_LONG = 2**19
+_WALK, _LOOKS = 60, 10
+
+
+def distinct(words: Array) -> Array:
+    """Return the words ascending, each once. This is faster than `numpy.unique`."""
+    words = np.sort(words)
+    return words[np.diff(words, prepend=-1) != 0]
+
+
+def _without(words: Array, others: Array) -> Array:
+    """Return the words that are not among some ascending others."""
+    if not len(others):
+        return words
+    return words[others.take(np.searchsorted(others, words), mode="clip") != words]
+
+
+def _links(op: RowSource, rows: Rows) -> tuple[Array, Array]:
+    """Return the row and the word of each entry that does not cancel."""
+    owners = np.repeat(np.arange(len(rows.counts)), rows.counts)
+    if not op.has_repeats or not len(owners):
+        return owners, rows.words
+    order = np.lexsort((rows.words, owners))
+    owners, words, values = owners[order], rows.words[order], rows.values[order]
+    firsts = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(words, prepend=-1))
+    totals, sizes = (np.add.reduceat(x, firsts) for x in (values, np.abs(values)))
+    kept = firsts[np.abs(totals) > ROUNDING / 4 * sizes]
+    return owners[kept], words[kept]
+
+
+class _Search:
+    def __init__(self, orbits: Orbits, ops: Sequence[RowSource]) -> None:
+        self._orbits, self._ops = orbits, ops
+        self.loops: Any = None
+
+    def _linked(self, op: RowSource, _: slice, rows: Rows) -> Array:
+        return distinct(self._orbits.least(_links(op, rows)[1], self.loops)[0])
+
+    def neighbours(self, words: Array) -> Array:
+        """Return the representatives that are one entry away from the words."""
+        runs = []
+        for op in self._ops:
+            runs += op.map(functools.partial(self._linked, op), words, self.loops)
+        return runs[0] if len(runs) == 1 else distinct(np.concatenate(runs))
+
+    def _hop(self, op: RowSource, walkers: Array, chances: Array) -> Array:
+        """Return each walker on one of its neighbours or where it was, by chance."""
+
+        def of_run(run: slice, rows: Rows) -> Array:
+            owners, words = _links(op, rows)
+            counts = np.bincount(owners, minlength=len(rows.counts))
+            picks = (chances[run] * (counts + 1)).astype(np.int64)
+            moved, moving = walkers[run].copy(), picks < counts
+            moved[moving] = words[(np.cumsum(counts) - counts + picks)[moving]]
+            return moved
+
+        return np.concatenate(op.map(of_run, walkers, self.loops))
+
+    def estimate(self, starts: Array, most: float) -> float:
+        """Return about how many orbits there are, from how often random walkers meet.
+
+        Walkers that have not spread meet more often, so this errs on the low side.
+        """
+        generator = np.random.default_rng(0)
+        walkers, meetings = generator.choice(starts, int(3 * most**0.5)), 0
+        for turn in range(_WALK + _LOOKS):
+            for op in self._ops:
+                walkers = self._hop(op, walkers, generator.random(len(walkers)))
+            if turn >= _WALK:
+                least, _ = self._orbits.least(walkers, self.loops)
+                meetings += len(least) - len(distinct(least))
+        return _LOOKS * len(walkers) ** 2 / 2 / (meetings + 3)
+
+
+def connected(
+    orbits: Orbits,
+    ops: Sequence[RowSource],
+    seeds: Array,
+    most: float,
+    report: Callable[[float], None] = lambda _: None,
+) -> OrbitBasis | None:
+    """Return the orbits that are connected to some ascending seeds; None past `most`.
+
+    The operators must link both ways: give one that is not Hermitian with its
+    transpose. `report` is told about what fraction is done.
+    """
+    search, before = _Search(orbits, ops), seeds[:0]
+    layers, total, expected = [orbits.sifted(seeds)], len(seeds), np.inf
+    while len(front := layers[-1][0]):
+        if total > _LONG and expected == np.inf:
+            expected = search.estimate(front, most)
+        if total > most or 2 * most < expected < np.inf:
+            return None
+        report(total / expected)
+        search.loops = orbits.loops(4 * total)
+        # With links both ways, a layer touches only itself and the two beside it.
+        new = _without(_without(search.neighbours(front), front), before)
+        layers.append(orbits.sifted(new))
+        before, total = front, total + len(layers[-1][0])
+    words, counts = map(np.concatenate, zip(*layers, strict=True))
+    order = np.argsort(words, kind="stable")
+    return OrbitBasis(orbits, words[order], counts[order])

@@ -1,0 +1,131 @@
+"""The moves of which a state is an eigenstate, each checked on all of it."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from .group import SymmetryGroup
+from .moves import Move, product, tidy
+from .orbits import Elements
+from .packing import Packing
+
+# Amplitudes that are read at once.
+PIECE = 2**16
+# The part of a state, by norm, that rounding may have put outside its sector.
+_OUTSIDE = 1e-13
+# An amplitude this far below the largest may be rounding.
+_FAINT = 1e-14
+_MOST_MOVES = 2000
+
+
+class Amplitudes:
+    """A state that is not zero: a vector of the whole space, or the one word `only`."""
+
+    def __init__(self, pack: Packing, vector: Array | None, only: int = 0) -> None:
+        self.packing, self._vector, self._floor = pack, vector, 0.0
+        #: The word of the largest amplitude, and how many words count as occupied.
+        self.peak, self.count = np.array([only], dtype=np.int64), 1
+        #: The largest modulus, and the norm in units of that.
+        self._scale = self.norm = 1.0
+        self._starts = [0]
+        if vector is not None:
+            self._survey(vector)
+
+    def _survey(self, vector: Array) -> None:
+        starts = range(0, len(vector), PIECE)
+        self._starts = [k for k in starts if vector[k : k + PIECE].view(float).any()]
+        peaks = [k + np.abs(vector[k : k + PIECE]).argmax() for k in self._starts]
+        peak = peaks[np.abs(vector[peaks]).argmax()]
+        self.peak, self._scale = (
+            self.packing.packed(np.array([peak])),
+            abs(vector[peak]),
+        )
+        totals = np.zeros(4)
+        for first in self._starts:
+            sizes = np.abs(vector[first : first + PIECE])
+            sizes = sizes[sizes != 0] / self._scale
+            faint = sizes[sizes <= _FAINT]
+            totals += len(sizes), len(faint), (sizes**2).sum(), (faint**2).sum()
+        self.count, self.norm = int(totals[0]), math.sqrt(totals[2])
+        if math.sqrt(totals[3]) <= _OUTSIDE * self.norm:
+            self._floor, self.count = _FAINT * self._scale, self.count - int(totals[1])
+
+    def at(self, words: Array) -> Array:
+        """Return the amplitudes, in units of the largest modulus."""
+        if self._vector is None:
+            return (words == self.peak) + 0j
+        return self._vector.take(self.packing.indices(words)) / self._scale
+
+    def occupied(self) -> Iterator[Array]:
+        """Yield, in ascending runs, the words whose amplitudes are not rounding."""
+        if self._vector is None:
+            yield self.peak
+            return
+        for first in self._starts:
+            sizes = np.abs(self._vector[first : first + PIECE])
+            yield self.packing.packed(first + np.flatnonzero(sizes > self._floor))
+
+
+def _candidates(group: SymmetryGroup) -> list[Move]:
+    """Return the products of the shift, the mirror and the flips."""
+    flips, generators = {group.move().key: group.move()}, group.flips
+    for levels, phases in generators:
+        wider, new = dict(flips), [group.flip(levels, phases)]
+        while new and len(wider) * 2 * group.cells <= _MOST_MOVES:
+            wider |= {move.key: move for move in new}
+            products = {product(a, b) for a in new for b in wider.values()}
+            new = [*{g.key: g for g in products if g.key not in wider}.values()]
+        flips = flips if new else wider
+    shifts = [n * (group.cell or 0) for n in range(group.cells)]
+    moves = [group.move(shift) for shift in shifts]
+    if group.mirror is not None:
+        moves += [group.move(group.mirror + shift, True) for shift in shifts]
+    return [product(a, b) for b, a in itertools.product(flips.values(), moves)]
+
+
+def _likely_eigenvalue(state: Amplitudes, move: Move) -> complex | None:
+    """Return the eigenvalue that the largest amplitude allows, as an exact root."""
+    pack, word = state.packing, state.peak
+    here, there = state.at(np.concatenate([word, pack.image(move, word)]))
+    if abs(abs(there) - 1) > 1e-6:
+        return None
+    guess = complex(np.ravel(pack.phases(move, word) * here / there)[0])
+    order, power = 1, move
+    while power.key != (0, False, tuple(range(pack.N))):
+        order, power = order + 1, product(move, power)
+    angle = cmath.phase(np.ravel(pack.phases(power, word))[0])
+    turn = round((order * cmath.phase(guess) - angle) / math.tau)
+    return tidy(cmath.exp(1j * (angle + math.tau * turn) / order))
+
+
+def _is_eigenstate(state: Amplitudes, move: Move, value: complex) -> bool:
+    pack, left = state.packing, (_OUTSIDE * state.norm) ** 2
+    for words in state.occupied():
+        moved = pack.phases(move, words) / value * state.at(words)
+        left -= (np.abs(state.at(pack.image(move, words)) - moved) ** 2).sum()
+        if left < 0:
+            return False
+    return True
+
+
+def stabiliser(group: SymmetryGroup, state: Amplitudes) -> Elements:
+    """Return the moves of the group that keep the state, with their eigenvalues."""
+    elements = {group.move().key: (group.move(), complex(1))}
+    generators: list[tuple[Move, complex]] = []
+    for move in _candidates(group):
+        value = None if move.key in elements else _likely_eigenvalue(state, move)
+        if value is None or not _is_eigenstate(state, move, value):
+            continue
+        generators.append((move, value))
+        new = list(elements.values())
+        while new:
+            pairs = itertools.product(generators, new)
+            products = [(product(g, h), a * b) for (g, a), (h, b) in pairs]
+            found = {g.key: (g, x) for g, x in products if g.key not in elements}
+            elements |= found
+            new = list(found.values())
+    return [(move, tidy(value)) for move, value in elements.values()]

@@ -1,0 +1,1 @@
+"""The choice of solver for a subspace, by one table of costs."""

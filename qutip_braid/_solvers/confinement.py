@@ -1,0 +1,52 @@
+"""Choosing the subspace in which a ket evolves."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+
+from .._kernels.arrays import Array
+from .._kernels.symmetry.discovery import discover
+from .._kernels.symmetry.packing import packing
+from .._kernels.symmetry.stabiliser import Amplitudes
+from .._kernels.symmetry.term_tester import TermTester
+from .._kernels.tolerances import ROUNDING
+from .._subspaces.holding import Confinement, ConnectedSector
+from .._subspaces.system import System
+from . import costs
+
+# A search that may find nothing gets this part of the time that the whole space takes.
+_VENTURED = 0.05
+
+
+def sector_for(
+    parts: Sequence[System], ket: Array, products: Callable[[], float], seconds: float
+) -> ConnectedSector | None:
+    """Return a sector that holds the ket, if it should beat the whole space.
+
+    There, a series has so many `products` with each part, and the best route takes so
+    many `seconds`.
+    """
+    first = parts[0]
+    if first.length < 2 or seconds < 5 * (costs.search(first) + costs.SECTOR):
+        return None
+    sums = [part.terms for part in parts if part.terms and part.has_narrow_terms]
+    if len(sums) < len(parts) or not ket.view(float).any():
+        return None
+    per_row = sum(terms.entries_per_row for terms in sums)
+    finding = 2 * costs.BLOCK_ENTRY * per_row
+    by_series = seconds / (finding + products() * costs.sparse_product(1, per_row))
+    by_levels = (seconds / costs.DENSE_CUBE / costs.VECTORS / costs.COMPLEX) ** (1 / 3)
+    most = min(max(by_series, by_levels), 0.9 * first.size)
+
+    # A long time magnifies any flaw, so a symmetry must hold to rounding.
+    group = discover(TermTester(sums, ROUNDING), ordinary=True)
+    state = Amplitudes(packing(first.N, first.length), ket)
+    confinement = Confinement(parts, group, state)
+    if confinement.fewest > most:
+        return None
+    if confinement.most() > most:
+        most = min(most, _VENTURED * seconds / finding)
+    with contextlib.suppress(MemoryError):
+        if sector := confinement.sector(most):
+            sector.require_room(2 * len(parts))
+        return sector
+    return None

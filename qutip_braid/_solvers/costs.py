@@ -1,0 +1,85 @@
+"""What each kind of work costs, in seconds. Every choice of solver reads this table.
+
+The figures were fitted to timings on two cores of an AMD Zen 4, with the compiled
+kernels. They only choose between routes and size progress bars, so a factor of two in
+one of them changes no result.
+"""
+
+from .._kernels.symmetry.discovery import search_steps, trial_matrices
+from .._subspaces.base import Subspace
+from .._subspaces.system import System
+
+#: One step of a series or of Lanczos, however small the vector.
+STEP = 4e-5
+#: That step's sums, for each amplitude.
+AMPLITUDE = 3e-9
+#: A product with a sparse matrix, for each entry.
+SPARSE_ENTRY = 6e-10
+#: A product by sweeps, for each amplitude and site.
+SWEEP = 3e-10
+#: Moving one amplitude between a sector and the whole space.
+SCATTER = 1e-8
+#: Listing a sector and building its block: the least, and for each entry.
+SECTOR, BLOCK_ENTRY = 2e-3, 2e-8
+#: The search for symmetries: the least, and for each of its steps.
+SEARCH, SEARCH_STEP = 3e-3, 1e-7
+#: The levels of a real symmetric matrix of n rows, for each n³ and n².
+DENSE_CUBE, DENSE_SQUARE = 5e-11, 3e-8
+#: How many times more it takes if that is complex, gives vectors, or is not Hermitian.
+COMPLEX, VECTORS, GENERAL = 3, 2.5, 8
+#: A dense product, for each entry.
+DENSE_ENTRY = 5e-10
+#: The factors for shift-invert, for each n³.
+FACTORS_CUBE = 2e-11
+#: The products that Lanczos and Arnoldi take for each level.
+LANCZOS_PRODUCTS, ARNOLDI_PRODUCTS = 120, 400
+#: The products for each unit of norm times time: of Taylor's series, and of an ODE.
+TAYLOR_PRODUCTS, ODE_PRODUCTS = 5, 25
+#: One product inside QuTiP's integrators: the least, and for each entry.
+ODE_STEP, ODE_ENTRY = 3e-6, 1.5e-9
+
+
+def sparse_product(dimension: float, entries: float) -> float:
+    """Return the cost of one step on a vector, with a sparse matrix."""
+    return AMPLITUDE * dimension + SPARSE_ENTRY * entries
+
+
+def product(space: Subspace, vectors: int = 1) -> float:
+    """Return the cost of one step on so many vectors."""
+    if not space.is_matrix_free:
+        return STEP + vectors * sparse_product(space.dimension, space.entries)
+    size = space.system.size
+    each = (
+        AMPLITUDE + SWEEP * space.system.length + 2 * SCATTER * (space.dimension < size)
+    )
+    return 2 * STEP + vectors * size * each
+
+
+def building(space: Subspace) -> float:
+    """Return the cost of making a space's operator."""
+    system = space.system
+    if space.dimension == system.size:
+        return 0 if space.is_matrix_free else 10 * SPARSE_ENTRY * space.entries
+    if system.terms or space.entries < space.dimension**2:
+        return SECTOR + BLOCK_ENTRY * space.entries
+    return SECTOR + SCATTER * space.dimension * system.size
+
+
+def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> float:
+    """Return the cost of diagonalising a dense matrix."""
+    factor = (1 if real else COMPLEX) * (1 if hermitian else GENERAL)
+    return (
+        factor
+        * (VECTORS if vectors else 1)
+        * (DENSE_CUBE * size + DENSE_SQUARE)
+        * size**2
+    )
+
+
+def search(system: System) -> float:
+    """Return the cost of finding the symmetries."""
+    seconds = SEARCH + SEARCH_STEP * search_steps(system.N)
+    if system.form.local or system.fastest.local:
+        return seconds
+    probes = 10 + trial_matrices(system.N)
+    return seconds + probes * SCATTER * system.size * system.length

@@ -1,0 +1,1 @@
+"""The spaces in which work is done: the whole one, or a sector of it."""

@@ -1,0 +1,134 @@
+"""An operator on equal sites, with its terms and its symmetries."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import scipy.sparse as sp
+
+from .. import _limits
+from .._backend.convert import as_scipy
+from .._backend.data import Braid
+from .._backend.forms.base import Explicit, Form
+from .._backend.forms.local import Local
+from .._kernels.caching import cached_property
+from .._kernels.symmetry.discovery import discover, trial_matrices
+from .._kernels.symmetry.group import SymmetryGroup
+from .._kernels.symmetry.probe_tester import ProbeTester
+from .._kernels.symmetry.term_tester import TermTester
+from .._kernels.symmetry.tester import Tester
+from .._kernels.terms.operator import LocalSum
+from .._kernels.terms.recognition import recognise
+
+# Below this many entries, a matrix is as fast as its terms.
+_WORTH_RECOGNISING = 100_000
+
+
+class System:
+    """An operator on `length` sites of N levels."""
+
+    def __init__(self, form: Form, N: int, length: int) -> None:
+        form.require_finite()
+        self.form, self.N, self.length, self.size = form, N, length, form.shape[0]
+        self._rotated: tuple[Any, LocalSum] | None = None
+
+    @classmethod
+    def on(cls, sizes: Sequence[int], form: Form) -> "System":
+        """Return an operator on any sites. Unless they are equal, they count as one."""
+        if len(set(sizes)) == 1 and sizes[0] > 1 and math.prod(sizes) == form.shape[0]:
+            return cls(form, sizes[0], len(sizes))
+        return cls(form, form.shape[0], 1)
+
+    def plain(self) -> tuple[Any, ...]:
+        """Return the stored form. Its layout is permanent."""
+        content = self.terms.plain() if self.terms else Braid(self.form)
+        return self.N, self.length, content
+
+    @classmethod
+    def from_plain(cls, N: int, length: int, content: Any) -> "System":
+        """Rebuild a system from its stored form."""
+        if isinstance(content, Braid):
+            return cls(content.form, N, length)
+        return cls(Local(LocalSum.from_plain(*content)), N, length)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_plain, self.plain()
+
+    @cached_property
+    def terms(self) -> LocalSum | None:
+        """The terms, if it is a local sum, however it is held."""
+        form, N, length = self.form, self.N, self.length
+        if form.scalar is not None:
+            return LocalSum(N, length, [], form.scalar)
+        if not isinstance(form, Explicit):
+            return form.local if form.local and form.local.N == N else None
+        matrix = as_scipy(form.data)
+        if length < 3:
+            whole = LocalSum(N, length, [(range(length), matrix)])
+            return whole if TermTester.can_take(whole) else None
+        terms = recognise(matrix, N, length)
+        if terms and length > 3 and any(len(s) == length for s, _ in terms.terms):
+            return None
+        return terms
+
+    @property
+    def has_narrow_terms(self) -> bool:
+        """Whether its symmetries can be read from terms, with no vector."""
+        return self.terms is not None and TermTester.can_take(self.terms)
+
+    def terms_in(self, group: SymmetryGroup) -> LocalSum | None:
+        """Return the terms in the one-site basis of some symmetries, if it has any."""
+        if group.is_ordinary or self.terms is None:
+            return self.terms
+        if not self.has_narrow_terms:
+            return None
+        if (last := self._rotated) is None or last[0] is not group.basis:
+            last = self._rotated = group.basis, self.terms.rotated(group.basis)
+        return last[1]
+
+    @cached_property
+    def entries(self) -> float:
+        """About how many entries its sparse matrix has."""
+        if not isinstance(self.form, Explicit):
+            return self.form.entries
+        data = self.form.data
+        return as_scipy(data).nnz if self.form.is_sparse else self.size**2
+
+    @cached_property
+    def fastest(self) -> Form:
+        """The form to multiply with: the terms, if a large matrix has them."""
+        large = self.length > 2 and self.entries >= _WORTH_RECOGNISING
+        if isinstance(self.form, Explicit) and large and self.terms:
+            return Local(self.terms)
+        return self.form
+
+    @cached_property
+    def hermitian(self) -> bool:
+        return self.fastest.counts_as_hermitian()
+
+    @cached_property
+    def tester(self) -> Tester:
+        what, instead = "The search for symmetries", "Use fewer sites or levels."
+        if self.terms and self.has_narrow_terms:
+            size, count = TermTester.entries(self.terms), len(self.terms.terms)
+            _limits.require_vectors(size, 2 * count + 10, what, instead)
+            return TermTester([self.terms])
+        vectors = 30 + 3 * trial_matrices(self.N)
+        _limits.require_vectors(self.size, vectors, what, instead)
+        couplings = []
+        if isinstance(self.form, Explicit):
+            matrix = as_scipy(self.form.data)
+            couplings.append(abs(matrix - sp.diags_array(matrix.diagonal())).max())
+        return ProbeTester(self.fastest.product, self.N, self.length, couplings)
+
+    def symmetries(self, ordinary: bool = False) -> SymmetryGroup:
+        """Find the symmetries: if `ordinary`, only those that need no other basis."""
+        return discover(self.tester, ordinary=ordinary)
+
+    def is_real_in(self, group: SymmetryGroup) -> bool:
+        """Return whether the operator is real in the basis of some symmetries."""
+        if self.terms and not self.hermitian and self.terms.trace().imag:
+            # The tester leaves the constant out.
+            return False
+        tester = self.tester if group.is_ordinary else self.tester.rotated(group.basis)
+        return tester.is_real()
