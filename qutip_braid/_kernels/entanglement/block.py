@@ -14,14 +14,16 @@ from ..arrays import Array
 
 #: The entries that are worked on at a time, in cache.
 PIECE = 2**14
-# The longest vector that a BLAS with 32-bit sizes is given.
-_LONGEST = 2**30
+# The longest dot product that OpenBLAS keeps on one thread, and that 32 bits can size.
+_SERIAL, _LONGEST = 10_000, 2**30
 
 
 def weight(array: Array) -> float:
     """Return the sum of the squared moduli of the entries."""
     reals = array.ravel("K").view(float)
-    parts = (reals[k : k + _LONGEST] for k in range(0, len(reals), _LONGEST))
+    # Waking threads for every piece is slow whenever the cores are busy.
+    step = _SERIAL if array.size <= 4 * PIECE else _LONGEST
+    parts = (reals[k : k + step] for k in range(0, len(reals), step))
     return sum(blas.ddot(part, part) for part in parts)
 
 
