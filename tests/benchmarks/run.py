@@ -17,6 +17,7 @@ from pathlib import Path
 
 import any_length
 import circuits
+import entanglement
 import fields
 import numpy as np
 import sectors
@@ -28,6 +29,7 @@ from harness import Row, random_ket
 SECTIONS = {
     "Fields and drives": fields.CASES,
     "Symmetry sectors": sectors.CASES,
+    "Entanglement": entanglement.CASES,
     "Other R-matrices and circuits": circuits.CASES,
     "State vectors at the exact point": state_vectors.CASES,
     "Small operators": small_operators.CASES,

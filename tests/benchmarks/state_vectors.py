@@ -1,11 +1,10 @@
-"""Evolution, circuits and entropies of state vectors."""
+"""Evolution and circuits of state vectors."""
 
 import os
 
 import cirq
 import numpy as np
 import qsimcirq
-import quimb
 import qulacs
 import qutip
 import scipy.stats
@@ -152,22 +151,6 @@ def brickwork():
     yield from brickwork_against_qulacs(10)
 
 
-def entropy():
-    for length, target in (20, 1), (23, None):
-        psi, half = random_ket(2, length), range(length // 2)
-        vector = quimb.qu(psi.full())
-        (ours, *theirs), (value, *others) = race(
-            lambda psi=psi, half=half: qb.entanglement_entropy(psi, half, base=2),
-            lambda psi=psi, half=half: qutip.entropy_vn(psi.ptrace(list(half)), 2),
-            lambda v=vector, r=length, half=half: quimb.entropy_subsys(
-                v, [2] * r, list(half), approx_thresh=None
-            ),
-        )
-        check([value] * 2, others)
-        for peer, time in zip(("QuTiP", "quimb"), theirs, strict=True):
-            yield speed(f"half-chain entropy, r = {length}", ours, peer, time, target)
-
-
 def matrix_free():
     chain, psi = qb.Chain(ISING, 24), random_ket(2, 24)
     T, H = qb.transfer_matrix(chain, 0.1), qb.hamiltonian(chain)
@@ -207,4 +190,4 @@ def sesolve():
         yield sesolve_against_csr(length, at_most)
 
 
-CASES = [exact_point, evolve, evolve_memory, matrix_free, sesolve, brickwork, entropy]
+CASES = [exact_point, evolve, evolve_memory, matrix_free, sesolve, brickwork]
