@@ -9,8 +9,8 @@ from .. import _checks, _limits
 from .._backend.convert import as_array
 from .._backend.progress import Progress
 from .._kernels.arrays import Array
-from .._kernels.bonds.algebra import EPSILON, commutator, levels, on_ends, size
-from .._kernels.bonds.charges import ChargeSearch
+from .._kernels.bonds.algebra import EPSILON, commutator, on_ends, size
+from .._kernels.bonds.charges import one_site_charges
 from .._kernels.bonds.normal_form import (
     NormalForm,
     one_site_parts,
@@ -90,15 +90,12 @@ def reshetikhin_residual(bond: Qobj) -> float:
 
 def _field_to_remove(bond: Array, form: NormalForm) -> Array | None:
     """Return a conserved field without which the bond passes, if there is one."""
-    search = ChargeSearch(form)
-    search.plan(1)
-    charges, _ = search.run()
-    if not charges:
+    conserved = one_site_charges(form)
+    if not len(conserved):
         return None
-    conserved = np.array([charge.matrix(levels(bond)) for charge in charges])
     conserved = np.array([form.as_given(matrix) for matrix in conserved]) / form.scale
     # The whole conserved part goes first, since a strong one would blur the fit.
-    rest, flat = split_constant(bond)[1], conserved.reshape(len(charges), -1)
+    rest, flat = split_constant(bond)[1], conserved.reshape(len(conserved), -1)
     given = np.add(*one_site_parts(rest))
     field = np.tensordot(np.linalg.lstsq(flat.T, given.ravel(), None)[0], conserved, 1)
     for start in field, 0 * field:

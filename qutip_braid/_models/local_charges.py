@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .. import _checks, _limits
 from .._backend.progress import Progress
-from .._kernels.bonds.charges import Charge, ChargeSearch
+from .._kernels.bonds.charges import Charge, ChargeSearch, in_sparser_basis
 from .._kernels.bonds.normal_form import NormalForm, is_hermitian
 from .bonds import read_bond
 
@@ -30,7 +30,7 @@ def _require_workspace(rows: int, columns: int) -> None:
     _limits.require_dense((rows, columns), what, "Use fewer sites.", copies=3)
 
 
-def _density(charge: Charge, form: NormalForm) -> Qobj:
+def _density(charge: Charge, form: NormalForm, hermitian: bool) -> Qobj:
     """Return a charge in the basis that the bond was given in."""
     N, basis = len(form.basis), form.basis
     matrix = charge.matrix(N)
@@ -40,7 +40,7 @@ def _density(charge: Charge, form: NormalForm) -> Qobj:
             for one_site in (basis, np.linalg.inv(basis))
         )
         matrix = back @ matrix @ forth
-    elif is_hermitian(form.even):
+    if hermitian:
         matrix = (matrix + matrix.conj().T) / 2
     return Qobj(matrix, dims=[[N] * charge.sites] * 2, copy=False)
 
@@ -78,6 +78,8 @@ def local_charges(bond: Qobj, sites: int) -> list[Qobj]:
     """
     form = NormalForm.of(read_bond(bond))
     sites = _checks.integer(sites, "sites", 1)
+    hermitian = is_hermitian(form.even) and not form.is_rebased
+    form = in_sparser_basis(form)
     search = ChargeSearch(form)
     _require_range(search, sites)
     with Progress.if_long(
@@ -96,4 +98,4 @@ def local_charges(bond: Qobj, sites: int) -> list[Qobj]:
         )
     entries = sum(len(form.even) ** charge.sites for charge in charges)
     _limits.require_vectors(entries, 1, "The list of charges", "Use fewer sites.")
-    return [_density(charge, form) for charge in charges]
+    return [_density(charge, form, hermitian) for charge in charges]

@@ -4,7 +4,7 @@ A string is a product of Hermitian basis matrices, and is numbered by its digits
 N². Of the shifts of a string, the one that counts has no identity on its first site.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from ..arrays import AMPLITUDE_BYTES, Array
 from ..overflow import power
 from . import null_space
-from .algebra import EPSILON, commutator, from_strings, levels, to_strings
+from .algebra import EPSILON, commutator, from_strings, levels, rebased, to_strings
 from .normal_form import NormalForm, is_hermitian, zero_level
 
 # A density whose commutator with H is this small, beside the coupling, is in doubt.
@@ -183,3 +183,23 @@ class ChargeSearch:
                 charges += [_tidied(span, q) for q in (trials[:, columns] @ new).T]
                 values += small.tolist()
         return charges, sorted(x for x in values if self._zero < x < self._nearly)
+
+
+def one_site_charges(form: NormalForm) -> Array:
+    """Return a stack of the conserved one-site matrices, in the form's basis."""
+    search, N = ChargeSearch(form), len(form.basis)
+    search.plan(1)
+    return np.array([charge.matrix(N) for charge in search.run()[0]]).reshape(-1, N, N)
+
+
+def in_sparser_basis(form: NormalForm) -> NormalForm:
+    """Return the form in the eigenbasis of a one-site charge, if that is sparser."""
+    conserved = one_site_charges(form)
+    generic = np.tensordot(np.cos(np.arange(len(conserved)) ** 2), conserved, 1)
+    turn = np.linalg.eigh(generic + generic.conj().T)[1].conj().T
+    even = rebased(form.even, turn)
+    even[np.abs(even) < 64 * EPSILON] = 0
+    if np.count_nonzero(even) >= np.count_nonzero(_without_rounding(form.even)):
+        return form
+    gauge = turn @ form.gauge @ turn.conj().T
+    return replace(form, basis=turn @ form.basis, even=even, gauge=gauge)
