@@ -11,12 +11,13 @@ from qutip_braid._kernels.entanglement import purification
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 
 
-def ring(length):
-    return qb.Chain(qb.BraidModel(2, 1.0, -1.0), length)
+def on_ring(length, op, weights=None):
+    ring = qb.Chain(qb.BraidModel(2, 1.0, -1.0), length)
+    return qb.site_sum(ring, op, weights=weights, dtype="braid")
 
 
 def xxz(length):
-    return qb.site_sum(ring(length), ((X & X) + (Y & Y) + 0.5 * (Z & Z)) / 4)
+    return on_ring(length, ((X & X) + (Y & Y) + 0.5 * (Z & Z)) / 4)
 
 
 def neel(length):
@@ -33,9 +34,9 @@ def ground_state(length):
 
 def young(length):
     """Return a quench in mixed fields, whose disorder leaves no symmetry."""
-    chain, weights = ring(length), np.random.default_rng(0).uniform(0.8, 1.2, length)
-    H = qb.site_sum(chain, Z & Z) + qb.site_sum(chain, 0.8 * Z)
-    H += qb.site_sum(chain, 0.9 * X, weights=weights)
+    weights = np.random.default_rng(0).uniform(0.8, 1.2, length)
+    H = on_ring(length, Z & Z) + on_ring(length, 0.8 * Z)
+    H += on_ring(length, 0.9 * X, weights)
     up = qutip.basis([2] * length, [0] * length)
     return qb.evolve(H, up, [0, 0.9], options=FINAL).final_state
 
@@ -176,7 +177,7 @@ def entropy_study():
         return qb.entanglement_entropy(psi, range(length // 2)) if t else 0.0
 
     (ours, bare), (values, _) = race(
-        lambda: study(entropy), lambda: study(lambda t, psi: 0.0), rounds=2, budget=5
+        lambda: study(entropy), lambda: study(lambda t, psi: 0.0), rounds=2, budget=3
     )
     check(values[-1], entropy(10, after_neel(length)), 1e-9)
     task = (
