@@ -38,6 +38,7 @@ from ._models.local_charges import local_charges
 from ._models.perk_schultz import PerkSchultzModel
 from ._models.standard import S03Model, SixVertexModel, YangModel
 from ._models.two_site import braid_residual, potential, resolvent
+from ._operators.any_sites import local_sum
 from ._operators.charges import charge
 from ._operators.local import bond_charge, hamiltonian, propagator, site_sum
 from ._operators.transfer import monodromy, shift, transfer_matrix
@@ -45,13 +46,13 @@ from ._plotting.braids import plot_braid
 from ._plotting.entanglement import plot_entanglement, plot_entangling_power
 from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
 from ._plotting.statistics import plot_gap_ratios
+from ._sectors.listing import sector_of, sectors
 from ._sectors.momentum import (
     sector_basis,
     sector_block,
     sector_eigenenergies,
     sector_eigenstates,
 )
-from ._sectors.sector import sectors
 from ._sectors.statistics import gap_ratios
 from ._sectors.symmetries import symmetries
 from ._spectra.counting import energy_levels, multiplet_counts
@@ -104,6 +105,7 @@ __all__ = [
     "hamiltonian",
     "is_dual_unitary",
     "local_charges",
+    "local_sum",
     "log_partition_function",
     "log_torus_partition_function",
     "makhlin_invariants",
@@ -130,6 +132,7 @@ __all__ = [
     "sector_block",
     "sector_eigenenergies",
     "sector_eigenstates",
+    "sector_of",
     "sectors",
     "settings",
     "shift",

@@ -15,6 +15,7 @@ from ._kernels.sweeps.sums import is_finite
 # How far a norm, a trace or an eigenvalue of a state may be out. At their default
 # tolerances, QuTiP's solvers drift this much in a few thousand radians of phase.
 NORM_TOLERANCE = 5e-3
+TIGHTEN = "If a solver made it, tighten its atol and rtol."
 
 
 def qobj(value: Any, name: str) -> Qobj:
@@ -45,6 +46,16 @@ def state_on(sizes: list[int], state: Any) -> Qobj:
             + (f" Set state.dims = {wanted}." if flat else "")
         )
     return state
+
+
+def require_one(value: float, name: str, what: str) -> None:
+    """Refuse a norm or a trace that is far from 1, and report one that is near."""
+    if abs(value - 1) > NORM_TOLERANCE:
+        raise ValueError(
+            f"{name} must have {what} 1, got {value:.9g}. "
+            f"Normalise it with {name}.unit()."
+        )
+    _checks.corrected(abs(value - 1), f"{name} is scaled to {what} 1", TIGHTEN)
 
 
 def dense_state(state: Qobj) -> Qobj:

@@ -111,7 +111,7 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
             assert (
                 own
                 or defined
-                or node.attr == "_replace"
+                or node.attr in ("_replace", "_getframe")
                 or path.relative_to(package).parts[0] in leaning
             ), (path, node.attr)
 

@@ -87,7 +87,22 @@ def bond_samples():
     return {name: qb.CustomModel.from_hamiltonian(bond) for name, bond in bonds.items()}
 
 
+def study_samples():
+    P, X = qutip.fock_dm(2, 0), qutip.sigmax()
+    triples = [(k - 1, k, (k + 1) % 6) for k in range(6)]
+    pxp = qb.local_sum([2] * 6, P & X & P, triples)
+    wave = sum(
+        1j**k * qutip.basis([2] * 4, [int(j == k) for j in range(4)]) for k in range(4)
+    )
+    return {
+        "constrained": qb.sector_of(pxp, [0, 1] * 3),
+        "wave": qb.sector_of(qb.Chain(qb.YangModel(2), 4), wave),
+        "large": qb.local_sum([2] * 40, P & X, [(0, 39), (7, 2)], weights=[1, 2j]) + 3,
+    }
+
+
 SAMPLES = {
+    "format1_studies": study_samples,
     "format1_bonds": bond_samples,
     "format1_thermal": thermal_samples,
     "format1_layers": layer_samples,

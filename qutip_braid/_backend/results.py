@@ -64,7 +64,7 @@ class Recorder:
             if isinstance(e_op.op, Qobj) and e_op.op.dims != [state.dims[0]] * 2:
                 raise ValueError(
                     f"e_ops[{key!r}] must have dims {[state.dims[0]] * 2}, got "
-                    f"{e_op.op.dims}. Put it on its sites with site_sum."
+                    f"{e_op.op.dims}. Use local_sum, or in a sector its .block(op)."
                 )
         kept = count if self.stores_all else bool(self._options["store_final_state"])
         working += not isinstance(state.data, qutip.data.Dense)

@@ -14,6 +14,7 @@ from .._backend.results import has_feedback
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._models.braid import BraidModel
+from .._operators.large import LargeOperator
 from .._operators.local import hamiltonian
 from .._solvers.driven import Drive
 from .._subspaces.system import System
@@ -24,11 +25,16 @@ def _of_chain(chain: Chain) -> Qobj:
     return hamiltonian(chain, dtype="braid")
 
 
-def _operator(op: Chain | Qobj) -> Qobj:
+def _operator(op: Chain | Qobj | LargeOperator) -> Qobj:
     if isinstance(op, Chain):
         # A model of the user's may hold a function whose values change.
         is_fixed = isinstance(op.model, BraidModel)
         return _of_chain(op) if is_fixed else hamiltonian(op, dtype="braid")
+    if isinstance(op, LargeOperator):
+        raise MemoryError(
+            "A ket of this chain is past QuTiP's 32-bit sizes. With sector = "
+            "sector_of(H, levels), evolve sector.project(levels) under sector.block()."
+        )
     if not op.isoper or op.dims[0] != op.dims[1]:
         raise TypeError(
             f"The Hamiltonian must be a square operator, got a {op.type} with dims "
@@ -58,7 +64,7 @@ def _entry(item: Any, times: Array) -> Any:
     """Return an entry of QuTiP's list form, with any chain as its Hamiltonian."""
     if isinstance(item, list | tuple) and item:
         return [_entry(item[0], times), *(_coefficient(c, times) for c in item[1:])]
-    if isinstance(item, Chain | Qobj):
+    if isinstance(item, Chain | Qobj | LargeOperator):
         return _operator(item)
     return _coefficient(item, times)
 
@@ -106,7 +112,7 @@ def read_hamiltonian(
     H: Any, times: Array, args: Any
 ) -> tuple[list[int], System | Drive]:
     """Return the sizes of the sites, and H: a system if it is constant."""
-    if isinstance(H, Chain | Qobj):
+    if isinstance(H, Chain | Qobj | LargeOperator):
         H = _operator(H)
         return H.dims[0], system_of(H)
     H = _evolving(H, times, args)

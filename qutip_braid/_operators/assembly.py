@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 from qutip.core.data import CSR, Data
 
 from .. import _chain, _checks
-from .._backend.convert import csr, csr_sum
+from .._backend.convert import as_scipy, csr, csr_sum
 from .._backend.data import Braid
 from .._backend.forms.frame import Frame, advised
 from .._backend.forms.local import Local
@@ -55,6 +56,37 @@ def bond_term(chain: Chain, order: int) -> sp.csr_array:
     return sp.csr_array(derivative_at(chain.model, order) + 0j)
 
 
+def read_term(op: Any) -> sp.csr_array:
+    """Return a user's few-site operator as the matrix of a term."""
+    if not isinstance(op, Qobj) or not op.isoper:
+        raise TypeError(f"op must be an operator Qobj, got {_checks.describe(op)}.")
+    matrix = as_scipy(op.data).copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    _checks.array(matrix.data, "op")
+    return matrix
+
+
+def weighted(terms: list[Term], weights: Any, what: str) -> tuple[list[Term], bool]:
+    """Return copies of one matrix with any weights, and whether all are Hermitian."""
+    matrix = terms[0][1] if terms else sp.csr_array((1, 1))
+    isherm = not (matrix != matrix.conj().T).nnz
+    if weights is None:
+        return terms, isherm
+    weights = _checks.array(weights, "weights")
+    if weights.shape != (len(terms),):
+        raise ValueError(
+            f"weights must hold one number for each of the {len(terms)} {what}, "
+            f"got shape {weights.shape}."
+        )
+    # Copies of equal weight share their matrix, and so the work on it.
+    with np.errstate(over="ignore"):
+        scaled = {weight: weight * matrix for weight in set(weights.tolist()) if weight}
+    pairs = zip(terms, weights.tolist(), strict=True)
+    terms = [(sites, scaled[weight]) for (sites, _), weight in pairs if weight]
+    return terms, isherm and np.isrealobj(weights)
+
+
 def copies(chain: Chain, local: sp.csr_array, span: int) -> list[Term]:
     """Return the copies along the chain of an operator on `span` neighbouring sites."""
     N, length = chain.model.N, chain.length
@@ -66,9 +98,8 @@ def copies(chain: Chain, local: sp.csr_array, span: int) -> list[Term]:
 
 
 @_checks.advising("Use smaller couplings.")
-def summed(chain: Chain, terms: list[Term], dtype: type) -> Data:
+def summed(N: int, length: int, terms: list[Term], dtype: type) -> Data:
     """Return the sum of the terms: with no matrix, if `dtype` is "braid"."""
-    N, length = chain.model.N, chain.length
     total = LocalSum(N, length, terms)
     if dtype is Braid:
         return Braid(Local(total))

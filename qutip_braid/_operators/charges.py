@@ -17,7 +17,7 @@ from .._kernels.frame.operator import FrameOperator
 from .._kernels.solvers import probes
 from .._kernels.terms import series
 from .._kernels.terms.placement import Term
-from .._models.base import mirrored, require_finite
+from .._models.base import mirrored, require_finite, without_constant
 from .assembly import bond_diagonal, finish, prepare, summed
 from .deformation import Deformation
 
@@ -110,6 +110,9 @@ def charge(
     order = _checks.integer(order, "order", 1)
     dtype = prepare(chain, "The charge", dtype)
     N, length = chain.model.N, chain.length
+    if order > 1:
+        # A constant in the bond drops out of these, and would take their digits along.
+        chain = Chain(without_constant(chain.model), length)
     ring = Deformation(chain, twist, inhomogeneities)
     if ring.table is not None:
         table = ring.table.T * (order == 1)
@@ -131,7 +134,7 @@ def charge(
             matrix = _derivative(last, braids)
         else:
             rows = 0 if dtype is Braid else N**length * length
-            data = summed(chain, _densities(ring, braids, spans, rows), dtype)
+            data = summed(N, length, _densities(ring, braids, spans, rows), dtype)
             if dtype is Braid:
                 return finish(chain, data, dtype)
             matrix = as_scipy(data)

@@ -9,14 +9,22 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import _checks, _limits
-from .._backend.convert import as_scipy
 from .._backend.forms.frame import advised
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
 from .._models.base import require_finite
 from .._models.braid import BraidModel, table_of
 from .._plugin.qobj import operator
-from .assembly import bond_diagonal, bond_term, copies, finish, prepare, summed
+from .assembly import (
+    bond_diagonal,
+    bond_term,
+    copies,
+    finish,
+    prepare,
+    read_term,
+    summed,
+    weighted,
+)
 from .deformation import across_the_end, read_twist
 
 IMAGINARY_TIME = "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [0, β])."
@@ -25,20 +33,11 @@ IMAGINARY_TIME = "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [
 def _finish_sum(
     chain: Chain, local: sp.csr_array, span: int, dtype: type, weights: Any = None
 ) -> Qobj:
-    # Winding round a shorter ring multiplies factors, which need not commute.
-    isherm = span <= chain.length and not (local != local.conj().T).nnz
-    terms = copies(chain, local, span)
-    if weights is not None:
-        weights = _checks.array(weights, "weights")
-        if weights.shape != (len(terms),):
-            raise ValueError(
-                f"weights must hold one number for each of the {len(terms)} copies of "
-                f"op on this chain, got shape {weights.shape}."
-            )
-        isherm = isherm and np.isrealobj(weights)
-        with np.errstate(over="ignore"):
-            terms = [(s, w * m) for (s, m), w in zip(terms, weights, strict=True) if w]
-    return finish(chain, summed(chain, terms, dtype), dtype, isherm)
+    what = "copies of op on this chain"
+    terms, isherm = weighted(copies(chain, local, span), weights, what)
+    return finish(
+        chain, summed(chain.model.N, chain.length, terms, dtype), dtype, isherm
+    )
 
 
 def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
@@ -71,7 +70,7 @@ def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     dtype, bond = prepare(chain, "The operator", dtype), bond_term(chain, 1)
     _, last = across_the_end(K, [1, 0], bond)
     terms = copies(chain, bond, 2)[:-1] + copies(chain, last, 2)[-1:]
-    return finish(chain, summed(chain, terms, dtype), dtype)
+    return finish(chain, summed(chain.model.N, chain.length, terms, dtype), dtype)
 
 
 def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:
@@ -146,18 +145,13 @@ def site_sum(
     """
     dtype = prepare(chain, "The operator", dtype, _data.CSR)
     N = chain.model.N
-    if not isinstance(op, Qobj) or not op.isoper:
-        raise TypeError(f"op must be an operator Qobj, got {_checks.describe(op)}.")
+    local = read_term(op)
     span = len(op.dims[0])
     if op.dims != [[N] * span] * 2:
         raise ValueError(
             f"op must act on sites of {N} levels, got dims {op.dims}. For two sites, "
             f"set op.dims = {[[N, N], [N, N]]}."
         )
-    local = as_scipy(op.data).copy()
-    local.sum_duplicates()
-    local.eliminate_zeros()
-    _checks.array(local.data, "op")
     return _finish_sum(chain, local, span, dtype, weights)
 
 

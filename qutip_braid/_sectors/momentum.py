@@ -68,7 +68,7 @@ def _sectors(op: Qobj, momenta: list[int], count: int) -> list[LabelledSector]:
 
 def _solved(op: Qobj, N: int) -> FrameOperator | None:
     """Return the frame operator, if its spectrum needs no diagonalisation."""
-    frame = frame_of(op.data)
+    frame = frame_of(op.data) if isinstance(op, Qobj) else None
     return frame if frame is not None and frame.N == N and frame.is_invariant else None
 
 
@@ -241,7 +241,8 @@ def sector_eigenstates(
     size = necklace_count(N, length, momentum)
     count = min(eigvals or size, size)
     what = f"A set of {count:,} kets"
-    _limits.require_vectors(N**length, 2 * count, what, "Lower eigvals.")
+    instead = "Lower eigvals, or take eigenstates(full=False) of its `sectors`."
+    _limits.require_vectors(N**length, 2 * count, what, instead)
     if frame := _solved(op, N):
         values, rows = Frame(frame).eigensystem(
             count, hermitian=op.isherm, vectors=True, momentum=momentum

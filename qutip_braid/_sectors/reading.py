@@ -11,11 +11,14 @@ from .._chain import ANY_LENGTH, Chain
 from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
 from .._kernels.terms.operator import LocalSum
 from .._operators.assembly import bond_term, copies
+from .._operators.large import LargeOperator, form_of_large
 from .._subspaces.system import System
 
 
 def sites_of(op: Any, name: str = "op") -> tuple[int, int]:
     """Return the N and the number of the equal sites on which `op` acts."""
+    if isinstance(op, LargeOperator):
+        return op.dims[0][0], len(op.dims[0])
     if not isinstance(op, Qobj):
         raise TypeError(f"{name} must be a Qobj, got {_checks.describe(op)}.")
     if not op.isoper:
@@ -40,6 +43,8 @@ def read_system(op: Any, name: str = "op") -> System:
     """Return a user's chain or operator."""
     if isinstance(op, Qobj):
         return System(form_of(op.data), *sites_of(op, name))
+    if isinstance(op, LargeOperator):
+        return System(form_of_large(op), *sites_of(op))
     if not isinstance(op, Chain):
         raise TypeError(
             f"{name} must be a Chain(model, length) or an operator, "

@@ -1,25 +1,33 @@
-"""A sector as users see it: its labels, block, basis and levels."""
+"""A sector as users see it: its operators, states, levels and measures."""
 
+import math
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 
 from .. import _checks
 from .._backend.convert import csr, dense
+from .._backend.states import ket as ket_of
 from .._backend.states import kets
 from .._chain import Chain
+from .._entanglement.entropies import Sites
 from .._kernels.arrays import Array
 from .._kernels.linear_maps.row_blocks import with_constant
 from .._plugin.qobj import operator
+from .._sites import few_sites, site_list
 from .._solvers import levels
 from .._solvers.eigen import EigenProblem, Levels
 from .._solvers.maps import TaskMap
 from .._storage import Value
+from .._subspaces.holding import ConnectedSector
 from .._subspaces.sector import SymmetrySector
-from .._subspaces.selection import LabelledSector, select
+from .._subspaces.selection import LabelledSector
 from .._subspaces.system import System
+from .measures import SectorKet
 from .reading import read_system
+from .states import normalised, read_ket, read_state
 from .symmetries import Symmetries, group_of
 
 
@@ -62,13 +70,55 @@ class Sector(Value, kind="Sector"):
         """The number of states."""
         return self._space.dimension
 
-    def block(self) -> Qobj:
-        """Return the operator in the sector: sparse, and real if symmetry allows."""
-        self._space.require_room(copies=5)
-        matrix, constant, _ = self._space.sparse()
-        matrix = with_constant(matrix, constant)
-        isherm = self._space.system.hermitian or None
-        return operator(csr(matrix), [[self.dimension]] * 2, isherm=isherm)
+    def _own(self, columns: Any) -> Any:
+        """Return columns on the orbits in the coordinates of `basis`."""
+        change = self._space.real_basis
+        return columns if change is None else sp.csr_array(change.conj().T) @ columns
+
+    def _on_orbits(self, ket: Any) -> Array:
+        """Return a user's ket as a column on the orbits."""
+        column, change = read_ket(self._space, ket), self._space.real_basis
+        return column if change is None else change @ column
+
+    def _require_same_chain(self, other: System, name: str) -> None:
+        mine = self._space.system
+        if (other.N, other.length) != (mine.N, mine.length):
+            raise ValueError(
+                f"{name} is of a different chain: it has {other.length} sites of "
+                f"{other.N} levels, and this sector has {mine.length} of {mine.N}."
+            )
+
+    def block(
+        self, op: Chain | Qobj | None = None, *, to: "Sector | None" = None
+    ) -> Qobj:
+        """Return the sparse matrix ``to.basis().dag() * op * self.basis()``.
+
+        For a sum of local terms, nothing of the size of the whole space is built. The
+        block of the sector's own operator is real if symmetry allows.
+
+        Parameters
+        ----------
+        op : Chain or Qobj, optional
+            Any operator on the chain, symmetric or not. By default the sector's own.
+        to : sector, optional
+            The sector of the rows. By default this one.
+        """
+        if not isinstance(to, Sector | None):
+            raise TypeError(f"to must be a sector, got {_checks.describe(to)}.")
+        space, to = self._space, self if to is None else to
+        system = space.system if op is None else read_system(op)
+        self._require_same_chain(system, "op")
+        self._require_same_chain(to._space.system, "The sector `to`")
+        if op is None and to is self:
+            space.require_room(copies=5)
+            matrix, constant, _ = space.sparse()
+            matrix = with_constant(matrix, constant)
+        else:
+            matrix = to._own(space.block_to(to._space, system))
+            if space.real_basis is not None:
+                matrix = matrix @ space.real_basis
+        isherm = (to is self and system.hermitian) or None
+        return operator(csr(matrix), [[to.dimension], [self.dimension]], isherm=isherm)
 
     def basis(self) -> Qobj:
         """Return the isometry B of the states, with ``B.dag() * op * B == block()``.
@@ -76,16 +126,73 @@ class Sector(Value, kind="Sector"):
         It is sparse, unless the symmetries are diagonal only in a rotated basis.
         """
         space, size = self._space, self.dimension
-        group, instead = space.group, "Use .block(), which needs no whole vector."
+        group, instead = space.group, "Use .block(op), which needs no whole vector."
         levels.require_states(
             space.system, 4 if group.is_ordinary else size, 2, instead
         )
-        change = space.real_basis(space.block())
+        change = space.real_basis
         change = sp.eye_array(size, format="csr") if change is None else change
         dims = [[group.N] * group.length, [size]]
         if group.is_ordinary:
             return operator(csr(space.basis.isometry() @ change), dims)
         return operator(dense(space.expand(change.toarray().T).T), dims)
+
+    def project(self, state: Qobj | list[int]) -> Qobj:
+        """Return ``basis().dag() * state``: a ket in the sector's own coordinates.
+
+        This is the plain projection. It is not normalised, so the norm falls for a
+        state that lies outside the sector, in part or whole.
+
+        Parameters
+        ----------
+        state : Qobj or list of int
+            A ket on the chain, or the level of each site.
+        """
+        space, given = self._space, read_state(self._space.system, state)
+        if isinstance(given, list):
+            return ket_of(self._own(space.project_product(given).T), [self.dimension])
+        if not space.group.is_ordinary:
+            levels.require_states(space.system, 1, 2, "Give a list of levels.")
+        return ket_of(self._own(space.project(given).T), [self.dimension])
+
+    def expand(self, ket: Qobj) -> Qobj:
+        """Return ``basis() * ket``: the ket of the whole chain."""
+        system = self._space.system
+        instead = (
+            "Use .block(op), .entropy and .reduced_state, which take the ket as it is."
+        )
+        levels.require_states(
+            system, 1, 1 if self._space.group.is_ordinary else 2, instead
+        )
+        return ket_of(
+            self._space.expand(self._on_orbits(ket).T), [system.N] * system.length
+        )
+
+    def _measured(self, ket: Any) -> SectorKet:
+        return SectorKet(self._space, normalised(self._on_orbits(ket))[:, 0])
+
+    def entropy(
+        self, ket: Qobj, sites: Sites, *, alpha: float = 1, base: float = math.e
+    ) -> float:
+        """Return what `entanglement_entropy` does for ``expand(ket)``, without that."""
+        alpha, unit = _checks.entropy_order(alpha, base)
+        chosen = site_list(sites, self._space.system.length)
+        return self._measured(ket).entropy(chosen, alpha) / unit
+
+    def schmidt_values(self, ket: Qobj, sites: Sites) -> Array:
+        """Return what `schmidt_values` does for ``expand(ket)``, without that.
+
+        If the smaller side has over 2^20 states, values that are zero are left out.
+        """
+        chosen = site_list(sites, self._space.system.length)
+        return self._measured(ket).schmidt_values(chosen)
+
+    def reduced_state(self, ket: Qobj, sites: Sites) -> Qobj:
+        """Return the density matrix of a few sites, with its factors in their order."""
+        system = self._space.system
+        chosen = few_sites(sites, system.N, system.length, copies=3)
+        rho = self._measured(ket).reduced_state(chosen)
+        return operator(dense(rho), [[system.N] * len(chosen)] * 2, isherm=True)
 
     def _problem(self, eigvals: Any, near: Any, vectors: bool) -> EigenProblem:
         read = _checks.real if self._space.system.hermitian else _checks.number
@@ -110,73 +217,45 @@ class Sector(Value, kind="Sector"):
         return self._solved(self._problem(eigvals, near, False))[0]
 
     def eigenstates(
-        self, *, eigvals: int = 0, near: complex | None = None
+        self, *, eigvals: int = 0, near: complex | None = None, full: bool = True
     ) -> tuple[Array, Array]:
-        """Return the levels that `eigenenergies` does, and kets of the whole chain."""
+        """Return the levels that `eigenenergies` does, and their kets.
+
+        Those are of the whole chain, or with ``full=False`` in the sector's own
+        coordinates.
+        """
         problem, system = self._problem(eigvals, near, True), self._space.system
-        levels.require_states(system, problem.count, copies=2)
+        if full := _checks.flag(full, "full"):
+            levels.require_states(system, problem.count, 2, "Pass full=False.")
         values, rows = self._solved(problem)
         assert rows is not None
-        return values, kets(self._space.expand(rows), [system.N] * system.length)
+        if full:
+            return values, kets(self._space.expand(rows), [system.N] * system.length)
+        return values, kets(
+            np.ascontiguousarray(self._own(rows.T).T, complex), [self.dimension]
+        )
+
+
+class StateSector(Sector, kind="Sector of a state"):
+    """The least sector that holds a state. No labels name it, so it is listed."""
+
+    _space: ConnectedSector
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "Sector":
+        system, symmetries, *plain = arguments
+        system, group = System.from_plain(*system), group_of(symmetries)
+        return cls(ConnectedSector.from_plain(system, group, *plain))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        space = self._space
+        return space.system.plain(), Symmetries(*space.group.fields()), *space.plain()
+
+    def _key(self) -> tuple[Any, ...]:
+        moves, words = self._space.plain()
+        return Symmetries(*self._space.group.fields()), *moves, words.tobytes()
 
 
 def subspace_of(sector: Sector) -> SymmetrySector:
     """Return what a user's sector wraps."""
     return sector._space
-
-
-def sectors(
-    op: Chain | Qobj,
-    *,
-    momentum: int | None = None,
-    mirror: int | None = None,
-    charges: Any = None,
-    parities: Any = None,
-    site_charges: Any = None,
-) -> list[Sector]:
-    """Split a chain's Hamiltonian, or any operator, by all its `symmetries`.
-
-    For a sum of local terms nothing of size N^r is built, and the cost is that of the
-    sectors selected. A label left as None selects all its values, so that with no
-    selection the dimensions add up to N^r.
-
-    Parameters
-    ----------
-    op : Chain or Qobj
-        It need not be Hermitian.
-    momentum : int, optional
-        k, modulo r / cell: the shift by one cell has the eigenvalue exp(2πi k cell/r).
-    mirror : {1, -1}, optional
-        Only sectors of momentum 0 or π have it.
-    charges : sequence of int, optional
-        The total of each charge, in the order of ``symmetries(op).charges``.
-    parities : sequence, optional
-        The eigenvalue of each parity. A sector lacks one that takes it to another.
-    site_charges : sequence of int, optional
-        For each site, j if it is in ``symmetries(op).site_charges[j - 1]``, or 0 if it
-        is in none. A sector holds the images of that arrangement too.
-
-    Returns
-    -------
-    list
-        Each has ``.labels`` (a dict), ``.dimension``, ``.block()``, ``.basis()``,
-        ``.eigenenergies(eigvals=0, near=None)`` and ``.eigenstates(...)``.
-
-    Examples
-    --------
-    >>> xxz = qb.Chain(qb.SixVertexModel(0.5), 16)
-    >>> [sector] = qb.sectors(xxz, momentum=0, mirror=1, charges=[8], parities=[1])
-    >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
-    (257, array([-8.085527]))
-    """
-    system = read_system(op)
-    spaces = select(
-        system,
-        system.symmetries(),
-        momentum=momentum,
-        mirror=mirror,
-        charges=charges,
-        parities=parities,
-        site_charges=site_charges,
-    )
-    return list(map(Sector, spaces))

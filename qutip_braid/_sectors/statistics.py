@@ -26,13 +26,15 @@ from .._kernels.symmetry.real_form import move_matrix
 from .._kernels.symmetry.rows import TermRows
 from .._kernels.terms.operator import LocalSum
 from .._models.base import swapped
+from .._operators.large import LargeOperator
 from .._solvers import levels
 from .._solvers.eigen import EigenProblem
 from .._solvers.maps import TaskMap
 from .._subspaces.sector import SymmetrySector
 from .._subspaces.selection import twins
 from .._subspaces.system import System
-from .sector import Sector, sectors, subspace_of
+from .listing import sectors
+from .sector import Sector, subspace_of
 
 # Levels this close, beside the width of the spectrum, are one.
 _DEGENERATE = 1e-12
@@ -186,7 +188,7 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
     0.53
     """
     task_map = TaskMap(options)
-    if isinstance(op, Chain | Qobj | Sector):
+    if isinstance(op, Chain | Qobj | LargeOperator | Sector):
         op = [op] if isinstance(op, Sector) else sectors(op)
     if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
         pieces = _sector_levels(list(op), task_map)

@@ -1,23 +1,33 @@
 """The least sector that holds a state."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _limits
 from .._kernels.arrays import Array
-from .._kernels.symmetry import components, splitting
+from .._kernels.caching import cached_property
+from .._kernels.symmetry import components, enumeration, splitting
 from .._kernels.symmetry.basis import OrbitBasis
-from .._kernels.symmetry.counting import Grading
+from .._kernels.symmetry.counting import Grading, Label
+from .._kernels.symmetry.cuts import sector_labels
 from .._kernels.symmetry.group import SymmetryGroup
-from .._kernels.symmetry.orbits import Orbits
+from .._kernels.symmetry.moves import Move
+from .._kernels.symmetry.orbits import PIECE, Orbits
+from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.rows import RowSource, term_rows
 from .._kernels.symmetry.stabiliser import Amplitudes, stabiliser
 from .sector import BYTES_PER_STATE, SymmetrySector, matrix_rows
 from .selection import labels_of
 from .system import System
+
+
+def _sifted(orbits: Orbits, runs: Iterable[Array]) -> OrbitBasis:
+    """Return the orbits whose representatives are in some ascending runs of words."""
+    pieces = map(orbits.sifted, runs)
+    return OrbitBasis(orbits, *map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class ConnectedSector(SymmetrySector):
@@ -27,24 +37,45 @@ class ConnectedSector(SymmetrySector):
         self.system, self.group, self._basis = system, group, basis
         self.dimension, self.elements = len(basis), basis.orbits.elements
 
-    @property
+    def plain(self) -> tuple[Any, ...]:
+        """Return the moves and the representatives. Their layout is permanent."""
+        moves = [(*move[1:], value) for move, value in self.elements]
+        return moves, self._basis.representatives
+
+    @classmethod
+    def from_plain(
+        cls, system: System, group: SymmetryGroup, moves: list[tuple], words: Array
+    ) -> "ConnectedSector":
+        """Rebuild a sector from its stored form."""
+        elements = [(Move(group.length, *move), value) for *move, value in moves]
+        orbits = Orbits(packing(group.N, group.length), elements)
+        return cls(
+            system,
+            group,
+            _sifted(orbits, np.array_split(words, len(words) // PIECE + 1)),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.from_plain, (self.system, self.group, *self.plain())
+
+    @cached_property
     def labels(self) -> dict[str, Any]:
         group, values = self.group, dict(self.elements)
-        had = Grading(group).of_words(self._basis.representatives)
+        had = sector_labels(self._basis, Grading(group))
         shared = [
-            next(iter(x)) if len(x) == 1 else None for x in map(set, had.T.tolist())
+            each[0] if len(set(each)) == 1 else None for each in zip(*had, strict=True)
         ]
-        generators = splitting.generators(group)
-        return labels_of(
-            group, shared, [values.get(g) if g else None for g in generators]
-        )
+        eigenvalues = [
+            values.get(g) if g else None for g in splitting.generators(group)
+        ]
+        return labels_of(group, shared, eigenvalues)
 
     def _listed(self) -> OrbitBasis:
         return self._basis
 
 
-def _links(system: System, group: SymmetryGroup) -> list[RowSource] | None:
-    """Return the rows of an operator, and any columns that differ; None if unknown."""
+def _links(system: System, group: SymmetryGroup) -> list[RowSource]:
+    """Return the rows of an operator, and any columns that differ; [] if unknown."""
     terms = system.terms_in(group)
     if terms:
         terms = terms.without_constant[0]
@@ -54,7 +85,7 @@ def _links(system: System, group: SymmetryGroup) -> list[RowSource] | None:
     if not system.hermitian:
         systems.append(System(system.form.transpose(), system.N, system.length))
     rows = [matrix_rows(each, group) for each in systems]
-    return None if None in rows else [each for each in rows if each]
+    return [each for each in rows if each]
 
 
 class Confinement:
@@ -68,22 +99,29 @@ class Confinement:
         #: The sector has at least so many states.
         self.fewest = state.count / len(self._orbits)
 
-    def _seeds(self) -> Array:
-        runs = (self._orbits.sifted(words)[0] for words in self._state.occupied())
-        return np.concatenate(list(runs))
+    @cached_property
+    def _sizes(self) -> dict[Label, float]:
+        """The labels of the state's words, and how many words have each."""
+        group, grading = self._group, Grading(self._group)
+        if not grading.rows:
+            return {(): group.N**group.length}
+        runs = (grading.distinct_labels(words)[0] for words in self._state.occupied())
+        sizes = grading.traces(group.move(), grading.anything)
+        return {label: sizes[label].real for labels in runs for label in labels}
 
     def most(self) -> float:
         """Return about how many states the sector has, if there is no constraint."""
-        group, grading = self._group, Grading(self._group)
-        if not grading.rows:
-            return group.N**group.length / len(self._orbits)
-        labels: set[tuple[int, ...]] = set()
-        for words in self._state.occupied():
-            labels.update(
-                map(tuple, np.unique(grading.of_words(words), axis=0).tolist())
-            )
-        sizes = grading.traces(group.move(), grading.anything)
-        return sum(sizes[label].real for label in labels) / len(self._orbits)
+        return sum(self._sizes.values()) / len(self._orbits)
+
+    def _unconstrained(self) -> OrbitBasis:
+        grading, orbits = Grading(self._group), self._orbits
+        bases = [
+            enumeration.with_label(grading, label, grading.anything, orbits)
+            for label in self._sizes
+        ]
+        return _sifted(
+            orbits, [np.sort(np.concatenate([b.representatives for b in bases]))]
+        )
 
     def sector(
         self, most: float = math.inf, report: Callable[[float], None] = lambda _: None
@@ -94,6 +132,10 @@ class Confinement:
         if self.fewest > most:
             return None
         links = [_links(system, self._group) for system in self._systems]
-        sources = [source for each in links for source in each or []]
-        basis = components.connected(self._orbits, sources, self._seeds(), most, report)
+        if all(links):
+            seeds = _sifted(self._orbits, self._state.occupied()).representatives
+            sources = [source for each in links for source in each]
+            basis = components.connected(self._orbits, sources, seeds, most, report)
+        else:
+            basis = self._unconstrained() if self.most() <= most else None
         return ConnectedSector(self._systems[0], self._group, basis) if basis else None

@@ -1,8 +1,9 @@
 """A sector: the states of some orbits under moves that have given eigenvalues."""
 
+import functools
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from .._kernels.symmetry import blocks
 from .._kernels.symmetry.basis import OrbitBasis
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import product
-from .._kernels.symmetry.orbits import Elements
+from .._kernels.symmetry.orbits import Elements, are_real
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.real_form import real_basis
 from .._kernels.symmetry.rows import MatrixRows, TermRows, term_rows
@@ -75,7 +76,7 @@ class SymmetrySector(Subspace):
             else self.group.is_ordinary and self.system.form.is_real
         ):
             return False
-        return all(x in (1, -1) and set(g.phases) <= {1, -1} for g, x in self.elements)
+        return are_real(self.elements)
 
     def _require_block(self, system: System, copies: float) -> None:
         size, what = self.dimension, f"A sector of dimension {self.dimension:,}"
@@ -142,8 +143,7 @@ class SymmetrySector(Subspace):
             return ThroughWholeSpace(terms, self.basis)
         return self.block(system)
 
-    def real_basis(self, block: RowBlocks) -> sp.csr_array | None:
-        """Return columns in which the system's complex block is real, if any show."""
+    def _real_basis(self, block: RowBlocks) -> sp.csr_array | None:
         if block.dtype.kind == "f":
             return None
         group = self.group
@@ -152,10 +152,17 @@ class SymmetrySector(Subspace):
         moves = itertools.starmap(product, itertools.product(sites, levels))
         return real_basis(self.basis, block, moves)
 
+    @cached_property
+    def real_basis(self) -> sp.csr_array | None:
+        """Columns in which the system's complex block is real, if any are found."""
+        return None if self.is_real else self._real_basis(self.block())
+
     def sparse(self) -> tuple[sp.csr_array, complex, sp.csr_array | None]:
         """Return what `dense` does, with a sparse matrix."""
         block = self.block()
-        matrix, change = block.matrix(), self.real_basis(block)
+        if "real_basis" not in vars(self):
+            self.real_basis = self._real_basis(block)
+        matrix, change = block.matrix(), self.real_basis
         if change is not None:
             matrix = (sp.csr_array(change.conj().T) @ matrix @ change).real
         return matrix, block.constant, change
@@ -171,6 +178,17 @@ class SymmetrySector(Subspace):
         if not self.group.is_ordinary:
             rows = on_every_site(self.group.basis.conj().T, self.group.length)(rows)
         return self.basis.project(rows)
+
+    def project_product(self, levels: Sequence[int]) -> Array:
+        """Return a row with the coefficients of the state that has these levels."""
+        basis = self.basis
+        if not self.group.is_ordinary:
+            factors = self.group.basis.conj()[list(levels)] + 0j
+            return basis.overlaps(functools.partial(basis.packing.products, factors), 1)
+        [index], [factor] = basis.locate(basis.packing.word(levels))
+        row = np.zeros((1, self.dimension), dtype=complex)
+        row[0, index] = factor * basis.weights[index] / np.sqrt(len(basis.orbits))
+        return row
 
     def expand(self, rows: Array) -> Array:
         whole = self.basis.expand(rows)

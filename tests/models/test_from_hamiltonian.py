@@ -92,6 +92,7 @@ def test_a_large_constant_or_gauge_costs_no_digits(extra):
     assert_proportional(*(qb.braid_gate(x.model, 0.7) for x in (large, plain)))
     assert_proportional(*(qb.transfer_matrix(x, 0.4j) for x in (large, plain)))
     assert_close(qb.hamiltonian(large), qb.site_sum(large, bond + extra), 1e-15)
+    assert_close(*(qb.charge(x, 3) for x in (large, plain)))
 
 
 @pytest.mark.parametrize("disguise", [lambda x: x, lambda x: rotated(x, unitary=False)])

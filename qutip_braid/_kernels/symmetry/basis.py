@@ -1,6 +1,6 @@
 """The basis of a sector: one state for each orbit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.sparse as sp
@@ -61,18 +61,22 @@ class OrbitBasis:
         in_pieces(fill, len(self), PIECE // 4)
         return out
 
-    def project(self, rows: Array) -> Array:
-        """Return the coefficients of vectors of the whole space."""
-        out = np.zeros((len(rows), len(self)), dtype=complex)
+    def overlaps(self, amplitudes_at: Callable[[Array], Array], count: int) -> Array:
+        """Return the coefficients of so many states, from their amplitudes."""
+        out = np.zeros((count, len(self)), dtype=complex)
 
         def add_up(part: slice) -> None:
             for words, amplitudes in self.images(part):
-                places = self.packing.indices(words)
-                out[:, part] += rows.take(places, axis=1) * amplitudes.conj()
+                out[:, part] += amplitudes_at(words) * amplitudes.conj()
             out[:, part] /= self.weights[part] ** 2
 
         in_pieces(add_up, len(self), PIECE // 4)
         return out
+
+    def project(self, rows: Array) -> Array:
+        """Return the coefficients of vectors of the whole space."""
+        indices = self.packing.indices
+        return self.overlaps(lambda words: rows.take(indices(words), axis=1), len(rows))
 
     def isometry(self) -> sp.csr_array:
         """Return the states as the columns of a sparse matrix."""

@@ -26,24 +26,34 @@ def distinct(words: Array) -> Array:
     return words[np.diff(words, prepend=-1) != 0]
 
 
-def _without(words: Array, others: Array) -> Array:
-    """Return the words that are not among some ascending others."""
-    if not len(others):
+class _Seen:
+    """A set of words, as ascending runs of which each is twice the next or more."""
+
+    def __init__(self) -> None:
+        self._runs: list[Array] = []
+
+    def add(self, words: Array) -> Array:
+        """Add some ascending words, and return those that are new."""
+        for run in reversed(self._runs):
+            words = words[run.take(np.searchsorted(run, words), mode="clip") != words]
+        merged = words
+        while len(words) and self._runs and len(self._runs[-1]) <= 2 * len(merged):
+            merged = np.sort(np.concatenate([self._runs.pop(), merged]))
+        self._runs += [merged] * bool(len(words))
         return words
-    return words[others.take(np.searchsorted(others, words), mode="clip") != words]
 
 
 def _links(op: RowSource, rows: Rows) -> tuple[Array, Array]:
-    """Return the row and the word of each entry that does not cancel."""
+    """Return the row and the word of each entry that is more than rounding."""
     owners = np.repeat(np.arange(len(rows.counts)), rows.counts)
     if not op.has_repeats or not len(owners):
-        return owners, rows.words
+        kept = np.abs(rows.values) > ROUNDING * op.largest
+        return (owners, rows.words) if kept.all() else (owners[kept], rows.words[kept])
     order = np.lexsort((rows.words, owners))
     owners, words, values = owners[order], rows.words[order], rows.values[order]
     firsts = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(words, prepend=-1))
-    totals, sizes = (np.add.reduceat(x, firsts) for x in (values, np.abs(values)))
-    kept = firsts[np.abs(totals) > ROUNDING / 4 * sizes]
-    return owners[kept], words[kept]
+    firsts = firsts[np.abs(np.add.reduceat(values, firsts)) > ROUNDING * op.largest]
+    return owners[firsts], words[firsts]
 
 
 class _Search:
@@ -99,11 +109,11 @@ def connected(
 ) -> OrbitBasis | None:
     """Return the orbits that are connected to some ascending seeds; None past `most`.
 
-    The operators must link both ways: give one that is not Hermitian with its
-    transpose. `report` is told about what fraction is done.
+    Give an operator that is not Hermitian with its transpose, so that links go both
+    ways. `report` is told about what fraction is done.
     """
-    search, before = _Search(orbits, ops), seeds[:0]
-    layers, total, expected = [orbits.sifted(seeds)], len(seeds), np.inf
+    search, seen = _Search(orbits, ops), _Seen()
+    layers, total, expected = [orbits.sifted(seen.add(seeds))], len(seeds), np.inf
     while len(front := layers[-1][0]):
         if total > _LONG and expected == np.inf:
             expected = search.estimate(front, most)
@@ -111,10 +121,8 @@ def connected(
             return None
         report(total / expected)
         search.loops = orbits.loops(4 * total)
-        # With links both ways, a layer touches only itself and the two beside it.
-        new = _without(_without(search.neighbours(front), front), before)
-        layers.append(orbits.sifted(new))
-        before, total = front, total + len(layers[-1][0])
+        layers.append(orbits.sifted(seen.add(search.neighbours(front))))
+        total += len(layers[-1][0])
     words, counts = map(np.concatenate, zip(*layers, strict=True))
     order = np.argsort(words, kind="stable")
     return OrbitBasis(orbits, words[order], counts[order])

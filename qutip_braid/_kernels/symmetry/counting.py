@@ -41,24 +41,37 @@ class Grading:
         return tuple(total % order if order else total for total, order in pairs)
 
     def _add(self, a: Label, b: Label) -> Label | None:
-        triples = zip(a, b, self.orders, strict=True)
-        total = tuple((x + y) % n if n else x + y for x, y, n in triples)
+        total = self.sum(a, b)
         over = any(total[i] > bound for i, bound in self._bounds.items())
         return None if over else total
 
     def _of_levels(self, levels: Sequence[int]) -> Label:
         return self.label(tuple(map(levels.count, range(self.N))))
 
-    def of_words(self, words: Array, sites: Sequence[int] | None = None) -> Array:
-        """Return a row with the label of each packed word, on some sites or on all."""
-        pack, totals = packing(self.N, self.length), []
-        chosen = np.isin(
-            range(self.length), range(self.length) if sites is None else sites
-        )
+    def sum(self, a: Label, b: Label, sign: int = 1) -> Label:
+        """Return the label of two parts together; with the sign -1, of a less b."""
+        triples = zip(a, b, self.orders, strict=True)
+        return tuple((x + sign * y) % n if n else x + sign * y for x, y, n in triples)
+
+    def distinct_labels(
+        self, words: Array, sites: Sequence[int] | None = None
+    ) -> tuple[list[Label], Array, Array]:
+        """Return the labels of packed words, a word with each, and which each word has.
+
+        They are those of some `sites`, or of all.
+        """
+        pack, every = packing(self.N, self.length), range(self.length)
+        chosen = np.isin(every, every if sites is None else sites)
+        which, totals = np.zeros(len(words), dtype=np.int64), []
         for row, order in zip(self.rows, self.orders, strict=True):
             total = pack.totals(np.outer(chosen, row).astype(np.int64), words)
             totals.append(total % order if order else total)
-        return np.array(totals, dtype=np.int64).reshape(len(totals), len(words)).T
+            joined = which * (totals[-1].max(initial=0) + 1) + totals[-1]
+            which = (np.cumsum(np.bincount(joined) > 0, dtype=np.int64) - 1)[joined]
+        examples = np.zeros(which.max(initial=-1) + 1, dtype=np.int64)
+        examples[which] = np.arange(len(words))
+        labels = [tuple(int(total[k]) for total in totals) for k in examples]
+        return labels, examples, which
 
     def most_labels(self) -> float:
         """Return a bound on the number of labels that the sums hold."""

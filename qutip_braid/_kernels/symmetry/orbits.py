@@ -24,6 +24,11 @@ _STEPS_PER_AMPLITUDE = 512
 Elements = Sequence[tuple[Move, complex]]
 
 
+def are_real(elements: Elements) -> bool:
+    """Return whether the eigenvalues and the phases of some moves are all ±1."""
+    return all(x in (1, -1) and set(g.phases) <= {1, -1} for g, x in elements)
+
+
 class Orbits:
     """A group of moves, with their eigenvalues, acting on words."""
 
@@ -34,6 +39,8 @@ class Orbits:
         families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
         self._families = [[move for move, _ in family] for _, family in families]
         self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
+        #: Whether no move gives any phase but a sign.
+        self.is_real = are_real(elements)
         #: The shifts that are in the group by themselves.
         self.shifts = [move.shift for move in self._families[0] if move.shift]
 

@@ -35,6 +35,10 @@ class Packing:
         """Return the level of each site, along a new last axis."""
         return (words[..., None] >> self.places) & (2**self.bits - 1)
 
+    def word(self, levels: Sequence[int]) -> Array:
+        """Return an array of the one word that has these levels."""
+        return (np.array([levels], dtype=np.int64) << self.places).sum(axis=1)
+
     def packed(self, indices: Array) -> Array:
         """Return the words at these indices of a state vector."""
         words, rest = np.zeros(len(indices), dtype=np.int64), indices.astype(np.int64)
@@ -61,6 +65,14 @@ class Packing:
             part = (words >> number * self.table_bits) & mask
             combine(total, table.take(part), out=total)
         return total
+
+    def mask(self, sites: Sequence[int]) -> int:
+        """Return the bits of some sites."""
+        return sum((2**self.bits - 1) << int(self.places[site]) for site in sites)
+
+    def products(self, values: Array, words: Array) -> Array:
+        """Return the product of ``values[site, level]`` over the sites of each word."""
+        return self._look_up(self._tables(values, np.multiply), words, np.multiply)
 
     def totals(self, values: Array, words: Array) -> Array:
         """Return the sum of ``values[site, level]`` over the sites of each word."""

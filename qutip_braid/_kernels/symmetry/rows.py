@@ -41,14 +41,16 @@ class Rows(NamedTuple):
 class RowSource(ABC):
     """An operator that can give its rows."""
 
+    #: Whether entries that stand several times may cancel.
+    has_repeats = False
+    #: The largest modulus off the diagonal, once rows have been read.
+    largest = 0.0
+
     @abstractmethod
     def map(
         self, function: Callable[[slice, Rows], Any], words: Array, loops: Any = None
     ) -> list[Any]:
         """Return the function's value on the rows of each run of the words."""
-
-    #: Whether entries that stand several times may cancel.
-    has_repeats = False
 
 
 def _runs(count: int, entries_each: int) -> list[slice]:
@@ -67,6 +69,8 @@ class MatrixRows(RowSource):
     ) -> list[Any]:
         indices = self._pack.indices(words)
         matrix = self._read(indices)
+        off = matrix.indices != np.repeat(indices, np.diff(matrix.indptr))
+        self.largest = float(np.abs(matrix.data[off]).max(initial=self.largest))
 
         def of_run(run: slice) -> Any:
             entries, size = matrix[run].tocoo(), run.stop - run.start
@@ -108,6 +112,7 @@ class TermRows(RowSource):
         self._steps = np.concatenate([steps for _, _, steps in every])
         values = np.concatenate([values for _, values, _ in every])
         self._values = real_if_close(values)
+        self.largest = float(np.abs(values[self._steps != 0]).max(initial=0))
 
     def _compiled(self, words: Array, loops: Any) -> tuple[Array, ...]:
         index = np.empty((len(words), len(self._starts)), dtype=np.int32)

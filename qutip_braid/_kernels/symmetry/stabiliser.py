@@ -3,7 +3,7 @@
 import cmath
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,12 +23,14 @@ _MOST_MOVES = 2000
 
 
 class Amplitudes:
-    """A state that is not zero: a vector of the whole space, or the one word `only`."""
+    """A state that is not zero: a whole vector, or the one word of `levels`."""
 
-    def __init__(self, pack: Packing, vector: Array | None, only: int = 0) -> None:
+    def __init__(
+        self, pack: Packing, vector: Array | None, levels: Sequence[int] = ()
+    ) -> None:
         self.packing, self._vector, self._floor = pack, vector, 0.0
         #: The word of the largest amplitude, and how many words count as occupied.
-        self.peak, self.count = np.array([only], dtype=np.int64), 1
+        self.peak, self.count = pack.word(levels or [0] * pack.length), 1
         #: The largest modulus, and the norm in units of that.
         self._scale = self.norm = 1.0
         self._starts = [0]

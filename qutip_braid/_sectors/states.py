@@ -1,0 +1,58 @@
+"""Reading the states that go into a sector, and the kets that are in one."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from qutip import Qobj
+
+from .. import _checks, _qobj_checks
+from .._kernels.arrays import Array
+from .._subspaces.base import Subspace
+from .._subspaces.system import System
+
+
+def read_state(system: System, state: Any) -> Array | list[int]:
+    """Return a ket on the chain as a row of amplitudes, or else a list of levels."""
+    N, length = system.N, system.length
+    if isinstance(state, Qobj):
+        if not state.isket:
+            raise TypeError(
+                f"state must be a ket or a list of levels, got a {state.type}."
+            )
+        entries = _qobj_checks.finite_entries(
+            _qobj_checks.state_on([N] * length, state), "state"
+        )
+        return np.ascontiguousarray(entries.T)
+    if not isinstance(state, list | tuple | range | np.ndarray) or not np.ndim(state):
+        raise TypeError(
+            f"state must be a ket or a list of levels, got {_checks.describe(state)}."
+        )
+    if len(state) != length:
+        raise ValueError(
+            f"state must hold a level for each of the {length} sites, got {len(state)}."
+        )
+    levels = [_checks.integer(level, "Each level of state", 0) for level in state]
+    if max(levels) >= N:
+        raise ValueError(
+            f"The levels of state must be from 0 to {N - 1}, got {max(levels)}."
+        )
+    return levels
+
+
+def read_ket(space: Subspace, ket: Any) -> Array:
+    """Return a ket in a sector's own coordinates, as a column."""
+    if _qobj_checks.qobj(ket, "ket").shape != (space.dimension, 1):
+        is_whole = ket.shape == (space.system.size, 1)
+        raise ValueError(
+            f"ket must have the sector's dimension, in shape {(space.dimension, 1)}, "
+            f"got {ket.shape}." + " Bring it into the sector with .project." * is_whole
+        )
+    return _qobj_checks.finite_entries(ket, "ket")
+
+
+def normalised(column: Array) -> Array:
+    """Return a ket whose norm is 1 or nearly, scaled to 1."""
+    norm = float(scipy.linalg.norm(column.ravel()))
+    _qobj_checks.require_one(norm, "ket", "norm")
+    return column / norm
