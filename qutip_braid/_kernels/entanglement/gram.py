@@ -12,8 +12,8 @@ from ..arrays import Array
 from ..solvers import dense
 from .block import weight
 
-# The columns that LAPACK's reductions work on at a time.
-_COLUMNS = 16
+#: The columns that LAPACK's reductions work on at a time.
+COLUMNS = 16
 
 
 def gram(panels: Iterable[Array], total: Array | None = None) -> Array:
@@ -42,7 +42,7 @@ def eigenvalues(lower: Array) -> Array:
         return lower.diagonal().real
     # These are the two steps of `eigvalsh`, without its pass to find the scale.
     reduce = lapack.zhetrd if lower.dtype.kind == "c" else lapack.dsytrd
-    _, diagonal, beside, *_ = reduce(lower, 1, _COLUMNS * len(lower), overwrite_a=1)
+    _, diagonal, beside, *_ = reduce(lower, 1, COLUMNS * len(lower), overwrite_a=1)
     values, failed = lapack.dsterf(diagonal, beside)
     if failed:
         raise np.linalg.LinAlgError("Eigenvalues did not converge")
@@ -93,7 +93,7 @@ def triangular_root(panels: Iterable[Array]) -> Array:
         if upper is None:
             upper = np.zeros((side, side), panel.dtype, order="F")
         stack = lapack.ztpqrt if panel.dtype.kind == "c" else lapack.dtpqrt
-        columns = min(side, _COLUMNS)
+        columns = min(side, COLUMNS)
         upper = stack(0, columns, upper, panel.T, overwrite_a=1, overwrite_b=1)[0]
     assert upper is not None
     return upper.T

@@ -2,12 +2,13 @@
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from . import low_rank
 from .block import PIECE, Block
 from .budget import Budget
-from .gram import deflated, eigenvalues, gram, purity
+from .gram import COLUMNS, deflated, eigenvalues, gram, purity
 
 # With fewer rows, looking for a low rank takes a good part of the time that it saves.
 _LEAST_COMPRESSED = 128
@@ -18,7 +19,16 @@ _DECAY = 1e-3
 def singular_values(matrix: Array, overwrite: bool = False) -> Array:
     """Return the singular values, descending, each to about 1e-16 of the largest."""
     tall = matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix
-    return scipy.linalg.svdvals(tall, overwrite_a=overwrite, check_finite=False)
+    rows, columns = tall.shape
+    if rows > 2 * columns:
+        return scipy.linalg.svdvals(tall, overwrite_a=overwrite, check_finite=False)
+    # LAPACK would ask for room for twice the columns, which is a little slower.
+    room = 3 * columns + COLUMNS * (rows + columns)
+    svd = lapack.zgesdd if tall.dtype.kind == "c" else lapack.dgesdd
+    _, values, _, failed = svd(tall, compute_uv=0, lwork=room, overwrite_a=overwrite)
+    if failed:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return values
 
 
 def roots(weights: Array) -> Array:
