@@ -15,7 +15,7 @@ from .._kernels.entanglement.ket import Ket
 from .._kernels.entropy import NOISE, renyi
 from .._kernels.solvers.dense import eigh, eigvalsh
 from .._kernels.words.necklaces import divisors
-from .._qobj_checks import NORM_TOLERANCE
+from .._qobj_checks import NORM_TOLERANCE, TIGHTEN
 from .._sites import site_list
 
 # A solver can mix a pure state this much, with no negative eigenvalue to show it.
@@ -23,7 +23,6 @@ _SOLVER_MIXING = 5e-4
 _INSTEAD = "Use fewer sites on one side of the cut, or ProductQuench."
 # An eigenvalue above this is too small a fault to work out and report.
 _LEAST_UNREPORTED = -1e-4
-_TIGHTEN = "If a solver made it, tighten its atol and rtol."
 
 
 def _is_above(matrix: Array, least: float) -> bool:
@@ -69,15 +68,6 @@ class State:
         else:
             self._read_matrix(state)
 
-    @staticmethod
-    def _require_one(value: float, what: str) -> None:
-        if abs(value - 1) > NORM_TOLERANCE:
-            raise ValueError(
-                f"state must have {what} 1, got {value:.9g}. "
-                "Normalise it with state.unit()."
-            )
-        _checks.corrected(abs(value - 1), f"state is scaled to {what} 1", _TIGHTEN)
-
     def _read_vector(self, state: qutip.Qobj) -> None:
         if not isinstance(state.data, qutip.data.Dense):
             _limits.require_dense(state.shape, "The state", "Use fewer sites.", 3)
@@ -88,7 +78,7 @@ class State:
             _qobj_checks.finite_entries(state, "state")
             norm = scipy.linalg.blas.dznrm2(vector)
         self.ket = Ket(vector, self.sizes, squared_norm)
-        self._require_one(norm, "norm")
+        _qobj_checks.require_one(norm, "state", "norm")
 
     def _read_matrix(self, state: qutip.Qobj) -> None:
         instead = "Use fewer sites, or a ket."
@@ -99,18 +89,18 @@ class State:
         if skew > NORM_TOLERANCE:
             raise ValueError("state must be a density matrix, but it is not Hermitian.")
         trace = matrix.trace().real
-        self._require_one(trace, "trace")
-        _checks.corrected(skew, "state is replaced by its Hermitian part", _TIGHTEN)
+        _qobj_checks.require_one(trace, "state", "trace")
+        _checks.corrected(skew, "state is replaced by its Hermitian part", TIGHTEN)
         self.matrix = matrix = (matrix + matrix.conj().T) / (2 * trace)
         self.ket = self._as_ket(NOISE / 5)
         if self.ket is None and not _is_above(matrix, _LEAST_UNREPORTED):
             if not _is_above(matrix, -NORM_TOLERANCE):
                 raise ValueError(
                     "state must be a density matrix, but it has a negative eigenvalue "
-                    f"below -{NORM_TOLERANCE}. {_TIGHTEN}"
+                    f"below -{NORM_TOLERANCE}. {TIGHTEN}"
                 )
             what = "state has a negative eigenvalue, which is taken as noise"
-            _checks.corrected(-eigvalsh(matrix)[0], what, _TIGHTEN)
+            _checks.corrected(-eigvalsh(matrix)[0], what, TIGHTEN)
 
     def _as_ket(self, tolerance: float) -> Ket | None:
         column = self.matrix[:, self.matrix.diagonal().real.argmax()]
@@ -133,7 +123,7 @@ class State:
                     f"mixed. {instead}"
                 )
             done = f"{what} takes the leading eigenvector of state"
-            _checks.corrected(mixed, done, _TIGHTEN)
+            _checks.corrected(mixed, done, TIGHTEN)
             self.ket = Ket(np.ascontiguousarray(vectors[:, -1]), self.sizes)
         return self.ket.vector
 

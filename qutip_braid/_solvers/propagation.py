@@ -90,7 +90,13 @@ class Propagator:
 
     @cached_property
     def _bounds(self) -> tuple[complex, complex]:
-        return self._operator.bounds(hermitian=True)
+        low, high = self._operator.bounds(hermitian=True)
+        terms = self.space.system.fastest.local
+        if terms is None:
+            return low, high
+        # Gershgorin's bounds know a sector's charges; the terms' know their signs.
+        least, most = terms.without_constant[0].bounds
+        return max(low.real, least), min(high.real, most)
 
     @cached_property
     def _series(self) -> chebyshev.Chebyshev:

@@ -102,6 +102,8 @@ class Local(Form):
         return bool((np.abs(self.op.strings.values) <= tolerance(tol)).all())
 
     def is_hermitian(self, tol: float = -1) -> bool:
+        if self.op.is_plainly_hermitian:
+            return True
         if tol < 0:
             # The strings allow for the rounding of a constant, which sets no scale.
             tol = relative_tolerance(self.op.without_constant[0].magnitude)

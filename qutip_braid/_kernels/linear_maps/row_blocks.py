@@ -117,7 +117,8 @@ class RowBlocks(LinearMap):
                     loop(*arrays, run.start, factor, row, keep, image)
                 return
             images = own * x[:, run]
-            images += _times(piece, x)
+            if piece.nnz:
+                images += _times(piece, x)
             if not keep:
                 np.multiply(images, factor, out=out[:, run])
                 return

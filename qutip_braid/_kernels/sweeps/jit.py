@@ -12,10 +12,10 @@ _SOURCES = sorted(Path(__file__).parents[1].rglob("[a-z]*.py"))
 _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:12]
 
 
-def jit(signature: str) -> Callable[[Callable[..., None]], Any]:
+def jit(signature: str) -> Callable[[Callable[..., Any]], Any]:
     """Compile for one signature, so that processes never race to extend a cache."""
 
-    def compile_(function: Callable[..., None]) -> Any:
+    def compile_(function: Callable[..., Any]) -> Any:
         # The files of the cache are named after the function.
         function.__qualname__ += f"_{_DIGEST}"
         # Nothing here allocates, and counting references would make threads contend.

@@ -16,7 +16,7 @@ def add_pairs(
     totals: Sequence[Array], weights: Sequence[Array], x: Array, y: Array
 ) -> None:
     """Add a·x + b·y to each of `totals`, where (a, b) are its `weights`."""
-    loops, x, y = engine.compiled(x.size), x.ravel(), y.ravel()
+    loops, x, y = engine.compiled(x.size * min(len(totals), 3)), x.ravel(), y.ravel()
 
     def work(queue: Iterator[int]) -> None:
         with scratch(min(_PIECE, len(x))) as (spare, _):

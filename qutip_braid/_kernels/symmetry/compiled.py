@@ -1,9 +1,21 @@
 """The loops over words, compiled. Importing this module imports Numba."""
 
+import numba
 import numpy as np
 
 from ..arrays import Array
 from ..sweeps.jit import jit
+
+
+@numba.njit(inline="always")
+def _turn(words: Array, tables: Array, table_bits: int, out: Array) -> None:
+    """Set `out` to the sum of what each table holds for its bits of each word."""
+    low = (1 << table_bits) - 1
+    out[: len(words)] = 0
+    for number in range(len(tables)):
+        table, down = tables[number], number * table_bits
+        for i in range(len(words)):
+            out[i] += table[np.uintp((words[i] >> down) & low)]
 
 
 @jit(
@@ -24,17 +36,13 @@ def least_images(
 
     Family f of moves is ``tables[f]``, and then each of the `turns` up to ``ends[f]``.
     """
-    mask, low = (1 << width) - 1, (1 << table_bits) - 1
+    mask = (1 << width) - 1
     for start in range(0, len(words), len(scratch)):
         stop = start + len(scratch)
         some, least, chosen = words[start:stop], images[start:stop], which[start:stop]
         first = 0
         for family in range(len(tables)):
-            scratch[:] = 0
-            for number in range(tables.shape[1]):
-                table, down = tables[family, number], number * table_bits
-                for i in range(len(some)):
-                    scratch[i] += table[np.uintp((some[i] >> down) & low)]
+            _turn(some, tables[family], table_bits, scratch)
             for move in range(first, ends[family]):
                 down, up = turns[move], width - turns[move]
                 for i in range(len(some)):
@@ -42,6 +50,44 @@ def least_images(
                     chosen[i] = move if image < least[i] else chosen[i]
                     least[i] = min(image, least[i])
             first = ends[family]
+
+
+@jit("i8(i8[::1], i8[:, :, ::1], i8, i8[::1], i8[::1], i8, i8[::1], i8[::1])")
+def sift(
+    words: Array,
+    tables: Array,
+    table_bits: int,
+    ends: Array,
+    turns: Array,
+    width: int,
+    counts: Array,
+    scratch: Array,
+) -> int:
+    """Move the least words to the front, and return how many there are.
+
+    `counts` goes from zeros to how many moves keep each. Those are as in
+    `least_images`.
+    """
+    mask, kept = (1 << width) - 1, 0
+    for start in range(0, len(words), len(scratch)):
+        some, tally = words[start : start + len(scratch)], counts[start:]
+        first = 0
+        for family in range(len(tables)):
+            _turn(some, tables[family], table_bits, scratch)
+            for move in range(first, ends[family]):
+                down, up = turns[move], width - turns[move]
+                for i in range(len(some)):
+                    image = (scratch[i] >> down) | ((scratch[i] << up) & mask)
+                    tally[i] += -(1 << 32) if image < some[i] else image == some[i]
+            first, left = ends[family], 0
+            for i in range(len(some)):
+                some[left], tally[left] = some[i], tally[i]
+                left += tally[i] > 0
+            some = some[:left]
+        for i in range(len(some)):
+            words[kept + i], counts[kept + i] = some[i], tally[i]
+        kept += len(some)
+    return kept
 
 
 @jit("void(i8[::1], i8[::1], i8, i8[::1], i8[::1])")

@@ -121,7 +121,7 @@ def connected(
             return None
         report(total / expected)
         search.loops = orbits.loops(4 * total)
-        layers.append(orbits.sifted(seen.add(search.neighbours(front))))
+        layers.append(orbits.sifted(seen.add(search.neighbours(front)), search.loops))
         total += len(layers[-1][0])
     words, counts = map(np.concatenate, zip(*layers, strict=True))
     order = np.argsort(words, kind="stable")

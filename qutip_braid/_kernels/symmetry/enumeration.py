@@ -65,11 +65,13 @@ def with_label(
     cuts = np.searchsorted(ends, np.arange(0, counts.sum(), _orbits.PIECE)[1:])
     heads = heads << orbits.packing.bits * (length - middle)
 
+    loops = orbits.loops(counts.sum() / 8)
+
     def piece(part: slice) -> tuple[Array, Array]:
         sizes = counts[part]
         starts = np.repeat(firsts[part] - np.cumsum(sizes) + sizes, sizes)
         endings = tails[starts + np.arange(len(starts))]
-        return orbits.sifted(np.repeat(heads[part], sizes) | endings)
+        return orbits.sifted(np.repeat(heads[part], sizes) | endings, loops)
 
     edges = [0, *np.unique(cuts), len(heads)]
     pieces = mapped(piece, list(itertools.starmap(slice, itertools.pairwise(edges))))

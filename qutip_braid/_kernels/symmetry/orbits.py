@@ -39,6 +39,7 @@ class Orbits:
         families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
         self._families = [[move for move, _ in family] for _, family in families]
         self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
+        self._is_trivial = not self._has_phases and all(x == 1 for _, x in elements)
         #: Whether no move gives any phase but a sign.
         self.is_real = are_real(elements)
         #: The shifts that are in the group by themselves.
@@ -94,11 +95,26 @@ class Orbits:
             factors[mine] *= self.packing.phases(move, words[mine])
         return factors
 
-    def sifted(self, words: Array) -> tuple[Array, Array]:
+    def sifted(self, words: Array, loops: Any = None) -> tuple[Array, Array]:
         """Keep the representatives whose states are not zero, of ascending words.
 
         Return them, and how many moves keep each.
         """
+        if len(self) == 1:
+            return words, np.ones(len(words))
+        if not loops:
+            return self._by_characters(words)
+        words, counts = words.copy(), np.zeros_like(words)
+        kept = loops.sift(words, *self._program, counts, np.empty(512, dtype=np.int64))
+        words, counts = words[:kept], counts[:kept].astype(float)
+        # Only a word that some move keeps can have a state that is zero.
+        doubtful = np.flatnonzero(counts > 1)
+        if len(doubtful) and not self._is_trivial:
+            alive = np.isin(words[doubtful], self._by_characters(words[doubtful])[0])
+            counts[doubtful[~alive]] = 0
+        return words[counts > 0], counts[counts > 0]
+
+    def _by_characters(self, words: Array) -> tuple[Array, Array]:
         pack, values = self.packing, dict(self.elements)
         fixed, factors = [], []
         for family in self._families:

@@ -15,11 +15,8 @@ from ..words.indices import digits
 from .placement import Term
 from .sparse import entry_bound, local_sum, row_totals
 from .strings import Strings
-from .windows import WindowedSum, windows
+from .windows import DENSE_ROWS, WindowedSum, dense_width, windows
 
-# Windows of this many rows bound the spectrum closely. Larger ones would wake the
-# threads of BLAS, which then compete with ours for a tenth of a second.
-_BOUNDING_ROWS = 64
 _NOISE = 4 * np.finfo(float).eps
 
 
@@ -156,6 +153,15 @@ class LocalSum:
         return entry_bound(self.N, self.length, self.terms) / self.N**self.length
 
     @cached_property
+    def is_plainly_hermitian(self) -> bool:
+        """Whether the terms are small, and each is exactly Hermitian by itself."""
+        distinct = {id(matrix): matrix for _, matrix in self.terms}.values()
+        if self.constant.imag or any(m.shape[0] > DENSE_ROWS for m in distinct):
+            return False
+        arrays = (matrix.toarray() for matrix in distinct)
+        return all((each == each.conj().T).all() for each in arrays)
+
+    @cached_property
     def is_real(self) -> bool:
         """Whether every term is real."""
         return not any(matrix.data.imag.any() for _, matrix in self.all_terms)
@@ -199,8 +205,7 @@ class LocalSum:
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """Bounds on the spectrum of the Hermitian part of the terms."""
-        width = max(int(np.log(_BOUNDING_ROWS + 0.5) / np.log(self.N)), 1)
-        merged = windows(self.N, self.terms, width) if self.terms else []
+        merged = windows(self.N, self.terms, dense_width(self.N), dense=True)
         of_window = _once_each(lambda m: spectrum_bounds((m + m.conj().T) / 2))
         ends = [of_window(matrix) for _, matrix in merged]
         return sum(low for low, _ in ends), sum(high for _, high in ends)

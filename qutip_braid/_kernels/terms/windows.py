@@ -1,5 +1,6 @@
 """The product of a sum of terms with vectors, as one sweep for each window of sites."""
 
+import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
@@ -9,6 +10,11 @@ from .sparse import local_sum
 
 # The rows of a tile, which must stay in the second-level cache.
 ROWS = 729
+# A dense window has at most so many rows. Larger ones would wake the threads of BLAS,
+# which then compete with ours for a tenth of a second.
+DENSE_ROWS = 64
+# Up to this many amplitudes, dense windows are the faster.
+_SHORT = 2**14
 
 
 def _packed(terms: list[Term], width: int) -> list[list[Term]]:
@@ -29,8 +35,28 @@ def _packed(terms: list[Term], width: int) -> list[list[Term]]:
     return groups
 
 
-def windows(N: int, terms: list[Term], width: int) -> list[Term]:
-    """Return the same sum as a few terms, on at most `width` sites if possible."""
+def _dense_sum(N: int, length: int, terms: list[Term]) -> Array:
+    total = np.zeros((N**length,) * 2, dtype=complex)
+    distinct = {id(matrix): matrix for _, matrix in terms}
+    entries = {key: matrix.toarray() for key, matrix in distinct.items()}
+    for sites, matrix in terms:
+        order = [*(k for k in range(length) if k not in sites), *sites]
+        words = np.arange(N**length).reshape([N] * length).transpose(order)
+        words = words.reshape(-1, matrix.shape[0])
+        total[words[:, :, None], words[:, None]] += entries[id(matrix)]
+    return total
+
+
+def dense_width(N: int) -> int:
+    """Return the most sites of a dense window."""
+    return max(int(np.log(DENSE_ROWS + 0.5) / np.log(N)), 1)
+
+
+def windows(N: int, terms: list[Term], width: int, dense: bool) -> list[Term]:
+    """Return the same sum as a few terms, on at most `width` sites if possible.
+
+    If `dense`, the small ones are arrays, which take far less time to set up.
+    """
     # Of the packings with the fewest windows, the first has the smallest ones.
     widths = range(max(width - 3, 1), width + 1)
     merged: list[Term] = []
@@ -40,7 +66,8 @@ def windows(N: int, terms: list[Term], width: int) -> list[Term]:
         window = sorted({site for sites, _ in group for site in sites})
         inside: list[Term] = [([*map(window.index, sites)], m) for sites, m in group]
         if (key := tuple((*sites, id(m)) for sites, m in inside)) not in built:
-            built[key] = local_sum(N, len(window), inside)
+            is_small = dense and N ** len(window) <= DENSE_ROWS
+            built[key] = (_dense_sum if is_small else local_sum)(N, len(window), inside)
         merged.append((window, built[key]))
     return merged
 
@@ -50,16 +77,17 @@ class WindowedSum:
 
     def __init__(self, N: int, length: int, terms: list[Term]) -> None:
         self._N, self._length, self._terms = N, length, terms
-        self._plans: dict[int, list[Sweep]] = {}
+        self._plans: dict[tuple[int, bool], list[Sweep]] = {}
 
     def __call__(self, x: Array, out: Array, keep: float = 0) -> Array:
         """Set `out` to the image of the rows of `x`, plus `keep` times itself."""
         N, length = self._N, self._length
-        width = widest(N, length, x.size, ROWS)
-        if width not in self._plans:
-            merged = windows(N, self._terms, width)
-            self._plans[width] = [Sweep(N, length, [term]) for term in merged]
-        for sweep in self._plans[width]:
+        dense = x.size <= _SHORT
+        key = widest(N, length, x.size, min(ROWS, DENSE_ROWS) if dense else ROWS), dense
+        if key not in self._plans:
+            merged = windows(N, self._terms, *key)
+            self._plans[key] = [Sweep(N, length, [term]) for term in merged]
+        for sweep in self._plans[key]:
             sweep(x, out, keep)
             keep = 1
         return out
