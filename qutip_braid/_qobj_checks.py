@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from qutip import Qobj
+from qutip.core.data import Dense
 
 from . import _checks
 from ._backend.convert import as_array
@@ -60,7 +61,8 @@ def require_one(value: float, name: str, what: str) -> None:
 
 def dense_state(state: Qobj) -> Qobj:
     """Return a finite state with dense data, not copied."""
-    return state_like(state, finite_entries(state, "state"))
+    entries = finite_entries(state, "state")
+    return state if isinstance(state.data, Dense) else state_like(state, entries)
 
 
 def operator_on(sizes: list[int], op: Any) -> None:

@@ -60,7 +60,7 @@ def blocking(request, monkeypatch):
         monkeypatch.setattr(rows, "PIECE", 200)
         monkeypatch.setattr(sums, "_PIECE", 40)
         monkeypatch.setattr(windows, "ROWS", 9)
-        monkeypatch.setattr(windows, "_SHORT", 20)
+        monkeypatch.setattr(windows, "_SHORT", 20 * in_place)
         monkeypatch.setattr(circuit, "ROWS", 16)
         monkeypatch.setattr(system, "_WORTH_RECOGNISING", 0)
         monkeypatch.setattr(costs, "DENSE_ENTRY", 1)

@@ -20,16 +20,9 @@ from .._solvers.driven import Drive
 from .._subspaces.system import System
 
 
-@functools.lru_cache(maxsize=4)
-def _of_chain(chain: Chain) -> Qobj:
-    return hamiltonian(chain, dtype="braid")
-
-
 def _operator(op: Chain | Qobj | LargeOperator) -> Qobj:
     if isinstance(op, Chain):
-        # A model of the user's may hold a function whose values change.
-        is_fixed = isinstance(op.model, BraidModel)
-        return _of_chain(op) if is_fixed else hamiltonian(op, dtype="braid")
+        return hamiltonian(op, dtype="braid")
     if isinstance(op, LargeOperator):
         raise MemoryError(
             "A ket of this chain is past QuTiP's 32-bit sizes. With sector = "
@@ -93,6 +86,12 @@ def system_of(op: Qobj) -> System:
     return System.on(op.dims[0], form)
 
 
+@functools.lru_cache(maxsize=4)
+def _of_braid_chain(chain: Chain) -> System:
+    """Return a chain's Hamiltonian, which takes longer to make than a short run."""
+    return system_of(_operator(chain))
+
+
 def _evolving(H: Any, times: Array, args: Any) -> QobjEvo:
     if isinstance(H, QobjEvo):
         return QobjEvo(H, args=args) if args else H
@@ -112,6 +111,8 @@ def read_hamiltonian(
     H: Any, times: Array, args: Any
 ) -> tuple[list[int], System | Drive]:
     """Return the sizes of the sites, and H: a system if it is constant."""
+    if isinstance(H, Chain) and isinstance(H.model, BraidModel):
+        return [H.model.N] * H.length, _of_braid_chain(H)
     if isinstance(H, Chain | Qobj | LargeOperator):
         H = _operator(H)
         return H.dims[0], system_of(H)

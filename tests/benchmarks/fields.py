@@ -124,10 +124,10 @@ def long_default_solver():
 
 
 def other_quenches():
-    for task, build, N, length in (
-        ("N = 3 in a field", spin_one, 3, 12),
-        ("disordered XXZ", disordered, 2, 20),
-        ("mixed-field quench", mixed_field, 2, 12),
+    for task, build, N, length, target in (
+        ("N = 3 in a field", spin_one, 3, 12, None),
+        ("disordered XXZ", disordered, 2, 20, None),
+        ("mixed-field quench", mixed_field, 2, 12, 1),
     ):
         psi = random_ket(N, length)
         (ours, theirs), (a, b) = race(
@@ -137,7 +137,7 @@ def other_quenches():
             budget=3,
         )
         check(a, b)
-        yield speed(f"{task}, r = {length}, t = 1", ours, "QuSpin", theirs)
+        yield speed(f"{task}, r = {length}, t = 1", ours, "QuSpin", theirs, target)
 
 
 def large_quenches():

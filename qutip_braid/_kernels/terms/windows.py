@@ -1,9 +1,14 @@
 """The product of a sum of terms with vectors, as one sweep for each window of sites."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..linear_maps.base import Step
+from ..sweeps import blas
 from ..sweeps.tiles import Sweep, widest
 from .placement import Term
 from .sparse import local_sum
@@ -72,21 +77,44 @@ def windows(N: int, terms: list[Term], width: int, dense: bool) -> list[Term]:
     return merged
 
 
+def _short_sweep(N: int, length: int, sites: Sequence[int], matrix: Any) -> Step:
+    """Return a sweep whose one tile is gathered by index, which has less overhead."""
+    order = [*sites, *(k for k in range(length) if k not in sites)]
+    places = np.arange(N**length).reshape([N] * length).transpose(order).ravel()
+    back, step = np.argsort(places), blas.step(N, len(sites), range(len(sites)), matrix)
+
+    def sweep(x: Array, out: Array, keep: float) -> None:
+        tile = x.take(places).reshape(matrix.shape[0], -1)
+        image = step(tile, np.empty_like(tile)).ravel()
+        if keep:
+            (np.add if keep > 0 else np.subtract)(image.take(back), out, out=out)
+        else:
+            out[...] = image.take(back)
+
+    return sweep
+
+
 class WindowedSum:
     """A sum of one or more terms, planned once for many products."""
 
     def __init__(self, N: int, length: int, terms: list[Term]) -> None:
         self._N, self._length, self._terms = N, length, terms
-        self._plans: dict[tuple[int, bool], list[Sweep]] = {}
+        self._plans: dict[tuple[int, bool], Sequence[Step]] = {}
+
+    def _plan(self, width: int, is_short: bool) -> Sequence[Step]:
+        N, length = self._N, self._length
+        merged = windows(N, self._terms, width, is_short)
+        if is_short:
+            return [_short_sweep(N, length, *term) for term in merged]
+        return [Sweep(N, length, [term]) for term in merged]
 
     def __call__(self, x: Array, out: Array, keep: float = 0) -> Array:
         """Set `out` to the image of the rows of `x`, plus `keep` times itself."""
-        N, length = self._N, self._length
-        dense = x.size <= _SHORT
-        key = widest(N, length, x.size, min(ROWS, DENSE_ROWS) if dense else ROWS), dense
+        is_short = len(x) == 1 and x.size <= _SHORT
+        rows = DENSE_ROWS if is_short else ROWS
+        key = widest(self._N, self._length, x.size, rows), is_short
         if key not in self._plans:
-            merged = windows(N, self._terms, *key)
-            self._plans[key] = [Sweep(N, length, [term]) for term in merged]
+            self._plans[key] = self._plan(*key)
         for sweep in self._plans[key]:
             sweep(x, out, keep)
             keep = 1
