@@ -77,9 +77,3 @@ def charges_of_a_bond():
 
 
 CASES = [reshetikhin, model_of_a_bond, charges_of_a_bond]
-
-
-def main():
-    for case in CASES:
-        for row in case():
-            print(row, flush=True)

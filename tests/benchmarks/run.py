@@ -19,17 +19,21 @@ import any_length
 import circuits
 import entanglement
 import fields
+import integrability
 import numpy as np
 import sectors
 import small_operators
 import spectra
 import state_vectors
+import studies
 from harness import Row, random_ket
 
 SECTIONS = {
     "Fields and drives": fields.CASES,
     "Symmetry sectors": sectors.CASES,
     "Entanglement": entanglement.CASES,
+    "Studies in a sector": studies.CASES,
+    "From a bond": integrability.CASES,
     "Other R-matrices and circuits": circuits.CASES,
     "State vectors at the exact point": state_vectors.CASES,
     "Small operators": small_operators.CASES,
