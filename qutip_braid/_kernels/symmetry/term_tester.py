@@ -36,7 +36,7 @@ def _ascending(sites: Sequence[int], tensor: Array) -> tuple[tuple[int, ...], Ar
     return tuple(sorted(sites)), tensor.transpose(axes)
 
 
-def _traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
+def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
     """Return the part on each set of sites, scaled so that the largest entry is 1."""
     split: dict[int, dict[tuple[int, ...], Array]] = {}
     total: dict[tuple[int, ...], Array] = {}
@@ -66,7 +66,7 @@ class TermTester(Tester):
         self._parts = {
             (number, sites): part
             for number, op in enumerate(ops)
-            for sites, part in _traceless_parts(op).items()
+            for sites, part in traceless_parts(op).items()
         }
         distinct: dict[int, dict[bytes, Array]] = {}
         for (_, sites), part in self._parts.items():
@@ -99,14 +99,6 @@ class TermTester(Tester):
         if all(len(sites) <= 2 for sites, _ in op.terms):
             return TermTester.entries(op) <= MOST_LEVELS**4
         return TermTester.entries(op) * op.N**2 <= BUDGET // 8
-
-    def without_field(self) -> Tester | None:
-        fields = self._stacks.get(1, np.zeros(0))
-        rest = self._with({n: stack for n, stack in self._stacks.items() if n > 1})
-        uniform = sum(len(sites) == 1 for _, sites in self._parts) == self.length
-        if not uniform or np.abs(fields - fields[0]).max() > 1e-12:
-            return None
-        return rest if np.abs(rest.commutator(fields[0])).max() <= 1e-12 else None
 
     def site_error(self, image: Sequence[int]) -> float:
         error = 0.0
