@@ -58,8 +58,18 @@ class Recorder:
         store = self._options["store_states"]
         self.stores_all = bool(store or (store is None and not self._result.e_ops))
 
-    def require_room(self, state: Qobj, count: int, working: float) -> None:
-        """Refuse `e_ops` of the wrong dims, and a run that does not fit in memory."""
+    def require_room(
+        self,
+        state: Qobj,
+        count: int,
+        working: float,
+        shape: tuple[int, int] | None = None,
+        otherwise: str = "Or use ProductQuench.",
+    ) -> None:
+        """Refuse `e_ops` of the wrong dims, and a run that does not fit in memory.
+
+        The states of the run have the `shape` of `state`, unless another is given.
+        """
         for key, e_op in self._result.e_ops.items():
             if isinstance(e_op.op, Qobj) and e_op.op.dims != [state.dims[0]] * 2:
                 raise ValueError(
@@ -67,12 +77,13 @@ class Recorder:
                     f"{e_op.op.dims}. Use local_sum, or in a sector its .block(op)."
                 )
         kept = count if self.stores_all else bool(self._options["store_final_state"])
-        working += not isinstance(state.data, qutip.data.Dense)
+        shape = shape or state.shape
+        working += shape == state.shape and not isinstance(state.data, qutip.data.Dense)
         _limits.require_vectors(
-            state.shape[0] * state.shape[1],
+            shape[0] * shape[1],
             kept + working,
-            f"A run that keeps {kept:d} states of shape {state.shape}",
-            'Pass e_ops, or options={"store_states": False}, or use ProductQuench.',
+            f"A run that keeps {kept:d} states of shape {shape}",
+            'Pass e_ops, or options={"store_states": False}. ' + otherwise,
         )
 
     def progress(self, total: float, seconds: float = 0) -> Progress:
@@ -86,16 +97,19 @@ class Recorder:
     def run(
         self,
         times: Sequence[Any],
-        initial: Qobj,
+        initial: Qobj | None,
         later: Iterator[Any],
         expand: Callable[[Any], Qobj] = lambda state: state,
         observer: Callable[[Qobj], Callable[[Any], complex] | None] = lambda _: None,
         start: Any = None,
+        order: Sequence[int] | None = None,
     ) -> Result:
         """Record `initial` at the first time, and the `later` states at the others.
 
         Those may be held in a way that is costly to `expand` to a Qobj, as `start` is.
         Then ``observer(op)`` gives the expectation of `op` without that, if it can.
+        With no `initial`, `start` is expanded. The states come in the `order` of these
+        indices of the times, which starts with 0.
         """
         result, began = self._result, time.perf_counter()
         ops = {key: each.op for key, each in result.e_ops.items()}
@@ -106,9 +120,9 @@ class Recorder:
         def record(number: int, state: Any) -> None:
             final = self._options["store_final_state"] and number == len(times) - 1
             kept, whole = self.stores_all or final, initial
-            if number and (kept or len(direct) < len(ops)):
+            if (number or initial is None) and (kept or len(direct) < len(ops)):
                 whole = expand(state)
-            elif kept:
+            elif kept and initial is not None:
                 whole = initial.copy()
             result.times.append(times[number])
             for key, op in ops.items():
@@ -124,7 +138,11 @@ class Recorder:
                 result._final_state = whole
 
         record(0, start)
-        for number in range(1, len(times)):
+        for number in order[1:] if order else range(1, len(times)):
             record(number, next(later))
+        if order:
+            turns = sorted(range(len(order)), key=order.__getitem__)
+            for values in result.times, result.states, *result.e_data.values():
+                values[:] = [values[turn] for turn in turns] if values else []
         result.stats["run time"] = time.perf_counter() - began
         return result

@@ -1,4 +1,4 @@
-"""Evolution of a state under any Hermitian Hamiltonian."""
+"""Evolution of a state under any Hermitian Hamiltonian, with or without jumps."""
 
 import functools
 import itertools
@@ -28,7 +28,8 @@ from .._solvers.driven import Drive
 from .._solvers.propagation import Propagator, Tick, require_hermitian
 from .._subspaces.base import Subspace, WholeSpace
 from .._subspaces.system import System
-from .hamiltonians import read_hamiltonian
+from .hamiltonians import read_hamiltonian, read_jumps
+from .lindblad import evolve_open
 
 
 def _density_matrices(
@@ -159,17 +160,21 @@ def evolve(
     state: Qobj,
     tlist: ArrayLike,
     *,
+    c_ops: Any = None,
     e_ops: Any = None,
     args: dict[str, Any] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Result:
-    """Evolve a ket or density matrix under any Hermitian Hamiltonian.
+    """Evolve a ket or density matrix under any Hermitian Hamiltonian, and any jumps.
 
     A constant H is accurate to 1e-10, at any scale of energy. For a BraidModel alone
     the result is exact, and a long time costs no more than a short one. A driven H goes
     through QuTiP's integrators, to about 1e-8. An explicit matrix that is a sum of
     local terms is recognised, and runs as fast as one of dtype "braid". A ket that
     symmetry confines, such as a Néel state, is evolved inside its sector.
+
+    With `c_ops` it solves Lindblad's equation, with no matrix for the Liouvillian, and
+    the states are density matrices, as in ``qutip.mesolve``.
 
     Parameters
     ----------
@@ -180,7 +185,10 @@ def evolve(
         The ket or density matrix at ``tlist[0]``. Any operator ρ evolves as UρU†, as in
         ``qutip.mesolve``; for U itself, see `propagator`.
     tlist : array_like
-        The times, in any order.
+        The times, in any order. With `c_ops`, none may be before the first.
+    c_ops : Qobj, QobjEvo or list, optional
+        The jump operators, as ``qutip.mesolve`` takes them. `state` must then have
+        norm or trace 1.
     e_ops : Qobj, callable, list or dict, optional
         Operators, or functions ``f(t, state)``, to record at each time. With them,
         no states are kept unless `options` asks.
@@ -205,6 +213,11 @@ def evolve(
     >>> H = [chain, [10 * Z, np.cos]]
     >>> qb.evolve(H, up, [0, 1], e_ops=Z).expect[0].round(6)
     array([1.      , 0.447901])
+    >>> loss = [qb.local_sum([2] * 3, qutip.sigmam(), [k]) for k in range(3)]
+    >>> n = sum(c.dag() * c for c in loss)
+    >>> full = qutip.basis([2] * 3, [0] * 3)
+    >>> qb.evolve(n, full, [0, np.log(2)], c_ops=loss, e_ops=n).expect[0]
+    array([3. , 1.5])
     """
     if isinstance(chain, Chain):
         _chain.dimension(chain, "A state of this chain")
@@ -218,6 +231,8 @@ def evolve(
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     sizes, H = read_hamiltonian(chain, times, args)
     state = _qobj_checks.state_on(sizes, state)
+    if jumps := read_jumps(c_ops, sizes, times, args):
+        return evolve_open(H, jumps, state, times, recorder)
     if isinstance(H, Drive):
         return _evolve_driven(H, state, times, recorder)
     return _evolve_constant(H, state, times, recorder)

@@ -1,7 +1,8 @@
-"""Reading a Hamiltonian in any of QuTiP's forms."""
+"""Reading a Hamiltonian, and jumps, in any of QuTiP's forms."""
 
 import functools
 import operator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from .._kernels.arrays import Array
 from .._models.braid import BraidModel
 from .._operators.large import LargeOperator
 from .._operators.local import hamiltonian
-from .._solvers.driven import Drive
+from .._solvers.driven import HAMILTONIAN, Drive
 from .._subspaces.system import System
 
 
-def _operator(op: Chain | Qobj | LargeOperator) -> Qobj:
+def _operator(op: Chain | Qobj | LargeOperator, name: str) -> Qobj:
     if isinstance(op, Chain):
         return hamiltonian(op, dtype="braid")
     if isinstance(op, LargeOperator):
@@ -30,8 +31,7 @@ def _operator(op: Chain | Qobj | LargeOperator) -> Qobj:
         )
     if not op.isoper or op.dims[0] != op.dims[1]:
         raise TypeError(
-            f"The Hamiltonian must be a square operator, got a {op.type} with dims "
-            f"{op.dims}."
+            f"{name} must be a square operator, got a {op.type} with dims {op.dims}."
         )
     return op
 
@@ -53,16 +53,17 @@ def _coefficient(given: Any, times: Array) -> Any:
     return qutip.coefficient(given[firsts], tlist=distinct)
 
 
-def _entry(item: Any, times: Array) -> Any:
+def _entry(item: Any, times: Array, name: str) -> Any:
     """Return an entry of QuTiP's list form, with any chain as its Hamiltonian."""
     if isinstance(item, list | tuple) and item:
-        return [_entry(item[0], times), *(_coefficient(c, times) for c in item[1:])]
+        coefficients = (_coefficient(c, times) for c in item[1:])
+        return [_entry(item[0], times, name), *coefficients]
     if isinstance(item, Chain | Qobj | LargeOperator):
-        return _operator(item)
+        return _operator(item, name)
     return _coefficient(item, times)
 
 
-def _require_operators(items: list[Any]) -> None:
+def _require_operators(items: list[Any], name: str) -> None:
     """Refuse a list whose operators are not Qobjs on one space."""
     operators = [item[0] if isinstance(item, list) and item else item for item in items]
     # QuTiP also takes [operator, coefficient] with no list round it.
@@ -71,33 +72,33 @@ def _require_operators(items: list[Any]) -> None:
     for op in operators:
         if not callable(op):
             raise TypeError(
-                "Each operator in the Hamiltonian's list must be a Chain or a Qobj, "
+                f"{name} is a list, and each operator in it must be a Chain or a Qobj, "
                 f"got {_checks.describe(op)}."
             )
     dims = [op.dims for op in operators if isinstance(op, Qobj | QobjEvo)]
     if others := [each for each in dims if each != dims[0]]:
-        raise ValueError(f"The Hamiltonian mixes the dims {dims[0]} and {others[0]}.")
+        raise ValueError(f"{name} mixes the dims {dims[0]} and {others[0]}.")
 
 
-def system_of(op: Qobj) -> System:
+def system_of(op: Qobj, name: str = HAMILTONIAN) -> System:
     """Return an operator on any sites."""
     form = form_of(op.data)
-    form.require_finite("The Hamiltonian")
+    form.require_finite(name)
     return System.on(op.dims[0], form)
 
 
 @functools.lru_cache(maxsize=4)
 def _of_braid_chain(chain: Chain) -> System:
     """Return a chain's Hamiltonian, which takes longer to make than a short run."""
-    return system_of(_operator(chain))
+    return system_of(_operator(chain, HAMILTONIAN))
 
 
-def _evolving(H: Any, times: Array, args: Any) -> QobjEvo:
+def _evolving(H: Any, times: Array, args: Any, name: str) -> QobjEvo:
     if isinstance(H, QobjEvo):
         return QobjEvo(H, args=args) if args else H
     if isinstance(H, list | tuple) and H:
-        H = [_entry(item, times) for item in H]
-        _require_operators(H)
+        H = [_entry(item, times, name) for item in H]
+        _require_operators(H, name)
     elif not callable(H):
         raise TypeError(
             "chain must be a Chain(model, length), or a Hamiltonian as a Qobj, a list "
@@ -108,29 +109,69 @@ def _evolving(H: Any, times: Array, args: Any) -> QobjEvo:
 
 
 def read_hamiltonian(
-    H: Any, times: Array, args: Any
+    H: Any, times: Array, args: Any, name: str = HAMILTONIAN
 ) -> tuple[list[int], System | Drive]:
     """Return the sizes of the sites, and H: a system if it is constant."""
     if isinstance(H, Chain) and isinstance(H.model, BraidModel):
         return [H.model.N] * H.length, _of_braid_chain(H)
     if isinstance(H, Chain | Qobj | LargeOperator):
-        H = _operator(H)
-        return H.dims[0], system_of(H)
-    H = _evolving(H, times, args)
+        H = _operator(H, name)
+        return H.dims[0], system_of(H, name)
+    H = _evolving(H, times, args, name)
     if not H.isoper or H.dims[0] != H.dims[1]:
-        raise TypeError(f"The Hamiltonian must be an operator, got dims {H.dims}.")
+        raise TypeError(f"{name} must be an operator, got dims {H.dims}.")
     if has_feedback(H):
         raise ValueError(
-            "evolve takes no feedback from the state, but the Hamiltonian's args hold "
-            "some. Use qutip.sesolve, which takes the same operators."
+            f"{name} has feedback from the state in its args, and evolve takes no "
+            "feedback. Use qutip.sesolve or mesolve, which take the same operators."
         )
     items = [[x, None] if isinstance(x, Qobj) else x for x in H.to_list()]
     if not all(isinstance(op, Qobj) for op, _ in items):
         return H.dims[0], Drive(H, [])
-    parts = [(system_of(op), c) for op, c in items if c is not None]
-    if fixed := [system_of(op).fastest for op, c in items if c is None]:
+    parts = [(system_of(op, name), c) for op, c in items if c is not None]
+    if fixed := [system_of(op, name).fastest for op, c in items if c is None]:
         # One product serves all that do not change.
         parts.insert(
             0, (System.on(H.dims[0], functools.reduce(operator.add, fixed)), None)
         )
     return H.dims[0], parts[0][0] if H.isconstant else Drive(H, parts)
+
+
+def _no_jump(name: str, given: Any) -> TypeError:
+    return TypeError(
+        f"{name} must be a Qobj, a QobjEvo, a list [Qobj, coefficient] or a function "
+        f"that returns a Qobj, got {_checks.describe(given)}. One jump c with a "
+        "coefficient f is c_ops=[[c, f]]."
+    )
+
+
+def read_jumps(
+    c_ops: Any, sizes: list[int], times: Array, args: Any
+) -> list[System | Drive]:
+    """Return the jumps on sites of these sizes, each a system if it is constant."""
+    if c_ops is None:
+        return []
+    is_list = isinstance(c_ops, list | tuple | np.ndarray | Iterator)
+    jumps = []
+    for number, c in enumerate(c_ops if is_list else [c_ops]):
+        name = f"c_ops[{number}]"
+        if not (callable(c) or (isinstance(c, list | tuple) and c)):
+            raise _no_jump(name, c)
+        if getattr(c, "issuper", False):
+            raise TypeError(
+                f"{name} must be an operator, not a superoperator. For those, call "
+                'qutip.mesolve with options={"method": "braid"}.'
+            )
+        try:
+            found, jump = read_hamiltonian(c, times, args, name)
+        except TypeError as error:
+            if isinstance(c, Qobj | QobjEvo | list | tuple):
+                raise
+            raise _no_jump(name, c) from error
+        if found != sizes:
+            raise ValueError(
+                f"{name} must have the dims of the Hamiltonian, {[sizes] * 2}, got "
+                f"{[found] * 2}. Put it on its sites with local_sum."
+            )
+        jumps.append(jump)
+    return jumps

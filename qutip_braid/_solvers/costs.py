@@ -5,6 +5,8 @@ kernels. They only choose between routes and size progress bars, so a factor of 
 one of them changes no result.
 """
 
+import math
+
 from .._kernels.symmetry.discovery import search_steps, trial_matrices
 from .._subspaces.base import Subspace
 from .._subspaces.system import System
@@ -35,6 +37,10 @@ FACTORS_CUBE = 2e-11
 LANCZOS_PRODUCTS, ARNOLDI_PRODUCTS = 120, 400
 #: The products for each unit of norm times time: of Taylor's series, and of an ODE.
 TAYLOR_PRODUCTS, ODE_PRODUCTS = 5, 25
+#: The products that each output time adds to a damped series.
+OUTPUT_PRODUCTS = 4
+#: A dense exponential: the least, and for each n³ of each product of complex matrices.
+EXPONENTIAL, PRODUCT_CUBE = 1e-4, 1.5e-10
 #: One product inside QuTiP's integrators: the least, and for each entry.
 ODE_STEP, ODE_ENTRY = 3e-6, 1.5e-9
 
@@ -74,6 +80,11 @@ def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> flo
         * (DENSE_CUBE * size + DENSE_SQUARE)
         * size**2
     )
+
+
+def exponential(size: float, angle: float) -> float:
+    """Return the cost of a dense exponential of a matrix whose norm is `angle`."""
+    return EXPONENTIAL + PRODUCT_CUBE * size**3 * (8 + math.log2(1 + angle))
 
 
 def search(system: System) -> float:

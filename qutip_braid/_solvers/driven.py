@@ -11,6 +11,7 @@ from qutip import Qobj, QobjEvo
 from .. import _checks
 from .._backend.data import Braid, form_of
 from .._backend.forms.base import Explicit, Form
+from .._backend.forms.sandwiched import Sandwiched
 from .._backend.progress import Progress
 from .._kernels.arrays import Array
 from .._kernels.solvers import taylor
@@ -19,11 +20,14 @@ from .._kernels.tolerances import ROUNDING
 from .._subspaces.base import Subspace, WholeSpace
 from .._subspaces.system import System
 from . import costs, ode
-from .propagation import allowed_loss, require_few_products
+from .propagation import Tick, allowed_loss, require_few_products
 
 _SAMPLED_COEFFICIENTS, _SAMPLED_OPERATORS = 200, 5
 
 Coefficient = Callable[[float], complex] | None
+# An operator that may depend on time, as constant ones with their coefficients.
+Parts = list[tuple[System, Coefficient]]
+HAMILTONIAN = "The Hamiltonian"
 
 
 def _samples(times: Array, count: int) -> list[float]:
@@ -40,52 +44,59 @@ def _overlaps(form: Form, pair: Array) -> Array:
     return np.array([left, right, np.abs(images).max() * size**0.5]) / size**0.5
 
 
-def _not_finite(t: float) -> ValueError:
-    return ValueError(f"The Hamiltonian must be finite, but is not at t={t:.6g}.")
-
-
 class Drive:
     """H(t), with its operators and their coefficients, unless it is a function."""
 
-    def __init__(self, H: QobjEvo, parts: list[tuple[System, Coefficient]]) -> None:
-        self._H, self._parts = H, parts
+    def __init__(self, H: QobjEvo, parts: Parts, name: str = HAMILTONIAN) -> None:
+        self.operator, self.parts, self._name = H, parts, name
         self.systems = [system for system, _ in parts]
+
+    @classmethod
+    def of(cls, parts: Parts, name: str = HAMILTONIAN) -> "Drive":
+        """Return the sum of some parts."""
+        return cls(_evolving(parts, [[parts[0][0].size]] * 2), parts, name)
+
+    def _not_finite(self, t: float) -> ValueError:
+        return ValueError(f"{self._name} must be finite, but is not at t={t:.6g}.")
 
     def _weights(self, times: Array) -> tuple[list[float], Array]:
         """Return times spread over the run, and a row of coefficients for each."""
         samples = _samples(times, _SAMPLED_COEFFICIENTS)
-        rows = [[1 if c is None else c(t) for _, c in self._parts] for t in samples]
+        rows = [[1 if c is None else c(t) for _, c in self.parts] for t in samples]
         weights = np.array(rows, dtype=complex)
         if not np.isfinite(weights).all():
-            raise _not_finite(samples[np.isfinite(weights).all(axis=1).argmin()])
+            raise self._not_finite(samples[np.isfinite(weights).all(axis=1).argmin()])
         return samples, weights
 
     def require_hermitian(self, times: Array) -> None:
         """Refuse an H that is not Hermitian at times spread over the run."""
-        if self._parts:
+        if self.parts:
             samples, weights = self._weights(times)
             # A Hermitian part with a real coefficient needs no test.
             pairs = zip(self.systems, weights.T, strict=True)
             doubtful = [w.imag.any() or not system.hermitian for system, w in pairs]
             if not any(doubtful):
                 return
-            pair, weights = random_phases(2, self._H.shape[0]), weights[:, doubtful]
+            pair, weights = (
+                random_phases(2, self.operator.shape[0]),
+                weights[:, doubtful],
+            )
             forms = (s.fastest for s in itertools.compress(self.systems, doubtful))
             lefts, rights, sizes = np.array([_overlaps(form, pair) for form in forms]).T
             found = weights @ lefts, weights.conj() @ rights, np.abs(weights) @ sizes
         else:
             samples, pair = (
                 _samples(times, _SAMPLED_OPERATORS),
-                random_phases(2, self._H.shape[0]),
+                random_phases(2, self.operator.shape[0]),
             )
             found = tuple(
                 np.transpose(
-                    [_overlaps(form_of(self._H(t).data), pair) for t in samples]
+                    [_overlaps(form_of(self.operator(t).data), pair) for t in samples]
                 )
             )
         for t, left, right, size in zip(samples, *found, strict=True):
             if not np.isfinite(size):
-                raise _not_finite(t)
+                raise self._not_finite(t)
             allowed = allowed_loss(size.real, float(np.ptp(times)))
             if abs(left - right) > max(allowed, 10 * ROUNDING * size.real):
                 raise ValueError(
@@ -98,7 +109,9 @@ class Drive:
         forms = [system.form for system in self.systems]
         if options.get("method", "braid") != "braid" or not forms:
             return False
-        if not all(form.local or isinstance(form, Explicit) for form in forms):
+        if not all(
+            form.local or isinstance(form, Explicit | Sandwiched) for form in forms
+        ):
             return False
         entries = sum(system.entries for system in self.systems)
         by_ode = costs.ODE_PRODUCTS * (
@@ -126,36 +139,51 @@ class Drive:
         options: dict[str, Any],
         bar: Progress,
     ) -> Iterator[Array]:
-        """Yield the rows at each later time, in a space that every part keeps."""
-        parts = [taylor.Part(space.operator(s), s.hermitian, c) for s, c in self._parts]
-        norm = np.abs(self._weights(times)[1]).mean(axis=0) @ [p.radius for p in parts]
+        """Return the rows at each later time, in a space that every part keeps."""
+        series = self.series(space, options)
+        radii = [part.radius for part in series.parts]
+        norm = np.abs(self._weights(times)[1]).mean(axis=0) @ radii
         require_few_products(
             costs.TAYLOR_PRODUCTS * norm * np.abs(np.diff(times)).sum()
         )
+        return self.states(series, rows, times, bar.advance)
+
+    def series(self, space: Subspace, options: dict[str, Any]) -> taylor.Taylor:
+        """Return the propagator in a space that every part keeps."""
+        parts = [taylor.Part(space.operator(s), s.hermitian, c) for s, c in self.parts]
         tolerance = _positive(options, "rtol") or ode.TOLERANCE
-        series = taylor.Taylor(
-            parts, tolerance, _positive(options, "max_step") or math.inf
-        )
+        longest = _positive(options, "max_step") or math.inf
+        return taylor.Taylor(parts, tolerance, longest)
+
+    def states(
+        self,
+        series: taylor.Taylor,
+        rows: Array,
+        times: Array,
+        tick: Tick = lambda _: None,
+    ) -> Iterator[Array]:
+        """Yield the rows at each later time. `tick` is told the time gone by."""
         for now, t in itertools.pairwise(times.tolist()):
             try:
-                rows = series.advance(rows, now, t, bar.advance)
+                rows = series.advance(rows, now, t, tick)
             except taylor.TooRough as error:
-                raise _not_finite(*error.args) from None
+                raise self._not_finite(*error.args) from None
             yield rows
 
     def by_ode(
         self, rows: Array, times: Array, options: dict[str, Any], bar: Progress
     ) -> Iterator[Array]:
         """Yield what `by_series` does, in the whole space."""
-        H = self._H
-        if self._parts:
-            ops = [_as_qobj(system.fastest, H.dims) for system in self.systems]
-            items = [
-                op if c is None else [op, c]
-                for op, (_, c) in zip(ops, self._parts, strict=True)
-            ]
-            H = QobjEvo(items, copy=False, compress=False)
+        H = self.operator
+        if self.parts:
+            H = _evolving(self.parts, H.dims)
         return ode.states(H, rows, times, options, bar)
+
+
+def _evolving(parts: Parts, dims: list[Any]) -> QobjEvo:
+    ops = [(_as_qobj(system.fastest, dims), c) for system, c in parts]
+    items = [op if c is None else [op, c] for op, c in ops]
+    return QobjEvo(items, copy=False, compress=False)
 
 
 def _as_qobj(form: Form, dims: list[Any]) -> Qobj:

@@ -56,6 +56,8 @@ class Chebyshev:
     growth: float
     #: The longest time of one series.
     longest: float
+    #: The rate at which the centre damps the terms, beside a state that keeps its size.
+    damping: float = 0
 
     @classmethod
     def within(
@@ -64,8 +66,13 @@ class Chebyshev:
         low: complex,
         high: complex,
         constant: complex = 0,
+        conserving: bool = False,
     ) -> "Chebyshev":
-        """Return the propagator of H + constant, given H's `step` and its `bounds`."""
+        """Return the propagator of H + constant, given H's `step` and its `bounds`.
+
+        If it is `conserving`, states keep their size and times are positive. The terms
+        may then grow as much more as the centre damps them.
+        """
         centre, half = low / 2 + high / 2, high / 2 - low / 2
         # The margin covers rounding: outside the bounds, the series would diverge.
         long = max(half.real, half.imag) * (1 + 1e-8) + 1e-14 * abs(centre) or 1e-300
@@ -77,14 +84,20 @@ class Chebyshev:
         focus = long * math.sqrt(1 - (short / long) ** 2)
         is_upright = half.imag > half.real
         radius, height = (1j * focus, long) if is_upright else (focus, short)
-        longest = min(_LONGEST / long, _MOST_GROWTH / height if height else math.inf)
+        rise = height + conserving * (centre + constant).imag
+        longest = min(_LONGEST / long, _MOST_GROWTH / rise if rise > 0 else math.inf)
         step = step_of(2 / radius, centre)
-        return cls(step, centre + constant, radius, (long + short) / focus, longest)
+        growth = (long + short) / focus
+        return cls(step, centre + constant, radius, growth, longest, height - rise)
 
     def products(self, time: float) -> float:
         """Return about how many products it takes to go so far."""
         parts = max(math.ceil(abs(time) / self.longest), 1)
-        return parts * 2 * len(_weights(self.radius * time / parts, self.growth, 1e-14))
+        return parts * 2 * len(self._weights(time / parts, 1e-14))
+
+    def _weights(self, time: float, cutoff: float) -> Array:
+        cutoff *= math.exp(self.damping * time)
+        return _weights(self.radius * time, self.growth, cutoff)
 
     def _series(
         self,
@@ -96,9 +109,7 @@ class Chebyshev:
     ) -> list[Array]:
         """Return the states at `times`. The start is taken from `held`, to free it."""
         weights = [
-            _weights(self.radius * t, self.growth, cutoff)
-            * np.exp(-1j * self.centre * t)
-            for t in times
+            self._weights(t, cutoff) * np.exp(-1j * self.centre * t) for t in times
         ]
         start = held.pop()
         even, odd = empty(*start.shape), empty(*start.shape)

@@ -1,0 +1,76 @@
+"""A density matrix as a vector on sites of N² levels, and maps as local sums there.
+
+Level N·a + b of a site stands for |a><b|. So neighbours stay neighbours, and a shift or
+a mirror of the chain is one of the doubled chain.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, empty
+from ..terms.operator import LocalSum
+from ..terms.placement import Term
+from ..terms.sparse import local_sum
+from ..words.indices import word_offsets
+
+
+class Layout:
+    """Where a vector holds each entry of a matrix on `length` sites of N levels.
+
+    With one site, that is row by row.
+    """
+
+    def __init__(self, N: int, length: int) -> None:
+        self._states, self._legs = N**length, (N,) * (2 * length)
+        self._paired = np.arange(2 * length).reshape(2, -1).T.ravel()
+        self._columns = word_offsets(N, 2 * length, range(1, 2 * length, 2))
+        self._rows = N * self._columns
+
+    def vector(self, matrix: Array) -> Array:
+        """Return a matrix as a new array of one row."""
+        row = empty(1, self._states**2)
+        legs = matrix.reshape(self._legs)
+        row.reshape(self._legs)[...] = legs.transpose(self._paired)
+        return row
+
+    def matrix(self, row: Array) -> Array:
+        """Return a vector as a new matrix."""
+        legs = row.reshape(self._legs).transpose(np.argsort(self._paired))
+        return legs.copy().reshape(self._states, -1)
+
+    def places(self, rows: Array, columns: Array) -> Array:
+        """Return where some entries are."""
+        return self._rows[rows] + self._columns[columns]
+
+
+def _factors(op: LocalSum | None, side: int) -> list[Term]:
+    """Return the terms on one half of each site, and the constant on none."""
+    constant, terms = (1, []) if op is None else (op.constant, op.terms)
+    halves: list[Term] = [([2 * k + side for k in sites], m) for sites, m in terms]
+    return halves + [([], sp.csr_array([[constant + 0j]]))] * bool(constant)
+
+
+def doubled(
+    N: int, length: int, sandwiches: Sequence[tuple[LocalSum | None, LocalSum | None]]
+) -> LocalSum:
+    """Return the map ρ -> Σ AρB†, for the pairs (A, B). None is the identity."""
+    terms: list[Term] = []
+    constant = 0j
+    # Along a uniform chain, most terms are the same matrix.
+    built: dict[tuple, sp.csr_array] = {}
+    for A, B in sandwiches:
+        for kets, a in _factors(A, 0):
+            for bras, b in _factors(B and B.conj(), 1):
+                if not (halves := [*kets, *bras]):
+                    constant += a[0, 0] * b[0, 0]
+                    continue
+                sites = sorted({half // 2 for half in halves})
+                inside = [2 * sites.index(half // 2) + half % 2 for half in halves]
+                arrays = (x for m in (a, b) for x in (m.data, m.indices, m.indptr))
+                if (key := (*inside, *(x.tobytes() for x in arrays))) not in built:
+                    term = inside, sp.csr_array(sp.kron(a, b, format="csr"))
+                    built[key] = local_sum(N, 2 * len(sites), [term])
+                terms.append((sites, built[key]))
+    return LocalSum(N * N, length, terms, constant)
