@@ -10,7 +10,7 @@ from qutip.core import data as _data
 from .._backend.data import Braid
 from .._backend.dispatch import CONVERSIONS, SPECIALISATIONS
 from .eigs import eigs
-from .integrator import BraidIntegrator
+from .integrator import BraidIntegrator, KetIntegrator
 
 
 @contextlib.contextmanager
@@ -61,4 +61,6 @@ def register() -> None:
             # This rebuilds every lookup table, once.
             _data.to.add_conversions(CONVERSIONS)
         _data.to.register_aliases(["braid", "Braid"], Braid)
-        qutip.SESolver.add_integrator(BraidIntegrator, "braid")
+        qutip.SESolver.add_integrator(KetIntegrator, "braid")
+        qutip.MESolver.add_integrator(BraidIntegrator, "braid")
+        qutip.MCSolver.add_integrator(BraidIntegrator, "braid")

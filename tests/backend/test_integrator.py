@@ -67,18 +67,16 @@ def test_the_method_runs_under_a_default_type_for_everything(dtype):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"),
+    "change",
     [
-        (lambda H: [H, [H, lambda t: t]], "constant"),
-        (lambda H: 1j * H.to("csr"), "Hermitian"),
-        (
-            lambda H: H + qb.site_sum(CHAIN, qutip.destroy(3), dtype="braid"),
-            "Hermitian",
+        lambda H: qutip.QobjEvo(lambda t: t * H),
+        lambda H: qutip.QobjEvo(
+            [H, lambda t, e: e], args={"e": qutip.SESolver.ExpectFeedback(H)}
         ),
     ],
 )
-def test_the_method_names_the_others_for_what_it_cannot_do(change, message):
-    with pytest.raises(ValueError, match=f'{message}.*"adams" or "vern9"'):
+def test_the_method_names_the_others_for_what_it_cannot_do(change):
+    with pytest.raises(ValueError, match=r'feedback.*"adams" or "vern9"'):
         qutip.sesolve(change(qb.hamiltonian(CHAIN)), PSI, [0, 1], options=BRAID)
 
 
