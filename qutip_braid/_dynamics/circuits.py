@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.solver import Result
 
@@ -18,6 +19,8 @@ from .._kernels.arrays import Array
 from .._kernels.sweeps.circuit import Circuit, Gate
 from .._operators.assembly import finish, prepare
 from .gate_lists import GateReader, is_function
+from .measurements import Monitor
+from .states import require_physical
 
 
 def _bonds(chain: Chain, name: str) -> int:
@@ -93,13 +96,16 @@ def brickwork(
     steps: int,
     *,
     kick: Qobj | Iterable[Qobj] | None = None,
+    measure: float | ArrayLike = 0,
+    seed: Any = None,
     e_ops: Any = None,
     options: dict[str, Any] | None = None,
 ) -> Result:
     """Run a brickwork circuit on a ket or density matrix.
 
     A step applies `gate` on the bonds (0, 1), (2, 3), …, then on (1, 2), (3, 4), …,
-    and then `kick` on every site. No operator on the whole chain is built.
+    then `kick` on every site, and then any measurements. No operator on the whole chain
+    is built.
 
     Any operator ρ evolves as UρU†. For the step U itself, see `floquet_operator`.
 
@@ -119,6 +125,12 @@ def brickwork(
         The number of steps.
     kick : Qobj or sequence of Qobj, optional
         A one-site unitary: one for all sites, or one a site.
+    measure : float or array_like, optional
+        The chance that a site is measured in the ordinary basis after each step. The
+        state collapses, with Born's probabilities. Give the ``outcomes`` of a run
+        instead, to replay it.
+    seed : int, SeedSequence or Generator, optional
+        For the places and the outcomes of the measurements.
     e_ops : Qobj, callable, list or dict, optional
         Operators, or functions ``f(step, state)``, to record at each step.
     options : dict, optional
@@ -128,7 +140,8 @@ def brickwork(
     Returns
     -------
     qutip.solver.Result
-        Its ``times`` are the steps 0 to `steps`.
+        Its ``times`` are the steps 0 to `steps`. Its ``outcomes`` has a row for each
+        step and a column for each site, with the level that was found, or -1.
 
     Examples
     --------
@@ -139,16 +152,25 @@ def brickwork(
     >>> up = qutip.basis([2] * 8, [0] * 8)
     >>> qb.brickwork(chain, gate, up, 1, e_ops=bits).expect[0].round(12)
     array([0., 4.])
+    >>> run = qb.brickwork(chain, gate, up, 5, measure=0.2, seed=1)
+    >>> again = qb.brickwork(chain, gate, up, 5, measure=run.outcomes)
+    >>> run.outcomes.shape, again.final_state == run.final_state
+    ((5, 8), True)
     """
     bonds, N, length = _bonds(chain, "brickwork"), chain.model.N, chain.length
     steps = _checks.integer(steps, "steps", 0)
-    _limits.require_memory(64 * steps, "The list of steps", "Use fewer steps.")
+    _limits.require_memory(
+        (64 + length) * steps, "The list of steps", "Use fewer steps."
+    )
+    monitor = Monitor(measure, seed, N, length, steps)
     reader = GateReader(N, length, bonds)
     schedule, kicks = reader.schedule(gate, steps), reader.kicks(kick)
     recorder = Recorder("brickwork", e_ops, options)
     state = _qobj_checks.state_on([N] * length, state)
-    recorder.require_room(state, steps + 1, working=2)
+    recorder.require_room(state, steps + 1, working=2 + monitor.is_active)
     state = _qobj_checks.dense_state(state)
+    if monitor.is_active:
+        require_physical(state, "To be measured")
     if not is_function(gate):
         reader.warn()
 
@@ -163,10 +185,12 @@ def brickwork(
 
     def states(current: Array) -> Iterator[Qobj]:
         last = None
-        for matrices in schedule:
+        for step, matrices in enumerate(schedule):
             if matrices is not last:
                 circuit, last = planned(matrices), matrices
             current = circuit.apply(current)
+            if monitor.is_active:
+                current = monitor.collapse(step, current, mixed)
             yield state_like(state, current)
 
     start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
@@ -174,4 +198,5 @@ def brickwork(
         result = recorder.run(range(steps + 1), state, bar.each(states(start)))
     if is_function(gate):
         reader.warn()
+    result.outcomes = monitor.outcomes
     return result
