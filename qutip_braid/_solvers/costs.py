@@ -16,7 +16,7 @@ STEP = 4e-5
 #: That step's sums, for each amplitude.
 AMPLITUDE = 3e-9
 #: A product with a sparse matrix, for each entry.
-SPARSE_ENTRY = 6e-10
+SPARSE_ENTRY = 9e-10
 #: A product by sweeps, for each amplitude and site.
 SWEEP = 3e-10
 #: Moving one amplitude between a sector and the whole space.

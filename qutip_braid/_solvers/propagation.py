@@ -163,7 +163,9 @@ class Propagator:
             return self._exactly(rows, times, tick)
         if self._diagonalises:
             return self._by_eigenstates(rows, times, tick)
-        shared = _MOST_SHARED if kept else _SHARED_AMPLITUDES // rows.size
+        # Beside a sparse matrix, a few more vectors are little.
+        is_cheap = kept or (len(rows) == 1 and not self.space.is_matrix_free)
+        shared = _MOST_SHARED if is_cheap else _SHARED_AMPLITUDES // rows.size
         return self._series.states(rows, times, min(max(shared, 2), _MOST_SHARED), tick)
 
     def _exactly(self, rows: Array, times: Array, tick: Tick) -> Iterator[Array]:
