@@ -91,10 +91,6 @@ class Tester(ABC):
     def is_real(self) -> bool:
         """Return whether A is real, to rounding."""
 
-    def without_field(self) -> "Tester | None":
-        """Return A less its one-site part, if that is uniform and commutes with it."""
-        return None
-
     def covariants(self) -> list[Array]:
         """Return Hermitian matrices that commute with every on-site symmetry."""
         return []
