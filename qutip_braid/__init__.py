@@ -10,6 +10,7 @@ from ._chain import Chain
 from ._dynamics.circuits import brickwork, floquet_operator
 from ._dynamics.evolution import evolve
 from ._dynamics.quench import ProductQuench
+from ._dynamics.steady import steady_state
 from ._entanglement.entropies import (
     entanglement_entropy,
     mutual_information,
@@ -137,6 +138,7 @@ __all__ = [
     "settings",
     "shift",
     "site_sum",
+    "steady_state",
     "symmetries",
     "three_tangle",
     "transfer_eigenvalues",
