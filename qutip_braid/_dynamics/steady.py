@@ -155,15 +155,18 @@ def steady_state(
     damping = sum(float((np.abs(c.data) ** 2).sum()) for c in jumps) / states
     with Progress(progress_bar, 1) as bar:
         found = steady.relax(L, scale, damping, steps, bar.reach)
-    if not found.residual <= _RESIDUAL:
+    # What is left of a start shows a second steady state only if it is steady too.
+    residual = found.residual if found.error <= _ERROR else found.whole_residual
+    if not residual <= _RESIDUAL:
         raise RuntimeError(
             "The search for the steady state did not converge: its relative residual "
-            f"stays at {found.residual:.1e}. Raise settings.memory_limit. Or: {_EVOLVE}"
+            f"stays at {residual:.1e}. Raise settings.memory_limit. Or: {_EVOLVE}"
         )
     if not found.error <= _ERROR:
         raise _not_unique(
             systems,
-            "the weight of a dark state or of some other subspace is conserved, or "
-            "changes too slowly for double precision to tell",
+            "as far as double precision can tell, the weight of a dark state or of "
+            "some other subspace is conserved. Its rate of change is below about 1e-8 "
+            "of the fastest frequency or rate",
         )
     return Qobj(dense(L.matrix(found.vector)), [sizes, sizes], copy=False, isherm=True)

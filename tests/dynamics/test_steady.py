@@ -21,7 +21,6 @@ from lindblad_cases import (
 
 import qutip_braid as qb
 from qutip_braid._dynamics import steady
-from qutip_braid._dynamics.steady import steady_state
 from qutip_braid._kernels.lindblad import blocks, sandwiches, sylvester
 from qutip_braid._kernels.lindblad import steady as kernel
 
@@ -32,6 +31,7 @@ def block_sizes(request, monkeypatch):
     if request.param:
         monkeypatch.setattr(blocks, "_FEWEST_STATES", 1)
         monkeypatch.setattr(sylvester, "_LEAF", 5)
+        monkeypatch.setattr(sylvester, "_WORST_CONDITION", 0)
         monkeypatch.setattr(sandwiches, "_FEW", 0)
         monkeypatch.setattr(sandwiches, "_FULL", 0.9)
 
@@ -52,7 +52,7 @@ def rotated(ops, U):
 )
 def test_any_sites_and_jumps(sizes):
     H, jumps = generic(sizes)
-    rho = steady_state(H, jumps)
+    rho = qb.steady_state(H, jumps)
     assert_close(rho, null_state(H, jumps), 1e-11)
     assert rho.dims == H.dims
     assert np.array_equal(rho.full(), rho.full().conj().T)
@@ -69,13 +69,13 @@ def test_any_sites_and_jumps(sizes):
     ],
 )
 def test_the_current_of_the_boundary_driven_chain(length, delta, current):
-    rho = steady_state(xxz(length, delta), boundary(length))
+    rho = qb.steady_state(xxz(length, delta), boundary(length))
     assert_close(currents(rho), current, 1e-10)
 
 
 @pytest.mark.parametrize("rate", [1e-6, 1e-2, 4, 8, 1e3, 1e5])
 def test_the_free_current_at_any_rate(rate):
-    rho = steady_state(xxz(5, 0), boundary(5, rate))
+    rho = qb.steady_state(xxz(5, 0), boundary(5, rate))
     assert_close(currents(rho), 16 * rate / (16 + rate**2), 1e-9)
 
 
@@ -95,14 +95,14 @@ def test_the_free_current_at_any_rate(rate):
 @pytest.mark.parametrize("H", [xxz(4), xxz(4, field=1e-7), sum(loss(4, 1, Z))])
 def test_charges_that_jumps_change_evenly_or_nearly_so(H, extra):
     jumps = [*loss(4, 0.4), 1j * on([2] * 4, RAISE, 0), *extra]
-    assert_close(steady_state(H, jumps), null_state(H, jumps), 1e-11)
+    assert_close(qb.steady_state(H, jumps), null_state(H, jumps), 1e-11)
 
 
 def test_a_chain_stands_for_its_hamiltonian_and_one_jump_for_a_list():
     chain = qb.Chain(qb.BraidModel.random(3, seed=2), 2)
     jump = random_operator([3, 3])
     expected = null_state(qb.hamiltonian(chain), [jump])
-    assert_close(steady_state(chain, jump), expected, 1e-11)
+    assert_close(qb.steady_state(chain, jump), expected, 1e-11)
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1e20])
@@ -110,12 +110,12 @@ def test_units_and_constants_change_nothing(unit):
     sizes = [2] * 4
     H, jumps = xxz(4, field=0.5).to("dense"), [c.to("dense") for c in boundary(4)]
     expected = null_state(H, jumps)
-    found = steady_state(unit * H, [unit**0.5 * c for c in jumps])
+    found = qb.steady_state(unit * H, [unit**0.5 * c for c in jumps])
     assert_close(found, expected, 1e-11)
     # The constant of a jump is a field.
     field = 2.0**19 * on(sizes, Y, 3)
     moved = [jumps[0], jumps[1] + 2.0**20]
-    assert_close(steady_state(H + 2.0**40 - field, moved), expected, 1e-11)
+    assert_close(qb.steady_state(H + 2.0**40 - field, moved), expected, 1e-11)
 
 
 @pytest.mark.usefixtures("block_sizes")
@@ -124,7 +124,7 @@ def test_one_dark_state_is_found_in_any_basis(rate):
     dark, U = qutip.basis([2] * 4, [1] * 4).proj(), random_unitary([2] * 4)
     ops = [dark, xxz(4), boundary(4, rate)[1]]
     for expected, H, jump in ops, rotated(ops, U):
-        assert_close(steady_state(H, jump), expected, 1e-7 if rate != 1 else 1e-10)
+        assert_close(qb.steady_state(H, jump), expected, 1e-7 if rate != 1 else 1e-10)
 
 
 def test_a_drift_with_no_basis_of_eigenvectors():
@@ -133,7 +133,7 @@ def test_a_drift_with_no_basis_of_eigenvectors():
     pairs = [lower[j].dag() * lower[k] for j in range(3) for k in range(j)]
     H = sum(0.5j * (x.dag() - x) for x in pairs)
     jumps = [sum(lower), *loss(3, 0.1, RAISE)]
-    assert_close(steady_state(H, jumps), null_state(H, jumps), 1e-11)
+    assert_close(qb.steady_state(H, jumps), null_state(H, jumps), 1e-11)
 
 
 @pytest.mark.usefixtures("block_sizes")
@@ -154,7 +154,7 @@ def test_a_drift_with_no_basis_of_eigenvectors():
 )
 def test_many_steady_states_are_refused_with_the_cause(H, jumps, conserved):
     with pytest.raises(ValueError, match=f"more than one.*{conserved}"):
-        steady_state(H, jumps)
+        qb.steady_state(H, jumps)
 
 
 def hidden_halves(leak, dark, rate=1.0):
@@ -174,26 +174,28 @@ def hidden_halves(leak, dark, rate=1.0):
 @pytest.mark.parametrize("leak", [0, 1e-16, 1e-13])
 def test_a_conserved_subspace_that_no_basis_shows(leak, dark, rate):
     with pytest.raises(ValueError, match="more than one"):
-        steady_state(*hidden_halves(leak, dark, rate))
+        qb.steady_state(*hidden_halves(leak, dark, rate))
 
 
 @pytest.mark.parametrize("dark", [False, True])
 @pytest.mark.parametrize("leak", [1e-3, 1e-7])
 def test_a_slow_leak_still_settles_the_weights(leak, dark):
     H, jumps = hidden_halves(leak, dark)
-    assert_close(steady_state(H, jumps), null_state(H, jumps), 1e-7)
+    assert_close(qb.steady_state(H, jumps), null_state(H, jumps), 1e-7)
 
 
 def test_a_search_that_stalls_returns_nothing(monkeypatch):
     monkeypatch.setattr(steady, "_MOST_STEPS", 1)
     monkeypatch.setattr(kernel, "_MOST_CYCLES", 3)
     with pytest.raises(RuntimeError, match="did not converge"):
-        steady_state(xxz(5, 2), boundary(5, 30))
+        qb.steady_state(xxz(5, 2), boundary(5, 30))
 
 
 def test_short_cycles_reach_the_same_state(monkeypatch):
     monkeypatch.setattr(steady, "_MOST_STEPS", 20)
-    assert_close(currents(steady_state(xxz(6, 1), boundary(6))), 0.74643131964, 1e-10)
+    assert_close(
+        currents(qb.steady_state(xxz(6, 1), boundary(6))), 0.74643131964, 1e-10
+    )
 
 
 @pytest.mark.parametrize(
@@ -209,19 +211,19 @@ def test_short_cycles_reach_the_same_state(monkeypatch):
 )
 def test_bad_input(H, jumps, error, message):
     with pytest.raises(error, match=message):
-        steady_state(H, jumps)
+        qb.steady_state(H, jumps)
 
 
 def test_a_job_too_large_points_to_trajectories():
     with pytest.raises(MemoryError, match="mcsolve"):
-        steady_state(qb.Chain(qb.SixVertexModel(0.5), 24), [])
+        qb.steady_state(qb.Chain(qb.SixVertexModel(0.5), 24), [])
     qb.settings.memory_limit = 2**22
     with pytest.raises(MemoryError, match="mcsolve"):
-        steady_state(xxz(8), boundary(8))
+        qb.steady_state(xxz(8), boundary(8))
 
 
 def test_progress(capsys):
-    steady_state(xxz(4), boundary(4))
+    qb.steady_state(xxz(4), boundary(4))
     assert not capsys.readouterr().out
-    steady_state(xxz(4), boundary(4), progress_bar="text")
+    qb.steady_state(xxz(4), boundary(4), progress_bar="text")
     assert "50.0%" in capsys.readouterr().out

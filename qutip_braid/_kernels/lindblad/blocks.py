@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array, Product
 from .sandwiches import fastest, times_adjoint
-from .sylvester import Sylvester
+from .sylvester import sylvester_solver
 
 # Smaller blocks are joined, to save calls. That adds only coherences between different
 # charges, which no steady state has if it is the only one.
@@ -92,7 +92,7 @@ class BlockLindbladian:
         solvers, work = [], sum(len(each) ** 3 for each in self._members)
         for drift in self._drifts:
             entries = drift.toarray() if sp.issparse(drift) else drift
-            solvers.append(Sylvester(rate / 2 * np.eye(len(entries)) - entries))
+            solvers.append(sylvester_solver(rate / 2 * np.eye(len(entries)) - entries))
             tick(len(entries) ** 3 / work)
 
         def wait(x: Array) -> Array:

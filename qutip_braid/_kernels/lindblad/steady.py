@@ -21,18 +21,25 @@ from .blocks import BlockLindbladian
 
 #: The vectors that are held beside those of GMRES.
 WORKING_VECTORS = 14
-# The relative residual that rounding leaves, and the error that ends the search.
-_FLOOR, _GOAL = 2e-16, 1e-11
-_MOST_CYCLES = 60
-# The part of the time that Schur's forms take.
+# The relative residual that rounding leaves.
+_FLOOR = 2e-16
+# The search ends once the residual and the bound on the error are this small.
+_RESIDUAL, _ERROR = 5e-14, 1e-9
+# A cycle aims so many times lower, and has stalled if it leaves this much.
+_MARGIN, _STALLED = 10, 0.95
+_MOST_CYCLES = 100
+# The part of the time that diagonalising the drift takes.
 _SET_UP = 0.1
 
 
 class Steady(NamedTuple):
-    """The blocks of a state of trace 1, with its relative residual and error."""
+    """The blocks of a state of trace 1, with measures of how good it is."""
 
     vector: Array
+    #: The relative residual of the state, and of all that the search holds.
     residual: float
+    whole_residual: float
+    #: The relative size of what is left of the anti-Hermitian part.
     error: float
 
 
@@ -70,24 +77,33 @@ def relax(
         # Beside a dark state, any other has little weight until the two have jumped.
         after, odd_after = (L.jumped(each) + rate * each for each in (state, odd))
         error = max(norm(odd) / norm(state), norm(odd_after) / norm(after))
-        residual = norm(L(x)) / norm(x) / scale
+        own, whole = (float(norm(L(each)) / norm(each)) / scale for each in (state, x))
         trace = (L.identity() @ state).real
-        return Steady(state / trace, float(residual), float(error))
+        return Steady(state / trace, own, whole, float(error))
 
     def on_step(left: float) -> None:
         digits = math.log10(first / left) if left else math.inf
-        reach(_SET_UP + (1 - _SET_UP) * min(digits / 18, 1))
+        reach(_SET_UP + (1 - _SET_UP) * min(digits / 14, 1))
+
+    def preconditioned(floats: Array) -> Array:
+        # Real factors keep the two parts of a vector apart.
+        return L(wait(floats.view(complex))).view(float)
 
     x = wait(_start(L))
-    best, first = judged(x), norm(L(x))
+    residual = L(x)
+    best, first = judged(x), norm(residual)
     for _ in range(_MOST_CYCLES):
-        residual = L(x)
-        goal = max(_FLOOR * scale * norm(x), 1e-15 * norm(residual))
-        if norm(residual) <= goal or best.error <= _GOAL:
+        excess = max(best.error / _ERROR, best.residual / _RESIDUAL)
+        size, floor = float(norm(residual)), _FLOOR * scale * float(norm(x))
+        if excess <= 1 or size <= floor:
             break
-        x = x - wait(gmres(lambda z: L(wait(z)), residual, float(goal), steps, on_step))
-        if (found := judged(x)).residual < max(best.residual, 10 * _FLOOR):
-            best = found
-        if not norm(L(x)) < 0.9 * norm(residual):
+        goal = max(size / excess / _MARGIN, floor)
+        change = gmres(preconditioned, residual.view(float), goal, steps, on_step)
+        x -= wait(change.view(complex))
+        residual = L(x)
+        if not norm(residual) < size:
+            break
+        best = judged(x)
+        if norm(residual) > _STALLED * size:
             break
     return best

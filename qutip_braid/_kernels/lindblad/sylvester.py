@@ -1,13 +1,15 @@
-"""Solving A X + X A† = C for many C, by Schur's form, which every A has."""
+"""Solving A X + X A† = C for many C: in A's eigenbasis, or else its Schur form."""
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import ztrsyl
 
-from ..arrays import Array
+from ..arrays import Array, Product
 
 # LAPACK's solver goes entry by entry, so larger problems are halved.
 _LEAF = 24
+# An eigenbasis magnifies rounding by about the square of its largest inverse entry.
+_WORST_CONDITION = 100
 
 
 def _solve_in_place(left: Array, right: Array, x: Array) -> None:
@@ -28,14 +30,32 @@ def _solve_in_place(left: Array, right: Array, x: Array) -> None:
         _solve_in_place(left, right[:k, :k], x[:, :k])
 
 
-class Sylvester:
-    """The inverse of X -> A X + X A†."""
+def _eigensystem(A: Array) -> tuple[Array, Array, Array] | None:
+    """Return the values, the vectors and their inverse, if that is not large."""
+    try:
+        values, vectors = np.linalg.eig(A)
+        inverse = np.linalg.inv(vectors)
+    except np.linalg.LinAlgError:
+        return None
+    is_sound = np.abs(inverse).max() <= _WORST_CONDITION
+    return (values, vectors, inverse) if is_sound else None
 
-    def __init__(self, A: Array) -> None:
-        self._triangle, self._basis = scipy.linalg.schur(A, "complex")
-        self._inverse = np.ascontiguousarray(self._basis.conj().T)
 
-    def __call__(self, C: Array) -> Array:
-        x = self._inverse @ C @ self._basis
-        _solve_in_place(self._triangle, self._triangle, x)
-        return self._basis @ x @ self._inverse
+def sylvester_solver(A: Array) -> Product:
+    """Return the inverse of X -> A X + X A†."""
+    if found := _eigensystem(A):
+        values, basis, inverse = found
+        factors = 1 / np.add.outer(values, values.conj())
+    else:
+        triangle, basis = scipy.linalg.schur(A, "complex")
+        inverse = basis.conj().T
+
+    def solve(C: Array) -> Array:
+        x = inverse @ C @ inverse.conj().T
+        if found:
+            x *= factors
+        else:
+            _solve_in_place(triangle, triangle, x)
+        return basis @ x @ basis.conj().T
+
+    return solve

@@ -1,5 +1,6 @@
-"""One cycle of GMRES, for a caller that restarts from its own true residual."""
+"""One cycle of GMRES on real vectors, for a caller that restarts it."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,24 +16,23 @@ def gmres(
 
     `report` is told the residual after each step.
     """
-    basis = np.empty((most + 1, len(b)), dtype=complex)
-    triangle = np.zeros((most, most), dtype=complex)
+    basis, triangle = np.empty((most + 1, len(b))), np.zeros((most, most))
     # The product of the rotations that make the Hessenberg matrix triangular.
-    rotations = np.eye(most + 1, dtype=complex)
+    rotations = np.eye(most + 1)
     size, steps = np.linalg.norm(b), 0
     basis[0] = b / size
     while steps < most and size * abs(rotations[steps, 0]) > goal:
         new, known = apply(basis[steps]), basis[: steps + 1]
-        column = np.zeros(steps + 1, dtype=complex)
+        column = np.zeros(steps + 1)
         for _ in range(2):
-            overlaps = (known @ new.conj()).conj()
+            overlaps = known @ new
             new -= overlaps @ known
             column += overlaps
         below = np.linalg.norm(new)
         column = rotations[: steps + 1, : steps + 1] @ column
-        if not (pivot := np.hypot(abs(column[-1]), below)):
+        if not (pivot := math.hypot(column[-1], below)):
             break
-        rotation = np.array([[column[-1].conj(), below], [-below, column[-1]]]) / pivot
+        rotation = np.array([[column[-1], below], [-below, column[-1]]]) / pivot
         rotations[steps : steps + 2] = rotation @ rotations[steps : steps + 2]
         triangle[:steps, steps], triangle[steps, steps] = column[:-1], pivot
         steps += 1
