@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -36,11 +36,16 @@ def _operator(op: Chain | Qobj | LargeOperator, name: str) -> Qobj:
     return op
 
 
+@functools.lru_cache(maxsize=16)
+def _with_signature(function: np.ufunc) -> Callable[[float], Any]:
+    """QuTiP reads a signature, which older NumPy's ufuncs lack."""
+    return lambda t: function(t)
+
+
 def _coefficient(given: Any, times: Array) -> Any:
     """Return a coefficient as QuTiP reads it rightly."""
     if isinstance(given, np.ufunc):
-        # QuTiP reads a signature, which older NumPy's ufuncs lack.
-        return lambda t: given(t)
+        return _with_signature(given)
     if not isinstance(given, np.ndarray) or (np.diff(times) > 0).all():
         return given
     # QuTiP takes the times of samples to ascend.

@@ -120,6 +120,27 @@ def _effective(
             yield [(c.rest * 1j, b.rest)], coefficient
 
 
+def _is_same(f: Coefficient, g: Coefficient) -> bool:
+    try:
+        return bool(f == g)
+    except ValueError:
+        # QuTiP compares their arguments, which may be arrays.
+        return False
+
+
+def _gathered(
+    pieces: Iterator[tuple[Pairs, Coefficient]],
+) -> list[tuple[Pairs, Coefficient]]:
+    """Join the maps that have one coefficient, so that one product serves them."""
+    groups: list[tuple[Pairs, Coefficient]] = []
+    for pairs, f in pieces:
+        if same := [group for group, g in groups if _is_same(f, g)]:
+            same[0].extend(pairs)
+        else:
+            groups.append((pairs, f))
+    return groups
+
+
 def _are_local(H: Parts, jumps: Sequence[Parts]) -> bool:
     """Return whether the terms on doubled sites would be few and narrow."""
     first = H[0][0]
@@ -197,12 +218,10 @@ class Liouvillian:
             return System(Explicit(form.build()) if few else form, first.size**2, 1)
 
         own, *others = ([split(*part) for part in each] for each in (H, *jumps))
-        pieces = list((_effective if effective else _lindblad)(own, others))
-        fixed = [pair for pairs, f in pieces if f is None for pair in pairs]
-        parts: Parts = [(system(fixed), None)] if fixed else []
-        parts += [(system(pairs), f) for pairs, f in pieces if f is not None]
+        pieces = (_effective if effective else _lindblad)(own, others)
+        parts: Parts = [(system(pairs), f) for pairs, f in _gathered(pieces)]
         layout = Layout(first.N, first.length) if local else Layout(first.size, 1)
-        is_constant = fixed and len(parts) == 1
+        is_constant = len(parts) == 1 and parts[0][1] is None
         return cls(parts[0][0] if is_constant else Drive.of(parts, _EQUATION), layout)
 
     @classmethod
