@@ -1,11 +1,15 @@
 """Reading the right-hand side of one of QuTiP's solvers as i dx/dt = G(t) x."""
 
+import functools
+import operator
 from typing import Any
 
 import numpy as np
 from qutip import Qobj, QobjEvo
 
 from .._backend.data import form_of
+from .._backend.forms.base import Explicit
+from .._backend.forms.local import Local
 from .._backend.results import has_feedback
 from .._kernels.lindblad.doubling import Layout
 from .._solvers.driven import Drive, Parts
@@ -13,6 +17,18 @@ from .._solvers.liouvillian import Liouvillian
 from .._subspaces.system import System
 
 _INSTEAD = 'Use the method "adams" or "vern9".'
+
+
+def _total(sizes: list[int], ops: list[Qobj]) -> System:
+    """Return a sum, without a matrix for the operators that have none."""
+    systems = [System.on(sizes, form_of(op.data)) for op in ops]
+    # mcsolve passes H and each c†c apart. From the smallest, H is copied only once.
+    systems.sort(key=lambda system: system.entries)
+    forms = [each.form for each in systems if not isinstance(each.form, Explicit)]
+    if matrices := [each.form for each in systems if isinstance(each.form, Explicit)]:
+        rest = System.on(sizes, functools.reduce(operator.add, matrices))
+        forms.append(Local(rest.terms) if forms and rest.terms else rest.form)
+    return System.on(sizes, functools.reduce(operator.add, forms))
 
 
 def _parts(op: Any) -> Parts:
@@ -25,10 +41,9 @@ def _parts(op: Any) -> Parts:
             'The method "braid" needs constant operators, each with any coefficient of '
             f"time: not a function that returns an operator, nor feedback. {_INSTEAD}"
         )
-    # Calling the QobjEvo would copy its matrix, which may be most of the memory.
-    whole = [(sum(fixed[1:], fixed[0]), None)] if fixed else []
     sizes = np.ravel(op.dims[0]).tolist()
-    return [(System.on(sizes, form_of(x.data)), c) for x, c in [*whole, *driven]]
+    parts: Parts = [(_total(sizes, fixed), None)] if fixed else []
+    return parts + [(System.on(sizes, form_of(x.data)), c) for x, c in driven]
 
 
 def read_generator(rhs: Any) -> tuple[System | Drive, Layout | None]:

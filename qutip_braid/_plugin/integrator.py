@@ -15,7 +15,7 @@ from .._backend.convert import as_array, dense
 from .._kernels.arrays import Array
 from .._kernels.solvers import taylor
 from .._kernels.sweeps.sums import is_finite
-from .._solvers.damped import DampedPropagator
+from .._solvers.damped import DampedPropagator, may_overflow
 from .._solvers.driven import Drive
 from .._solvers.liouvillian import TRAJECTORIES, whole_space
 from .._solvers.propagation import Propagator
@@ -111,6 +111,12 @@ class BraidIntegrator(Integrator):
         if isinstance(solver, taylor.Taylor):
             assert isinstance(self._generator, Drive)
             return self._generator.states(solver, rows, np.append(start, times))
+        # A closed form cannot restore the norm on its way.
+        is_at_risk = self._normalised and isinstance(solver, Propagator)
+        if is_at_risk and may_overflow(
+            solver.space.system, max(abs(elapsed), default=0)
+        ):
+            solver = DampedPropagator(solver.space, normalised=True)
         solver.prepare(len(rows), elapsed)
         return solver.states(rows, elapsed)
 

@@ -11,6 +11,7 @@ from .._kernels.arrays import Array
 from .._kernels.caching import cached_property
 from .._kernels.solvers.chebyshev import Chebyshev
 from .._subspaces.base import Subspace
+from .._subspaces.system import System
 from . import costs
 from .propagation import Tick, require_few_products
 
@@ -20,6 +21,16 @@ _SHARED_AMPLITUDES, _MOST_SHARED = 2**23, 8
 _MOST_DECAY = 200.0
 # Steps that differ by an angle below this share an exponential: its square is rounding.
 _SAME_STEP = 1e-8
+# A rate this far below the norm is rounding.
+_SETTLED = 1e-14
+
+
+def may_overflow(H: System, duration: float) -> bool:
+    """Return whether the terms of H may take a norm far from 1 in this time."""
+    if H.hermitian or not (terms := H.form.local):
+        return False
+    low, high = (terms * -1j).bounds
+    return (max(-low, high) + abs(terms.constant.imag)) * duration > _MOST_DECAY
 
 
 class DampedPropagator:
@@ -68,7 +79,10 @@ class DampedPropagator:
 
     def products(self, times: Array) -> float:
         """Return about how many products the series takes."""
-        return self._series.products(float(np.abs(np.diff(times, prepend=0)).sum()))
+        duration = float(np.abs(np.diff(times, prepend=0)).sum())
+        if not math.isfinite(duration * self._norm):
+            raise ValueError("The times, by the size of H, are too large for a float.")
+        return self._series.products(duration)
 
     def _costs(self, vectors: int, times: Array) -> tuple[float, float]:
         """Return the expected times by dense exponentials, and by the series."""
@@ -106,9 +120,21 @@ class DampedPropagator:
         shared = _MOST_SHARED if kept else self.working_vectors(rows.size) - 2
         return self._series.states(rows, times, shared, tick)
 
+    def _exponential(self, step: float) -> Array:
+        """Return the matrix that takes rows a step further."""
+        angle = abs(step) * self._norm
+        halvings = max(math.frexp(angle)[1] - 8, 0) * self._conserving
+        result = scipy.linalg.expm(-1j * math.ldexp(step, -halvings) * self._matrix.T)
+        for left in range(halvings, 0, -1):
+            last, result = result, result @ result
+            # Once all has settled, squaring would only double the rounding.
+            if np.linalg.norm(result - last, 1) <= _SETTLED * math.ldexp(angle, -left):
+                break
+        return result
+
     def _dense_step(self, rows: Array, step: float) -> Array:
         if not self._last or abs(step - self._last[0]) * self._norm > _SAME_STEP:
-            self._last = step, scipy.linalg.expm(-1j * step * self._matrix.T)
+            self._last = step, self._exponential(step)
         known, exponential = self._last
         if step != known:
             rows = rows - 1j * (step - known) * (rows @ self._matrix.T)

@@ -20,6 +20,7 @@ from lindblad_cases import (
 )
 
 import qutip_braid as qb
+from qutip_braid._backend.forms.local import Local
 from qutip_braid._solvers import costs, liouvillian
 
 BRAID = {"method": "braid"}
@@ -45,7 +46,7 @@ def options(request):
     return {**RAW, "matrix_form": True}
 
 
-@pytest.mark.usefixtures("route", "blocking")
+@pytest.mark.usefixtures("route")
 @pytest.mark.parametrize("sizes", [[3], [2, 3], [2] * 3], ids=str)
 def test_mesolve(sizes, options):
     H, jumps = generic(sizes)
@@ -114,6 +115,14 @@ def test_imaginary_time_never_overflows_a_normalised_ket(constant):
         weights = np.exp(-beta * (energies - energies[0]))[:, None]
         expected = vectors @ (weights * (vectors.conj().T @ psi.full()))
         assert_close(found, expected / np.linalg.norm(expected), 1e-10)
+
+
+@pytest.mark.parametrize("beta", [0.5, 500])
+def test_imaginary_time_at_the_exact_point(beta):
+    H, psi = qb.hamiltonian(qb.Chain(qb.BraidModel(2, 1.0, -0.5), 4)), neel(4)
+    expected = (-beta * (H - H.eigenenergies()[0]).to("dense")).expm() * psi
+    found = qutip.sesolve(-1j * H, psi, [0, beta], options=BRAID).final_state
+    assert_close(found, expected.unit(), 1e-10)
 
 
 @pytest.mark.usefixtures("route")
@@ -212,6 +221,17 @@ def test_improved_sampling_and_rates_that_turn_negative():
     script = X, qutip.basis(2, 0), [0, 2], [(LOWER, lambda t: 4 * np.cos(t))]
     results = (trajectories(*script, x, qutip.nm_mcsolve) for x in (BRAID, TIGHT))
     assert_same_trajectories(*results)
+
+
+def test_explicit_jumps_build_no_matrix_for_an_h_of_our_type(monkeypatch):
+    H = qb.local_sum([2] * 16, (X & X) + (Z & Z), [(k, k + 1) for k in range(15)])
+    jumps = [qb.local_sum([2] * 16, LOWER, [k], dtype="csr") for k in (0, 2)]
+    monkeypatch.setattr(Local, "build", None)
+    options = {**BRAID, "progress_bar": ""}
+    result = qutip.mcsolve(
+        H, neel(16), [0, 0.1], jumps, e_ops=H, ntraj=1, seeds=1, options=options
+    )
+    assert_close(result.expect[0], -15, 0.05)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

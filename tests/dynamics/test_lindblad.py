@@ -106,10 +106,19 @@ def test_weak_and_strong_damping_and_long_times(rate, time):
     check(H, jumps, random_ket(sizes), [0, time / 7, time], 1e-10)
 
 
-@pytest.mark.parametrize(("rate", "time"), [(1, 1e12), (1e4, 1e8), (1e-4, 1e8)])
+@pytest.mark.parametrize(
+    ("rate", "time"), [(1, 1e12), (1, 1e300), (1e4, 1e8), (1e-4, 1e8)]
+)
 def test_a_small_system_reaches_its_steady_state_at_once(rate, time):
     H, jumps = xxz(3, field=0.3), boundary(3, rate)
     assert_close(final(H, neel(3), [0, time], c_ops=jumps), null_state(H, jumps), 1e-8)
+
+
+def test_what_is_conserved_stays_so_for_ever():
+    H, jumps, psi = xxz(3), loss(3, 0.7, Z), random_ket([2] * 3)
+    assert_close(
+        final(H, psi, [0, 1e18], c_ops=jumps), exact(H, jumps, psi, 200), 1e-11
+    )
 
 
 @pytest.mark.usefixtures("route")
@@ -162,6 +171,20 @@ def test_a_drive_and_jumps_that_depend_on_time():
     result = qb.evolve(H, rho, [0.2, 0.8, 0.5], c_ops=jumps)
     for t, found in zip([0.8, 0.5], result.states[1:], strict=True):
         assert_close(found, driven(H, jumps, rho, 0.2, t), 1e-9)
+
+
+@pytest.mark.usefixtures("route")
+def test_only_equal_coefficients_are_joined():
+    H, jumps, psi = xxz(3), loss(3), random_ket([2] * 3)
+
+    def rate(t, g):
+        return g[0] * t
+
+    arguments = [{"g": np.array([g, 0])} for g in (1, 2)] + [{"g": [3]}, {"g": [4]}]
+    rates = [qutip.coefficient(rate, args=each) for each in arguments]
+    jumps = [[c, f] for c, f in zip(jumps * 2, rates + rates[2:], strict=True)]
+    found = final(H, psi, [0, 0.3], c_ops=jumps)
+    assert_close(found, driven(H, jumps, psi, 0, 0.3), 1e-9)
 
 
 def test_functions_arguments_samples_and_other_methods():

@@ -93,7 +93,7 @@ class Chebyshev:
     def products(self, time: float) -> float:
         """Return about how many products it takes to go so far."""
         parts = max(math.ceil(abs(time) / self.longest), 1)
-        return parts * 2 * len(self._weights(time / parts, 1e-14))
+        return parts * 2.0 * len(self._weights(time / parts, 1e-14))
 
     def _weights(self, time: float, cutoff: float) -> Array:
         cutoff *= math.exp(self.damping * time)
