@@ -1,6 +1,8 @@
 """The entanglement of a sector's ket, one block of charges at a time."""
 
-from collections.abc import Iterator
+import functools
+import weakref
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -20,6 +22,16 @@ _LARGEST_WHOLE = 2**25
 _MOST_ZEROS = 2**20
 
 
+@functools.lru_cache(maxsize=16)
+def _recent_blocks(
+    reference: Callable[[], SymmetrySector | None], sites: tuple[int, ...]
+) -> list[cuts.ChargeBlock]:
+    """Return a cut's blocks, which serve every ket. The sector is not kept alive."""
+    space = reference()
+    assert space
+    return cuts.charge_blocks(space.basis, Grading(space.group), sites)
+
+
 class SectorKet:
     """A ket of norm 1, by its coefficients on the orbits of a sector."""
 
@@ -29,7 +41,7 @@ class SectorKet:
         self._ket = real_if_close(coefficients * (abs(largest) / largest))
 
     def _blocks(self, sites: list[int]) -> list[cuts.ChargeBlock]:
-        return cuts.charge_blocks(self._space.basis, Grading(self._group), sites)
+        return _recent_blocks(weakref.ref(self._space), tuple(sites))
 
     def _matrices(
         self, blocks: list[cuts.ChargeBlock], alpha: float
@@ -52,7 +64,7 @@ class SectorKet:
         def matrix(block: cuts.ChargeBlock) -> Array:
             narrowed = None
             for columns in block.columns(run_length(block)):
-                entries = cuts.entries(basis, self._ket, block.rows, columns)
+                entries = cuts.entries(basis, self._ket, block, columns)
                 bar.advance(entries.size)
                 if entries.shape == block.shape:
                     return entries

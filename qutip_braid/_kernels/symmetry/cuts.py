@@ -6,6 +6,7 @@ is looked up through its word's representative, so the whole ket is never made.
 
 import collections
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,9 @@ from .components import distinct
 from .counting import Grading, Label
 from .orbits import PIECE
 
+# A cut with up to so many entries keeps where they lie, for the next state.
+_LARGEST_KNOWN = 2**18
+
 
 @dataclass
 class ChargeBlock:
@@ -27,6 +31,8 @@ class ChargeBlock:
     halves: list[tuple[Array, Array]]
     #: How many blocks have its Schmidt values by symmetry, or 0 if another counts it.
     multiplicity: int = 1
+    #: Where its entries were found, by their first, if it is small enough to keep that.
+    known: dict[int, tuple[Array, Array]] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -98,7 +104,11 @@ def charge_blocks(
         block = ChargeBlock(words, [pair for label in met for pair in columns[label]])
         blocks |= dict.fromkeys(mine, block)
     _count_images(basis, grading, sites, blocks)
-    return list({id(block): block for block in blocks.values()}.values())
+    each = list({id(block): block for block in blocks.values()}.values())
+    if sum(math.prod(block.shape) for block in each) <= _LARGEST_KNOWN:
+        for block in each:
+            block.known = {}
+    return each
 
 
 def _count_images(
@@ -125,18 +135,30 @@ def _count_images(
         seen |= twins.keys()
 
 
-def entries(basis: OrbitBasis, ket: Array, rows: Array, columns: Array) -> Array:
-    """Return the amplitudes of a state at the words that join each row and column."""
-    scaled = ket * basis.weights / np.sqrt(len(basis.orbits))
-    out = np.empty(
-        (len(rows), len(columns)), ket.dtype if basis.orbits.is_real else complex
+def _looked_up(
+    basis: OrbitBasis, rows: Array, columns: Array, part: slice
+) -> tuple[Array, Array]:
+    """Return, for a run of a block's entries, the state of each and its amplitude."""
+    row, column = np.divmod(np.arange(part.start, part.stop), len(columns))
+    index, factors = basis.locate(rows.take(row) | columns.take(column))
+    return index, factors.conj() * basis.weights.take(index) / np.sqrt(
+        len(basis.orbits)
     )
 
+
+def entries(basis: OrbitBasis, ket: Array, block: ChargeBlock, columns: Array) -> Array:
+    """Return the amplitudes of a state in some columns of a block."""
+    is_real = basis.orbits.is_real and ket.dtype.kind == "f"
+    out = np.empty((len(block.rows), len(columns)), float if is_real else complex)
+    known = block.known if out.shape == block.shape else None
+
     def fill(part: slice) -> None:
-        row, column = np.divmod(np.arange(part.start, part.stop), len(columns))
-        index, factors = basis.locate(rows.take(row) | columns.take(column))
-        amplitudes = scaled.take(index) * factors.conj()
-        out.reshape(-1)[part] = amplitudes if out.dtype.kind == "c" else amplitudes.real
+        found = known.get(part.start) if known else None
+        index, factors = found or _looked_up(basis, block.rows, columns, part)
+        if known is not None:
+            known[part.start] = index, factors
+        amplitudes = ket.take(index) * factors
+        out.reshape(-1)[part] = amplitudes.real if is_real else amplitudes
 
     in_pieces(fill, out.size, PIECE)
     return out
