@@ -79,6 +79,14 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.slow
+def test_the_guide_runs_on_twenty_sites():
+    text, names = (ROOT / "docs" / "guide.md").read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(block.replace("\nr = 8\n", "\nr = 20\n"), names)
+    assert names["last"].shape == (2**20, 1)
+
+
 def test_imports_point_one_way():
     package = Path(qb.__file__).parent
     depth = {name: i for i, layer in enumerate(LAYERS) for name in layer}
