@@ -3,16 +3,19 @@
 import math
 from typing import Any
 
+import numpy as np
 from qutip import Qobj
 
 from .. import _limits
 from .._backend.progress import Progress
 from .._chain import Chain
 from .._kernels.sweeps.circuit import on_every_site
+from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.stabiliser import Amplitudes
 from .._subspaces.holding import Confinement
 from .._subspaces.selection import select
+from .._subspaces.system import System
 from .reading import read_system
 from .sector import Sector, StateSector
 from .states import read_state
@@ -76,6 +79,17 @@ def sectors(
     return list(map(Sector, spaces))
 
 
+def _ordinary_symmetries(system: System) -> SymmetryGroup:
+    """Return those that permute words, or none if the search does not fit."""
+    try:
+        return system.symmetries(ordinary=True)
+    except MemoryError:
+        # Terms too wide to search still show what they connect.
+        if system.terms is None:
+            raise
+        return SymmetryGroup(system.N, system.length, np.eye(system.N))
+
+
 def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     """Return the least sector of a system that holds a state.
 
@@ -107,7 +121,7 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     system = read_system(op)
     given, pack = read_state(system, state), packing(system.N, system.length)
     if isinstance(given, list):
-        trials = [(system.symmetries(ordinary=True), Amplitudes(pack, None, given))]
+        trials = [(_ordinary_symmetries(system), Amplitudes(pack, None, given))]
     elif not given.any():
         raise ValueError("state must not be zero: every sector holds that.")
     else:

@@ -174,6 +174,13 @@ def test_two_particles_on_sixty_sites():
         sector.expand(ket)
 
 
+def test_a_term_too_wide_to_search_still_has_the_sector_of_a_state():
+    H = qb.local_sum([2] * 40, XXZ, [(k, k + 1) for k in range(39)])
+    string = qb.local_sum([2] * 40, qutip.tensor([Z] * 9), [range(9)])
+    sector = qb.sector_of(H + string, [1] + [0] * 39)
+    assert_close(np.sort(sector.block(string).diag()), [-1] * 9 + [1] * 31)
+
+
 @pytest.mark.parametrize("dtype", ["braid", "csr"])
 @pytest.mark.usefixtures("kernels")
 def test_the_constraint_of_pxp_is_found(dtype):

@@ -16,7 +16,7 @@ from .orbits import Orbits
 from .rows import Rows, RowSource
 
 # A search that has come this far estimates where it will end.
-_LONG = 2**19
+_LONG = 2**18
 _WALK, _LOOKS = 60, 10
 _FEW = 2**10
 # 2^64 over the golden ratio, by which the top bits of a product depend on all bits.
