@@ -101,7 +101,7 @@ class EigenProblem:
     @property
     def is_iterative(self) -> bool:
         """Whether an iterative solver is clearly the better one."""
-        return 1.5 * self._iterative_seconds < self._dense_seconds
+        return 2 * self._iterative_seconds < self._dense_seconds
 
     @property
     def seconds(self) -> float:

@@ -30,6 +30,8 @@ from .maps import TaskMap
 _TOO_MANY_PRODUCTS = 2**20
 # States of levels this far apart, beside the largest, mix by no more than 1e-12.
 _APART = 1e-4
+# With more levels a site, all the symmetries of a small system take seconds to resolve.
+_MOST_LEVELS_SEARCHED = 4
 
 Task = Callable[..., Any]
 
@@ -57,8 +59,11 @@ def system_levels(
             and np.abs(np.diff(values)).min() > _APART * np.abs(values).max()
         ):
             return values[: count or None], rows[: count or None]
-    spaces = _cheapest(whole, count, vectors, ordinary=quick and system.N > 4)
-    return lowest(spaces, count, vectors, task_map)
+        if system.N > _MOST_LEVELS_SEARCHED:
+            group = system.symmetries(ordinary=True)
+            group = dataclasses.replace(group, flips=group.flips[:1], site_charges=())
+            return lowest(select(system, group), count, vectors, task_map)
+    return lowest(_cheapest(whole, count, vectors), count, vectors, task_map)
 
 
 def _seconds(spaces: Sequence[Subspace], count: int, vectors: bool) -> float:
@@ -72,13 +77,11 @@ def _seconds(spaces: Sequence[Subspace], count: int, vectors: bool) -> float:
     return sum(problem.seconds for problem in problems) / min(len(problems), 2)
 
 
-def _cheapest(
-    whole: WholeSpace, count: int, vectors: bool, ordinary: bool
-) -> Sequence[Subspace]:
+def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace]:
     """Return the subspaces in which the levels are found soonest."""
     system = whole.system
     try:
-        group = system.symmetries(ordinary)
+        group = system.symmetries()
         # For one level, the sectors that hold a state of every multiplet are enough.
         labels = {"charges": _middle(group)} if count == 1 and _middle(group) else {}
         options: list[Sequence[Subspace]] = [split(system, group, count, **labels)]
@@ -176,8 +179,10 @@ def spectra(
     sources = twins(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    if pooled and count and hermitian and task_map.is_serial:
-        task = _LowestSoFar()
+    task = _LowestSoFar()
+    # Dense solvers gain less from a bound than from running side by side.
+    gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
+    if pooled and count and hermitian and gains and task_map.is_serial:
         results = each(task, problems, task_map, task.priority)
     else:
         results = each(_values, problems, task_map)

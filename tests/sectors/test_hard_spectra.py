@@ -9,7 +9,7 @@ from planted import X, Y, Z, hidden, invariant, total
 import qutip_braid as qb
 from qutip_braid._backend import progress
 from qutip_braid._kernels.solvers import arnoldi
-from qutip_braid._solvers import eigen
+from qutip_braid._solvers import costs, eigen
 
 n, XXZ = qutip.num(2), (X & X) + (Y & Y) + 0.5 * (Z & Z)
 HEISENBERG = (X & X) + (Y & Y) + (Z & Z)
@@ -36,6 +36,13 @@ def test_each_state_of_a_doublet_has_a_parity(length, field, rotated):
         entropy = qb.entanglement_entropy(ket, range(length // 2))
         assert abs(entropy - np.log(2)) < 0.01
         assert_close(abs(qutip.expect(qutip.tensor([flip] * length), ket)), 1, 1e-10)
+
+
+def test_a_doublet_of_many_levels_has_a_parity():
+    x, z = qutip.jmat(2, "x"), qutip.jmat(2, "z")
+    H = total(-z & z, 2, "open") - 1e-3 * total(x, 2)
+    for ket in H.eigenstates(eigvals=2)[1]:
+        assert abs(qb.entanglement_entropy(ket, 0) - np.log(2)) < 1e-3
 
 
 def test_a_doublet_keeps_its_parity_where_its_block_would_not_fit(monkeypatch):
@@ -132,9 +139,10 @@ def test_a_few_levels_of_a_small_unitary_take_the_route_of_all(monkeypatch):
         total(qb.YangModel(3).derivative(), 6),
     ],
 )
-@pytest.mark.parametrize("count", [2, 5, 17])
+@pytest.mark.parametrize("count", [2, 5, thorough(17)])
 @pytest.mark.usefixtures("by_sectors")
-def test_multiplets_keep_every_copy_though_sectors_are_skipped(H, count):
+def test_multiplets_keep_every_copy_though_sectors_are_skipped(H, count, monkeypatch):
+    monkeypatch.setattr(costs, "DENSE_SQUARE", 1e3)
     assert_close(qb.energies(H, eigvals=count), np.linalg.eigvalsh(H.full())[:count])
 
 
