@@ -1,6 +1,7 @@
 """A sparse matrix held as runs of rows, whose product is spread over threads."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..arrays import Array
 from ..solvers.bounds import spectrum_bounds
 from ..sweeps import engine
 from ..sweeps.threads import mapped
-from .base import LinearMap, Step
+from .base import COLUMNS, ColumnStep, LinearMap, Step
 
 _ENTRIES_PER_PIECE = 2**18
 # So many entries are as much work as one amplitude of a sweep.
@@ -26,6 +27,10 @@ def _times(piece: sp.csr_array, x: Array) -> Array:
     return (piece @ columns).T
 
 
+def _floats(array: Array) -> Array:
+    return array.reshape(-1).view(float)
+
+
 def with_constant(matrix: sp.csr_array, constant: complex) -> sp.csr_array:
     """Return a matrix with the constant that was kept apart from it."""
     return matrix + constant * sp.eye_array(matrix.shape[0]) if constant else matrix
@@ -37,6 +42,8 @@ class RowBlocks(LinearMap):
     The diagonal is apart so that a shift, however large, is exact.
     """
 
+    columns = COLUMNS
+
     def __init__(
         self, diagonal: Array, pieces: list[sp.csr_array], constant: complex = 0
     ) -> None:
@@ -45,6 +52,7 @@ class RowBlocks(LinearMap):
         self._diagonal, self._pieces = diagonal, pieces
         ends = np.cumsum([0] + [piece.shape[0] for piece in pieces]).tolist()
         self._runs = list(map(slice, ends, ends[1:]))
+        self._entries = sum(piece.nnz for piece in pieces)
 
     @classmethod
     def of(cls, matrix: sp.csr_array, constant: complex = 0) -> "RowBlocks":
@@ -100,8 +108,7 @@ class RowBlocks(LinearMap):
         return float((centres - radii).min()), float((centres + radii).max())
 
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:
-        entries = sum(piece.nnz for piece in self._pieces)
-        loops = engine.compiled(entries // _ENTRIES_PER_AMPLITUDE, "linear_maps")
+        loops = engine.compiled(self._entries // _ENTRIES_PER_AMPLITUDE, "linear_maps")
 
         @functools.cache
         def diagonal(dtype: np.dtype) -> Array:
@@ -133,4 +140,46 @@ class RowBlocks(LinearMap):
             step
             if len(self._runs) > 1 or loops
             else functools.partial(multiply, number=0)
+        )
+
+    def _column_loops(self, x: Array) -> Any:
+        """Return the compiled loops, if they take these columns and pay."""
+        if x.shape[1] != COLUMNS or x.dtype.kind != "c":
+            return None
+        # Columns come only in long runs, so even a small matrix is worth compiling.
+        return engine.compiled(COLUMNS * self._entries, "linear_maps")
+
+    def _summed(self, work: Callable[[int, Array], None]) -> Array:
+        """Add up what each run puts in a row of floats, in an order that is fixed."""
+        sums = np.empty((len(self._runs), 2 * COLUMNS))
+        mapped(lambda number: work(number, sums[number]), range(len(sums)))
+        return sums.reshape(-1, COLUMNS, 2).sum(axis=(0, 2))
+
+    def column_step(self, factor: float, shift: float) -> ColumnStep:
+        by_rows, diagonal = super().column_step(factor, shift), self._diagonal.real
+        diagonal = diagonal - shift
+
+        def step(x: Array, out: Array, keep: Array) -> Array:
+            if not (loops := self._column_loops(x)):
+                return by_rows(x, out, keep)
+            vectors = factor, _floats(x), np.repeat(keep, 2), _floats(out)
+
+            def multiply(number: int, dots: Array) -> None:
+                piece, run = self._pieces[number], self._runs[number]
+                values = _floats(piece.data), piece.dtype.kind == "c"
+                matrix = piece.indptr, piece.indices, *values, diagonal[run]
+                loops.column_product(*matrix, run.start, *vectors, dots)
+
+            return self._summed(multiply)
+
+        return step
+
+    def subtract(self, out: Array, x: Array, factors: Array) -> Array:
+        if not (loops := self._column_loops(x)):
+            return super().subtract(out, x, factors)
+        vectors, runs = (_floats(out), _floats(x), np.repeat(-factors, 2)), self._runs
+        return self._summed(
+            lambda k, sums: loops.column_sum(
+                *vectors, runs[k].start, runs[k].stop, sums
+            )
         )
