@@ -15,7 +15,7 @@ from .. import _limits
 from .._kernels.arrays import Array
 from .._kernels.caching import cached_property
 from .._kernels.solvers import arnoldi, dense, lanczos
-from .._kernels.sweeps.threads import one_at_a_time
+from .._kernels.sweeps.threads import one_at_a_time, thread_count
 from .._subspaces.base import Subspace
 from .._subspaces.sector import SymmetrySector
 from . import costs
@@ -108,6 +108,12 @@ class EigenProblem:
         """The expected time, which orders the work and sizes a bar."""
         solving = self._iterative_seconds if self.is_iterative else self._dense_seconds
         return costs.building(self.space) + solving
+
+    @property
+    def suits_one_core(self) -> bool:
+        """Whether it is best to solve one such problem on each core, and they fit."""
+        dense = 5 * _limits.AMPLITUDE_BYTES * self.space.dimension**2 * thread_count()
+        return not self.is_iterative and dense < _limits.settings.memory_limit
 
     def require_room(self, workers: int = 1) -> None:
         """Refuse a problem that does not fit, when so many are solved at once."""

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .. import _limits
 from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
-from .._kernels.sweeps.threads import one_core_each, thread_count
+from .._kernels.sweeps.threads import one_core_each
 from .._kernels.symmetry.group import SymmetryGroup
 from .._subspaces.base import Subspace, WholeSpace
 from .._subspaces.selection import (
@@ -34,6 +34,21 @@ _APART = 1e-4
 _MOST_LEVELS_SEARCHED = 4
 
 Task = Callable[..., Any]
+
+
+class Problem(Protocol):
+    """Work in one subspace, which `each` runs. `EigenProblem` describes the parts."""
+
+    @property
+    def space(self) -> Subspace: ...
+
+    @property
+    def seconds(self) -> float: ...
+
+    @property
+    def suits_one_core(self) -> bool: ...
+
+    def require_room(self, workers: int = 1) -> None: ...
 
 
 def system_levels(
@@ -168,18 +183,23 @@ def merged(parts: Sequence[Array], count: int) -> tuple[Array, Array]:
 
 
 def spectra(
-    spaces: Sequence[Subspace], count: int, task_map: TaskMap, pooled: bool
+    spaces: Sequence[Subspace],
+    count: int,
+    task_map: TaskMap,
+    pooled: bool,
+    margin: float = 0,
 ) -> list[Array]:
     """Return the `count` lowest levels of each space, or all if that is 0.
 
-    If they are to be `pooled`, those that cannot be among the lowest may be missing.
+    If they are to be `pooled`, those that cannot be among the lowest, or within a
+    `margin` of those, may be missing.
     """
     hermitian = spaces[0].system.hermitian
     # Conjugating would change which of several equal real parts come first.
     sources = twins(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    task = _LowestSoFar()
+    task = _LowestSoFar(margin)
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
     if pooled and count and hermitian and gains and task_map.is_serial:
@@ -197,8 +217,8 @@ def _values(problem: EigenProblem, report: Report = unheard) -> Array:
 class _LowestSoFar:
     """Solves spaces in turn, each only as far as it can still matter."""
 
-    def __init__(self) -> None:
-        self._lowest = np.zeros(0)
+    def __init__(self, margin: float) -> None:
+        self._lowest, self._margin = np.zeros(0), margin
         #: Under su(N), no level with these labels of the sites lies lower.
         self._floors: dict[tuple, float] = {}
 
@@ -213,6 +233,7 @@ class _LowestSoFar:
     def __call__(self, problem: EigenProblem, report: Report = unheard) -> Array:
         count, labels = problem.wanted, getattr(problem.space, "labels", {})
         below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
+        below += self._margin
         key, is_middle = (
             (labels.get("momentum"), labels.get("mirror")),
             self.priority(problem),
@@ -228,9 +249,9 @@ class _LowestSoFar:
 
 def each(
     task: Task,
-    problems: Sequence[EigenProblem],
+    problems: Sequence[Problem],
     task_map: TaskMap,
-    priority: Callable[[EigenProblem], bool] | None = None,
+    priority: Callable[[Any], bool] | None = None,
 ) -> list[Any]:
     """Return ``task(problem)`` for each, largest first, if they fit.
 
@@ -246,18 +267,10 @@ def each(
     if not task_map.is_serial and len(problems) > 1:
         results = task_map(task, ordered, seconds=sum(times))
         return [results[i] for i in np.argsort(order)]
-    dense_bytes = (
-        5 * _limits.AMPLITUDE_BYTES * largest.space.dimension**2 * thread_count()
-    )
-    fits = not largest.is_iterative and dense_bytes < _limits.settings.memory_limit
+    side_by_side = len(problems) > 1 and not priority and largest.suits_one_core
     results = []
     with task_map.progress(sum(times)) as bar:
-        if (
-            fits
-            and not priority
-            and len(problems) > 1
-            and largest.seconds > 2 * costs.SECTOR
-        ):
+        if side_by_side and largest.seconds > 2 * costs.SECTOR:
             for seconds, result in zip(
                 times, one_core_each(task, ordered), strict=True
             ):

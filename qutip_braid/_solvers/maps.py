@@ -25,9 +25,10 @@ _KEYS = ("map", "num_cpus", "progress_bar", "progress_kwargs", "mpi_options")
 
 
 class TaskMap:
-    """The map that a user's `options` ask for."""
+    """The map that a user's `options` ask for. A long run says that it is `doing`."""
 
-    def __init__(self, options: Any) -> None:
+    def __init__(self, options: Any, doing: str = "Diagonalising") -> None:
+        self._doing = doing
         self._options = given = _checks.options(options, _KEYS)
         name = given.get("map", "serial")
         if not isinstance(name, str) or name not in _MAPS:
@@ -61,7 +62,7 @@ class TaskMap:
         """Return the bar for work in this process."""
         name = self._options.get("progress_bar")
         keywords = self._options.get("progress_kwargs", {})
-        return Progress.if_long(name, "Diagonalising", seconds, **keywords)
+        return Progress.if_long(name, self._doing, seconds, **keywords)
 
     def local_workers(self, tasks: int) -> int:
         """Return how many of so many tasks share this machine's memory at once."""

@@ -230,3 +230,10 @@ def twins(spaces: Sequence[Subspace], conjugate: bool) -> list[tuple[int, bool]]
     system, group = sectors[0].system, sectors[0].group
     real = conjugate and system.is_real_in(group)
     return splitting.twins(group, [sector.numbers for sector in sectors], real)
+
+
+def unlisted(space: Subspace) -> Subspace:
+    """Return the same space, so that a basis which it lists goes when it does."""
+    if isinstance(space, LabelledSector) and "basis" not in vars(space):
+        return LabelledSector(space.system, space.group, space.numbers)
+    return space
