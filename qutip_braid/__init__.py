@@ -45,6 +45,7 @@ from ._operators.local import bond_charge, hamiltonian, propagator, site_sum
 from ._operators.transfer import monodromy, shift, transfer_matrix
 from ._plotting.braids import plot_braid
 from ._plotting.entanglement import plot_entanglement, plot_entangling_power
+from ._plotting.response import plot_spectral_function
 from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
 from ._plotting.statistics import plot_gap_ratios
 from ._sectors.listing import sector_of, sectors
@@ -59,7 +60,9 @@ from ._sectors.symmetries import symmetries
 from ._spectra.counting import energy_levels, multiplet_counts
 from ._spectra.energies import energies
 from ._spectra.multiplets import eigenstate, multiplets
+from ._spectra.response import correlation, spectral_function
 from ._spectra.table import multiplet_table
+from ._spectra.temperature import thermodynamics
 from ._spectra.thermal import ThermalState
 from ._spectra.thermodynamics import (
     ground_energy,
@@ -92,6 +95,7 @@ __all__ = [
     "brickwork",
     "charge",
     "concurrence",
+    "correlation",
     "dual_unitary_gate",
     "eigenstate",
     "energies",
@@ -123,6 +127,7 @@ __all__ = [
     "plot_entangling_power",
     "plot_gap_ratios",
     "plot_sector_spectrum",
+    "plot_spectral_function",
     "plot_transfer_spectrum",
     "potential",
     "propagator",
@@ -138,8 +143,10 @@ __all__ = [
     "settings",
     "shift",
     "site_sum",
+    "spectral_function",
     "steady_state",
     "symmetries",
+    "thermodynamics",
     "three_tangle",
     "transfer_eigenvalues",
     "transfer_matrix",

@@ -101,7 +101,14 @@ def study_samples():
     }
 
 
+def temperature_samples():
+    # These values are exact, so they are the same on every machine.
+    ops = {"one": qutip.qeye(2), "i": 1j * qutip.qeye(2)}
+    return {"thermodynamics": qb.thermodynamics(qutip.num(2), [1e4, -1e4], e_ops=ops)}
+
+
 SAMPLES = {
+    "format1_temperature": temperature_samples,
     "format1_studies": study_samples,
     "format1_bonds": bond_samples,
     "format1_thermal": thermal_samples,

@@ -1,0 +1,201 @@
+"""Operators that break the symmetries: where they lead, and their traces."""
+
+import cmath
+import collections
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backend.forms.local import Local
+from .._kernels.arrays import Array, Product
+from .._kernels.symmetry import blocks, splitting
+from .._kernels.symmetry.counting import Grading, Label
+from .._kernels.symmetry.cuts import sector_labels
+from .._kernels.symmetry.group import SymmetryGroup
+from .._kernels.symmetry.moves import Move, product
+from .._kernels.terms.operator import LocalSum
+from .._kernels.words.indices import digits
+from .base import Subspace, WholeSpace
+from .sector import SymmetrySector, matrix_rows
+from .selection import LabelledSector, select
+from .system import System
+
+# The phases of a plane wave are rounded by this much, on a long ring.
+_ROUNDED_PHASE = 1e-13
+_MOST_MOVES = 1000
+SMALLEST_SPLIT = 600
+
+
+class Symmetrised(System):
+    """An operator that commutes with the moves of every sector."""
+
+
+def without_constant(system: System) -> tuple[System, complex]:
+    """Return a local sum less any constant, which would cost digits, and that."""
+    terms, constant = system.terms.without_constant if system.terms else (None, 0)
+    if terms is None or not constant:
+        return system, 0
+    return System(Local(terms), system.N, system.length), constant
+
+
+def usable_symmetries(system: System) -> SymmetryGroup:
+    """Return the symmetries whose sectors have sparse blocks."""
+    group = system.symmetries(ordinary=not system.has_narrow_terms)
+    return dataclasses.replace(group, site_charges=())
+
+
+def symmetries_for_pairs(system: System) -> SymmetryGroup:
+    """Return those, or none if the whole space is cheaper than pairs of sectors."""
+    if system.size < SMALLEST_SPLIT:
+        return SymmetryGroup(system.N, system.length, np.eye(system.N))
+    return usable_symmetries(system)
+
+
+def transition(source: Subspace, target: Subspace, op: System) -> Product:
+    """Return the product with any operator, from rows of one space to another's."""
+    if isinstance(source, SymmetrySector) and isinstance(target, SymmetrySector):
+        if (
+            isinstance(op, Symmetrised)
+            and source is target
+            and not target.is_matrix_free
+        ):
+            block = source.block(op)
+            return lambda rows: (block @ rows.T).T + block.constant * rows
+        is_sparse = op.terms_in(source.group) or matrix_rows(op, source.group)
+        if is_sparse and not target.is_matrix_free:
+            matrix = source.block_to(target, op)
+            return lambda rows: np.ascontiguousarray((matrix @ rows.T).T)
+    return lambda rows: target.project(op.fastest.product(source.expand(rows + 0j)))
+
+
+def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | None:
+    """Return an operator with the same thermal means and equal twins, or None."""
+    terms, generators = op.terms_in(group), [*filter(None, splitting.generators(group))]
+    moves: dict[tuple, Move] = {}
+    new = [group.move()]
+    while new and len(moves) < _MOST_MOVES:
+        moves |= {move.key: move for move in new}
+        products = (product(a, b) for a in generators for b in new)
+        new = [*{g.key: g for g in products if g.key not in moves}.values()]
+    if terms is None or new or not op.has_narrow_terms:
+        return None
+    elements = [(move, complex(1)) for move in moves.values()]
+    mean, _ = blocks.averaged(terms, elements, elements)
+    if system.is_real_in(group):
+        mean = (mean + mean.transpose()) * 0.5
+    if not group.is_ordinary:
+        mean = mean.rotated(group.basis.conj().T)
+    return Symmetrised(Local(mean), op.N, op.length)
+
+
+def _label_changes(terms: LocalSum, grading: Grading) -> set[Label]:
+    """Return what the entries of a local sum add to the diagonal symmetries."""
+    N, changes = terms.N, {(0,) * terms.N} if terms.constant else set()
+    for span, matrix in {id(m): (len(sites), m) for sites, m in terms.terms}.values():
+        levels = digits(np.array(matrix.nonzero()), N, span)
+        after, before = (levels[..., None] == np.arange(N)).sum(axis=2)
+        changes |= set(map(tuple, (after - before).tolist()))
+    return set(map(grading.label, changes))
+
+
+def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
+    """Return the momenta that an operator may add, from its terms' Fourier series."""
+    terms, cell = op.terms_in(group), group.cell or group.length
+    if terms is None:
+        return set(range(group.cells))
+    series: dict[tuple, Array] = collections.defaultdict(
+        lambda: np.zeros(group.cells, dtype=complex)
+    )
+    for sites, matrix in terms.terms:
+        place = sites[0] // cell
+        shape = tuple((site - place * cell) % group.length for site in sites)
+        entries = matrix.tocoo()
+        for row, column, value in zip(
+            entries.row, entries.col, entries.data, strict=True
+        ):
+            series[shape, row, column][place] += value
+    table = np.reshape([*series.values()], (-1, group.cells))
+    noise = _ROUNDED_PHASE * np.abs(table).sum(axis=1, keepdims=True)
+    present = (np.abs(np.fft.fft(table)) > noise).any(axis=0)
+    return {*np.flatnonzero(present).tolist(), *[0] * bool(terms.constant)}
+
+
+def shared_with(sector: SymmetrySector) -> SymmetryGroup:
+    """Return the symmetries that take a sector to itself, and the diagonal ones."""
+    group, moves = sector.group, dict(sector.elements)
+    plain = [move for move in moves if move == group.move(move.shift, move.reverse)]
+    shifts = [move.shift for move in plain if move.shift and not move.reverse]
+    return dataclasses.replace(
+        group,
+        cell=min(shifts, default=None),
+        mirror=min((move.shift for move in plain if move.reverse), default=None),
+        flips=tuple(flip for flip in group.flips if group.flip(*flip) in moves),
+        site_charges=(),
+    )
+
+
+class Partition:
+    """The sectors of a system under some symmetries, listed when they are reached."""
+
+    def __init__(self, system: System, group: SymmetryGroup) -> None:
+        self.system, self.group, self._grading = system, group, Grading(group)
+        self._by_charges: dict[Label, list[LabelledSector]] = {}
+        self._changes: dict[System, tuple[set[Label], set[int]] | None] = {}
+        self._every: Sequence[Subspace] = []
+        moves = group.cells > 1 or group.mirror is not None or group.flips
+        if not (moves or self._grading.rows):
+            self._every = [WholeSpace(system)]
+
+    def every(self) -> Sequence[Subspace]:
+        """Return all the sectors, or the whole space if there is no symmetry."""
+        if not self._every:
+            self._every = sectors = select(self.system, self.group)
+            self._by_charges = collections.defaultdict(list)
+            for sector in sectors:
+                self._by_charges[sector.labels.get("charges", ())].append(sector)
+        return self._every
+
+    def _with_label(self, label: Label) -> list[LabelledSector]:
+        group, charges = self.group, label[: len(self.group.charges)]
+        pairs = zip(charges, group.charges, strict=True)
+        if not all(0 <= total <= max(row) * group.length for total, row in pairs):
+            return []
+        if charges not in self._by_charges and not self._every:
+            self._by_charges[charges] = select(self.system, group, charges=charges)
+        return [x for x in self._by_charges[charges] if x.numbers.label == label]
+
+    def _momentum(self, sector: SymmetrySector) -> int:
+        shift, cells = self.group.move(-(self.group.cell or 0)), self.group.cells
+        value = next(value for move, value in sector.elements if move == shift)
+        return round(cmath.phase(value) / math.tau * cells) % cells
+
+    def _reached(self, source: SymmetrySector, op: System) -> Sequence[Subspace]:
+        group, grading = self.group, self._grading
+        if op not in self._changes:
+            terms = op.terms_in(group) if op.has_narrow_terms else None
+            self._changes[op] = None
+            if terms:
+                momenta = momentum_changes(op, group)
+                self._changes[op] = _label_changes(terms, grading), momenta
+        if (changes := self._changes[op]) is None:
+            return self.every()
+        if isinstance(source, LabelledSector):
+            had = {source.numbers.label}
+        else:
+            had = sector_labels(source.basis, grading)
+        labels = sorted({grading.sum(a, b) for a in had for b in changes[0]})
+        momenta = {(self._momentum(source) + k) % group.cells for k in changes[1]}
+        sectors = (sector for label in labels for sector in self._with_label(label))
+        return [x for x in sectors if self._momentum(x) in momenta]
+
+    def reached(self, source: Subspace, *ops: System) -> list[Subspace]:
+        """Return the sectors to which every one of the operators may take a source.
+
+        The shift of these symmetries must keep that.
+        """
+        if not isinstance(source, SymmetrySector) or len(self._every) == 1:
+            return list(self._every)
+        first, *others = (self._reached(source, op) for op in ops)
+        return [x for x in first if all(x in each for each in others)]
