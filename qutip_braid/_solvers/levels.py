@@ -203,7 +203,7 @@ def spectra(
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
     if pooled and count and hermitian and gains and task_map.is_serial:
-        results = each(task, problems, task_map, task.priority)
+        results = each(task, problems, task_map, task.rank)
     else:
         results = each(_values, problems, task_map)
     solved = dict(zip(needed, results, strict=True))
@@ -230,6 +230,11 @@ class _LowestSoFar:
             return False
         return space.labels.get("charges") == _middle(space.group)
 
+    @classmethod
+    def rank(cls, problem: EigenProblem) -> int:
+        """Return how early to solve it: the lowest level is often at k = 0 or π."""
+        return 2 * cls.priority(problem) + problem.space.is_real
+
     def __call__(self, problem: EigenProblem, report: Report = unheard) -> Array:
         count, labels = problem.wanted, getattr(problem.space, "labels", {})
         below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
@@ -251,14 +256,14 @@ def each(
     task: Task,
     problems: Sequence[Problem],
     task_map: TaskMap,
-    priority: Callable[[Any], bool] | None = None,
+    priority: Callable[[Any], int] | None = None,
 ) -> list[Any]:
     """Return ``task(problem)`` for each, largest first, if they fit.
 
-    A task that runs alone in this process gets a `Report` too. Those with `priority`
-    come first, and then all run in turn.
+    A task that runs alone in this process gets a `Report` too. With a `priority`,
+    all run in turn, from the highest.
     """
-    ranks = [(bool(priority and priority(p)), p.space.dimension) for p in problems]
+    ranks = [(priority(p) if priority else 0, p.space.dimension) for p in problems]
     order = sorted(range(len(problems)), key=ranks.__getitem__, reverse=True)
     ordered = [problems[i] for i in order]
     largest = max(problems, key=lambda problem: problem.space.dimension)
