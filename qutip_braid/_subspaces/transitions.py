@@ -3,8 +3,10 @@
 import cmath
 import collections
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -122,6 +124,32 @@ def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
     return {*np.flatnonzero(present).tolist(), *[0] * bool(terms.constant)}
 
 
+def _flip_factors(terms: LocalSum, group: SymmetryGroup) -> dict[Move, complex]:
+    """Return the sign that an operator takes under each flip, where it takes one."""
+    distinct = {id(matrix): (len(sites), matrix) for sites, matrix in terms.terms}
+    factors: dict[Move, complex] = {}
+    for levels, phases in group.flips:
+        on_site = np.eye(group.N)[:, levels] * phases
+        signs = {1} if terms.constant else {1, -1}
+        for span, matrix in distinct.values():
+            flip, entries = (
+                functools.reduce(np.kron, [on_site] * span),
+                matrix.toarray(),
+            )
+            image = flip @ entries @ flip.conj().T
+            signs = {x for x in signs if np.array_equal(image, x * entries)}
+        factors |= {group.flip(levels, phases): sign for sign in signs}
+    return factors
+
+
+class _Changes(NamedTuple):
+    """What an operator may do to the quantum numbers."""
+
+    labels: set[Label]
+    momenta: set[int]
+    flips: dict[Move, complex]
+
+
 def shared_with(sector: SymmetrySector) -> SymmetryGroup:
     """Return the symmetries that take a sector to itself, and the diagonal ones."""
     group, moves = sector.group, dict(sector.elements)
@@ -142,7 +170,7 @@ class Partition:
     def __init__(self, system: System, group: SymmetryGroup) -> None:
         self.system, self.group, self._grading = system, group, Grading(group)
         self._by_charges: dict[Label, list[LabelledSector]] = {}
-        self._changes: dict[System, tuple[set[Label], set[int]] | None] = {}
+        self._changes: dict[System, _Changes | None] = {}
         self._every: Sequence[Subspace] = []
         moves = group.cells > 1 or group.mirror is not None or group.flips
         if not (moves or self._grading.rows):
@@ -177,18 +205,28 @@ class Partition:
             terms = op.terms_in(group) if op.has_narrow_terms else None
             self._changes[op] = None
             if terms:
-                momenta = momentum_changes(op, group)
-                self._changes[op] = _label_changes(terms, grading), momenta
+                self._changes[op] = _Changes(
+                    _label_changes(terms, grading),
+                    momentum_changes(op, group),
+                    _flip_factors(terms, group),
+                )
         if (changes := self._changes[op]) is None:
             return self.every()
         if isinstance(source, LabelledSector):
             had = {source.numbers.label}
         else:
             had = sector_labels(source.basis, grading)
-        labels = sorted({grading.sum(a, b) for a in had for b in changes[0]})
-        momenta = {(self._momentum(source) + k) % group.cells for k in changes[1]}
+        labels = sorted({grading.sum(a, b) for a in had for b in changes.labels})
+        momenta = {(self._momentum(source) + k) % group.cells for k in changes.momenta}
         sectors = (sector for label in labels for sector in self._with_label(label))
-        return [x for x in sectors if self._momentum(x) in momenta]
+        flips = changes.flips
+        parities = {g: flips[g] * value for g, value in source.elements if g in flips}
+        return [
+            sector
+            for sector in sectors
+            if self._momentum(sector) in momenta
+            and all(splitting.fits(x, parities.get(g)) for g, x in sector.elements)
+        ]
 
     def reached(self, source: Subspace, *ops: System) -> list[Subspace]:
         """Return the sectors to which every one of the operators may take a source.

@@ -88,6 +88,16 @@ def test_the_routes_of_large_chains(name, split, iterative, blocking):
     assert_close(qb.correlation(H, TIMES, a, b, state=state), expected, 1e-10)
 
 
+@pytest.mark.parametrize("name", ["Heisenberg", thorough("XYZ"), thorough("spin 1")])
+def test_operators_that_are_even_or_odd_under_a_flip(name, split):
+    H = CHAINS[name]()
+    length, (x, y, z) = len(H.dims[0]), qutip.jmat((H.dims[0][0] - 1) / 2)
+    ops = [wave(op, length, 2) for op in (x, y, z, z & z, z + 1e-2 * x)]
+    ops.append(ops[2] + 1)
+    expected = [Dense(H).spectrum(OMEGAS, b, 0.2) for b in ops]
+    assert_converged(qb.spectral_function(H, OMEGAS, ops, width=0.2), expected)
+
+
 def test_copies_of_the_ground_level_in_one_sector_all_count(iterative):
     # Three sites that nothing couples to, and so eight copies in the whole space.
     H = CHAINS["disordered"]().to("csr") & qutip.qeye([2] * 3)
