@@ -10,6 +10,7 @@ import qutip_braid as qb
 
 X, Y, Z, LOWER = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.sigmam()
 TIMES = np.linspace(0, 2, 11)
+QUIET = {"progress_bar": False}
 
 
 def placed(length, op, sites):
@@ -34,7 +35,7 @@ def lindblad(length=10):
     H, neel, jumps, e_ops = lossy(length)
 
     def ours():
-        return qb.evolve(H, neel, TIMES, c_ops=jumps, e_ops=e_ops).expect
+        return qb.evolve(H, neel, TIMES, c_ops=jumps, e_ops=e_ops, options=QUIET).expect
 
     def mesolve(**options):
         return qutip.mesolve(H, neel, TIMES, jumps, e_ops=e_ops, options=options).expect
@@ -64,10 +65,9 @@ def lindblad(length=10):
 
 def large_lindblad(length=12):
     H, neel, jumps, e_ops = lossy(length)
-    quiet = {"progress_bar": False}
     began = time.perf_counter()
     peak = peak_bytes(
-        lambda: qb.evolve(H, neel, TIMES, c_ops=jumps, e_ops=e_ops, options=quiet)
+        lambda: qb.evolve(H, neel, TIMES, c_ops=jumps, e_ops=e_ops, options=QUIET)
     )
     took, size = seconds(time.perf_counter() - began), f"{peak / 2**30:.2f} GiB"
     task = f"Lindblad evolution, r = {length}, observables only"

@@ -18,6 +18,8 @@ import entanglement
 import fields
 import integrability
 import numpy as np
+import open_chains
+import response
 import sectors
 import small_operators
 import spectra
@@ -25,8 +27,8 @@ import state_vectors
 import studies
 from harness import random_ket
 
-SUBJECTS = fields, sectors, studies, entanglement, integrability, circuits
-SUBJECTS += state_vectors, small_operators, spectra, any_length
+SUBJECTS = fields, sectors, studies, entanglement, open_chains, response, integrability
+SUBJECTS += circuits, state_vectors, small_operators, spectra, any_length
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 
