@@ -11,12 +11,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import assert_close, random_ket, real_model, run_python
-from qutip_braid._sectors.maps import TaskMap
 
 import qutip_braid as qb
 from qutip_braid._kernels import control_groups
 from qutip_braid._kernels.caching import cached_property
 from qutip_braid._kernels.sweeps import sums, threads
+from qutip_braid._solvers.maps import TaskMap
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
