@@ -23,6 +23,10 @@ SWEEP = 3e-10
 SCATTER = 1e-8
 #: Listing a sector and building its block: the least, and for each entry.
 SECTOR, BLOCK_ENTRY = 2e-3, 2e-8
+#: The block of an operator between two sectors, however small they are.
+TRANSITION = 8e-3
+#: A step on one of several columns, beside a step on one vector alone.
+COLUMN = 0.5
 #: The search for symmetries: the least, and for each of its steps.
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
 #: The levels of a real symmetric matrix of n rows, for each n³ and n².

@@ -12,10 +12,6 @@ from . import levels
 from .eigen import Report, unheard
 from .maps import TaskMap
 
-#: A step on one of several columns, beside a step on one vector alone.
-COLUMN = 0.5
-#: The block of an operator between two sectors, however small they are.
-TRANSITION = 8e-3
 # Longer work has all the cores, and so can move a progress bar.
 _LONGEST_ON_ONE_CORE = 4.0
 

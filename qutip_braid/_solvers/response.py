@@ -18,7 +18,7 @@ from .._subspaces.system import System
 from .._subspaces.transitions import transition
 from . import costs, levels
 from .eigen import EigenProblem, Report, unheard
-from .iterative import TRANSITION, Run, counting, share_of
+from .iterative import Run, counting, share_of
 from .maps import TaskMap
 from .propagation import Propagator, require_few_products
 
@@ -106,11 +106,9 @@ class Spectra(Run):
 
     @property
     def seconds(self) -> float:
-        steps, building = (
-            min(self._steps, _dense_steps(self.space)),
-            costs.building(self.space),
-        )
-        blocks = building + len(self.arrivals) * (building + TRANSITION)
+        steps = min(self._steps, _dense_steps(self.space))
+        building = costs.building(self.space)
+        blocks = building + len(self.arrivals) * (building + costs.TRANSITION)
         return blocks + steps * costs.product(self.space)
 
     def _by_lanczos(
@@ -190,7 +188,7 @@ class StationaryCorrelation(Run):
     def seconds(self) -> float:
         each = 30 + self.space.system.fastest.magnitude * self._duration
         steps = min(each * len(self.states.rows), _dense_steps(self.space))
-        blocks = 3 * costs.building(self.space) + 2 * TRANSITION
+        blocks = 3 * costs.building(self.space) + 2 * costs.TRANSITION
         return blocks + steps * costs.product(self.space)
 
     def solve(self, report: Report = unheard) -> Array:
@@ -236,7 +234,7 @@ class Lockstep:
         steps = spaces[0].system.fastest.magnitude * span + 6 * len(times)
         return sum(
             3 * costs.building(space)
-            + 2 * TRANSITION
+            + 2 * costs.TRANSITION
             + min(rows * steps, _dense_steps(space) + rows * len(times))
             * costs.product(space)
             for space in spaces

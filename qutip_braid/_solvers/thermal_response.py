@@ -17,7 +17,7 @@ from .._subspaces.system import System
 from .._subspaces.transitions import Partition, momentum_changes, transition
 from . import costs, traces
 from .eigen import EigenProblem, Report, unheard
-from .iterative import TRANSITION, Run, share_of, solved
+from .iterative import Run, share_of, solved
 from .maps import TaskMap
 from .response import Lockstep
 
@@ -59,7 +59,7 @@ class _Eigenstates:
 def _pair_seconds(source: Subspace, target: Subspace, times: int) -> float:
     size, other = source.dimension, target.dimension
     products = size * other * (2 * other + times)
-    return 2 * TRANSITION + 3 * costs.DENSE_CUBE * products + 4e-8 * times * other
+    return 2 * costs.TRANSITION + 3 * costs.DENSE_CUBE * products + 4e-8 * times * other
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,10 +90,8 @@ class _Pairs(Run):
                 @ target.rows.conj().T
                 for op in (self.request.a_dagger, self.request.b)
             )
-            terms, step = (
-                self.weights[:, None] * a.conj() * b,
-                _PIECE // max(a.shape) + 1,
-            )
+            terms = self.weights[:, None] * a.conj() * b
+            step = _PIECE // max(a.shape) + 1
             for first in range(0, len(times), step):
                 some = 1j * times[first : first + step, None]
                 halfway = np.exp(some * (source.energies - centre)) @ terms

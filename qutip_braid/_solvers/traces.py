@@ -24,7 +24,7 @@ from .._subspaces.system import System
 from .._subspaces.transitions import transition
 from . import costs
 from .eigen import EigenProblem, Report, unheard
-from .iterative import COLUMN, TRANSITION, Run, counting, solved
+from .iterative import Run, counting, solved
 from .levels import Problem
 from .maps import TaskMap
 
@@ -56,7 +56,7 @@ class ExactTrace:
 
     @property
     def seconds(self) -> float:
-        return self.problem.seconds + TRANSITION * len(self.ops)
+        return self.problem.seconds + costs.TRANSITION * len(self.ops)
 
     @property
     def suits_one_core(self) -> bool:
@@ -147,10 +147,9 @@ class Sampling(Run):
     @property
     def seconds(self) -> float:
         space, columns = self.space, self._columns
-        step = costs.product(space, columns) * (COLUMN if columns > 1 else 1)
-        blocks = costs.building(space) * (1 + len(self.ops)) + TRANSITION * len(
-            self.ops
-        )
+        step = costs.product(space, columns) * (costs.COLUMN if columns > 1 else 1)
+        building = costs.building(space)
+        blocks = building + len(self.ops) * (building + costs.TRANSITION)
         return blocks + self.steps / columns * (step + 3 * costs.STEP)
 
     def _random(self, numbers: Sequence[int], *purpose: int) -> Array:
@@ -234,10 +233,8 @@ class Sampling(Run):
             run = self.quadrature(recursions, columns, tolerance, probes, spend)
             energies, weights = run.energies[:count], run.weights[:count]
             values = run.values[:, :count] if probes else np.zeros((0, *weights.shape))
-            numbers, kept = (
-                np.broadcast_to(np.c_[list(samples)], weights.shape),
-                weights > 0,
-            )
+            numbers = np.broadcast_to(np.c_[list(samples)], weights.shape)
+            kept = weights > 0
             energies = energies + recursions.H.constant.real
             parts.append(
                 Lines(energies[kept], weights[kept], values[:, kept], numbers[kept])
@@ -280,9 +277,8 @@ def with_sides(runs: Sequence[Sampling], gibbs: Gibbs) -> list[Sampling]:
     sides = collections.defaultdict(list)
     for side in 1, -1:
         if len(betas := runs[0].betas[side * runs[0].betas > 0]):
-            for number in np.flatnonzero(
-                gibbs.shares(betas, side) > _DOMINANT
-            ).tolist():
+            dominant = gibbs.shares(betas, side) > _DOMINANT
+            for number in np.flatnonzero(dominant).tolist():
                 sides[number].append(side)
     return [
         dataclasses.replace(run, sides=tuple(sides[k])) for k, run in enumerate(runs)
@@ -299,8 +295,7 @@ def sampled_lines(
     again = [
         k for k, run in enumerate(runs) if run.sides and lines[k].samples[-1] != EXACT
     ]
-    for number, better in zip(
-        again, _lines([runs[k] for k in again], task_map), strict=True
-    ):
-        lines[number] = better
+    better = _lines([runs[k] for k in again], task_map)
+    for number, each in zip(again, better, strict=True):
+        lines[number] = each
     return lines

@@ -236,12 +236,11 @@ def spectral_function(
         raise ValueError("b_op must be an operator or a list of some, but it is empty.")
     ops = [read_operator(x, name, system.N, system.length) for name, x in named.items()]
     if state is None:
-        (partition, sources), firsts = (
-            _ground(system, task_map),
-            _same_curves(system, ops),
-        )
+        partition, sources = _ground(system, task_map)
+        firsts = _same_curves(system, ops)
     else:
-        (partition, sources), firsts = _given(op, system, state), list(range(len(ops)))
+        partition, sources = _given(op, system, state)
+        firsts = list(range(len(ops)))
     arrivals, owners = collections.defaultdict(list), collections.defaultdict(list)
     for k in sorted(set(firsts)):
         ways = [(x, to) for x in sources for to in partition.reached(x.space, ops[k])]

@@ -132,10 +132,8 @@ def _flip_factors(terms: LocalSum, group: SymmetryGroup) -> dict[Move, complex]:
         on_site = np.eye(group.N)[:, levels] * phases
         signs = {1} if terms.constant else {1, -1}
         for span, matrix in distinct.values():
-            flip, entries = (
-                functools.reduce(np.kron, [on_site] * span),
-                matrix.toarray(),
-            )
+            flip = functools.reduce(np.kron, [on_site] * span)
+            entries = matrix.toarray()
             image = flip @ entries @ flip.conj().T
             signs = {x for x in signs if np.array_equal(image, x * entries)}
         factors |= {group.flip(levels, phases): sign for sign in signs}
