@@ -25,6 +25,8 @@ SCATTER = 1e-8
 SECTOR, BLOCK_ENTRY = 2e-3, 2e-8
 #: The block of an operator between two sectors, however small they are.
 TRANSITION = 8e-3
+#: A product through the whole space in its place, for each amplitude there.
+DETOUR = 1.5e-7
 #: A step on one of several columns, beside a step on one vector alone.
 COLUMN = 0.5
 #: The search for symmetries: the least, and for each of its steps.

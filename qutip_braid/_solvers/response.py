@@ -15,7 +15,7 @@ from .._kernels.solvers.resolvent import broadened, continued_fraction, line_sum
 from .._subspaces.base import Subspace
 from .._subspaces.selection import unlisted
 from .._subspaces.system import System
-from .._subspaces.transitions import transition
+from .._subspaces.transitions import through_whole_space, transition
 from . import costs, levels
 from .eigen import EigenProblem, Report, unheard
 from .iterative import Run, counting, share_of
@@ -73,7 +73,9 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
 
 
 def _images(states: States, target: Subspace, op: System) -> Array:
-    return transition(states.space, target, op)(states.rows)
+    is_short = costs.DETOUR * len(states.rows) * op.size < costs.TRANSITION
+    route = through_whole_space if is_short else transition
+    return route(states.space, target, op)(states.rows)
 
 
 def _eigensystem(space: Subspace) -> tuple[Array, Array]:

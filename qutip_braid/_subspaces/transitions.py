@@ -55,6 +55,11 @@ def symmetries_for_pairs(system: System) -> SymmetryGroup:
     return usable_symmetries(system)
 
 
+def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
+    """Return what `transition` does, with no block but with whole vectors."""
+    return lambda rows: target.project(op.fastest.product(source.expand(rows + 0j)))
+
+
 def transition(source: Subspace, target: Subspace, op: System) -> Product:
     """Return the product with any operator, from rows of one space to another's."""
     if isinstance(source, SymmetrySector) and isinstance(target, SymmetrySector):
@@ -69,7 +74,7 @@ def transition(source: Subspace, target: Subspace, op: System) -> Product:
         if is_sparse and not target.is_matrix_free:
             matrix = source.block_to(target, op)
             return lambda rows: np.ascontiguousarray((matrix @ rows.T).T)
-    return lambda rows: target.project(op.fastest.product(source.expand(rows + 0j)))
+    return through_whole_space(source, target, op)
 
 
 def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | None:

@@ -7,7 +7,7 @@ from chains import CHAINS, UP, Dense, X, Z, heisenberg, on, probes, ring, wave, 
 from helpers import assert_close, random_ket, thorough
 
 import qutip_braid as qb
-from qutip_braid._solvers import response, traces
+from qutip_braid._solvers import costs, response, traces
 from qutip_braid._subspaces import transitions
 
 TIMES = [1.7, 0, -2.5, 0.3, 1.7, 6]
@@ -16,15 +16,18 @@ SOME = [name if name in ("chiral", "rotated") else thorough(name) for name in CH
 # Small chains use the whole space, unless they are made to split.
 ROUTES = [(name, False) for name in CHAINS]
 ROUTES += [
-    (name, True) if name in ("chiral", "rotated") else thorough(name, True)
+    (name, route) if name in ("chiral", "rotated") else thorough(name, route)
     for name in CHAINS
+    for route in ("blocks", "detour")
 ]
 
 
 @pytest.fixture
 def split(request, monkeypatch):
-    if getattr(request, "param", True):
+    """Use sectors, and pass between them by blocks or through the whole space."""
+    if route := getattr(request, "param", "blocks"):
         monkeypatch.setattr(transitions, "SMALLEST_SPLIT", 0)
+        monkeypatch.setattr(costs, "DETOUR", 0 if route == "detour" else np.inf)
 
 
 def states(H):
