@@ -99,6 +99,25 @@ else:
 
 
 @pytest.mark.slow
+def test_temperature_and_response_are_the_same_on_mpi_ranks(tmp_path):
+    (tmp_path / "thermal.py").write_text("""
+import qutip
+import qutip_braid as qb
+
+if __name__ == "__main__":
+    ring = qb.Chain(qb.SixVertexModel(0.7), 16)
+    Z = qb.local_sum([2] * 16, qutip.sigmaz(), [3])
+    for options in {}, {"map": "mpi", "num_cpus": 2}:
+        sampled = qb.thermodynamics(ring, [0.2, 1], samples=4, seed=3, options=options)
+        curve = qb.spectral_function(ring, [1, 2], Z, width=0.3, options=options)
+        print(*sampled.heat_capacity, *sampled.errors.heat_capacity, *curve)
+""")
+    serial, on_ranks = np.loadtxt(on_three_ranks(tmp_path / "thermal.py").splitlines())
+    assert serial.min() > 1e-6
+    assert_close(on_ranks, serial, 1e-9)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
 def test_each_source_installs_outside_the_checkout(source, tmp_path):
     if source == "git":
