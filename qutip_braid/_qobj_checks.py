@@ -38,7 +38,9 @@ def state_on(sizes: list[int], state: Any) -> Qobj:
     """Return a ket or density matrix, if it is on these sites."""
     size = math.prod(sizes)
     if not (qobj(state, "state").isket or state.isoper):
-        raise TypeError(f"state must be a ket or a density matrix, got a {state.type}.")
+        raise TypeError(
+            f"state must be a ket or a density matrix, got the type {state.type!r}."
+        )
     wanted = [sizes, [1] if state.isket else sizes]
     if state.dims[0] != sizes or (state.isoper and state.dims[1] != sizes):
         flat = state.shape in ((size, 1), (size, size))

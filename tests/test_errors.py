@@ -144,7 +144,7 @@ def test_number_arguments(name, call):
         (lambda: qb.sector_eigenenergies(H, options={"cpus": 2}), "unknown key 'cpus'"),
         (lambda: qb.evolve(RING, UP, [0, 1]), "state must have dims"),
         (lambda: qb.evolve(RING, qutip.Qobj(PSI.full()), [0, 1]), "Set state.dims"),
-        (lambda: qb.evolve(RING, PSI.dag(), [0, 1]), "got a bra"),
+        (lambda: qb.evolve(RING, PSI.dag(), [0, 1]), "got the type 'bra'"),
         (lambda: qb.evolve(RING, PSI * np.nan, [0, 1]), "state must be finite"),
         (lambda: qb.evolve(RING, PSI, []), "tlist"),
         (lambda: qb.evolve(RING, PSI, 1.0), "tlist"),

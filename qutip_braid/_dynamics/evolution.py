@@ -168,10 +168,10 @@ def evolve(
     """Evolve a ket or density matrix under any Hermitian Hamiltonian, and any jumps.
 
     A constant H is accurate to 1e-10, at any scale of energy. For a BraidModel alone
-    the result is exact, and a long time costs no more than a short one. A driven H goes
-    through QuTiP's integrators, to about 1e-8. An explicit matrix that is a sum of
-    local terms is recognised, and runs as fast as one of dtype "braid". A ket that
-    symmetry confines, such as a Néel state, is evolved inside its sector.
+    the result is exact, and a long time costs no more than a short one. A driven H is
+    accurate to about 1e-8. An explicit matrix that is a sum of local terms is
+    recognised, and runs as fast as one of dtype "braid". A ket that symmetry confines,
+    such as a Néel state, is evolved inside its sector, with or without a drive.
 
     With `c_ops` it solves Lindblad's equation, with no matrix for the Liouvillian, and
     the states are density matrices, as in ``qutip.mesolve``.
@@ -197,7 +197,8 @@ def evolve(
     options : dict, optional
         ``"store_states"``, ``"store_final_state"``, ``"progress_bar"`` and
         ``"progress_kwargs"``, as for ``qutip.sesolve``. Its other options, such as
-        ``"method"``, ``"rtol"`` and ``"max_step"``, apply to a driven H only.
+        ``"method"``, ``"rtol"`` and ``"max_step"``, apply to a driven H only. A
+        method other than ``"braid"`` hands it to that integrator of QuTiP's.
 
     Returns
     -------

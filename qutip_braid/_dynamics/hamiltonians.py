@@ -31,7 +31,8 @@ def _operator(op: Chain | Qobj | LargeOperator, name: str) -> Qobj:
         )
     if not op.isoper or op.dims[0] != op.dims[1]:
         raise TypeError(
-            f"{name} must be a square operator, got a {op.type} with dims {op.dims}."
+            f"{name} must be a square operator, got the type {op.type!r} "
+            f"with dims {op.dims}."
         )
     return op
 

@@ -27,7 +27,10 @@ from .assembly import (
 )
 from .deformation import across_the_end, read_twist
 
-IMAGINARY_TIME = "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [0, β])."
+IMAGINARY_TIME = (
+    "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [0, β]) with "
+    'options={"method": "braid"}.'
+)
 
 
 def _finish_sum(

@@ -22,7 +22,7 @@ def sites_of(op: Any, name: str = "op") -> tuple[int, int]:
     if not isinstance(op, Qobj):
         raise TypeError(f"{name} must be a Qobj, got {_checks.describe(op)}.")
     if not op.isoper:
-        raise TypeError(f"{name} must be an operator, got a {op.type}.")
+        raise TypeError(f"{name} must be an operator, got the type {op.type!r}.")
     N, length = op.dims[0][0], len(op.dims[0])
     if N < 2 or op.dims != [[N] * length] * 2:
         raise ValueError(

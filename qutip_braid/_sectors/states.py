@@ -18,7 +18,7 @@ def read_state(system: System, state: Any) -> Array | list[int]:
     if isinstance(state, Qobj):
         if not state.isket:
             raise TypeError(
-                f"state must be a ket or a list of levels, got a {state.type}."
+                f"state must be a ket or a list of levels, got the type {state.type!r}."
             )
         entries = _qobj_checks.finite_entries(
             _qobj_checks.state_on([N] * length, state), "state"
