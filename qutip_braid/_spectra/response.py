@@ -183,7 +183,7 @@ def spectral_function(
     state: Qobj | list[int] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Array:
-    """Return Σ_n |⟨n|B|ψ⟩|² L(ω - E_n + E_0), where L is a Lorentzian of area 1.
+    """Return ``Σ_n |⟨n|B|ψ⟩|² L(ω - E_n + E_0)``, where L is a Lorentzian of area 1.
 
     ψ is `state`, or else the ground state, and E_0 is its mean energy. If the ground
     state is degenerate, the result is the mean over all its copies. B|ψ⟩ goes to the
