@@ -24,7 +24,7 @@ from bond_cases import (
     uneven,
     xyz,
 )
-from helpers import random_operator
+from helpers import assert_close, random_operator
 
 import qutip_braid as qb
 
@@ -70,6 +70,22 @@ def test_the_residual_matches_dense_matrices_on_a_ring(seed):
 def test_a_solvable_bond_passes_in_every_disguise(name):
     bond = (PASSING | DEGENERATE)[name]
     assert max(map(residual, [bond, *disguises(bond)])) < 5e-14
+
+
+@pytest.mark.parametrize("name", ["identity", "one-site"])
+def test_the_rounding_of_a_skewed_basis_is_not_taken_for_a_coupling(name):
+    for seed in range(12):
+        shared = uneven(DEGENERATE[name], seed, hermitian=False)
+        bond = rotated(shared, seed + 1, unitary=False)
+        assert residual(bond) == 0
+        H = qb.hamiltonian(qb.Chain(from_hamiltonian(bond), 3))
+        assert_close(H, oracle.site_sum(bond.full(), 2, 3), 1e-11)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e-8])
+def test_a_weak_coupling_beside_fields_is_not_taken_for_rounding(size):
+    bond = field(X + 0.6 * Z) + size * (Z & Z).to("dense")
+    assert residual(bond) > 0.1
 
 
 @pytest.mark.parametrize("name", [*FAILING, "random"])

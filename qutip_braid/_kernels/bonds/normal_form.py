@@ -19,6 +19,9 @@ from .algebra import (
 # A change of basis that moves the bond less than this counts as a symmetry.
 _STIFF = 1e-5
 _NEWTON_STEPS = 50
+# A part of a bond that is within so many roundings, and under this share of the whole,
+# is what a change of basis leaves of zero.
+_ROUNDINGS, _LARGEST_ROUNDING = 32, 1e-12
 
 
 def split_constant(bond: Array) -> tuple[complex, Array]:
@@ -94,9 +97,9 @@ class NormalForm:
         left, right = one_site_parts(rest)
         gauge = (left - right) / 2
         even, basis = rest - on_ends(gauge, -gauge), np.eye(len(gauge))
-        if size(even) <= 4 * EPSILON * size(rest):
-            return cls(constant, unit, basis, 0 * even, gauge, EPSILON)
         noise = EPSILON * (size(rest) + abs(constant) / unit)
+        if size(even) <= min(_ROUNDINGS * noise, _LARGEST_ROUNDING * size(rest)):
+            return cls(constant, unit, basis, 0 * even, gauge, EPSILON)
         if balance:
             basis = balancing_basis(even)
             even, gauge = rebased(even, basis), basis @ gauge @ np.linalg.inv(basis)
@@ -108,8 +111,9 @@ class NormalForm:
 
     @property
     def coupling(self) -> float:
-        """The size of the part of `even` that acts on both sites."""
-        return size(self.even - on_ends(*one_site_parts(self.even)))
+        """The size of the part of `even` on both sites, or 0 if that is rounding."""
+        found = size(self.even - on_ends(*one_site_parts(self.even)))
+        return found if found > min(_ROUNDINGS * self.noise, _LARGEST_ROUNDING) else 0.0
 
     @property
     def is_rebased(self) -> bool:

@@ -105,7 +105,7 @@ class Condition:
         Beside the cube of the size, a strong field would hide any violation.
         """
         coupling = self.form.coupling
-        return self._least / coupling if coupling > 8 * EPSILON else 0.0
+        return self._least / coupling if coupling else 0.0
 
     @property
     def holds(self) -> bool:
