@@ -244,4 +244,5 @@ def test_a_parallel_map_gives_the_serial_trajectories():
         for each in (parallel, parallel | {"map": "serial"})
     )
     assert sorted(ours.col_which) == sorted(serial.col_which)
-    assert_close(ours.expect[0], serial.expect[0], 1e-7)
+    # Workers finish in any order.
+    assert_close(*(np.sort(x.expect[0], axis=0) for x in (ours, serial)), 1e-7)
