@@ -74,6 +74,8 @@ def test_a_broken_numba_gives_one_warning_and_the_right_answer(error):
 @pytest.mark.skipif(os.name != "posix", reason="needs signals and fork")
 def test_numba_survives_ctrl_c_and_a_fork_while_it_loads():
     code = """
+# A background job starts with this signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 interrupted = threading.Event()
 def midway():
     while not interrupted.is_set():
