@@ -126,7 +126,7 @@ class EigenProblem:
             what = "The factors for shift-invert"
             _limits.require_dense((size, size), what, "Select a smaller sector.", 0.3)
         else:
-            held = arnoldi.working_vectors(self.count)
+            held = arnoldi.working_vectors(self.count + arnoldi.FURTHER)
             if self._hermitian:
                 held = lanczos.working_vectors(self.count, self.vectors)
             held = (

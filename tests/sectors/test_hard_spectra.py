@@ -65,7 +65,9 @@ def test_the_leftmost_level_of_a_tall_spectrum():
     assert abs(qb.energies(H, eigvals=1)[0].real - 0.020832) < 1e-6
 
 
-@pytest.mark.parametrize("loss", [0.5, thorough(5), thorough(50)])
+@pytest.mark.parametrize(
+    "loss", [0.5, thorough(5), pytest.param(50, marks=pytest.mark.slow)]
+)
 @pytest.mark.usefixtures("iterative")
 def test_the_iterative_solver_finds_it_too(loss, monkeypatch):
     H = 1j * (disordered(7) + 0.3 * total(X, 7)) + 1e6
@@ -73,6 +75,29 @@ def test_the_iterative_solver_finds_it_too(loss, monkeypatch):
     expected = np.sort(np.linalg.eigvals(H.full() - 1e6 * np.eye(128)))[:2]
     monkeypatch.setattr(eigen.EigenProblem, "_dense", None)
     assert_close(qb.energies(H, eigvals=2) - 1e6, expected, 1e-9)
+
+
+@pytest.mark.parametrize("loss", [50, 500])
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.usefixtures("iterative")
+def test_the_tall_edge_beside_a_strong_loss_does_not_mislead(loss, count, monkeypatch):
+    monkeypatch.setattr(eigen, "_MOST_PRODUCTS", 3e4)
+    H = 1j * (disordered(7) + 0.7 * total(X, 7))
+    H += total(n, 7, weights=[loss] + [0] * 6)
+    expected = np.sort(np.linalg.eigvals(H.full()))[:count]
+    assert_close(qb.energies(H, eigvals=count), expected, 1e-9)
+
+
+@pytest.mark.usefixtures("iterative")
+def test_a_conjugate_pair_is_no_tall_edge(monkeypatch):
+    H = total(-Z & Z, 7, "open", np.linspace(1, 2, 6)) - 0.1 * total(X, 7)
+    H += 1e-3j * total(Z, 7)
+    values = np.linalg.eigvals(H.full())
+    expected = values[np.argsort(values.real + 1e-6 * values.imag)][:1]
+    assert expected.imag < -1e-3
+    monkeypatch.setattr(eigen.EigenProblem, "_dense", None)
+    monkeypatch.setattr(arnoldi.Leftmost, "_wound", None)
+    assert_close(qb.energies(H, eigvals=1), expected, 1e-9)
 
 
 @pytest.mark.parametrize("length", [10, thorough(14)])

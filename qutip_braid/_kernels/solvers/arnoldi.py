@@ -5,7 +5,9 @@ are projected out, and the search is repeated until it finds nothing better.
 """
 
 import contextlib
+import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +21,7 @@ from . import dense
 from .chebyshev import Chebyshev
 
 Levels = tuple[Array, Array] | None
+Spend = Callable[[float], None]
 
 _ROUGH = 1e-4
 # The distance of a pole from its target, beside the scale of the levels there.
@@ -29,6 +32,14 @@ _TILT = 1 - 1e-9j
 _FLAT = 1e-13
 # exp(-τA) runs from exp(-this) to exp(this) over the bounds of the real parts.
 _DECAY = 4.0
+# A spectrum is tall below this ratio of width to height; an edge, below its inverse.
+_TALL = 4
+# The phase of exp(-τA) at the bounds of the imaginary parts, if it is to wind an edge.
+_WINDING = 24
+# Levels that are closer than this, beside the whole spectrum, show no edge.
+_RESOLVED = 1e-6
+#: The levels beyond those wanted that tell a tall edge from a conjugate pair.
+FURTHER = 2
 
 
 def working_vectors(count: int) -> int:
@@ -112,61 +123,88 @@ class Leftmost:
     Arnoldi's method finds the ends of a spectrum first. If that is tall, those lie at
     its top and bottom, and a level further left is missed with no sign. So the search
     is then for the largest moduli of exp(-τA), which winds the spectrum round a disc.
+
+    A wide spectrum may have a tall left edge, as beside a strong loss. The levels that
+    are found then lie above each other, and the search is repeated with a longer τ.
     """
 
     def __init__(self, A: LinearMap) -> None:
         low, high = A.bounds(hermitian=False)
         self._A, self._centre, self._half = A, (low + high) / 2, (high - low) / 2
-        self._series: Chebyshev | None = None
+        self._centred = A.step(1, self._centre)
+        self._matrix = linalg.LinearOperator(
+            (A.size,) * 2, self._product, matmat=self._product, dtype=complex
+        )
+        self._factor = _TILT / (abs(self._half) or 1)
+        self._is_flat = self._half.real <= _FLAT * self._half.imag
+        self._is_tall = not self._is_flat and self._half.real < _TALL * self._half.imag
         #: How many times more products it takes than Arnoldi's method alone.
-        self.slowdown = 1.0
-        if _FLAT * self._half.imag < self._half.real < 4 * self._half.imag:
-            # Over a time of 1, the propagator of -iτ(A - centre) is that exponential.
-            rate = _DECAY / self._half.real
-            corner = rate * complex(self._half.imag, self._half.real)
+        self.slowdown = self._series.products(1) / 4 if self._is_tall else 1.0
 
-            def step(factor: complex, shift: complex) -> Step:
-                return A.step(-1j * rate * factor, self._centre + 1j * shift / rate)
+    @functools.cached_property
+    def _series(self) -> Chebyshev:
+        """Over a time of 1, the propagator of -iτ(A - centre) is that exponential."""
+        rate = _DECAY / self._half.real
+        corner = rate * complex(self._half.imag, self._half.real)
 
-            self._series = Chebyshev.within(step, -corner, corner)
-            self.slowdown = self._series.products(1) / 4
+        def step(factor: complex, shift: complex) -> Step:
+            return self._A.step(-1j * rate * factor, self._centre + 1j * shift / rate)
 
-    def levels(self, count: int, spend: Callable[[float], None]) -> Levels:
-        """Return the eigenpairs, or None on a stall. `spend` counts the products."""
-        A, series, centred = self._A, self._series, self._A.step(1, self._centre)
-        factor = _TILT / (abs(self._half) or 1)
+        return Chebyshev.within(step, -corner, corner)
 
-        def product(x: Array) -> Array:
-            rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, A.size)
-            images = np.empty_like(rows)
-            centred(rows, images, 0)
-            return images.T.reshape(x.shape)
+    def _product(self, x: Array) -> Array:
+        rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, self._A.size)
+        images = np.empty_like(rows)
+        self._centred(rows, images, 0)
+        return images.T.reshape(x.shape)
 
+    def _plain(self, count: int, spend: Spend) -> Levels:
         def shifted(x: Array) -> Array:
             spend(1)
-            return 2 * x - factor * product(x)
+            return 2 * x - self._factor * self._product(x)
+
+        def merit(z: Array) -> Array:
+            return 2 - (self._factor * z).real
+
+        return _with_effort(self._matrix, shifted, merit, "LR", count)
+
+    def _wound(self, count: int, spend: Spend, steps: int, edge: float) -> Levels:
+        """Search a power of the exponential, scaled to 1 at the real part `edge`."""
+        rate, tilt = _DECAY / self._half.real, 1e-9j * self._factor
+        products, scale = self._series.products(1), math.exp(rate * edge)
 
         def decayed(x: Array) -> Array:
-            assert series
-            spend(4 * self.slowdown)
-            [[image]] = series.states(x[None] + 0j, np.ones(1), 1, lambda _: None)
-            return image + 1e-9j * factor * product(image)
+            spend(steps * products)
+            for _ in range(steps):
+                [[x]] = self._series.states(x[None] + 0j, np.ones(1), 1, lambda _: None)
+                x = scale * x
+            return x + tilt * self._product(x)
 
-        matrix = linalg.LinearOperator(
-            (A.size,) * 2, product, matmat=product, dtype=complex
-        )
-        if series is None:
-            found = _with_effort(
-                matrix, shifted, lambda z: 2 - (factor * z).real, "LR", count
-            )
+        def merit(z: Array) -> Array:
+            return np.exp(-steps * rate * (z.real - edge)) * np.abs(1 + tilt * z)
+
+        return _with_effort(self._matrix, decayed, merit, "LM", count)
+
+    def _lie_above_each_other(self, values: Array) -> bool:
+        least = _TALL * np.ptp(values.real) + _RESOLVED * abs(self._half)
+        return bool(np.ptp(values.imag) > least)
+
+    def levels(self, count: int, spend: Spend) -> Levels:
+        """Return the eigenpairs, or None on a stall. `spend` counts the products."""
+        width, height = self._half.real, self._half.imag
+        may_mislead = not self._is_flat and _DECAY * height < _WINDING * width
+        wanted = count + FURTHER if may_mislead else count
+        if self._is_tall:
+            found = self._wound(wanted, spend, 1, 0)
         else:
-
-            def merit(z: Array) -> Array:
-                tilt = np.abs(1 + 1e-9j * factor * z)
-                return np.exp(-_DECAY / self._half.real * z.real) * tilt
-
-            found = _with_effort(matrix, decayed, merit, "LM", count)
-        return found and (found[0] + self._centre + A.constant, found[1])
+            found = self._plain(wanted, spend)
+        if found and may_mislead and self._lie_above_each_other(found[0]):
+            steps = math.ceil(_WINDING * width / (_DECAY * height))
+            found = self._wound(count, spend, steps, found[0].real.min())
+        if found is None:
+            return None
+        best = np.sort(np.argsort((_TILT * found[0]).real, kind="stable")[:count])
+        return found[0][best] + self._centre + self._A.constant, found[1][:, best]
 
 
 def largest(matrix: Any, count: int) -> Levels:
