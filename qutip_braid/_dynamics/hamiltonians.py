@@ -161,7 +161,9 @@ def read_jumps(
     jumps = []
     for number, c in enumerate(c_ops if is_list else [c_ops]):
         name = f"c_ops[{number}]"
-        if not (callable(c) or (isinstance(c, list | tuple) and c)):
+        # A ufunc returns no operator, and an older NumPy hides its signature.
+        is_function = callable(c) and not isinstance(c, np.ufunc)
+        if not (is_function or (isinstance(c, list | tuple) and c)):
             raise _no_jump(name, c)
         if getattr(c, "issuper", False):
             raise TypeError(
