@@ -21,8 +21,9 @@ def job(length):
     chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), length)
     H = qb.hamiltonian(chain) + qb.site_sum(chain, qutip.sigmaz(), dtype="braid")
     up = qutip.basis([2] * length, [0] * length)
-    psi = qb.evolve(H, up, [0, 0.1]).states[1]
-    qb.brickwork(chain, qb.braid_gate(chain.model, 0.3), psi, 1)
+    quiet = {"progress_bar": False}  # compiling can take long enough to show one
+    psi = qb.evolve(H, up, [0, 0.1], options=quiet).states[1]
+    qb.brickwork(chain, qb.braid_gate(chain.model, 0.3), psi, 1, options=quiet)
     return (H * (H * up)).overlap(up).real == length**2 + length
 """
 REPORT = "print(job(16), 'qutip_braid._kernels.sweeps.compiled' in sys.modules)"
