@@ -132,9 +132,6 @@ class Leftmost:
         low, high = A.bounds(hermitian=False)
         self._A, self._centre, self._half = A, (low + high) / 2, (high - low) / 2
         self._centred = A.step(1, self._centre)
-        self._matrix = linalg.LinearOperator(
-            (A.size,) * 2, self._product, matmat=self._product, dtype=complex
-        )
         self._factor = _TILT / (abs(self._half) or 1)
         self._is_flat = self._half.real <= _FLAT * self._half.imag
         self._is_tall = not self._is_flat and self._half.real < _TALL * self._half.imag
@@ -151,6 +148,13 @@ class Leftmost:
             return self._A.step(-1j * rate * factor, self._centre + 1j * shift / rate)
 
         return Chebyshev.within(step, -corner, corner)
+
+    @property
+    def _matrix(self) -> linalg.LinearOperator:
+        # Kept on self, it would make a cycle, and A would outlive the search.
+        return linalg.LinearOperator(
+            (self._A.size,) * 2, self._product, matmat=self._product, dtype=complex
+        )
 
     def _product(self, x: Array) -> Array:
         rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, self._A.size)
