@@ -3,11 +3,11 @@
 import functools
 import operator
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import qutip
-from qutip import Qobj, QobjEvo
+from qutip import Coefficient, Qobj, QobjEvo
 
 from .. import _checks
 from .._backend.data import form_of
@@ -20,8 +20,11 @@ from .._operators.local import hamiltonian
 from .._solvers.driven import HAMILTONIAN, Drive
 from .._subspaces.system import System
 
+_Operator: TypeAlias = Chain | Qobj | LargeOperator
+_LIST_FORM = "The form is [H0, [H1, f]], with each coefficient after its operator."
 
-def _operator(op: Chain | Qobj | LargeOperator, name: str) -> Qobj:
+
+def _operator(op: _Operator, name: str) -> Qobj:
     if isinstance(op, Chain):
         return hamiltonian(op, dtype="braid")
     if isinstance(op, LargeOperator):
@@ -59,31 +62,47 @@ def _coefficient(given: Any, times: Array) -> Any:
     return qutip.coefficient(given[firsts], tlist=distinct)
 
 
+def _is_function(given: Any) -> bool:
+    """Return whether this may be a function that returns an operator."""
+    # An older NumPy hides a ufunc's signature, which is what QuTiP would report.
+    never = np.ufunc | Coefficient | Qobj | QobjEvo
+    return callable(given) and not isinstance(given, never)
+
+
 def _entry(item: Any, times: Array, name: str) -> Any:
     """Return an entry of QuTiP's list form, with any chain as its Hamiltonian."""
-    if isinstance(item, list | tuple) and item:
-        coefficients = (_coefficient(c, times) for c in item[1:])
-        return [_entry(item[0], times, name), *coefficients]
-    if isinstance(item, Chain | Qobj | LargeOperator):
-        return _operator(item, name)
-    return _coefficient(item, times)
+    if _is_function(item):
+        return item
+    is_pair = isinstance(item, list | tuple)
+    # QuTiP ignores a third item, and reads past the end for a missing second one.
+    if is_pair and (len(item) != 2 or isinstance(item[1], _Operator | QobjEvo)):
+        raise TypeError(
+            f"{name} is a list, and each list in it must be one operator and one "
+            f"coefficient, as in [H0, [H1, f]], got {_checks.describe(item)}."
+        )
+    op = item[0] if is_pair else item
+    if not isinstance(op, _Operator):
+        advice = "Add a QobjEvo with +." if isinstance(op, QobjEvo) else _LIST_FORM
+        raise TypeError(
+            f"{name} is a list, and each operator in it must be a Chain or a Qobj, "
+            f"got {_checks.describe(op)}. {advice}"
+        )
+    op = _operator(op, name)
+    return [op, _coefficient(item[1], times)] if is_pair else op
 
 
-def _require_operators(items: list[Any], name: str) -> None:
-    """Refuse a list whose operators are not Qobjs on one space."""
-    operators = [item[0] if isinstance(item, list) and item else item for item in items]
+def _entries(items: list[Any] | tuple[Any, ...], times: Array, name: str) -> list[Any]:
+    """Return QuTiP's list form, with operators that are Qobjs on one space."""
     # QuTiP also takes [operator, coefficient] with no list round it.
-    if len(items) == 2 and not isinstance(items[1], list | Qobj | QobjEvo):
-        operators = operators[:1]
-    for op in operators:
-        if not callable(op):
-            raise TypeError(
-                f"{name} is a list, and each operator in it must be a Chain or a Qobj, "
-                f"got {_checks.describe(op)}."
-            )
-    dims = [op.dims for op in operators if isinstance(op, Qobj | QobjEvo)]
+    if len(items) == 2 and isinstance(items[0], _Operator):
+        is_entry = isinstance(items[1], list | tuple | _Operator | QobjEvo)
+        items = items if is_entry else [items]
+    entries = [_entry(item, times, name) for item in items]
+    operators = [each[0] if isinstance(each, list) else each for each in entries]
+    dims = [op.dims for op in operators if isinstance(op, Qobj)]
     if others := [each for each in dims if each != dims[0]]:
         raise ValueError(f"{name} mixes the dims {dims[0]} and {others[0]}.")
+    return entries
 
 
 def system_of(op: Qobj, name: str = HAMILTONIAN) -> System:
@@ -103,9 +122,8 @@ def _evolving(H: Any, times: Array, args: Any, name: str) -> QobjEvo:
     if isinstance(H, QobjEvo):
         return QobjEvo(H, args=args) if args else H
     if isinstance(H, list | tuple) and H:
-        H = [_entry(item, times, name) for item in H]
-        _require_operators(H, name)
-    elif not callable(H):
+        H = _entries(H, times, name)
+    elif not _is_function(H):
         raise TypeError(
             "chain must be a Chain(model, length), or a Hamiltonian as a Qobj, a list "
             f"or a QobjEvo, got {_checks.describe(H)}."
@@ -120,7 +138,7 @@ def read_hamiltonian(
     """Return the sizes of the sites, and H: a system if it is constant."""
     if isinstance(H, Chain) and isinstance(H.model, BraidModel):
         return [H.model.N] * H.length, _of_braid_chain(H)
-    if isinstance(H, Chain | Qobj | LargeOperator):
+    if isinstance(H, _Operator):
         H = _operator(H, name)
         return H.dims[0], system_of(H, name)
     H = _evolving(H, times, args, name)
@@ -161,9 +179,8 @@ def read_jumps(
     jumps = []
     for number, c in enumerate(c_ops if is_list else [c_ops]):
         name = f"c_ops[{number}]"
-        # A ufunc returns no operator, and an older NumPy hides its signature.
-        is_function = callable(c) and not isinstance(c, np.ufunc)
-        if not (is_function or (isinstance(c, list | tuple) and c)):
+        is_operator = isinstance(c, Qobj | QobjEvo) or _is_function(c)
+        if not (is_operator or (isinstance(c, list | tuple) and c)):
             raise _no_jump(name, c)
         if getattr(c, "issuper", False):
             raise TypeError(

@@ -223,6 +223,8 @@ def test_a_non_hermitian_hamiltonian_points_to_sesolve(unit):
         (qutip.liouvillian(X), {}, "square operator"),
         (np.eye(16), {}, "chain must be"),
         ([], {}, "chain must be"),
+        (np.cos, {}, "chain must be"),
+        ([np.cos, in_a_field(4)], {}, "coefficient after its operator"),
         (in_a_field(3), {}, "state must have dims"),
         (in_a_field(4).to("dense") * np.nan, {}, "must be finite"),
         ([[in_a_field(4), lambda t: np.nan]], {}, "must be finite"),
@@ -257,6 +259,12 @@ def test_a_job_too_large_is_refused_before_it_allocates():
         ([np.eye(4), np.cos], TypeError, "must be a Chain or a Qobj"),
         ([qutip.qeye(4), np.cos], ValueError, "mixes the dims"),
         (qutip.qeye([2] * 3), ValueError, "mixes the dims"),
+        ([X & X], TypeError, "one operator and one coefficient"),
+        ([X & X, np.cos, np.sin], TypeError, "one operator and one coefficient"),
+        ([X & X, X & X], TypeError, "one operator and one coefficient"),
+        ([], TypeError, "one operator and one coefficient"),
+        ([lambda t: X & X, np.cos], TypeError, "must be a Chain or a Qobj"),
+        (qutip.QobjEvo([X & X, lambda t: t]), TypeError, r"QobjEvo with \+"),
     ],
 )
 def test_a_bad_entry_of_a_list_is_named(entry, error, message):

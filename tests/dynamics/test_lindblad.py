@@ -246,6 +246,8 @@ def test_no_jumps_is_a_closed_run_and_inputs_are_kept():
         ({"c_ops": [neel(2)]}, TypeError, r"c_ops\[0\] must be a square operator"),
         ({"c_ops": [X & X, np.eye(4)]}, TypeError, r"c_ops\[1\] must be a Qobj"),
         ({"c_ops": [X & X, np.cos]}, TypeError, r"\[\[c, f\]\]"),
+        ({"c_ops": [[[X & X]]]}, TypeError, r"c_ops\[0\].*one coefficient"),
+        ({"c_ops": [[X & X, np.cos, np.sin]]}, TypeError, r"c_ops\[0\] is a list"),
         ({"c_ops": [X & X, lambda t: t]}, TypeError, r"\[\[c, f\]\]"),
         ({"c_ops": qutip.spre(X & X)}, TypeError, "superoperator.*mesolve"),
         ({"c_ops": [[X & X, lambda t: np.nan]]}, ValueError, "jump.*finite"),
