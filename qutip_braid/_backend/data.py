@@ -129,6 +129,14 @@ def form_of(matrix: _data.Data) -> Form:
     return matrix.form if isinstance(matrix, Braid) else Explicit(matrix)
 
 
+def own_form(matrix: _data.Data) -> Form:
+    """Return a user's data as a form to keep, which shares no memory with it."""
+    if isinstance(matrix, Braid):
+        return matrix.form
+    copy = matrix.copy()
+    return Explicit(copy.sort_indices() if isinstance(copy, _data.CSR) else copy)
+
+
 def frame_of(matrix: _data.Data) -> FrameOperator | None:
     """Return the frame operator that the data holds, if any."""
     form = form_of(matrix)

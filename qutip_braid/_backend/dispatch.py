@@ -25,7 +25,7 @@ from .arithmetic import (
     to_csr,
 )
 from .convert import as_array
-from .data import Braid, form_of
+from .data import Braid, form_of, own_form
 from .forms.base import Explicit, Form
 from .forms.frame import Frame
 
@@ -38,7 +38,7 @@ _NORMS = "trace", "frobenius", "max", "one"
 
 
 def from_explicit(matrix: Data) -> Braid:
-    return Braid(Explicit(matrix.copy()))
+    return Braid(own_form(matrix))
 
 
 def to_dense(matrix: Braid) -> Dense:

@@ -10,7 +10,7 @@ import qutip
 from qutip import Coefficient, Qobj, QobjEvo
 
 from .. import _checks
-from .._backend.data import form_of
+from .._backend.data import own_form
 from .._backend.results import has_feedback
 from .._chain import Chain
 from .._kernels.arrays import Array
@@ -107,7 +107,7 @@ def _entries(items: list[Any] | tuple[Any, ...], times: Array, name: str) -> lis
 
 def system_of(op: Qobj, name: str = HAMILTONIAN) -> System:
     """Return an operator on any sites."""
-    form = form_of(op.data)
+    form = own_form(op.data)
     form.require_finite(name)
     return System.on(op.dims[0], form)
 

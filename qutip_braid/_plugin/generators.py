@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from .._backend.data import form_of
+from .._backend.data import own_form
 from .._backend.forms.base import Explicit
 from .._backend.forms.local import Local
 from .._backend.results import has_feedback
@@ -21,7 +21,7 @@ _INSTEAD = 'Use the method "adams" or "vern9".'
 
 def _total(sizes: list[int], ops: list[Qobj]) -> System:
     """Return a sum, without a matrix for the operators that have none."""
-    systems = [System.on(sizes, form_of(op.data)) for op in ops]
+    systems = [System.on(sizes, own_form(op.data)) for op in ops]
     # mcsolve passes H and each c†c apart. From the smallest, H is copied only once.
     systems.sort(key=lambda system: system.entries)
     forms = [each.form for each in systems if not isinstance(each.form, Explicit)]
@@ -43,7 +43,7 @@ def _parts(op: Any) -> Parts:
         )
     sizes = np.ravel(op.dims[0]).tolist()
     parts: Parts = [(_total(sizes, fixed), None)] if fixed else []
-    return parts + [(System.on(sizes, form_of(x.data)), c) for x, c in driven]
+    return parts + [(System.on(sizes, own_form(x.data)), c) for x, c in driven]
 
 
 def read_generator(rhs: Any) -> tuple[System | Drive, Layout | None]:

@@ -5,7 +5,7 @@ from typing import Any
 from qutip import Qobj
 
 from .. import _checks
-from .._backend.data import form_of
+from .._backend.data import own_form
 from .._backend.forms.local import Local
 from .._chain import ANY_LENGTH, Chain
 from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
@@ -42,7 +42,7 @@ def sites_of(op: Any, name: str = "op") -> tuple[int, int]:
 def read_system(op: Any, name: str = "op") -> System:
     """Return a user's chain or operator."""
     if isinstance(op, Qobj):
-        return System(form_of(op.data), *sites_of(op, name))
+        return System(own_form(op.data), *sites_of(op, name))
     if isinstance(op, LargeOperator):
         return System(form_of_large(op), *sites_of(op))
     if not isinstance(op, Chain):

@@ -41,7 +41,7 @@ def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
     if group.is_ordinary and isinstance(form, Frame) and form.op.N == system.N:
         return MatrixRows(form.rows, pack)
     if group.is_ordinary and isinstance(form, Explicit):
-        return MatrixRows(lambda indices: as_scipy(form.data)[indices], pack)
+        return MatrixRows(as_scipy(form.data).__getitem__, pack)
     return None
 
 

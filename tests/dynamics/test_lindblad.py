@@ -296,3 +296,11 @@ def test_progress(capsys):
         options = {"progress_bar": "text"}
         qb.evolve(H, neel(3), [0, 1, 2], c_ops=loss(3), options=options)
         assert "50.0%" in capsys.readouterr().out
+
+
+def test_an_observable_with_unsorted_rows_is_right_the_first_time():
+    H, jumps = xxz(4, delta=0), loss(4, 0.09)
+    S = sum(1j**k * on([2] * 4, LOWER, k) for k in range(4))
+    for op in S.dag() * S, (S.dag() * S).to("braid"):
+        found = qb.evolve(H, neel(4), [0, 1], c_ops=jumps, e_ops=op).expect[0]
+        assert found[-1] == pytest.approx(1.50805, abs=1e-5)
