@@ -74,7 +74,8 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
 
 def _images(states: States, target: Subspace, op: System) -> Array:
     is_short = costs.DETOUR * len(states.rows) * op.size < costs.TRANSITION
-    route = through_whole_space if is_short else transition
+    # The block of a matrix with no terms costs more than the one product that it saves.
+    route = through_whole_space if is_short or not op.terms else transition
     return route(states.space, target, op)(states.rows)
 
 

@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._backend.convert import as_scipy
+from .._backend.forms.base import Explicit
 from .._backend.forms.local import Local
 from .._kernels.arrays import Array, Product
 from .._kernels.symmetry import blocks, splitting
+from .._kernels.symmetry.components import distinct
 from .._kernels.symmetry.counting import Grading, Label
 from .._kernels.symmetry.cuts import sector_labels
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.moves import Move, product
 from .._kernels.terms.operator import LocalSum
-from .._kernels.words.indices import digits
+from .._kernels.terms.placement import Term
 from .base import Subspace, WholeSpace
 from .sector import SymmetrySector, matrix_rows
 from .selection import LabelledSector, select
@@ -97,13 +100,24 @@ def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | No
     return Symmetrised(Local(mean), op.N, op.length)
 
 
-def _label_changes(terms: LocalSum, grading: Grading) -> set[Label]:
-    """Return what the entries of a local sum add to the diagonal symmetries."""
-    N, changes = terms.N, {(0,) * terms.N} if terms.constant else set()
-    for span, matrix in {id(m): (len(sites), m) for sites, m in terms.terms}.values():
-        levels = digits(np.array(matrix.nonzero()), N, span)
-        after, before = (levels[..., None] == np.arange(N)).sum(axis=2)
-        changes |= set(map(tuple, (after - before).tolist()))
+def _fillings(N: int, span: int) -> tuple[Array, Array]:
+    """Return each way to share sites among the levels, and the way of each word."""
+    ways, which = np.zeros((1, N), dtype=int), np.zeros(1, dtype=np.intp)
+    for _ in range(span):
+        longer = (ways[:, None] + np.eye(N, dtype=int)).reshape(-1, N)
+        ways, new = np.unique(longer, axis=0, return_inverse=True)
+        which = new.reshape(-1, N)[which].ravel()
+    return ways, which
+
+
+def _label_changes(N: int, terms: Sequence[Term], grading: Grading) -> set[Label]:
+    """Return what the entries of some terms add to the diagonal symmetries."""
+    changes: set[tuple[int, ...]] = set()
+    for span, matrix in {id(m): (len(sites), m) for sites, m in terms}.values():
+        (ways, which), (rows, columns) = _fillings(N, span), matrix.nonzero()
+        pairs = distinct(which[rows] * len(ways) + which[columns])
+        after, before = np.divmod(pairs, len(ways))
+        changes |= set(map(tuple, (ways[after] - ways[before]).tolist()))
     return set(map(grading.label, changes))
 
 
@@ -131,12 +145,12 @@ def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
 
 def _flip_factors(terms: LocalSum, group: SymmetryGroup) -> dict[Move, complex]:
     """Return the sign that an operator takes under each flip, where it takes one."""
-    distinct = {id(matrix): (len(sites), matrix) for sites, matrix in terms.terms}
+    matrices = {id(matrix): (len(sites), matrix) for sites, matrix in terms.terms}
     factors: dict[Move, complex] = {}
     for levels, phases in group.flips:
         on_site = np.eye(group.N)[:, levels] * phases
         signs = {1} if terms.constant else {1, -1}
-        for span, matrix in distinct.values():
+        for span, matrix in matrices.values():
             flip = functools.reduce(np.kron, [on_site] * span)
             entries = matrix.toarray()
             image = flip @ entries @ flip.conj().T
@@ -151,6 +165,20 @@ class _Changes(NamedTuple):
     labels: set[Label]
     momenta: set[int]
     flips: dict[Move, complex]
+
+
+def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | None:
+    """Return that, if it can be read from the operator's terms or entries."""
+    if terms := op.terms_in(group) if op.has_narrow_terms else None:
+        return _Changes(
+            _label_changes(op.N, terms.all_terms, grading),
+            momentum_changes(op, group),
+            _flip_factors(terms, group),
+        )
+    if not (group.is_ordinary and isinstance(op.form, Explicit)):
+        return None
+    whole = range(op.length), as_scipy(op.form.data)
+    return _Changes(_label_changes(op.N, [whole], grading), {*range(group.cells)}, {})
 
 
 def shared_with(sector: SymmetrySector) -> SymmetryGroup:
@@ -182,10 +210,12 @@ class Partition:
     def every(self) -> Sequence[Subspace]:
         """Return all the sectors, or the whole space if there is no symmetry."""
         if not self._every:
-            self._every = sectors = select(self.system, self.group)
-            self._by_charges = collections.defaultdict(list)
-            for sector in sectors:
-                self._by_charges[sector.labels.get("charges", ())].append(sector)
+            listed: dict[Label, list[LabelledSector]] = collections.defaultdict(list)
+            for sector in select(self.system, self.group):
+                listed[sector.labels.get("charges", ())].append(sector)
+            # Sectors are told apart by identity, so those given out must stay.
+            self._by_charges = listed | self._by_charges
+            self._every = [x for each in self._by_charges.values() for x in each]
         return self._every
 
     def _with_label(self, label: Label) -> list[LabelledSector]:
@@ -205,14 +235,7 @@ class Partition:
     def _reached(self, source: SymmetrySector, op: System) -> Sequence[Subspace]:
         group, grading = self.group, self._grading
         if op not in self._changes:
-            terms = op.terms_in(group) if op.has_narrow_terms else None
-            self._changes[op] = None
-            if terms:
-                self._changes[op] = _Changes(
-                    _label_changes(terms, grading),
-                    momentum_changes(op, group),
-                    _flip_factors(terms, group),
-                )
+            self._changes[op] = _changes(op, group, grading)
         if (changes := self._changes[op]) is None:
             return self.every()
         if isinstance(source, LabelledSector):

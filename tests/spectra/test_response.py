@@ -274,3 +274,45 @@ def test_bad_input_to_spectral_function(change, error, message):
     arguments = {"op": H4, "omegas": [0], "b_op": B4, "width": 0.1, **change}
     with pytest.raises(error, match=message):
         qb.spectral_function(**arguments)
+
+
+def jordan_wigner(length, site, op):
+    one = qutip.qeye(2)
+    return qutip.tensor([qutip.sigmaz()] * site + [op] + [one] * (length - site - 1))
+
+
+def hopping(length):
+    X, Y = qutip.sigmax(), qutip.sigmay()
+    bonds = [(k, k + 1) for k in range(length - 1)]
+    return qb.local_sum([2] * length, (X & X) + (Y & Y), bonds)
+
+
+@pytest.mark.parametrize("dtype", ["csr", "braid"])
+@pytest.mark.parametrize("wide_first", [True, False])
+def test_a_narrow_and_a_wide_operator_meet_in_the_same_sectors(dtype, wide_first):
+    H, state = hopping(8), qutip.basis([2] * 8, [0, 1] * 4)
+    A, B = jordan_wigner(8, 7, qutip.sigmap()), jordan_wigner(8, 0, qutip.sigmam())
+    A, B = (A, B) if wide_first else (B, A)
+    U = (-2j * H.to("dense")).expm()
+    expected = qutip.expect(U.dag() * A * U * B, state)
+    found = qb.correlation(H, [2], A.to(dtype), B.to(dtype), state=[0, 1] * 4)
+    assert_close(found, [expected], 1e-10)
+    assert abs(expected) == pytest.approx(0.5988, abs=1e-4)
+
+
+def test_a_sum_of_strings_leads_only_to_the_charge_that_it_makes(monkeypatch):
+    H, omegas, targets = hopping(10), np.linspace(0, 5, 7), []
+    B = sum(1j**k * jordan_wigner(10, k, qutip.sigmam()) for k in range(10))
+    images = response._images
+
+    def noting(states, target, op):
+        targets.append(target.labels["charges"])
+        return images(states, target, op)
+
+    monkeypatch.setattr(response, "_images", noting)
+    found = qb.spectral_function(H, omegas, B, width=0.3)
+    levels, states = np.linalg.eigh(H.full())
+    weights = np.abs(states.conj().T @ B.full() @ states[:, 0]) ** 2
+    lines = 0.3 / np.pi / ((omegas[:, None] - levels + levels[0]) ** 2 + 0.3**2)
+    assert_close(found, lines @ weights, 1e-6)
+    assert len(set(targets)) == 1
