@@ -31,9 +31,9 @@ def _read_dims(dims: Any) -> list[int]:
     sizes = [_checks.integer(size, "Each entry of dims", 2) for size in dims]
     if not sizes:
         raise ValueError("dims must hold at least one site.")
-    if len(sizes) * bits_per_site(max(sizes)) > MOST_BITS:
+    if len(set(sizes)) == 1 and len(sizes) * bits_per_site(sizes[0]) > MOST_BITS:
         raise MemoryError(
-            f"{len(sizes)} sites of {max(sizes)} levels are past {MOST_BITS} bits, in "
+            f"{len(sizes)} sites of {sizes[0]} levels are past {MOST_BITS} bits, in "
             "which a word is held. Use fewer sites."
         )
     return sizes

@@ -11,6 +11,7 @@ from helpers import assert_close, normal, peak_bytes, random_ket, random_operato
 from planted import X, Y, Z
 
 import qutip_braid as qb
+from qutip_braid._kernels.terms import operator as terms
 
 HOP = (X & X) + (Y & Y)
 
@@ -118,3 +119,26 @@ def test_past_qutips_sizes_it_adds_scales_and_goes_to_the_sectors():
 def test_bad_input_is_named(arguments, keywords, message):
     with pytest.raises((TypeError, ValueError, MemoryError), match=message):
         qb.local_sum(*arguments, **keywords)
+
+
+def test_one_large_site_does_not_count_against_the_others():
+    sizes, Z = [40] + [2] * 10, qutip.sigmaz()
+    expected = qutip.expand_operator(Z, sizes, 1)
+    assert qb.local_sum(sizes, Z, [1]).to("csr") == expected
+
+
+@pytest.mark.parametrize("length", [12, 24, 60])
+def test_a_long_sum_reads_each_term_a_few_times(length, monkeypatch):
+    X, Z, reads = qutip.sigmax(), qutip.sigmaz(), []
+    bonds = list(itertools.combinations(range(12), 2))
+    ops = [qb.local_sum([2] * length, X & Z, [bond]) for bond in bonds]
+    once_each = terms._once_each
+
+    def counted(function):
+        return once_each(lambda *matrices: reads.append(1) or function(*matrices))
+
+    monkeypatch.setattr(terms, "_once_each", counted)
+    total = sum(ops)
+    assert len(bonds) / 2 < len(reads) < 4 * len(bonds)
+    if length < 60:
+        assert total == qb.local_sum([2] * length, X & Z, bonds)

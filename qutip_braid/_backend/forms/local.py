@@ -40,7 +40,7 @@ class Local(Form):
 
     @property
     def scalar(self) -> complex | None:
-        return None if self.op.terms else self.op.constant
+        return None if self.op.magnitude else self.op.constant
 
     def build(self) -> CSR:
         return csr_sum(self.op.N, self.op.length, self.op.all_terms, NO_MATRIX)

@@ -13,7 +13,7 @@ from ..solvers.bounds import spectrum_bounds
 from ..tolerances import dominant_constant
 from ..words.indices import digits
 from .placement import Term
-from .sparse import entry_bound, local_sum, row_totals
+from .sparse import filling, local_sum, row_totals
 from .strings import Strings
 from .windows import DENSE_ROWS, WindowedSum, dense_width, windows
 
@@ -40,23 +40,39 @@ def _added(a: sp.csr_array, b: sp.csr_array) -> sp.csr_array:
 class LocalSum:
     """An immutable operator on `length` sites of N levels: terms and a constant."""
 
-    @np.errstate(over="ignore", invalid="ignore")
     def __init__(
         self, N: int, length: int, terms: Iterable[Term], constant: complex = 0
     ) -> None:
         self.N, self.length, self.constant = N, length, complex(constant)
-        merged: dict[tuple[int, ...], sp.csr_array] = {}
-        add = _once_each(_added)
+        self._matrices: dict[tuple[int, ...], sp.csr_array] = {}
+        self._sizes: dict[tuple[int, ...], float] = {}
+        self._fillings: dict[tuple[int, ...], float] = {}
+        self._include(terms)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _include(self, terms: Iterable[Term]) -> None:
+        """Add terms to a sum that is being made."""
+        matrices, sizes, add = self._matrices, self._sizes, _once_each(_added)
         size = _once_each(lambda matrix: float(np.abs(matrix.data).max(initial=0)))
-        total = abs(self.constant)
+        total, touched = abs(self.constant) + sum(sizes.values()), set()
         for sites, matrix in terms:
             key, total = tuple(sites), total + size(matrix)
-            merged[key] = add(merged[key], matrix) if key in merged else matrix
+            matrices[key] = add(matrices[key], matrix) if key in matrices else matrix
+            touched.add(key)
+            sizes[key] = size(matrices[key])
         if not np.isfinite(total):
             raise Overflow
-        self.terms: list[Term] = [(k, m) for k, m in merged.items() if size(m)]
+        for key in touched:
+            self._fillings.pop(key, None)
+            if not sizes[key]:
+                del matrices[key], sizes[key]
         #: The sum of the largest entries of the terms.
-        self.magnitude = sum(size(matrix) for _, matrix in self.terms)
+        self.magnitude = sum(sizes.values())
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The sites of each term, and its matrix."""
+        return list(self._matrices.items())
 
     @classmethod
     def from_plain(
@@ -106,7 +122,12 @@ class LocalSum:
 
     def __add__(self, other: "LocalSum") -> "LocalSum":
         constant = complex(cancelling_sum(self.constant, other.constant))
-        return self.like(self.terms + other.terms, constant)
+        # A long `sum` adds one term at a time, so the earlier ones are not read again.
+        total = self.like([], constant)
+        total._matrices, total._sizes = self._matrices.copy(), self._sizes.copy()
+        total._fillings = self._fillings.copy()
+        total._include(other.terms)
+        return total
 
     def __matmul__(self, other: "LocalSum") -> "LocalSum":
         terms = (self * other.constant).terms + (other * self.constant).terms
@@ -150,7 +171,10 @@ class LocalSum:
     @cached_property
     def entries_per_row(self) -> float:
         """A bound on the mean number of entries in a row of the matrix."""
-        return entry_bound(self.N, self.length, self.terms) / self.N**self.length
+        of_matrix, known = _once_each(filling), self._fillings
+        new = sorted(self._matrices.keys() - known.keys())
+        self._fillings = known | {key: of_matrix(self._matrices[key]) for key in new}
+        return bool(self._matrices) + sum(self._fillings.values())
 
     @cached_property
     def is_plainly_hermitian(self) -> bool:

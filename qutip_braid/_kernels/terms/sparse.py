@@ -101,14 +101,17 @@ def row_totals(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) ->
     return total
 
 
+def filling(matrix: sp.csr_array) -> float:
+    """Return the mean number of entries in a row, off the diagonal."""
+    count = np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal())
+    return count / matrix.shape[0]
+
+
 def entry_bound(N: int, length: int, terms: list[Term]) -> float:
     """Return a bound on the entries of the sum of the terms."""
     distinct = {id(matrix): matrix for _, matrix in terms}
-    filling = {
-        key: (np.count_nonzero(m.data) - np.count_nonzero(m.diagonal())) / m.shape[0]
-        for key, m in distinct.items()
-    }
-    return N**length * (bool(terms) + sum(filling[id(matrix)] for _, matrix in terms))
+    each = {key: filling(matrix) for key, matrix in distinct.items()}
+    return N**length * (bool(terms) + sum(each[id(matrix)] for _, matrix in terms))
 
 
 def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
