@@ -53,8 +53,20 @@ class Sector(Value, kind="Sector"):
         return space.system.plain(), Symmetries(*space.group.fields()), self.labels
 
     def _key(self) -> tuple[Any, ...]:
-        # Operators are not compared: equal sectors are the same subspace.
         return Symmetries(*self._space.group.fields()), *self.labels.items()
+
+    def __eq__(self, other: object) -> bool:
+        """Equal sectors are one subspace in the same coordinates, of any operators."""
+        if not isinstance(other, Sector) or self._key() != other._key():
+            return False
+        mine, theirs = self._space, other._space
+        if mine.system is theirs.system or mine.system.has_terms_of(theirs.system):
+            return True
+        one = sp.eye_array(self.dimension, format="csr")
+        a, b = (one if x is None else x for x in (mine.real_basis, theirs.real_basis))
+        return bool(abs(a - b).max() <= 1e-12)
+
+    __hash__ = Value.__hash__
 
     def __repr__(self) -> str:
         shown = [f"{name}={value}" for name, value in self.labels.items()]

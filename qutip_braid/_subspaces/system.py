@@ -76,6 +76,12 @@ class System:
         """Whether its symmetries can be read from terms, with no vector."""
         return self.terms is not None and TermTester.can_take(self.terms)
 
+    def has_terms_of(self, other: "System") -> bool:
+        """Return whether both are local sums, and exactly the same one."""
+        if not (self.terms and other.terms):
+            return False
+        return bool(Local(self.terms).compare(Local(other.terms), 0, 0))
+
     def terms_in(self, group: SymmetryGroup) -> LocalSum | None:
         """Return the terms in the one-site basis of some symmetries, if it has any."""
         if group.is_ordinary or self.terms is None:
