@@ -14,6 +14,8 @@ _CHAOTIC, _SCATTER = 0.5307, 0.3
 _COPY = 1e-3
 # Rigidity is measured over so many gaps.
 _STRIDE = 4
+# Time crystals of period 2 to 6 pair their levels at a multiple of this part of a turn.
+_PARTS = 60
 
 
 class Gaps(NamedTuple):
@@ -22,6 +24,8 @@ class Gaps(NamedTuple):
     sizes: Array
     #: Whether they are those of eigenphases, so that the last gap meets the first.
     is_circle: bool
+    #: The middle of the widest gap, which shows how far a copy is shifted.
+    mark: float
 
     @classmethod
     def of(cls, values: Array) -> "Gaps":
@@ -36,7 +40,8 @@ class Gaps(NamedTuple):
         if is_circle:
             levels = np.append(levels, levels[0] + 2 * np.pi)
         sizes = np.diff(levels)
-        return cls(sizes * (sizes > resolution(levels, 1e-12)), is_circle)
+        mark = float(levels[sizes.argmax() :][:2].mean()) if len(sizes) else 0.0
+        return cls(sizes * (sizes > resolution(levels, 1e-12)), is_circle, mark)
 
     @property
     def wide(self) -> float:
@@ -75,13 +80,22 @@ class Gaps(NamedTuple):
         within = np.delete(self.sizes, np.s_[first::copies])
         if len(between) and within.max() > 10 * _COPY * np.median(between):
             return self
-        return Gaps(between, self.is_circle)
+        return self._replace(sizes=between)
+
+    def is_paired_with(self, copy: "Gaps", tolerance: float) -> bool:
+        """Return whether a copy is turned by a simple part of the circle, such as half.
+
+        That is the pairing of a time crystal, which no symmetry need cause.
+        """
+        steps = (self.mark - copy.mark) / (2 * np.pi) * _PARTS
+        is_whole = abs(steps - round(steps)) * 2 * np.pi <= tolerance * _PARTS
+        return self.is_circle and is_whole and round(steps) % _PARTS != 0
 
 
 def ratios(spectra: Sequence[Gaps]) -> Array:
     """Return the smaller of each two neighbouring gaps over the larger."""
     found = [np.zeros(0)]
-    for sizes, is_circle in spectra:
+    for sizes, is_circle, _ in spectra:
         kept = sizes[sizes > 0]
         if is_circle and len(kept) > 2:
             kept = np.append(kept, kept[0])
@@ -98,8 +112,10 @@ def without_copies(spectra: Sequence[Gaps]) -> list[Gaps]:
         (count, widest), place = keys[new], len(firsts) - 1
         tolerance = _COPY * np.median(ordered[new]) + 1e-10 * widest if count else 0
         while place >= 0 and keys[firsts[place]] >= (count, widest - tolerance):
-            if (np.abs(ordered[firsts[place]] - ordered[new]) <= tolerance).all():
-                firsts[place] = min(firsts[place], new)
+            old = firsts[place]
+            is_copy = (np.abs(ordered[old] - ordered[new]) <= tolerance).all()
+            if is_copy and not spectra[old].is_paired_with(spectra[new], tolerance):
+                firsts[place] = min(old, new)
                 break
             place -= 1
         else:

@@ -76,8 +76,9 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
     for a complex one (Atas et al., Phys. Rev. Lett. 110, 084101). Symmetries are
     resolved first: those of `sectors`, constraints, and those that permute or rotate
     the sites in any way, such as a point group, a Pauli string or the total spin. A
-    multiplet counts once, as do sectors whose levels differ by a constant. A symmetry
-    that is broken too weakly to mix any levels is resolved too.
+    multiplet counts once, as do sectors whose levels differ by a constant. Eigenphases
+    that a time crystal pairs, half a turn apart, all count. A symmetry that is broken
+    too weakly to mix any levels is resolved too.
 
     Parameters
     ----------

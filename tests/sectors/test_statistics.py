@@ -329,3 +329,13 @@ def test_levels_by_momentum_are_sent_back_to_their_operator():
     for levels in spectra, list(spectra.values()):
         with pytest.raises(TypeError, match="Pass the operator itself"):
             qb.gap_ratios(levels)
+
+
+@pytest.mark.parametrize("flaw", [0.01, 0.1])
+def test_levels_that_a_time_crystal_pairs_all_count(flaw):
+    weights = np.random.default_rng(0).uniform(0.4, 1.2, 7)
+    bonds = qb.local_sum(
+        [2] * 8, Z & Z, np.arange(7)[:, None] + [0, 1], weights=weights
+    )
+    kick = qutip.tensor([(-1j * (np.pi / 2 - flaw) * X).expm()] * 8)
+    assert len(qb.gap_ratios((-1j * bonds.to("dense")).expm() * kick)) == 256
