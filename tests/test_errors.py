@@ -1,5 +1,6 @@
 """Bad input and oversized jobs get an error that names the cause."""
 
+import multiprocessing
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import qutip
 from helpers import peak_bytes, random_ket, real_model, run_python
 
 import qutip_braid as qb
+from qutip_braid._solvers.maps import TaskMap
 
 MODEL = qb.BraidModel(2, 1.0, 0.5)
 RING, LINE = qb.Chain(MODEL, 4), qb.Chain(MODEL, 4, "open")
@@ -348,3 +350,29 @@ def test_the_default_limit_follows_ulimit():
 )
 def test_overflow_is_an_error(call):
     refuses(call, "overflow", ValueError)
+
+
+def worker_limit(_):
+    return qb.settings.memory_limit
+
+
+def test_a_spawned_worker_gets_the_memory_limit(monkeypatch):
+    context = multiprocessing.get_context("spawn")
+    monkeypatch.setattr(qutip.solver.parallel, "mp_context", context)
+    qb.settings.memory_limit = 2**50
+    assert TaskMap({"map": "parallel", "num_cpus": 1})(worker_limit, [0]) == [2**50]
+
+
+@pytest.mark.parametrize("conserves_parity", [False, True])
+def test_a_sector_too_large_is_refused_before_it_is_listed(conserves_parity):
+    X, Z, weights = qutip.sigmax(), qutip.sigmaz(), np.linspace(1, 2, 26)
+    field = Z if conserves_parity else X + Z
+    H = qb.local_sum([2] * 26, X & X, [(k, k + 1) for k in range(25)])
+    H += qb.local_sum([2] * 26, field, range(26), weights=weights)
+    qb.settings.memory_limit = 1.5e9
+
+    def refused():
+        with pytest.raises(MemoryError, match="sector of this state is too large"):
+            qb.sector_of(H, [0] * 26)
+
+    assert peak_bytes(refused) < 2e8

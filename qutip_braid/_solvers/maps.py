@@ -9,7 +9,7 @@ from typing import Any
 from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
-from .. import _checks
+from .. import _checks, _limits
 from .._backend.progress import Progress, bar_for, require_progress_bar
 from .._kernels.sweeps import threads
 
@@ -22,6 +22,12 @@ _MAPS = {
 }
 _MAPS |= {entry[0]: entry for entry in _MAPS.values()}
 _KEYS = ("map", "num_cpus", "progress_bar", "progress_kwargs", "mpi_options")
+
+
+def _within(memory_limit: int, task: Callable[..., Any], *args: Any) -> Any:
+    """Run a task in a worker, which may have started with the default settings."""
+    _limits.settings.memory_limit = memory_limit
+    return task(*args)
 
 
 class TaskMap:
@@ -86,6 +92,8 @@ class TaskMap:
             keywords["num_cpus"] = workers = max(self.local_workers(len(values)), 1)
             share = max(threads.thread_count() // workers, 1)
             task = functools.partial(threads.on_cores, share, task)
+        if not self.is_serial:
+            task = functools.partial(_within, _limits.settings.memory_limit, task)
         results = getattr(parallel, self._function)(
             task,
             values,

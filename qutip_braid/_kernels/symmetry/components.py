@@ -17,6 +17,7 @@ from .rows import Rows, RowSource
 
 # A search that has come this far estimates where it will end.
 _LONG = 2**18
+_AT_ONCE = 2**18
 _WALK, _LOOKS = 60, 10
 _FEW = 2**10
 # 2^64 over the golden ratio, by which the top bits of a product depend on all bits.
@@ -124,15 +125,21 @@ def connected(
     """
     search, seen = _Search(orbits, ops), _Seen()
     layers, total, expected = [orbits.sifted(seen.add(seeds))], len(seeds), np.inf
-    while len(front := layers[-1][0]):
-        if total > _LONG and expected == np.inf:
-            expected = search.estimate(front, most)
-        if total > most or 2 * most < expected < np.inf:
-            return None
-        report(total / expected)
-        search.loops = orbits.loops(4 * total)
-        layers.append(orbits.sifted(seen.add(search.neighbours(front)), search.loops))
-        total += len(layers[-1][0])
+    for front, _ in layers:
+        # A whole layer may have far more neighbours than there is room for.
+        for start in range(0, len(front), _AT_ONCE):
+            if total > _LONG and expected == np.inf:
+                expected = search.estimate(front, most)
+                # In doubt, more walkers settle it.
+                if most < expected <= 2 * most:
+                    expected = search.estimate(front, 10 * most)
+            if total > most or 1.15 * most < expected < np.inf:
+                return None
+            report(total / expected)
+            search.loops = orbits.loops(4 * total)
+            new = seen.add(search.neighbours(front[start : start + _AT_ONCE]))
+            layers.append(orbits.sifted(new, search.loops))
+            total += len(layers[-1][0])
     words, counts = map(np.concatenate, zip(*layers, strict=True))
     order = np.argsort(words, kind="stable")
     return OrbitBasis(orbits, words[order], counts[order])
