@@ -80,7 +80,10 @@ def braid_gate(model: Model, theta: float) -> Qobj:
 
 
 def _generator(model: Model, theta: float, name: str) -> Array:
-    instead = "P R̂ is neither dual-unitary nor a braid generator: use braid_gate"
+    instead = (
+        "P R̂ need not be dual-unitary or a braid generator: use "
+        "qutip.swap(N, N) * braid_gate(model, theta), and test it with is_dual_unitary"
+    )
     table = _chain.bond_table(model, name, instead)
     return swapped(_braid_unitary(table, _checks.real(theta, "theta")))
 

@@ -60,3 +60,10 @@ def test_a_gate_runs_in_a_qutip_qip_circuit():
     circuit.add_gate("BRAID", targets=[0, 1])
     circuit.add_gate("BRAID", targets=[1, 2])
     assert_close(circuit.run(psi), qb.braid_word(real_model(2), 0.7, [1, 2], 3) * psi)
+
+
+def test_the_advice_for_a_dual_unitary_gate_of_another_model_works():
+    model = qb.S03Model()
+    with pytest.raises(TypeError, match=r"qutip.swap\(N, N\) \* braid_gate"):
+        qb.dual_unitary_gate(model, 0.4)
+    assert qb.is_dual_unitary(qutip.swap(2, 2) * qb.braid_gate(model, 0.4))

@@ -16,6 +16,13 @@ class PerkSchultzModel(Model, kind="PerkSchultzModel"):
     Times sinh η, the entries of R̂(θ) are sinh(η + ε_a θ) for aa → aa,
     exp(sign(a - b) θ) sinh η for ab → ab, and w_ab sinh θ for ba → ab.
 
+    The matrices are ordinary ones, with no signs for passing other sites. With one
+    fermionic level, an open chain is that of fermions by the map of Jordan and Wigner.
+    On a ring the closing bond lacks the fermions' sign, so they are periodic if their
+    number is odd. For an even number, pass ``twist=np.diag(signs)`` to `hamiltonian`
+    and `transfer_matrix`. With several fermionic levels, also give each pair of them
+    the weight -1.
+
     Parameters
     ----------
     eta : complex

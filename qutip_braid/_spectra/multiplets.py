@@ -17,7 +17,7 @@ from .._sectors.momentum import read_momentum
 from .._storage import Value
 from .energies import WITHOUT_STATES
 
-_BY_SECTORS = "use sectors(chain)"
+_BY_SECTORS = "use the eigenstates of sectors(transfer_matrix(chain, theta))"
 
 
 class Multiplet(Value, kind="Multiplet"):

@@ -177,3 +177,15 @@ def test_a_model_goes_to_workers_and_leaves_the_bond_alone():
     thetas = [0.3, 2j, -1.7]
     found = qutip.parallel_map(model.braid_matrix, thetas, map_kw={"num_cpus": 2})
     assert found == [model.braid_matrix(theta) for theta in thetas]
+
+
+def test_the_fourfold_pole_of_the_potts_bond_is_as_wide_as_the_manual_says():
+    clock = qutip.Qobj(np.diag(np.exp(2j * np.pi * np.arange(3) / 3)))
+    field, one = qutip.Qobj(1 - np.eye(3)), qutip.qeye(3)
+    bond = (clock & clock.dag()) + (clock.dag() & clock) + (field & one)
+    model = from_hamiltonian(-bond)
+    for theta in -1.21 - 0.11, -1.21 + 0.11:
+        assert model.braid_matrix(theta).norm() > 1e3
+        assert qb.braid_residual(model, theta, 0.4) < 1e-9
+    with pytest.raises(ValueError, match="near a pole"):
+        model.braid_matrix(-1.15)

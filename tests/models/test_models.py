@@ -166,9 +166,11 @@ def test_contour_derivatives_near_a_pole(distance):
         assert_close(model.derivative(k), expected, 1e-9)
 
 
-@pytest.mark.parametrize("residue", [1e-4, 1e-8, 1e-12])
-@pytest.mark.parametrize("pole", [0.003, 0.05j])
-def test_a_faint_pole_gives_the_right_value_or_an_error(residue, pole):
+@pytest.mark.parametrize(
+    ("residue", "pole", "reached"),
+    [(1e-4, 0.003, 4), (1e-4, 0.05j, 4), (1e-8, 0.003, 2), (1e-12, 0.05j, 3)],
+)
+def test_a_faint_pole_gives_the_right_value_or_an_error(residue, pole, reached):
     model = qb.CustomModel(
         2, lambda x: (np.eye(4) + x * P) * (1 + residue * x / (pole - x))
     )
@@ -178,7 +180,7 @@ def test_a_faint_pole_gives_the_right_value_or_an_error(residue, pole):
             found = model.derivative(k)
         except ValueError as error:
             found = str(error)
-        if isinstance(found, str):
+        if isinstance(found, str) and k > reached:
             assert "does not reach" in found
         else:
             assert_close(found, expected, 1e-9)

@@ -159,3 +159,28 @@ def test_bad_input_is_named(call, message):
 def test_too_many_levels_are_refused_before_their_table_is_made():
     with pytest.raises(MemoryError, match="Use a smaller N"):
         qb.PerkSchultzModel(0.5, [1] * 10**5)
+
+
+@pytest.mark.parametrize("signs", [[1, -1], [1, 1, -1], [1, -1, -1]])
+@pytest.mark.parametrize("fermions", [1, 2, 3])
+def test_a_twist_makes_a_ring_of_perk_schultz_fermions_periodic(signs, fermions):
+    N, length, odd = len(signs), 4, np.array(signs) < 0
+    model = qb.PerkSchultzModel(0.7, signs, np.where(np.outer(odd, odd), -1, 1))
+    bond = model.derivative().full().reshape([N] * 4)
+    words = [w for w in np.ndindex(*[N] * length) if odd[list(w)].sum() == fermions]
+    graded = np.zeros((len(words),) * 2, dtype=complex)
+    for column, word in enumerate(words):
+        for j, k in (0, 1), (1, 2), (2, 3), (3, 0):
+            a, b, new = word[j], word[k], list(word)
+            graded[column, column] += bond[a, b, a, b]
+            if a != b:
+                # The sign of the permutation that the exchange makes of the fermions.
+                new[j], new[k], order = b, a, list(range(length))
+                order[j], order[k] = k, j
+                moved = [site for site in order if odd[word[site]]]
+                sign = (-1) ** np.triu(np.greater.outer(moved, moved)).sum()
+                graded[words.index(tuple(new)), column] += sign / np.sinh(0.7)
+    twist = None if fermions % 2 else np.diag(signs)
+    H = qb.hamiltonian(qb.Chain(model, length), twist=twist).full()
+    places = np.ravel_multi_index(np.transpose(words), [N] * length)
+    assert_close(H[np.ix_(places, places)], graded)

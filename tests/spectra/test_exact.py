@@ -86,3 +86,16 @@ def test_number_of_multiplets(N, counts):
 def test_multiplets_are_lazy():
     first = itertools.islice(qb.multiplets(qb.Chain(real_model(2), 60)), 3)
     assert [m.word[-2:] for m in first] == [(0, 0), (0, 1), (1, 1)]
+
+
+@pytest.mark.parametrize("model", [qb.YangModel(3), qb.SixVertexModel(0.5)])
+def test_the_advice_for_an_eigenstate_of_another_model_works(model):
+    chain = qb.Chain(model, 4)
+    with pytest.raises(TypeError, match=r"sectors\(transfer_matrix\(chain, theta"):
+        qb.eigenstate(chain, [0] * 4, 0)
+    T, count = qb.transfer_matrix(chain, 0.3), 0
+    for sector in qb.sectors(T):
+        for value, state in zip(*sector.eigenstates(), strict=True):
+            assert_close(T * state, value * state, 1e-10)
+            count += 1
+    assert count == model.N**4
