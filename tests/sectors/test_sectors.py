@@ -230,17 +230,14 @@ def test_a_non_hermitian_operator_has_no_ground_energy():
 def test_sectors_are_equal_only_in_the_same_coordinates():
     X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
     bonds = qb.local_sum([2] * 8, Z & Z, [(k, (k + 1) % 8) for k in range(8)])
-    plain, again, stronger, turned = (
-        qb.sectors(
-            bonds + qb.local_sum([2] * 8, field + 0.4 * Z, range(8)), momentum=1
-        )[0]
-        for field in (0.7 * X, 0.7 * X, 0.9 * X, 0.7 * X + 0.3 * Y)
-    )
-    for other in again, stronger:
-        assert (plain, hash(plain), plain.basis()) == (
-            other,
-            hash(other),
-            other.basis(),
-        )
+
+    def sector(field):
+        H = bonds + qb.local_sum([2] * 8, field + 0.4 * Z, range(8))
+        return qb.sectors(H, momentum=1)[0]
+
+    plain, turned = sector(0.7 * X), sector(0.7 * X + 0.3 * Y)
+    for other in sector(0.7 * X), sector(0.9 * X):
+        assert (plain, hash(plain)) == (other, hash(other))
+        assert plain.basis() == other.basis()
     assert plain.basis() != turned.basis()
     assert plain != turned

@@ -1,5 +1,7 @@
 """Gap ratios tell chaos from integrability, or say why they cannot."""
 
+import warnings
+
 import numpy as np
 import pytest
 import qutip
@@ -334,8 +336,9 @@ def test_levels_by_momentum_are_sent_back_to_their_operator():
 @pytest.mark.parametrize("flaw", [0.01, 0.1])
 def test_levels_that_a_time_crystal_pairs_all_count(flaw):
     weights = np.random.default_rng(0).uniform(0.4, 1.2, 7)
-    bonds = qb.local_sum(
-        [2] * 8, Z & Z, np.arange(7)[:, None] + [0, 1], weights=weights
-    )
+    pairs = [(k, k + 1) for k in range(7)]
+    bonds = qb.local_sum([2] * 8, Z & Z, pairs, weights=weights, dtype="dense")
     kick = qutip.tensor([(-1j * (np.pi / 2 - flaw) * X).expm()] * 8)
-    assert len(qb.gap_ratios((-1j * bonds.to("dense")).expm() * kick)) == 256
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The ratios are low")
+        assert len(qb.gap_ratios((-1j * bonds).expm() * kick)) == 256
