@@ -10,11 +10,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import qutip
+import scipy.sparse as sp
 
 from .. import _limits
 from .._kernels.arrays import Array
 from .._kernels.caching import cached_property
-from .._kernels.solvers import arnoldi, dense, lanczos
+from .._kernels.linear_maps.row_blocks import RowBlocks
+from .._kernels.solvers import arnoldi, conditioning, dense, lanczos
 from .._kernels.sweeps.threads import one_at_a_time, thread_count
 from .._subspaces.base import Subspace
 from .._subspaces.sector import SymmetrySector
@@ -28,6 +30,8 @@ _FEWEST_STATES, _STATES_PER_LEVEL = 30, 4
 _MOST_PRODUCTS = 1e7
 
 Levels = tuple[Array, Array | None]
+# Given a matrix, and whether it is Hermitian.
+_Solve = Callable[[sp.csr_array, bool], Levels | None]
 # Told what fraction of the work is done.
 Report = Callable[[float], None]
 
@@ -61,7 +65,9 @@ class EigenProblem:
     @property
     def _dense_copies(self) -> float:
         is_real = self._hermitian and self.space.is_real
-        return (2 + 3 * self.vectors) / (2 if is_real else 1)
+        # Levels that are in doubt are found twice.
+        copies = 5 if self.vectors else 2 if self._hermitian else 4
+        return copies / (2 if is_real else 1)
 
     @cached_property
     def _dense_seconds(self) -> float:
@@ -142,17 +148,34 @@ class EigenProblem:
         if not (self.is_iterative and self.near is None and space.is_matrix_free):
             space.require_room(workers)
 
+    def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Levels | None:
+        """Solve a similar matrix in its place, if one is nearer to normal."""
+
+        def wanted(similar: sp.csr_array, hermitian: bool) -> Levels | None:
+            found = solve(similar, hermitian)
+            return found and (found[0], found[1] if self.vectors else None)
+
+        return conditioning.solved(matrix, wanted)
+
     def _nearest(self, near: complex) -> Levels | None:
         assert isinstance(self.space, SymmetrySector)
-        matrix, constant, change = self.space.sparse()
+        own, constant, change = self.space.sparse()
         constant = constant.real if self._hermitian else constant
-        found = arnoldi.nearest(matrix, near - constant, self.count, self._hermitian)
-        if found is None:
+
+        def solve(matrix: sp.csr_array, hermitian: bool) -> Levels | None:
+            target = (near - constant).real if hermitian else near - constant
+            return arnoldi.nearest(matrix, target, self.count, hermitian)
+
+        found = None if self._hermitian else self._by_similarity(own, solve)
+        if not (found := found or solve(own, self._hermitian)):
             return None
-        return found[0] + constant, found[1] if change is None else change @ found[1]
+        values, states = found
+        if change is not None and states is not None:
+            states = change @ states
+        return values + constant, states
 
     def _lowest(self, below: float, report: Report) -> Levels | None:
-        H, done, expected = self.space.operator(), 0.0, self._products
+        own, done, expected = self.space.operator(), 0.0, self._products
         budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
 
         def spend(products: float = 1) -> None:
@@ -162,12 +185,20 @@ class EigenProblem:
                 raise _TooSlow
             report(-math.expm1(-done / expected))
 
-        if self._hermitian:
-            room = _limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
-            return lanczos.lowest(H, self.count, self.vectors, room, below, spend)
-        search = arnoldi.Leftmost(H)
-        expected *= search.slowdown
-        return search.levels(self.count, spend) if expected < 2 * budget else None
+        def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels | None:
+            nonlocal expected
+            H = own if similar is None else RowBlocks.of(similar)
+            if hermitian:
+                room = _limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
+                return lanczos.lowest(H, self.count, self.vectors, room, below, spend)
+            search = arnoldi.Leftmost(H)
+            expected = self._products * search.slowdown
+            return search.levels(self.count, spend) if expected < 2 * budget else None
+
+        if self._hermitian or not isinstance(own, RowBlocks):
+            return solve(None, self._hermitian)
+        found = self._by_similarity(own.matrix(), solve)
+        return (found[0] + own.constant, found[1]) if found else solve(None, False)
 
     def _dense(self) -> Levels:
         # Two threads that both build slow each other down. One should be in LAPACK.

@@ -1,5 +1,7 @@
 """Levels and states beside penalties, constants, doublets and tall complex spectra."""
 
+import warnings
+
 import numpy as np
 import pytest
 import qutip
@@ -201,3 +203,52 @@ def test_long_work_shows_a_bar_unasked(call, capsys, monkeypatch):
     monkeypatch.setattr(progress, "_LONG", -1)
     call(disordered(9))
     assert "100.0%" in capsys.readouterr().out
+
+
+def exclusion(length, back, symmetric=False):
+    """Return an open chain that hops right at rate 1, or its Hermitian form."""
+    up, down = qutip.sigmap(), qutip.sigmam()
+    right, left = (back**0.5,) * 2 if symmetric else (1, back)
+    bond = (up * down & down * up) + back * (down * up & up * down)
+    bond -= right * (down & up) + left * (up & down)
+    return qb.local_sum([2] * length, bond, [(k, k + 1) for k in range(length - 1)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_hopping_that_prefers_one_way_keeps_its_real_levels():
+    expected = np.linalg.eigvalsh(exclusion(10, 0.01, True).full())
+    assert_close(qb.energies(exclusion(10, 0.01) + 2j), expected + 2j)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("near", [None, 2.5])
+def test_so_it_does_in_the_iterative_solvers(near, iterative):
+    found, expected = (
+        qb.sectors(exclusion(10, 0.01, x) + 7, charges=[5])[0].eigenenergies(
+            eigvals=3, near=near and near + 7
+        )
+        for x in (False, True)
+    )
+    assert_close(found, expected, 1e-10)
+
+
+def test_states_that_rounding_ruins_come_with_a_warning():
+    mild, strong = exclusion(6, 0.5), exclusion(10, 0.01)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        pairs = [(mild, *mild.eigenstates())]
+    with pytest.warns(UserWarning, match="rounding moves some of its levels by up to"):
+        pairs.append((strong, *qb.sectors(strong, charges=[5])[0].eigenstates()))
+    for H, values, states in pairs:
+        for value, state in zip(values, states, strict=True):
+            assert_close(H * state, value * state, 1e-9)
+
+
+@pytest.mark.parametrize("size", [19, 101])
+def test_levels_that_no_scaling_saves_come_with_the_size_of_their_error(size):
+    nilpotent, U = np.eye(size, k=1), random_unitary([size]).full()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert not qb.energies(qutip.Qobj(nilpotent)).any()
+    with pytest.warns(UserWarning, match=r"by up to about 1e(-01|\+00)"):
+        qb.energies(qutip.Qobj(U @ nilpotent @ U.conj().T))

@@ -4,14 +4,15 @@ import threading
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sp
 
 from ..arrays import Array
 from ..tolerances import dominant_constant, resolution
+from . import conditioning
+from .conditioning import Levels
 from .lapack import unlocked_eigvalsh
 from .probes import random_phases
 
-# Eigenvalues this close, relative to the norm, may be one level.
-_DEGENERATE = 1e-10
 _SMALLEST_CAYLEY = 40
 # NumPy solves these sizes with other threads stopped, and long enough to matter.
 _HOLDS_THE_LOCK = range(100, 501)
@@ -58,24 +59,13 @@ def gram_eigenvalues(matrix: Array) -> Array:
     return values[::-1]
 
 
-def _orthonormal_levels(matrix: Array) -> tuple[Array, Array]:
+def _eigensystem(matrix: Array) -> tuple[Array, Array]:
     """Diagonalise a non-Hermitian matrix, with orthonormal vectors in each level."""
     triangle, vectors = scipy.linalg.schur(matrix, output="complex")
     values = triangle.diagonal()
-    tolerance = resolution(values, _DEGENERATE)
     if np.abs(np.triu(triangle, 1)).max() <= resolution(values, 1e-12):
         return values, vectors
-    values, vectors = scipy.linalg.eig(matrix + 0j)
-    waiting = np.ones(len(values), dtype=bool)
-    for first, value in enumerate(values):
-        level = np.flatnonzero(waiting & (np.abs(values - value) <= tolerance))
-        if waiting[first] and len(level) > 1:
-            basis = np.linalg.qr(vectors[:, level])[0]
-            # A defective level has too few eigenvectors for a basis.
-            if np.abs(matrix @ basis - value * basis).max() <= 10 * tolerance:
-                vectors[:, level] = basis
-        waiting[level] = False
-    return values, vectors
+    return conditioning.orthonormal_levels(matrix, *scipy.linalg.eig(matrix + 0j))
 
 
 def tied(values: Array) -> Array:
@@ -99,7 +89,7 @@ def _is_unitary(matrix: Array) -> bool:
         return bool(np.abs(((matrix @ x).conj() @ matrix).conj() - x).max() <= 1e-13)
 
 
-def _by_cayley(matrix: Array, vectors: bool) -> tuple[Array, Array | None] | None:
+def _by_cayley(matrix: Array, vectors: bool) -> Levels | None:
     """Diagonalise a unitary through a Hermitian matrix, which is several times faster.
 
     The transform has a pole. If a level is too near it, it moves to the widest gap.
@@ -119,9 +109,24 @@ def _by_cayley(matrix: Array, vectors: bool) -> tuple[Array, Array | None] | Non
     return None
 
 
-def diagonalise(
-    matrix: Array, hermitian: bool, vectors: bool
-) -> tuple[Array, Array | None]:
+def _general(matrix: Array, vectors: bool) -> Levels:
+    """Diagonalise any matrix, and warn if rounding spoils its levels."""
+
+    def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels:
+        entries = matrix if similar is None else similar.toarray()
+        if hermitian:
+            return diagonalise(entries, True, vectors)
+        found = _eigensystem(entries) if vectors else (np.linalg.eigvals(entries), None)
+        error = conditioning.rounding_error(entries, found[0])
+        conditioning.warn_of(error, np.abs(entries).max())
+        return found
+
+    is_sparse = np.count_nonzero(matrix) < max(matrix.size / 10, 10_000)
+    found = conditioning.solved(sp.csr_array(matrix), solve) if is_sparse else None
+    return found or solve(None, False)
+
+
+def diagonalise(matrix: Array, hermitian: bool, vectors: bool) -> Levels:
     """Return the eigenvalues in QuTiP's order, and eigenvectors as columns."""
     constant = dominant_constant(
         matrix.diagonal().real if hermitian else matrix.diagonal()
@@ -135,10 +140,7 @@ def diagonalise(
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
     large = len(matrix) > _SMALLEST_CAYLEY
     found = _by_cayley(matrix, vectors) if large and _is_unitary(matrix) else None
-    if found is None and vectors:
-        found = _orthonormal_levels(matrix)
-    elif found is None:
-        found = np.linalg.eigvals(matrix), None
+    found = found or _general(matrix, vectors)
     values, states = tied(found[0]), found[1]
     order = np.argsort(values)
     return values[order], None if states is None else states[:, order]
