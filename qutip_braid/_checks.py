@@ -152,3 +152,12 @@ def exponent(largest: float, what: str, instead: str) -> None:
     """Refuse a quantity whose natural logarithm, `largest`, is out of range."""
     with advising(instead):
         check_exponent(largest, what)
+
+
+def same_states(name: str, size: int, wanted: int) -> None:
+    """Refuse what has the dims of the Hamiltonian, but another limit on excitations."""
+    if size != wanted:
+        raise ValueError(
+            f"{name} has {size} states, but the Hamiltonian has {wanted}. Restrict "
+            "both to the same number of excitations."
+        )

@@ -3,6 +3,7 @@
 import functools
 import os
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -96,6 +97,15 @@ def require_memory(size: float, what: str, instead: str) -> None:
             f"{what} needs {_format_bytes(size)}, over settings.memory_limit "
             f"({_format_bytes(limit)}). {instead}"
         )
+
+
+def fits(require: Callable[[], object]) -> bool:
+    """Return whether a guard, which allocates nothing, lets a job pass."""
+    try:
+        require()
+    except MemoryError:
+        return False
+    return True
 
 
 def require_vectors(size: float, count: float, what: str, instead: str) -> None:

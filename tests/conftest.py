@@ -1,3 +1,4 @@
+import contextlib
 import os
 
 import matplotlib
@@ -5,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
+from qutip_braid import _routes
 from qutip_braid._backend.forms import base as forms
 from qutip_braid._kernels.frame import basis as frame
 from qutip_braid._kernels.frame import sparse as frame_sparse
@@ -14,7 +16,6 @@ from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, thread
 from qutip_braid._kernels.symmetry import orbits, rows, stabiliser
 from qutip_braid._kernels.terms import series, windows
 from qutip_braid._kernels.terms import sparse as local_sum
-from qutip_braid._solvers import costs
 from qutip_braid._subspaces import system
 
 matplotlib.use("Agg")
@@ -36,8 +37,15 @@ def _clean_up():
     plt.close("all")
 
 
+@pytest.fixture
+def force():
+    """Force some routes until the test ends. It gives the set of those that run."""
+    with contextlib.ExitStack() as stack:
+        yield lambda *names: stack.enter_context(_routes.forced(*names))
+
+
 @pytest.fixture(params=["whole", "blocked", "compiled"])
-def blocking(request, monkeypatch):
+def blocking(request, monkeypatch, force):
     """Also shrink every block, so that small chains take the large chains' paths.
 
     "blocked" runs those on NumPy's kernels, and "compiled" on Numba's.
@@ -63,8 +71,7 @@ def blocking(request, monkeypatch):
         monkeypatch.setattr(windows, "_SHORT", 20 * in_place)
         monkeypatch.setattr(circuit, "ROWS", 16)
         monkeypatch.setattr(system, "_WORTH_RECOGNISING", 0)
-        monkeypatch.setattr(costs, "DENSE_ENTRY", 1)
-        monkeypatch.setattr(costs, "ODE_STEP", 1)
+        force("series", "taylor")
     if request.param == "compiled":
         pytest.importorskip("numba")
         monkeypatch.setattr(engine, "LARGE", 0)
@@ -88,15 +95,12 @@ def kernels(request, monkeypatch):
 
 
 @pytest.fixture
-def iterative(monkeypatch):
-    """Send small problems to the iterative eigensolvers."""
-    monkeypatch.setattr(costs, "DENSE_SQUARE", 1e-2)
+def iterative(force):
+    """Send small problems to the iterative solvers."""
+    return force("iterative", "recursion", "series", "samples")
 
 
 @pytest.fixture
-def by_sectors(monkeypatch):
-    """Make the whole space look dear, so that small chains use their sectors."""
-    for name in "SEARCH", "SEARCH_STEP", "SCATTER", "BLOCK_ENTRY", "SECTOR":
-        monkeypatch.setattr(costs, name, 1e-15)
-    monkeypatch.setattr(costs, "SPARSE_ENTRY", 1e-5)
-    monkeypatch.setattr(costs, "SWEEP", 1e-3)
+def by_sectors(force):
+    """Make small chains use their sectors."""
+    return force("sectors")

@@ -1,5 +1,6 @@
 """Seeded inputs and comparisons that the tests share."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import scipy.optimize
 import scipy.stats
 
 import qutip_braid as qb
+from qutip_braid import _routes
 
 
 def thorough(*values):
@@ -120,3 +122,11 @@ def run(*command, cwd=None, **variables):
 
 def run_python(code, cwd=None, **variables):
     return run(sys.executable, "-c", code, cwd=cwd, **variables)
+
+
+@contextlib.contextmanager
+def by_route(*names):
+    """Force some routes, and check that each of them ran."""
+    with _routes.forced(*names) as taken:
+        yield
+    assert taken >= set(names)

@@ -27,7 +27,7 @@ LAYERS = [
     ["_solvers"],
     ["_subspaces"],
     ["_backend"],
-    ["_limits", "_storage", "_checks", "_family"],
+    ["_limits", "_storage", "_checks", "_family", "_routes"],
     ["_kernels"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,8 +1,9 @@
 """Arrays as QuTiP's states."""
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, QobjEvo
 from qutip.core import data as _data
+from qutip.core.dimensions import Dimensions, Space
 
 from .._kernels.arrays import Array
 from .convert import dense
@@ -26,3 +27,14 @@ def kets(rows: Array, sizes: list[int]) -> Array:
     result = np.empty(len(rows), dtype=object)
     result[:] = [ket(row, sizes) for row in rows]
     return result
+
+
+def space_of(op: Qobj | QobjEvo) -> Space:
+    """Return the space of an object's rows, which may be less than its dims say."""
+    return op._dims[0]
+
+
+def density_on(space: Space, entries: Array) -> Qobj:
+    """Return Hermitian entries as an operator on a space, taking them over."""
+    dims = Dimensions(space, space)
+    return Qobj(dense(entries), dims, copy=False, isherm=True, dtype=_data.Dense)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
 from qutip.solver import Result
@@ -20,54 +19,60 @@ from .._backend.results import Recorder, sesolve_option_names
 from .._backend.states import state_like
 from .._chain import Chain
 from .._kernels.arrays import Array
-from .._kernels.solvers import taylor
+from .._kernels.sweeps.sums import safe_norm
 from .._operators.local import IMAGINARY_TIME
-from .._solvers import ode
-from .._solvers.confinement import sector_for
 from .._solvers.driven import Drive
-from .._solvers.propagation import Propagator, Tick, require_hermitian
-from .._subspaces.base import Subspace, WholeSpace
+from .._solvers.hermitian import NOT_UNITARY, require_hermitian
+from .._solvers.stepping.base import Tick
+from .._solvers.stepping.constant import Exact
+from .._solvers.stepping.evolution import Evolution
 from .._subspaces.system import System
 from .hamiltonians import read_hamiltonian, read_jumps
 from .lindblad import evolve_open
 
 
 def _density_matrices(
-    propagator: Propagator, rho: Array, times: Array, tick: Tick
+    evolution: Evolution, rho: Array, times: Array, tick: Tick
 ) -> Iterator[Array]:
-    H = propagator.space.system.form
-    if isinstance(H, Frame) and H.op.is_diagonal:
-        for t in times:
+    size, stepper = len(rho), evolution.stepper
+    if isinstance(evolution.G, Drive):
+        # A density matrix follows from the propagator, which is as large.
+        for U in evolution.states(np.eye(size, dtype=complex), times, tick=tick):
+            yield U.T @ rho @ U.conj()
+        return
+    H = evolution.G.form
+    if isinstance(stepper, Exact) and isinstance(H, Frame) and H.op.is_diagonal:
+        for t in times[1:] - times[0]:
             # The transpose of a Fortran-ordered ρ is contiguous, and evolves backwards.
             if rho.flags.c_contiguous:
-                yield propagator.at(t).op.conjugate(rho)
+                yield stepper.at(t).op.conjugate(rho)
             else:
-                yield propagator.at(-t).op.conjugate(rho.T).T
-            tick(1 / len(times))
+                yield stepper.at(-t).op.conjugate(rho.T).T
+            tick(1 / (len(times) - 1))
         return
-    total = np.abs(np.diff(times, prepend=0)).sum() or 1
-    propagator.prepare(2 * len(rho), times)
+    total = np.abs(np.diff(times)).sum() or 1
 
     def scaled_tick(part: float) -> None:
         tick(part * abs(t - now) / total / 2)
 
-    for now, t in itertools.pairwise([0, *times]):
+    for now, t in itertools.pairwise(times):
         for _ in range(2):
             # Each turn gives (Uρ)†.
-            rows, step = np.ascontiguousarray(rho.T), np.array([t - now])
-            [rho] = propagator.states(rows, step, tick=scaled_tick)
+            rows, step = np.ascontiguousarray(rho.T), np.array([now, t])
+            [rho] = evolution.states(rows, step, tick=scaled_tick)
             rho = rho.conj()
         yield rho
 
 
-def _record_in(
-    space: Subspace,
-    evolved: Callable[[Array], Iterator[Array]],
-    ket: Qobj,
-    times: Array,
-    recorder: Recorder,
+def _evolve_ket(
+    evolution: Evolution, ket: Qobj, times: Array, recorder: Recorder
 ) -> Result:
-    """Record the rows that are `evolved` from a ket's coefficients in a subspace."""
+    row = np.ascontiguousarray(as_array(ket.data).T)
+    evolution = evolution.confined(row[0], times)
+    space, kept = evolution.space, recorder.stores_all
+    working = evolution.working_vectors * space.dimension / row.size
+    if isinstance(evolution.G, Drive):
+        recorder.require_room(ket, len(times), working)
 
     def expand(row: Array) -> Qobj:
         return state_like(ket, space.expand(row))
@@ -75,84 +80,39 @@ def _record_in(
     def observer(op: Qobj) -> Callable[[Array], complex] | None:
         return space.expectation(form_of(op.data))
 
-    start = space.project(_as_row(ket))
-    return recorder.run(times.tolist(), ket, evolved(start), expand, observer, start)
+    with recorder.progress(1, evolution.prepare(1, times)) as bar:
+        start = space.project(row)
+        later = evolution.states(start, times, kept, bar.advance)
+        if recorder.others.get("normalize_output") and (norm := safe_norm(start)):
+            later = (rows * (norm / safe_norm(rows)) for rows in later)
+        return recorder.run(times.tolist(), ket, later, expand, observer, start)
 
 
-def _as_row(ket: Qobj) -> Array:
-    return np.ascontiguousarray(as_array(ket.data).T)
-
-
-def _evolve_constant(
-    H: System, state: Qobj, times: Array, recorder: Recorder
+def _evolve_closed(
+    H: System | Drive, state: Qobj, times: Array, recorder: Recorder
 ) -> Result:
-    propagator, durations = Propagator(WholeSpace(H)), times[1:] - times[0]
-    working = propagator.working_vectors
-    recorder.require_room(state, len(times), working + 2 * state.isoper * (working > 1))
+    evolution = Evolution(H, hermitian=True, options=recorder.others)
+    working = evolution.working_vectors
+    if isinstance(H, System):
+        working += 2 * state.isoper * (working > 1)
+    elif state.isket:
+        # It may need its working vectors in a sector only.
+        working = min(working, 4)
+    recorder.require_room(state, len(times), working)
     state = _qobj_checks.dense_state(state)
-    gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
-    instead = "Use qutip.sesolve." + gates * isinstance(H.form, Frame)
-    require_hermitian(H, "evolve", instead, float(np.ptp(times)))
-    if not state.isket:
-        with recorder.progress(1) as bar:
-            rho = as_array(state.data)
-            later = _density_matrices(propagator, rho, durations, bar.advance)
-            expand = functools.partial(state_like, state)
-            return recorder.run(times.tolist(), state, later, expand)
-    seconds = propagator.seconds(1, durations)
-    if not H.form.is_exact:
-        products = functools.partial(propagator.products, durations)
-        if sector := sector_for([H], _as_row(state)[0], products, seconds):
-            propagator = Propagator(sector)
-    with recorder.progress(1, propagator.prepare(1, durations)) as bar:
-
-        def evolved(start: Array) -> Iterator[Array]:
-            return propagator.states(start, durations, recorder.stores_all, bar.advance)
-
-        return _record_in(propagator.space, evolved, state, times, recorder)
-
-
-def _evolve_driven(H: Drive, state: Qobj, times: Array, recorder: Recorder) -> Result:
-    options, size = recorder.others, state.shape[0]
-    by_series = H.suits_series(options)
-    working = taylor.WORKING_VECTORS if by_series else ode.WORKING_VECTORS
-    # A ket may need its working vectors in a sector only.
-    recorder.require_room(
-        state, len(times), 4 if by_series and state.isket else working
-    )
-    state = _qobj_checks.dense_state(state)
-    H.require_hermitian(times)
-    space = None
-    if by_series and state.isket:
-        products = H.products(times)
-        seconds = products * H.step_seconds()
-        space = sector_for(H.systems, _as_row(state)[0], lambda: products, seconds)
-        recorder.require_room(
-            state, len(times), working * (space.dimension / size if space else 1)
-        )
-    with recorder.progress(np.abs(np.diff(times)).sum()) as bar:
-
-        def evolved(start: Array) -> Iterator[Array]:
-            # Tolerances are for a norm of 1, and the result is linear in the state.
-            scale = float(scipy.linalg.norm(start[0])) or 1.0
-            if by_series:
-                inside = space or WholeSpace(H.systems[0])
-                later = H.by_series(inside, start / scale, times, options, bar)
-            else:
-                later = H.by_ode(start / scale, times, options, bar)
-            return (rows * scale for rows in later)
-
-        if space:
-            return _record_in(space, evolved, state, times, recorder)
-        if state.isket:
-            later = evolved(_as_row(state))
-        else:
-            # A density matrix follows from the propagator, which is as large.
-            rho, unitaries = as_array(state.data), evolved(np.eye(size, dtype=complex))
-            later = (U.T @ rho @ U.conj() for U in unitaries)
-        return recorder.run(
-            times.tolist(), state, later, functools.partial(state_like, state)
-        )
+    if isinstance(H, Drive):
+        H.require_hermitian(times)
+    else:
+        gates = " Imaginary parameters are for gates: see braid_gate and brickwork."
+        instead = NOT_UNITARY + gates * isinstance(H.form, Frame)
+        require_hermitian(H, "evolve", instead, float(np.ptp(times)))
+    if state.isket:
+        return _evolve_ket(evolution, state, times, recorder)
+    evolution.prepare(2 * state.shape[0], times)
+    with recorder.progress(1) as bar:
+        later = _density_matrices(evolution, as_array(state.data), times, bar.advance)
+        expand = functools.partial(state_like, state)
+        return recorder.run(times.tolist(), state, later, expand)
 
 
 def evolve(
@@ -230,10 +190,9 @@ def evolve(
     if not isinstance(args, dict | None):
         raise TypeError(f"args must be a dict, got {_checks.describe(args)}.")
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
-    sizes, H = read_hamiltonian(chain, times, args)
-    state = _qobj_checks.state_on(sizes, state)
-    if jumps := read_jumps(c_ops, sizes, times, args):
+    space, H = read_hamiltonian(chain, times, args)
+    state = _qobj_checks.state_on(space.as_list(), state)
+    _checks.same_states("state", state.shape[0], space.size)
+    if jumps := read_jumps(c_ops, space, times, args):
         return evolve_open(H, jumps, state, times, recorder)
-    if isinstance(H, Drive):
-        return _evolve_driven(H, state, times, recorder)
-    return _evolve_constant(H, state, times, recorder)
+    return _evolve_closed(H, state, times, recorder)

@@ -2,16 +2,19 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 import qutip
 from qutip import Coefficient, Qobj, QobjEvo
+from qutip.core.dimensions import Space
 
 from .. import _checks
+from .._backend.coefficients import on_true_grid
 from .._backend.data import own_form
 from .._backend.results import has_feedback
+from .._backend.states import space_of
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._models.braid import BraidModel
@@ -41,9 +44,9 @@ def _operator(op: _Operator, name: str) -> Qobj:
 
 
 @functools.lru_cache(maxsize=16)
-def _with_signature(function: np.ufunc) -> Callable[[float], Any]:
+def _with_signature(function: np.ufunc) -> Coefficient:
     """QuTiP reads a signature, which older NumPy's ufuncs lack."""
-    return lambda t: function(t)
+    return qutip.coefficient(lambda t: function(t), function_style="pythonic")
 
 
 def _coefficient(given: Any, times: Array) -> Any:
@@ -113,14 +116,18 @@ def system_of(op: Qobj, name: str = HAMILTONIAN) -> System:
 
 
 @functools.lru_cache(maxsize=4)
-def _of_braid_chain(chain: Chain) -> System:
+def _of_braid_chain(chain: Chain) -> tuple[Space, System]:
     """Return a chain's Hamiltonian, which takes longer to make than a short run."""
-    return system_of(_operator(chain, HAMILTONIAN))
+    H = _operator(chain, HAMILTONIAN)
+    return space_of(H), system_of(H)
 
 
 def _evolving(H: Any, times: Array, args: Any, name: str) -> QobjEvo:
     if isinstance(H, QobjEvo):
-        return QobjEvo(H, args=args) if args else H
+        if args:
+            H = H.copy()
+            H.arguments(args)
+        return H
     if isinstance(H, list | tuple) and H:
         H = _entries(H, times, name)
     elif not _is_function(H):
@@ -134,13 +141,13 @@ def _evolving(H: Any, times: Array, args: Any, name: str) -> QobjEvo:
 
 def read_hamiltonian(
     H: Any, times: Array, args: Any, name: str = HAMILTONIAN
-) -> tuple[list[int], System | Drive]:
-    """Return the sizes of the sites, and H: a system if it is constant."""
+) -> tuple[Space, System | Drive]:
+    """Return the space of the states, and H: a system if it is constant."""
     if isinstance(H, Chain) and isinstance(H.model, BraidModel):
-        return [H.model.N] * H.length, _of_braid_chain(H)
+        return _of_braid_chain(H)
     if isinstance(H, _Operator):
         H = _operator(H, name)
-        return H.dims[0], system_of(H, name)
+        return space_of(H), system_of(H, name)
     H = _evolving(H, times, args, name)
     if not H.isoper or H.dims[0] != H.dims[1]:
         raise TypeError(f"{name} must be an operator, got dims {H.dims}.")
@@ -151,14 +158,14 @@ def read_hamiltonian(
         )
     items = [[x, None] if isinstance(x, Qobj) else x for x in H.to_list()]
     if not all(isinstance(op, Qobj) for op, _ in items):
-        return H.dims[0], Drive(H, [])
-    parts = [(system_of(op, name), c) for op, c in items if c is not None]
+        return space_of(H), Drive([], H)
+    parts = [(system_of(op, name), on_true_grid(c)) for op, c in items if c is not None]
     if fixed := [system_of(op, name).fastest for op, c in items if c is None]:
         # One product serves all that do not change.
         parts.insert(
             0, (System.on(H.dims[0], functools.reduce(operator.add, fixed)), None)
         )
-    return H.dims[0], parts[0][0] if H.isconstant else Drive(H, parts)
+    return space_of(H), parts[0][0] if H.isconstant else Drive(parts)
 
 
 def _no_jump(name: str, given: Any) -> TypeError:
@@ -170,9 +177,9 @@ def _no_jump(name: str, given: Any) -> TypeError:
 
 
 def read_jumps(
-    c_ops: Any, sizes: list[int], times: Array, args: Any
+    c_ops: Any, space: Space, times: Array, args: Any
 ) -> list[System | Drive]:
-    """Return the jumps on sites of these sizes, each a system if it is constant."""
+    """Return the jumps on this space, each a system if it is constant."""
     if c_ops is None:
         return []
     is_list = isinstance(c_ops, list | tuple | np.ndarray | Iterator)
@@ -193,10 +200,11 @@ def read_jumps(
             if isinstance(c, Qobj | QobjEvo | list | tuple):
                 raise
             raise _no_jump(name, c) from error
-        if found != sizes:
+        if found.as_list() != (sizes := space.as_list()):
             raise ValueError(
                 f"{name} must have the dims of the Hamiltonian, {[sizes] * 2}, got "
-                f"{[found] * 2}. Put it on its sites with local_sum."
+                f"{[found.as_list()] * 2}. Put it on its sites with local_sum."
             )
+        _checks.same_states(name, found.size, space.size)
         jumps.append(jump)
     return jumps

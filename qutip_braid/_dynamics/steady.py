@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
+from qutip.core.dimensions import Space
 
 from .. import _chain, _checks, _limits
-from .._backend.convert import dense
 from .._backend.progress import Progress, require_progress_bar
+from .._backend.states import density_on
 from .._chain import Chain
 from .._kernels.arrays import AMPLITUDE_BYTES
 from .._kernels.lindblad import charges, steady
 from .._kernels.lindblad.blocks import BlockLindbladian, block_members
 from .._kernels.symmetry.discovery import discover
 from .._kernels.symmetry.term_tester import TermTester
+from .._solvers.hermitian import require_hermitian
 from .._solvers.liouvillian import TRAJECTORIES, matrix_and_constant
-from .._solvers.propagation import require_hermitian
 from .._subspaces.system import System
 from .hamiltonians import read_hamiltonian, read_jumps
 
@@ -54,7 +55,7 @@ def _not_unique(systems: Sequence[System], otherwise: str) -> ValueError:
     )
 
 
-def _read(op: Any, c_ops: Any) -> tuple[list[int], list[System]]:
+def _read(op: Any, c_ops: Any) -> tuple[Space, list[System]]:
     """Return the sizes of the sites, and H followed by the jumps."""
     if isinstance(op, Chain):
         _chain.dimension(op, "A state of this chain")
@@ -63,15 +64,15 @@ def _read(op: Any, c_ops: Any) -> tuple[list[int], list[System]]:
             "op must be a Chain or a constant Hamiltonian as a Qobj, got "
             f"{_checks.describe(op)}. For a drive, call evolve(..., c_ops=)."
         )
-    sizes, H = read_hamiltonian(op, np.zeros(1), None)
+    space, H = read_hamiltonian(op, np.zeros(1), None)
     assert isinstance(H, System)
     _limits.require_dense((H.size, H.size), "The density matrix", TRAJECTORIES)
     require_hermitian(H, "steady_state", "Give the loss as jumps in c_ops.")
-    jumps = read_jumps(c_ops, sizes, np.zeros(1), None)
+    jumps = read_jumps(c_ops, space, np.zeros(1), None)
     constant = [jump for jump in jumps if isinstance(jump, System)]
     if len(constant) < len(jumps):
         raise ValueError(f"c_ops must be constant for a steady state. {_EVOLVE}")
-    return sizes, [H, *constant]
+    return space, [H, *constant]
 
 
 def _drift_and_jumps(systems: list[System]) -> tuple[sp.csr_array, list[sp.csr_array]]:
@@ -135,11 +136,11 @@ def steady_state(
     8.0
     """
     require_progress_bar(progress_bar, "progress_bar")
-    sizes, systems = _read(op, c_ops)
+    space, systems = _read(op, c_ops)
     drift, jumps = _drift_and_jumps(systems)
     states = drift.shape[0]
     if states == 1:
-        return Qobj([[1]], [sizes, sizes])
+        return density_on(space, np.ones((1, 1)))
     if not jumps:
         raise ValueError(
             "There is more than one steady state: with no jump in c_ops, the energy is "
@@ -169,4 +170,4 @@ def steady_state(
             "some other subspace is conserved. Its rate of change is below about 1e-8 "
             "of the fastest frequency or rate",
         )
-    return Qobj(dense(L.matrix(found.vector)), [sizes, sizes], copy=False, isherm=True)
+    return density_on(space, L.matrix(found.vector))

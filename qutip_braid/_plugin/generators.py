@@ -2,12 +2,15 @@
 
 import functools
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from .._backend.data import own_form
+from .. import _routes
+from .._backend.coefficients import on_true_grid
+from .._backend.data import Braid, own_form
 from .._backend.forms.base import Explicit
 from .._backend.forms.local import Local
 from .._backend.results import has_feedback
@@ -16,7 +19,8 @@ from .._solvers.driven import Drive, Parts
 from .._solvers.liouvillian import Liouvillian
 from .._subspaces.system import System
 
-_INSTEAD = 'Use the method "adams" or "vern9".'
+# With a drive on so few states, QuTiP's integrators are always the faster.
+_FEW_STATES = 128
 
 
 def _total(sizes: list[int], ops: list[Qobj]) -> System:
@@ -31,29 +35,68 @@ def _total(sizes: list[int], ops: list[Qobj]) -> System:
     return System.on(sizes, functools.reduce(operator.add, forms))
 
 
-def _parts(op: Any) -> Parts:
-    """Return the operators of a QobjEvo, with all that are constant as one."""
-    items = op.to_list() if isinstance(op, QobjEvo) and not has_feedback(op) else []
-    fixed = [item for item in items if isinstance(item, Qobj)]
-    driven = [item for item in items if not isinstance(item, Qobj)]
-    if not items or not all(isinstance(item[0], Qobj) for item in driven):
-        raise ValueError(
-            'The method "braid" needs constant operators, each with any coefficient of '
-            f"time: not a function that returns an operator, nor feedback. {_INSTEAD}"
-        )
-    sizes = np.ravel(op.dims[0]).tolist()
+def _items(op: Any) -> list[tuple[Qobj, Any]]:
+    """Return the operators of a QobjEvo with their coefficients; [] for a black box."""
+    listed = op.to_list() if isinstance(op, QobjEvo) and not has_feedback(op) else []
+    items = [(x, None) if isinstance(x, Qobj) else (x[0], x[1]) for x in listed]
+    if not all(isinstance(x, Qobj) for x, _ in items):
+        return []
+    return [(x, on_true_grid(c)) for x, c in items]
+
+
+def _parts(items: list[tuple[Qobj, Any]]) -> Parts:
+    """Return those as systems, with all that are constant as one."""
+    sizes = np.ravel(items[0][0].dims[0]).tolist()
+    fixed = [op for op, c in items if c is None]
     parts: Parts = [(_total(sizes, fixed), None)] if fixed else []
-    return parts + [(System.on(sizes, own_form(x.data)), c) for x, c in driven]
+    driven = [(op, c) for op, c in items if c is not None]
+    return parts + [(System.on(sizes, own_form(op.data)), c) for op, c in driven]
 
 
-def read_generator(rhs: Any) -> tuple[System | Drive, Layout | None]:
-    """Return G, and its layout if the solver's state is a matrix and G's a vector."""
-    # This is how mesolve passes the equation under its option "matrix_form".
+def _is_left_to_qutip(size: int, items: list[tuple[Qobj, Any]]) -> bool:
+    """Return whether even reading these operators would take longer than it saves."""
+    has_ours = any(isinstance(op.data, Braid) for op, _ in items)
+    is_small = size <= _FEW_STATES and not has_ours
+    return is_small and not _routes.is_forced("taylor", "series", "exponential")
+
+
+class Equation(NamedTuple):
+    """G, and the right-hand side -iG as QuTiP's integrators are to take it."""
+
+    generator: System | Drive
+    rhs: Callable[[], QobjEvo]
+    #: The layout, if the solver's state is a matrix and G's is a vector.
+    layout: Layout | None = None
+
+
+def _of_systems(G: System | Drive, layout: Layout | None = None) -> Equation:
+    return Equation(G, (G if isinstance(G, Drive) else Drive([(G, None)])).rhs, layout)
+
+
+def _of_matrix_form(rhs: Any) -> Equation | None:
+    """Read the equation that mesolve passes under its option "matrix_form"."""
+    H, *jumps = every = [_items(op) for op in (rhs.H_nh, *rhs.c_ops)]
+    if not all(every) or _is_left_to_qutip(
+        rhs.shape[0], [x for each in every for x in each]
+    ):
+        return None
+    L = Liouvillian.of(_parts(H), list(map(_parts, jumps)), True)
+    return _of_systems(L.generator, L.layout)
+
+
+def read_equation(rhs: Any) -> Equation:
+    """Return what a solver is to integrate. What has no parts stays a black box."""
+    as_it_is = Equation(Drive([], rhs), lambda: rhs)
     if hasattr(rhs, "H_nh"):
-        L = Liouvillian.of(_parts(rhs.H_nh), list(map(_parts, rhs.c_ops)), True)
-        return L.generator, L.layout
+        return _of_matrix_form(rhs) or as_it_is
+    if not (items := _items(rhs)):
+        return as_it_is
+    if not rhs.isconstant and _is_left_to_qutip(rhs.shape[0], items):
+        given = [x[1] for x in rhs.to_list() if not isinstance(x, Qobj)]
+        if all(on_true_grid(c) is c for c in given):
+            return as_it_is
     parts = [
         (System(system.fastest.scaled(1j), system.N, system.length), coefficient)
-        for system, coefficient in _parts(rhs)
+        for system, coefficient in _parts(items)
     ]
-    return parts[0][0] if rhs.isconstant else Drive.of(parts), None
+    return _of_systems(parts[0][0] if rhs.isconstant else Drive(parts))

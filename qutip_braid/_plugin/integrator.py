@@ -1,6 +1,5 @@
-"""Our propagators, as ``options={"method": "braid"}`` for QuTiP's solvers."""
+"""Our steppers, as ``options={"method": "braid"}`` for QuTiP's solvers."""
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -11,27 +10,30 @@ from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
 from .. import _limits
-from .._backend.convert import as_array, dense
+from .._backend.convert import as_array
 from .._kernels.arrays import Array
-from .._kernels.solvers import taylor
-from .._kernels.sweeps.sums import is_finite
-from .._solvers.damped import DampedPropagator, may_overflow
-from .._solvers.driven import Drive
-from .._solvers.liouvillian import TRAJECTORIES, whole_space
-from .._solvers.propagation import Propagator
-from .generators import read_generator
+from .._solvers.liouvillian import TRAJECTORIES
+from .._solvers.stepping.evolution import Evolution, Point
+from .._solvers.stepping.trajectory import Trajectory
+from .._subspaces.system import System
+from .generators import read_equation
 
-# The logarithm of how far the norm should fall in a step of a trajectory, and of how
-# far it may. QuTiP's search for a jump takes that logarithm to be nearly linear.
-_USUAL_FALL, _MOST_FALL = 0.4, 1.5
+# Of QuTiP's integrator, where that does the work, unless the script's are tighter.
+_TOLERANCES = {"atol": 1e-12, "rtol": 1e-10}
+# The search for a collapse gets so many guesses, and ends within this part of a step.
+_GUESSES, _PART_OF_A_STEP = 200, 1e-4
+# A script that takes one step is likely to take more.
+_FURTHER_STEPS = 16
+_NOT_FINITE = "tlist must be finite, but it holds NaN or inf."
 
 State = tuple[float, _data.Data]
 
 
 class BraidIntegrator(Integrator):
-    """Evolution by series in the generator, to about 1e-12, or 1e-9 with a drive.
+    """Evolution to about 1e-9 or better, by the fastest stepper for the equation.
 
-    An explicit matrix that is a sum of local terms runs as those terms.
+    An explicit matrix that is a sum of local terms runs as those terms. Where nothing
+    is faster, QuTiP's own vern9 does the work at tight tolerances.
     """
 
     # A script that names this method keeps the options of its old one.
@@ -41,158 +43,143 @@ class BraidIntegrator(Integrator):
         for name in integrator.integrator_options
     }
     support_time_dependant = True  # QuTiP's spelling
-    supports_blackbox = False
+    supports_blackbox = True
     # Versions of QuTiP that read this pass the solver, and earlier ones its `rhs`.
     rhs_format = "solver"
     name = "qutip_braid's propagator"
     method = "braid"
 
     def __init__(self, system: Any, options: dict[str, Any]) -> None:
-        self.system = getattr(system, "rhs", system)
-        self._is_set = False
+        rhs = getattr(system, "rhs", system)
+        # That of mcsolve is wrapped once more.
+        self.system = getattr(rhs, "rhs", rhs)
+        self._is_set = self._normalised = False
         self._options = {**self.integrator_options, **options}
-        self._normalised = False
+        # These are the solver's own, which its search for a collapse reads.
+        self._search = options if "norm_t_tol" in options else {}
+        self._widest = self._written = math.nan
         self._prepare()
 
     def _prepare(self) -> None:
-        self._generator, self._layout = read_generator(self.system)
-        self._solvers: dict[bool, Any] = {}
+        self._equation = read_equation(self.system)
+        self._trajectory: Trajectory | None = None
+        self._evolutions: dict[bool, Evolution] = {}
+        self._prepared = math.inf
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker of a parallel map plans its own products.
-        return {**vars(self), "_solvers": {}}
+        kept = {name: vars(self)[name] for name in ("system", "_options", "_search")}
+        return kept | ({"_now": self.get_state()} if self._is_set else {})
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        BraidIntegrator.__init__(self, kept["system"], kept["_options"])
+        self._search = kept.get("_search", {})
+        if "_now" in kept:
+            self.set_state(*kept["_now"])
 
     def arguments(self, args: dict[str, Any]) -> None:
         self.system.arguments(args)
-        self.reset(hard=isinstance(self._generator, Drive))
+        self.reset()
 
-    @property
-    def _solver(self) -> Propagator | DampedPropagator | taylor.Taylor:
-        if self._normalised not in self._solvers:
-            G, space = self._generator, whole_space(self._generator)
-            if isinstance(G, Drive):
-                longest = {"max_step": self._options.get("max_step") or 0}
-                solver: Any = G.series(space, longest)
-            elif G.form.is_exact or G.hermitian:
-                solver = Propagator(space)
-            else:
-                solver = DampedPropagator(space, normalised=self._normalised)
-            self._solvers[self._normalised] = solver
-        return self._solvers[self._normalised]
+    def reset(self, hard: bool = False) -> None:
+        # This is all that later versions of QuTiP call when the arguments change.
+        super().reset(hard or not self.system.isconstant)
+
+    def _new_evolution(self) -> Evolution:
+        (G, rhs, _), given = self._equation, self._options
+        options = {x: min(given[x] or 1, tight) for x, tight in _TOLERANCES.items()}
+        return Evolution(
+            G,
+            hermitian=isinstance(G, System) and not G.form.is_exact and G.hermitian,
+            normalised=self._normalised,
+            options=options | {"max_step": given["max_step"]},
+            rhs=rhs,
+        )
 
     def set_state(self, t: float, state0: _data.Data) -> None:
-        size, solver = state0.shape[0] * state0.shape[1], self._solver
-        if isinstance(solver, Propagator):
-            copies = solver.working_vectors
-        elif isinstance(solver, DampedPropagator):
-            copies = solver.working_vectors(size)
-        else:
-            copies = taylor.WORKING_VECTORS
-        instead = TRAJECTORIES if self.system.issuper else "Use fewer sites."
-        _limits.require_vectors(size, copies + 1, "Evolving the state", instead)
-        self._now: State = t, _data.to(_data.Dense, state0).copy()
+        if self._normalised not in self._evolutions:
+            self._evolutions[self._normalised] = self._new_evolution()
+        self._evolution, layout = self._evolutions[self._normalised], self._equation[2]
+        if (size := state0.shape[0] * state0.shape[1]) != vars(self).get("_size"):
+            instead = TRAJECTORIES if self.system.issuper else "Use fewer sites."
+            copies = self._evolution.working_vectors + 1
+            _limits.require_vectors(size, copies, "Evolving the state", instead)
+        entries = as_array(state0)
+        rows = (
+            layout.vector(entries).copy() if layout else np.array(entries.T, order="C")
+        )
+        self._point, self._size, self._prepared = Point.of(t, rows), size, math.inf
         self._is_set = True
-        # For a trajectory: the end of its last step, and the length of its next.
-        self._front, self._trial = t, 0.0
-        self._behind: State | None = None
+        if self._trajectory:
+            self._trajectory.restart()
+
+    def _as_data(self, rows: Array, copy: bool) -> _data.Data:
+        layout = self._equation.layout
+        return _data.Dense(layout.matrix(rows) if layout else rows.T, copy=copy)
 
     def get_state(self, copy: bool = True) -> State:
-        t, state = self._now
-        return t, state.copy() if copy else state
-
-    def _evolved(self, rows: Array, start: float, times: Array) -> Iterator[Array]:
-        # Going back would magnify the rounding in what has decayed.
-        elapsed = times - start
-        turns = np.flatnonzero(np.diff(elapsed) * elapsed[:-1] < 0) + 1
-        if len(turns) and not isinstance(self._solver, Propagator):
-            runs = (self._evolved(rows, start, run) for run in np.split(times, turns))
-            return itertools.chain.from_iterable(runs)
-        solver = self._solver
-        if isinstance(solver, taylor.Taylor):
-            assert isinstance(self._generator, Drive)
-            return self._generator.states(solver, rows, np.append(start, times))
-        # A closed form cannot restore the norm on its way.
-        is_at_risk = self._normalised and isinstance(solver, Propagator)
-        if is_at_risk and may_overflow(
-            solver.space.system, max(abs(elapsed), default=0)
-        ):
-            solver = DampedPropagator(solver.space, normalised=True)
-        solver.prepare(len(rows), elapsed)
-        return solver.states(rows, elapsed)
-
-    def _states(self, tlist: Any) -> Iterator[State]:
-        (start, state), layout = self._now, self._layout
-        if not np.isfinite(times := np.array(tlist, dtype=float)).all():
-            raise ValueError("tlist must be finite, but it holds NaN or inf.")
-        entries = as_array(state)
-        rows = layout.vector(entries) if layout else np.ascontiguousarray(entries.T)
-        later = self._evolved(rows, start, times)
-        may_grow = not isinstance(self._solver, Propagator)
-        del state, entries, rows
-        for t in tlist:
-            with np.errstate(over="ignore", invalid="ignore"):
-                rows = next(later)
-            if may_grow and not is_finite(rows):
-                raise ValueError(
-                    f"The state is too large for a float at t={t:.6g}. Subtract the "
-                    "rate of its growth from the generator, or go in shorter runs."
-                )
-            self._now = t, dense(layout.matrix(rows) if layout else rows.T)
-            del rows
-            yield self._now
-
-    def integrate(self, t: float, copy: bool = True) -> State:
-        if t != self._now[0]:
-            next(self._states([t]))
-        return self.get_state(copy)
+        return self._point.t, self._as_data(self._evolution.value(self._point), copy)
 
     def run(self, tlist: Any) -> Iterator[State]:
-        return self._states(tlist[1:])
+        times = np.array(tlist, dtype=float)
+        times[0], rows = self._point.t, self._evolution.value(self._point)
+        if not np.isfinite(times).all():
+            raise ValueError(_NOT_FINITE)
+        self._evolution.prepare(len(rows), times)
+        later = self._evolution.states(rows, times)
+        for t in tlist[1:]:
+            rows = next(later)
+            self._point = Point(t, rows, math.nan)
+            yield t, self._as_data(rows, False)
 
-    def _first_step(self) -> float:
-        """Return a time in which no norm can fall far."""
-        solver, t = self._solver, self._now[0]
-        if isinstance(solver, taylor.Taylor):
-            rate = sum(
-                abs(part.coefficient(t) if part.coefficient else 1) * part.radius
-                for part in solver.parts
-            )
-        else:
-            rate = solver.spread if isinstance(solver, DampedPropagator) else 0
-        return 2 * _USUAL_FALL / rate if rate else math.inf
+    def _measured(self) -> Point:
+        """Return the state with its norm, which a run does not find."""
+        point = self._point
+        return Point.of(point.t, point.rows) if math.isnan(point.norm) else point
 
-    def _step_towards(self, t: float) -> None:
-        self._behind = start, state = self._now
-        self._trial = self._trial or self._first_step()
-        before = _data.norm.l2(state)
-        for tries in itertools.count():
-            self._trial = max(self._trial, 4 * math.ulp(start))
-            self._front = min(t, start + self._trial)
-            after = _data.norm.l2(self.integrate(self._front, copy=False)[1])
-            fall = math.log(before / max(after, 1e-30 * before)) if before else 0
-            if self._front < t or fall > _USUAL_FALL:
-                factor = _USUAL_FALL / max(fall, _USUAL_FALL / 2)
-                self._trial = (self._front - start) * factor
-            if fall <= _MOST_FALL or tries > 100:
-                return
-            self._now = self._behind
+    def integrate(self, t: float, copy: bool = True) -> State:
+        point, evolution = self._measured(), self._evolution
+        if not math.isfinite(step := t - point.t):
+            raise ValueError(_NOT_FINITE)
+        if step:
+            if not 0.5 < step / self._prepared < 2:
+                evolution.prepare(
+                    len(point.rows), np.array([point.t, t]), _FURTHER_STEPS
+                )
+                self._prepared = step
+            evolution.begin(point.t, t)
+            self._point = evolution.reach(point, t)
+        return self.get_state(copy)
+
+    def _narrow_the_search(self, step: float) -> None:
+        """Fit the search for a collapse to a step, whatever the unit of time.
+
+        QuTiP's own tolerance in time is absolute, and it takes the end of a shorter
+        step for the collapse. Writing the options this way resets nothing.
+        """
+        search = self._search
+        if search["norm_t_tol"] != self._written:
+            self._widest = search["norm_t_tol"]
+            dict.update(search, norm_steps=max(search["norm_steps"], _GUESSES))
+        self._written = min(self._widest, _PART_OF_A_STEP * step)
+        dict.__setitem__(search, "norm_t_tol", self._written)
 
     def mcstep(self, t: float, copy: bool = True) -> State:
         """Take a step towards `t`, or go to a `t` inside the last step."""
-        if t > self._front or self._behind is None:
-            self._step_towards(t)
-            return self.get_state(copy)
-        # The search for a jump never returns to before a time that was too early.
-        if self._now[0] <= t:
-            self._behind = self._now
-        self._now = self._behind
-        return self.integrate(t, copy)
+        trajectory = self._trajectory = self._trajectory or Trajectory(self._evolution)
+        start = self._measured()
+        is_new = not trajectory.covers(t)
+        self._point = trajectory.towards(start, t)
+        if is_new and self._search:
+            self._narrow_the_search(self._point.t - start.t)
+        return self.get_state(copy)
 
     @property
     def options(self) -> dict[str, Any]:
         """The method "braid" accepts the options of the others, and needs none.
 
-        With a drive, ``max_step`` keeps it from missing a short pulse.
+        With a drive, ``max_step`` keeps it from missing a short pulse. Tolerances count
+        only if they are tighter than ``atol=1e-12`` and ``rtol=1e-10``.
         """
         return self._options
 

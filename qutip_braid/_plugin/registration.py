@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import qutip
 from qutip.core import data as _data
+from qutip.solver.solver_base import Solver
 
 from .._backend.data import Braid
 from .._backend.dispatch import CONVERSIONS, SPECIALISATIONS
@@ -62,5 +63,5 @@ def register() -> None:
             _data.to.add_conversions(CONVERSIONS)
         _data.to.register_aliases(["braid", "Braid"], Braid)
         qutip.SESolver.add_integrator(KetIntegrator, "braid")
-        qutip.MESolver.add_integrator(BraidIntegrator, "braid")
-        qutip.MCSolver.add_integrator(BraidIntegrator, "braid")
+        # Every other solver inherits the methods of their base.
+        Solver.add_integrator(BraidIntegrator, "braid")

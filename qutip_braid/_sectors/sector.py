@@ -30,6 +30,9 @@ from .reading import read_system
 from .states import normalised, read_ket, read_state
 from .symmetries import Symmetries, group_of
 
+# The terms may cancel on so few states, and leave only rounding that is not Hermitian.
+_FEW_STATES = 16
+
 
 class Sector(Value, kind="Sector"):
     """A subspace that an operator keeps. `sectors` describes its attributes.
@@ -130,6 +133,8 @@ class Sector(Value, kind="Sector"):
             if space.real_basis is not None:
                 matrix = matrix @ space.real_basis
         isherm = (to is self and system.hermitian) or None
+        if isherm and self.dimension <= _FEW_STATES:
+            matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
         return operator(csr(matrix), [[to.dimension], [self.dimension]], isherm=isherm)
 
     def basis(self) -> Qobj:

@@ -1,8 +1,9 @@
 """Choosing the subspace in which a ket evolves."""
 
-import contextlib
+import math
 from collections.abc import Callable, Sequence
 
+from .. import _routes
 from .._kernels.arrays import Array
 from .._kernels.symmetry.discovery import discover
 from .._kernels.symmetry.packing import packing
@@ -26,8 +27,10 @@ def sector_for(
     many `seconds`.
     """
     first = parts[0]
-    if first.length < 2 or seconds < 5 * (costs.search(first) + costs.SECTOR):
+    is_long = first.length > 1 and seconds >= 5 * (costs.search(first) + costs.SECTOR)
+    if first.length < 2 or not _routes.prefers("sectors", "whole space", is_long):
         return None
+    seconds = math.inf if _routes.is_forced("sectors") else seconds
     sums = [part.terms for part in parts if part.terms and part.has_narrow_terms]
     if len(sums) < len(parts) or not ket.view(float).any():
         return None
@@ -45,8 +48,8 @@ def sector_for(
         return None
     if confinement.most() > most:
         most = min(most, _VENTURED * seconds / finding)
-    with contextlib.suppress(MemoryError):
-        if sector := confinement.sector(most):
-            sector.require_room(2 * len(parts))
-        return sector
-    return None
+    sector = confinement.sector(most)
+    if sector is None or not sector.has_room(2 * len(parts)):
+        return None
+    _routes.taking("sectors")
+    return sector

@@ -47,8 +47,25 @@ TAYLOR_PRODUCTS, ODE_PRODUCTS = 5, 25
 OUTPUT_PRODUCTS = 4
 #: A dense exponential: the least, and for each n³ of each product of complex matrices.
 EXPONENTIAL, PRODUCT_CUBE = 1e-4, 1.5e-10
-#: One product inside QuTiP's integrators: the least, and for each entry.
-ODE_STEP, ODE_ENTRY = 3e-6, 1.5e-9
+#: One product inside QuTiP's integrators: for each part, amplitude and entry.
+ODE_STEP, ODE_AMPLITUDE, ODE_ENTRY = 1e-6, 4e-9, 1.2e-9
+#: Their products for each unit of norm times time, if much of that norm goes unused.
+ODE_FEWEST_PRODUCTS = 5
+
+
+def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
+    """Return the cost of one product inside QuTiP's integrators."""
+    return ODE_STEP * parts + vectors * (ODE_AMPLITUDE * size + ODE_ENTRY * entries)
+
+
+def ode(angle: float, outputs: int, each: float) -> float:
+    """Return the least cost of a constant H there, at so much for `each` product."""
+    return 2 * EXPONENTIAL + (ODE_FEWEST_PRODUCTS * angle + outputs + 50) * each
+
+
+def series_floor(outputs: int) -> float:
+    """Return the least cost of Chebyshev's series, with its set-up."""
+    return STEP * (25 + 3 * outputs)
 
 
 def sparse_product(dimension: float, entries: float) -> float:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import qutip
 import scipy.sparse as sp
 
-from .. import _limits
+from .. import _limits, _routes
 from .._kernels.arrays import Array
 from .._kernels.caching import cached_property
 from .._kernels.linear_maps.row_blocks import RowBlocks
@@ -107,7 +107,8 @@ class EigenProblem:
     @property
     def is_iterative(self) -> bool:
         """Whether an iterative solver is clearly the better one."""
-        return 2 * self._iterative_seconds < self._dense_seconds
+        ways = {"dense": self._dense_seconds, "iterative": 2 * self._iterative_seconds}
+        return _routes.cheapest(ways) == "iterative"
 
     @property
     def seconds(self) -> float:
@@ -177,6 +178,8 @@ class EigenProblem:
     def _lowest(self, below: float, report: Report) -> Levels | None:
         own, done, expected = self.space.operator(), 0.0, self._products
         budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
+        if _routes.is_forced("iterative"):
+            budget = max(budget, _MOST_PRODUCTS / 100)
 
         def spend(products: float = 1) -> None:
             nonlocal done
@@ -233,5 +236,6 @@ class EigenProblem:
                 "Use a smaller sector or chain.",
             )
             _limits.require_dense(shape, what, instead, self._dense_copies)
+        _routes.taking("iterative" if found else "dense")
         values, columns = found or self._dense()
         return values, columns.T if self.vectors and columns is not None else None

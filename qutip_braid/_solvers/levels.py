@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .. import _limits
+from .. import _limits, _routes
 from .._backend.forms.layers import Gates, Transfer
 from .._kernels.arrays import Array
 from .._kernels.solvers.dense import tied
@@ -64,7 +64,12 @@ def system_levels(
         )
     whole = WholeSpace(system)
     quick = EigenProblem(whole, count, vectors).seconds < 2 * costs.search(system)
-    if system.length == 1 or (quick and not vectors):
+    quick = quick and not _routes.is_forced("sectors")
+    if (
+        system.length == 1
+        or _routes.is_forced("whole space")
+        or (quick and not vectors)
+    ):
         return lowest([whole], count, vectors, task_map)
     if quick:
         # Rounding mixes the states of close levels, unless symmetry keeps them apart.
@@ -84,9 +89,7 @@ def system_levels(
 def _seconds(spaces: Sequence[Subspace], count: int, vectors: bool) -> float:
     """Return the expected time of some spaces; inf if one does not fit."""
     problems = [EigenProblem(space, count, vectors) for space in spaces]
-    try:
-        max(problems, key=lambda each: each.space.dimension).require_room()
-    except MemoryError:
+    if not _limits.fits(max(problems, key=lambda x: x.space.dimension).require_room):
         return math.inf
     # About half of them are twins of the others.
     return sum(problem.seconds for problem in problems) / min(len(problems), 2)
@@ -107,7 +110,7 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
         if _seconds([whole], count, vectors) == math.inf:
             raise
         return [whole]
-    options += [] if vectors else [[whole]]
+    options += [] if vectors or _routes.is_forced("sectors") else [[whole]]
     return min(options, key=lambda spaces: _seconds(spaces, count, vectors))
 
 
@@ -268,6 +271,8 @@ def each(
     ordered = [problems[i] for i in order]
     largest = max(problems, key=lambda problem: problem.space.dimension)
     largest.require_room(task_map.local_workers(len(problems)))
+    is_whole = isinstance(largest.space, WholeSpace)
+    _routes.taking("whole space" if is_whole else "sectors")
     times = [problem.seconds for problem in ordered]
     if not task_map.is_serial and len(problems) > 1:
         results = task_map(task, ordered, seconds=sum(times))

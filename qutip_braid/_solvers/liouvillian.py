@@ -4,7 +4,9 @@ Each G_j is a local sum on doubled sites if H and the jumps are local sums. If n
 multiplies ρ by their matrices.
 """
 
+import functools
 import itertools
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +14,8 @@ from typing import Any, NamedTuple
 import scipy.sparse as sp
 from qutip import Qobj, QobjEvo
 
+from .. import _routes
+from .._backend.coefficients import are_same
 from .._backend.convert import as_scipy
 from .._backend.data import Braid, form_of
 from .._backend.forms.base import Explicit
@@ -120,21 +124,13 @@ def _effective(
             yield [(c.rest * 1j, b.rest)], coefficient
 
 
-def _is_same(f: Coefficient, g: Coefficient) -> bool:
-    try:
-        return bool(f == g)
-    except ValueError:
-        # QuTiP compares their arguments, which may be arrays.
-        return False
-
-
 def _gathered(
     pieces: Iterator[tuple[Pairs, Coefficient]],
 ) -> list[tuple[Pairs, Coefficient]]:
     """Join the maps that have one coefficient, so that one product serves them."""
     groups: list[tuple[Pairs, Coefficient]] = []
     for pairs, f in pieces:
-        if same := [group for group, g in groups if _is_same(f, g)]:
+        if same := [group for group, g in groups if are_same(f, g)]:
             same[0].extend(pairs)
         else:
             groups.append((pairs, f))
@@ -144,7 +140,8 @@ def _gathered(
 def _are_local(H: Parts, jumps: Sequence[Parts]) -> bool:
     """Return whether the terms on doubled sites would be few and narrow."""
     first = H[0][0]
-    if first.size <= _FEW_STATES or first.length < 3:
+    is_large = first.size > _FEW_STATES and not _routes.is_forced("matrix")
+    if first.length < 3 or not _routes.prefers("doubled", "sandwiches", is_large):
         return False
     for number, parts in enumerate([H, *jumps]):
         sums = [system.terms for system, _ in parts if system.terms]
@@ -181,10 +178,19 @@ class _Matrices(WholeSpace):
         return form.map if isinstance(form, Sandwiched) else super().operator(system)
 
 
+class _BlackBox(WholeSpace):
+    """The vectors of a generator that has no parts, and so no system."""
+
+    def __init__(self, size: int) -> None:
+        self.dimension = size
+
+
 def whole_space(generator: System | Drive) -> WholeSpace:
     """Return all the vectors of any generator, a Liouvillian or not."""
-    first = generator if isinstance(generator, System) else generator.systems[0]
-    return _Matrices(first)
+    if isinstance(generator, System):
+        return _Matrices(generator)
+    systems = generator.systems
+    return _Matrices(systems[0]) if systems else _BlackBox(generator.size)
 
 
 class Liouvillian:
@@ -211,10 +217,12 @@ class Liouvillian:
 
         def system(pairs: Pairs) -> System:
             if local:
+                _routes.taking("doubled")
                 terms = doubled(first.N, first.length, pairs)
                 return System(Local(terms), terms.N, terms.length)
             form = _sandwiched(first.size, pairs)
-            few = form.entries <= _MOST_ENTRIES
+            few = _routes.prefers("matrix", "sandwiches", form.entries <= _MOST_ENTRIES)
+            _routes.taking("matrix" if few else "sandwiches")
             return System(Explicit(form.build()) if few else form, first.size**2, 1)
 
         own, *others = ([split(*part) for part in each] for each in (H, *jumps))
@@ -222,20 +230,28 @@ class Liouvillian:
         parts: Parts = [(system(pairs), f) for pairs, f in _gathered(pieces)]
         layout = Layout(first.N, first.length) if local else Layout(first.size, 1)
         is_constant = len(parts) == 1 and parts[0][1] is None
-        return cls(parts[0][0] if is_constant else Drive.of(parts, _EQUATION), layout)
+        return cls(parts[0][0] if is_constant else Drive(parts, name=_EQUATION), layout)
 
     @classmethod
-    def of_functions(cls, H: QobjEvo, jumps: Sequence[QobjEvo]) -> "Liouvillian":
-        """Return that of operators that are known only by their value at each time."""
-        states = H.shape[0]
+    def of_functions(
+        cls, H: System | Drive, jumps: Sequence[System | Drive]
+    ) -> "Liouvillian":
+        """Return that of operators of which some are known only by their values."""
+        states = H.size
 
-        def split(op: QobjEvo, t: float) -> list[_Split]:
-            system = System(form_of(op(t).data), states, 1)
-            return [_Split(*matrix_and_constant(system), None)]
+        def split(op: System | Drive, t: float) -> list[_Split]:
+            if isinstance(op, Drive) and op.function is not None:
+                op = System(form_of(op.function(t).data), states, 1)
+            elif isinstance(op, Drive):
+                pairs = zip(op.systems, op.weights_at(t), strict=True)
+                forms = (system.form.scaled(weight) for system, weight in pairs)
+                op = System(functools.reduce(operator.add, forms), states, 1)
+            return [_Split(*matrix_and_constant(op), None)]
 
         def at(t: float) -> Qobj:
             pieces = _lindblad(split(H, t), [split(c, t) for c in jumps])
             form = _sandwiched(states, [pair for pairs, _ in pieces for pair in pairs])
             return Qobj(Braid(form), copy=False, dtype=Braid)
 
-        return cls(Drive(QobjEvo(at), [], _EQUATION), Layout(states, 1))
+        function = QobjEvo(at, function_style="pythonic")
+        return cls(Drive([], function, _EQUATION), Layout(states, 1))

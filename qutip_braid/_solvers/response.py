@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from .. import _routes
 from .._kernels.arrays import Array
 from .._kernels.solvers.recursion import Recursions
 from .._kernels.solvers.resolvent import broadened, continued_fraction, line_sum
@@ -20,7 +21,8 @@ from . import costs, levels
 from .eigen import EigenProblem, Report, unheard
 from .iterative import Run, counting, share_of
 from .maps import TaskMap
-from .propagation import Propagator, require_few_products
+from .stepping.base import require_few_products
+from .stepping.evolution import Evolution
 
 # Levels this close, beside the size of H, are one.
 _DEGENERATE = 5e-14
@@ -75,7 +77,9 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
 def _images(states: States, target: Subspace, op: System) -> Array:
     is_short = costs.DETOUR * len(states.rows) * op.size < costs.TRANSITION
     # The block of a matrix with no terms costs more than the one product that it saves.
-    route = through_whole_space if is_short or not op.terms else transition
+    is_detour = _routes.prefers("detour", "blocks", is_short or not op.terms)
+    _routes.taking("detour" if is_detour else "blocks")
+    route = through_whole_space if is_detour else transition
     return route(states.space, target, op)(states.rows)
 
 
@@ -87,6 +91,8 @@ def _eigensystem(space: Subspace) -> tuple[Array, Array]:
 
 def _dense_steps(space: Subspace) -> float:
     """Return the products that take as long as diagonalising, or inf if it cannot."""
+    if _routes.is_forced("recursion", "lines"):
+        return math.inf if _routes.is_forced("recursion") else 0
     solving = EigenProblem(space, 0, True).seconds - costs.building(space)
     return solving / (costs.product(space) + costs.STEP)
 
@@ -152,6 +158,8 @@ class Spectra(Run):
         curves = None
         if starts and _dense_steps(space) > _USUAL_STEPS / 5 * len(starts):
             curves = self._by_lanczos(space, starts, report)
+        if starts:
+            _routes.taking("lines" if curves is None else "recursion")
         if starts and curves is None:
             energies, bras = _eigensystem(space)
             curves = [
@@ -201,7 +209,9 @@ class StationaryCorrelation(Run):
             return total
         recursions = Recursions(space.operator())
         steps = len(kets) * recursions.terms_until(self._duration)
-        if _dense_steps(space) < steps:
+        is_dense = _dense_steps(space) < steps
+        _routes.taking("lines" if is_dense else "recursion")
+        if is_dense:
             energies, columns = _eigensystem(space)
             weights = ((bras @ columns).conj() * (kets @ columns)).sum(axis=0)
             return oscillations(self.times, energies - states.energy, weights)
@@ -220,10 +230,12 @@ class Lockstep:
     def __init__(
         self, source: Subspace, targets: Sequence[Subspace], a_dagger: System, b: System
     ) -> None:
-        self._source = Propagator(source)
+        self._source = Evolution(source.system, source, hermitian=True)
         self._targets = [
             (
-                self._source if target is source else Propagator(target),
+                self._source
+                if target is source
+                else Evolution(target.system, target, hermitian=True),
                 transition(source, target, a_dagger),
                 transition(source, target, b),
             )
@@ -253,11 +265,11 @@ class Lockstep:
             done += fraction
             report(done)
 
-        histories = []
-        for propagator, a_dagger, b in self._targets:
+        histories, times = [], np.append(0, times)
+        for evolution, a_dagger, b in self._targets:
             if (kets := np.ascontiguousarray(b(rows), dtype=complex)).any():
-                propagator.prepare(len(kets), times)
-                histories.append((a_dagger, propagator.states(kets, times)))
+                evolution.prepare(len(kets), times)
+                histories.append((a_dagger, evolution.states(kets, times)))
         if not histories:
             return total
         self._source.prepare(len(rows), times)

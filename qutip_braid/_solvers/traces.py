@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from .. import _limits
+from .. import _limits, _routes
 from .._kernels.arrays import Array
 from .._kernels.gibbs import EXACT, Gibbs, Lines
 from .._kernels.linear_maps.base import COLUMNS, real_dots
@@ -83,11 +83,11 @@ def require_exact(
     what = (
         f"The exact route diagonalises a sector of {largest.space.dimension:,} states"
     )
-    try:
-        largest.require_room(task_map.local_workers(len(problems)))
-    except MemoryError:
-        message = f"{what}, which is over settings.memory_limit. {GIVE_SAMPLES}"
-        raise MemoryError(message) from None
+    workers = task_map.local_workers(len(problems))
+    if not _limits.fits(lambda: largest.require_room(workers)):
+        raise MemoryError(
+            f"{what}, which is over settings.memory_limit. {GIVE_SAMPLES}"
+        )
     total = more + sum(problem.seconds for problem in problems)
     if (seconds := total if task_map.is_serial else largest.seconds) > _LONGEST_EXACT:
         raise MemoryError(
@@ -267,7 +267,11 @@ def first_lines(runs: Sequence[Sampling], task_map: TaskMap) -> list[Lines]:
     def cheaper(run: Sampling) -> ExactTrace | Sampling:
         exact = ExactTrace(run.space, run.ops)
         is_small = run.space.dimension < FEWEST_STATES
-        return exact if is_small or exact.seconds < run.seconds else run
+        is_exact = is_small or _routes.prefers(
+            "exact trace", "samples", exact.seconds < run.seconds
+        )
+        _routes.taking("exact trace" if is_exact else "samples")
+        return exact if is_exact else run
 
     return _lines(list(map(cheaper, runs)), task_map)
 

@@ -7,7 +7,7 @@ import numpy as np
 from .. import _checks
 from .._kernels.arrays import Array
 from .._sectors.reading import read_system
-from .._solvers.propagation import require_hermitian
+from .._solvers.hermitian import require_hermitian
 from .._subspaces.system import System
 from .._subspaces.transitions import without_constant
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import scipy.sparse as sp
 
+from .. import _limits
 from .._backend.convert import as_scipy
 from .._backend.forms.base import Form
 from .._backend.forms.local import Local
@@ -45,6 +46,10 @@ class Subspace(ABC):
     @abstractmethod
     def require_room(self, copies: float = 1) -> None:
         """Refuse a sparse matrix of which so many copies do not fit."""
+
+    def has_room(self, copies: float = 1) -> bool:
+        """Return whether so many copies of the sparse matrix fit."""
+        return _limits.fits(lambda: self.require_room(copies))
 
     @abstractmethod
     def operator(self, system: System | None = None) -> LinearMap:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _routes
 from .._backend.convert import as_scipy
 from .._backend.forms.base import Explicit
 from .._backend.forms.local import Local
@@ -30,7 +31,7 @@ from .system import System
 # The phases of a plane wave are rounded by this much, on a long ring.
 _ROUNDED_PHASE = 1e-13
 _MOST_MOVES = 1000
-SMALLEST_SPLIT = 600
+_SMALLEST_SPLIT = 600
 
 
 class Symmetrised(System):
@@ -53,7 +54,7 @@ def usable_symmetries(system: System) -> SymmetryGroup:
 
 def symmetries_for_pairs(system: System) -> SymmetryGroup:
     """Return those, or none if the whole space is cheaper than pairs of sectors."""
-    if system.size < SMALLEST_SPLIT:
+    if _routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
         return SymmetryGroup(system.N, system.length, np.eye(system.N))
     return usable_symmetries(system)
 

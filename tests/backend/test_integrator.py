@@ -6,6 +6,7 @@ import scipy.linalg
 import scipy.sparse.linalg
 from helpers import (
     assert_close,
+    by_route,
     complex_model,
     normal,
     random_ket,
@@ -75,9 +76,12 @@ def test_the_method_runs_under_a_default_type_for_everything(dtype):
         ),
     ],
 )
-def test_the_method_names_the_others_for_what_it_cannot_do(change):
-    with pytest.raises(ValueError, match=r'feedback.*"adams" or "vern9"'):
-        qutip.sesolve(change(qb.hamiltonian(CHAIN)), PSI, [0, 1], options=BRAID)
+def test_the_method_hands_over_what_has_no_parts(change):
+    H, tight = change(qb.hamiltonian(CHAIN)), {"atol": 1e-13, "rtol": 1e-12}
+    with by_route("ode"):
+        found = qutip.sesolve(H, PSI, [0, 1], options=BRAID)
+    expected = qutip.sesolve(H, PSI, [0, 1], options={"method": "vern7", **tight})
+    assert_close(found.states[1], expected.states[1], 1e-9)
 
 
 def plain_script(sizes, terms):

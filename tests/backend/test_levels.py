@@ -43,10 +43,10 @@ def test_the_su3_ring_of_four(dtype):
     ],
 )
 @pytest.mark.parametrize("sort", ["low", "high"])
-@pytest.mark.parametrize("search", [0, 1e9])
+@pytest.mark.parametrize("space", ["sectors", "whole space"])
 @pytest.mark.usefixtures("iterative")
-def test_the_iterative_solver_agrees_with_numpy(build, sort, search, monkeypatch):
-    monkeypatch.setattr("qutip_braid._solvers.costs.SEARCH", search)
+def test_the_iterative_solver_agrees_with_numpy(build, sort, space, force):
+    force(space)
     op = build()
     expected = np.linalg.eigvalsh(op.full())[:: 1 if sort == "low" else -1][:13]
     assert_close(op.eigenenergies(True, sort, 13), expected, 1e-10)

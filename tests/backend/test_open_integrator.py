@@ -21,7 +21,6 @@ from lindblad_cases import (
 
 import qutip_braid as qb
 from qutip_braid._backend.forms.local import Local
-from qutip_braid._solvers import costs, liouvillian
 
 BRAID = {"method": "braid"}
 RAW = {**BRAID, "normalize_output": False}
@@ -31,10 +30,12 @@ TIGHT = {"method": "vern9", "rtol": 1e-12, "atol": 1e-13, "nsteps": 10**7}
 
 
 @pytest.fixture(params=["dense", "series"])
-def route(request, monkeypatch):
-    if request.param == "series":
-        monkeypatch.setattr(costs, "EXPONENTIAL", 1e9)
-        monkeypatch.setattr(liouvillian, "_FEW_STATES", 0)
+def route(request, force):
+    is_dense = request.param == "dense"
+    steppers = ("exponential", "ode") if is_dense else ("series", "taylor", "doubled")
+    taken = force(*steppers)
+    yield
+    assert taken & set(steppers)
 
 
 @pytest.fixture(params=[False, True], ids=["superoperator", "matrix_form"])

@@ -22,13 +22,15 @@ import open_chains
 import response
 import sectors
 import small_operators
+import small_scripts
 import spectra
 import state_vectors
 import studies
 from harness import random_ket
 
 SUBJECTS = fields, sectors, studies, entanglement, open_chains, response, integrability
-SUBJECTS += circuits, state_vectors, small_operators, spectra, any_length
+SUBJECTS += circuits, state_vectors, small_operators, small_scripts
+SUBJECTS += spectra, any_length
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 

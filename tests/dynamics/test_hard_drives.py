@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 import qutip
 import scipy.linalg
-from helpers import assert_close, random_ket, random_operator
+from helpers import assert_close, by_route, random_ket, random_operator
 from planted import X, Y, Z, total
 
 import qutip_braid as qb
-from qutip_braid._solvers import costs
 
 UP, n = qutip.basis(2, 0), qutip.num(2)
 
 
-@pytest.fixture(params=["series", "ode"])
-def route(request, monkeypatch):
-    monkeypatch.setattr(costs, "ODE_STEP", 1 if request.param == "series" else -1)
+@pytest.fixture(params=["taylor", "ode"])
+def route(request):
+    with by_route(request.param):
+        yield
 
 
 @pytest.mark.parametrize("large", [Z, X, Z**0])
@@ -68,10 +68,11 @@ def test_samples_of_a_coefficient_belong_to_their_times():
         qb.evolve([[X, np.array([1.0, 2, 3])]], UP, [0, 1, 0])
 
 
-@pytest.mark.parametrize("method", [None, "vern7", "adams", "dop853"])
+@pytest.mark.parametrize("method", ["braid", None, "vern7", "adams", "dop853"])
 @pytest.mark.parametrize("closed", [False, True])
-@pytest.mark.usefixtures("route")
-def test_a_short_pulse_whose_edges_are_in_tlist_is_felt(method, closed):
+def test_a_short_pulse_whose_edges_are_in_tlist_is_felt(method, closed, force):
+    force("taylor" if method == "braid" else "ode")
+
     def pulse(t):
         return 700.0 * (50 <= t <= 50.001 if closed else 50 < t < 50.001)
 
@@ -107,8 +108,8 @@ def test_max_step_finds_a_pulse_between_the_times():
     assert_close(found.expect[0][1], np.cos(2), 1e-8)
 
 
-def test_a_large_constant_costs_a_drive_no_steps(monkeypatch):
-    monkeypatch.setattr(costs, "ODE_STEP", 1)
+def test_a_large_constant_costs_a_drive_no_steps(force):
+    force("taylor")
     H, V, psi = total(X & X, 5), total(Z, 5), random_ket([2] * 5)
     found, expected = (
         qb.evolve([each, [V, np.cos]], psi, [0, 1]).states[1] for each in (H + 1e12, H)

@@ -17,7 +17,7 @@ from helpers import (
 from planted import X, Y, Z, invariant, total
 
 import qutip_braid as qb
-from qutip_braid._solvers import costs
+from qutip_braid import _routes
 from qutip_braid._subspaces import holding, sector
 
 XXZ = (X & X) + (Y & Y) + 0.5 * (Z & Z)
@@ -34,11 +34,10 @@ MAGNON = sum(
 
 
 @pytest.fixture
-def sizes(monkeypatch, by_sectors):
+def sizes(monkeypatch, by_sectors, force):
     """Make small chains use their sectors, and list the dimensions that are used."""
     used, make = [], holding.ConnectedSector.__init__
-    monkeypatch.setattr(costs, "DENSE_ENTRY", 1)
-    monkeypatch.setattr(costs, "ODE_STEP", 1)
+    force("series", "taylor")
 
     def spy(self, system, group, basis):
         used.append(len(basis))
@@ -94,8 +93,8 @@ def test_a_neel_quench_expands_no_state_for_a_local_observable(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(sector.SymmetrySector, "expand", None)
         [found] = qb.evolve(H, psi, times, e_ops=staggered).expect
-    monkeypatch.setattr(costs, "SEARCH", np.inf)
-    assert_close(found, qb.evolve(H, psi, times, e_ops=staggered).expect[0])
+    with _routes.forced("whole space"):
+        assert_close(found, qb.evolve(H, psi, times, e_ops=staggered).expect[0])
 
 
 def test_a_sector_is_not_guessed_from_part_of_the_state():

@@ -30,20 +30,28 @@ from lindblad_cases import (
 )
 
 import qutip_braid as qb
-from qutip_braid._dynamics import lindblad
-from qutip_braid._solvers import costs, liouvillian
+from qutip_braid._solvers.stepping import evolution
+
+ROUTES = {
+    "dense": ("matrix", "exponential", "ode"),
+    "matrix": ("matrix", "series", "taylor"),
+    "terms": ("doubled", "series", "taylor"),
+    "sandwiches": ("sandwiches", "series", "taylor"),
+}
 
 
-@pytest.fixture(params=["dense", "matrix", "terms", "sandwiches"])
-def route(request, monkeypatch):
-    """Send small chains down each route that large ones take."""
-    if request.param != "dense":
-        monkeypatch.setattr(costs, "EXPONENTIAL", 1e9)
-        monkeypatch.setattr(costs, "ODE_STEP", 1)
-    if request.param == "terms":
-        monkeypatch.setattr(liouvillian, "_FEW_STATES", 0)
-    if request.param == "sandwiches":
-        monkeypatch.setattr(liouvillian, "_MOST_ENTRIES", 0)
+@pytest.fixture(params=ROUTES)
+def route(request, force):
+    """Send small chains down each route that large ones take, and see that they go."""
+    form, *steppers = ROUTES[request.param]
+    taken = force(form, *steppers)
+    yield
+    # Doubled terms need three equal sites.
+    sizes = request.node.callspec.params.get("sizes", [2] * 3)
+    has_terms = len(sizes) > 2 and len(set(sizes)) == 1
+    assert (form if has_terms or form != "doubled" else "matrix") in taken
+    assert {"exponential", "ode", "series", "taylor"} & taken <= set(steppers)
+    assert taken & set(steppers)
 
 
 def check(H, jumps, state, times, tolerance=1e-11):
@@ -138,11 +146,11 @@ def test_units_and_constants_change_nothing():
 @pytest.mark.usefixtures("by_sectors")
 @pytest.mark.parametrize("flaw", [0, 1e-7])
 @pytest.mark.parametrize("is_driven", [False, True])
-def test_weak_symmetries_are_sectors_only_if_exact(flaw, is_driven, monkeypatch):
-    found, sector_for = [], lindblad.sector_for
-    monkeypatch.setattr(costs, "ODE_STEP", 1)
+def test_weak_symmetries_are_sectors_only_if_exact(flaw, is_driven, monkeypatch, force):
+    found, sector_for = [], evolution.sector_for
+    force("taylor")
     monkeypatch.setattr(
-        lindblad, "sector_for", lambda *x: found.append(sector_for(*x)) or found[0]
+        evolution, "sector_for", lambda *x: found.append(sector_for(*x)) or found[0]
     )
     H, jumps = xxz(6, ring=True), loss(6, 0.3)
     jumps[2] += flaw * on([2] * 6, Z, 2)

@@ -11,7 +11,7 @@ from planted import X, Y, Z, hidden, invariant, total
 import qutip_braid as qb
 from qutip_braid._backend import progress
 from qutip_braid._kernels.solvers import arnoldi
-from qutip_braid._solvers import costs, eigen
+from qutip_braid._solvers import eigen
 
 n, XXZ = qutip.num(2), (X & X) + (Y & Y) + 0.5 * (Z & Z)
 HEISENBERG = (X & X) + (Y & Y) + (Z & Z)
@@ -168,8 +168,8 @@ def test_a_few_levels_of_a_small_unitary_take_the_route_of_all(monkeypatch):
 )
 @pytest.mark.parametrize("count", [2, 5, thorough(17)])
 @pytest.mark.usefixtures("by_sectors")
-def test_multiplets_keep_every_copy_though_sectors_are_skipped(H, count, monkeypatch):
-    monkeypatch.setattr(costs, "DENSE_SQUARE", 1e3)
+def test_multiplets_keep_every_copy_though_sectors_are_skipped(H, count, force):
+    force("iterative")
     assert_close(qb.energies(H, eigvals=count), np.linalg.eigvalsh(H.full())[:count])
 
 

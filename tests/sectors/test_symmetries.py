@@ -181,8 +181,7 @@ def test_sites_of_many_levels_keep_their_charge(N, length, dtype):
 
 
 @pytest.mark.parametrize("dtype", ["braid", "csr"])
-def test_sites_of_very_many_levels_need_no_dense_terms(dtype, monkeypatch):
-    monkeypatch.undo()  # `by_sectors` makes a series look dearer than diagonalising
+def test_sites_of_very_many_levels_need_no_dense_terms(dtype):
     H, two = bosons(100, 2, dtype), qutip.basis([100, 100], [1, 1])
 
     def work():

@@ -7,8 +7,7 @@ from chains import CHAINS, UP, Dense, X, Z, heisenberg, on, probes, ring, wave, 
 from helpers import assert_close, random_ket, thorough
 
 import qutip_braid as qb
-from qutip_braid._solvers import costs, response, traces
-from qutip_braid._subspaces import transitions
+from qutip_braid._solvers import response, traces
 
 TIMES = [1.7, 0, -2.5, 0.3, 1.7, 6]
 OMEGAS = np.r_[np.linspace(9, -3, 61), 0.5]
@@ -23,11 +22,10 @@ ROUTES += [
 
 
 @pytest.fixture
-def split(request, monkeypatch):
+def split(request, force):
     """Use sectors, and pass between them by blocks or through the whole space."""
     if route := getattr(request, "param", "blocks"):
-        monkeypatch.setattr(transitions, "SMALLEST_SPLIT", 0)
-        monkeypatch.setattr(costs, "DETOUR", 0 if route == "detour" else np.inf)
+        force("sectors", route)
 
 
 def states(H):

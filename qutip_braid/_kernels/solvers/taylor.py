@@ -6,7 +6,6 @@ The order is as high as the step needs, and each costs one product with each par
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,6 +22,8 @@ _DEGREE, _SAMPLES = 12, 33
 WORKING_VECTORS = _DEGREE + 5
 # Of the norm times the step. The terms rise to exp of this before they fall.
 _LONGEST = 10.0
+# By then, the terms of such a step are below any float.
+_MOST_TERMS = 4000
 
 
 @functools.cache
@@ -38,6 +39,16 @@ def _fitting() -> tuple[Array, Array, Array]:
 
 class TooRough(ValueError):
     """No step is short enough at this time."""
+
+
+def inside(start: float, stop: float) -> tuple[float, float]:
+    """Return the first and the last time at which a step may read a coefficient.
+
+    A jump at either end belongs to the step beside this one.
+    """
+    inset = min(4 * math.ulp(max(abs(start), abs(stop))), abs(stop - start) / 4)
+    inset = math.copysign(inset, stop - start)
+    return start + inset, stop - inset
 
 
 class Part:
@@ -82,14 +93,13 @@ class Taylor:
     def _planned(self, start: float, end: float) -> tuple[float, list[Array], Array]:
         """Return the end of the next step, the polynomials, and each power's norm."""
         shortest = 16 * math.ulp(max(abs(start), abs(end)))
+        # Each turn shortens the step, and one that is `shortest` is the last.
         while True:
             trial = max(min(self._trial, self.longest), shortest)
             steps = math.ceil(abs(end - start) / trial) or 1
             stop = end if steps == 1 else start + (end - start) / steps
             length, times = abs(stop - start), start + (stop - start) * _fitting()[0]
-            # A jump of a coefficient at either end belongs to the step beside this one.
-            inset = math.copysign(min(shortest / 4, length / 4), end - start)
-            times[0], times[-1] = start + inset, stop - inset
+            times[0], times[-1] = inside(start, stop)
             fits = [self._polynomial(p, times, length <= shortest) for p in self.parts]
             powers = [each for each in fits if each is not None]
             if len(powers) < len(fits):
@@ -98,7 +108,9 @@ class Taylor:
             norms = np.zeros(max(map(len, powers)))
             for part, each in zip(self.parts, powers, strict=True):
                 norms[: len(each)] += length * part.radius * np.abs(each)
-            room = _LONGEST / (norms.sum() or 1e-300)
+            pairs = zip(self.parts, powers, strict=True)
+            growth = sum(np.abs((p.constant * each).imag).sum() for p, each in pairs)
+            room = _LONGEST / (max(norms.sum(), length * growth / 10) or 1e-300)
             if room >= 1:
                 self._trial = length * min(room, 2) * 0.98 if steps > 1 else 2 * trial
                 return stop, powers, norms
@@ -106,7 +118,7 @@ class Taylor:
                 raise TooRough(start)
             self._trial = length * max(0.95 * room, 0.01)
 
-    def _step(
+    def _summed(
         self,
         rows: Array,
         h: float,
@@ -120,7 +132,7 @@ class Taylor:
         terms[0], total, sizes = rows, rows.copy(), [norm(rows)]
         pending = np.cumsum(norms[::-1])[::-1]
         expected = int(2.5 * pending[0]) + 5
-        for n in itertools.count():
+        for n in range(_MOST_TERMS):
             held = min(n + 1, depth)
             for number, (part, each) in enumerate(zip(self.parts, powers, strict=True)):
                 used = range(min(len(each), held))
@@ -142,13 +154,9 @@ class Taylor:
         total *= np.exp(-1j * h * phase)
         return total
 
-    def advance(
+    def step(
         self, rows: Array, start: float, end: float, tick: Callable[[float], None]
-    ) -> Array:
-        """Return the rows at `end`, in a new array. `tick` is told the time gone by."""
-        rows = rows.copy() if start == end else rows
-        while start != end:
-            stop, powers, norms = self._planned(start, end)
-            rows = self._step(rows, stop - start, powers, norms, tick)
-            start = stop
-        return rows
+    ) -> tuple[float, Array]:
+        """Return a time towards `end`, and the rows then. `tick` counts that time."""
+        stop, powers, norms = self._planned(start, end)
+        return stop, self._summed(rows, stop - start, powers, norms, tick)

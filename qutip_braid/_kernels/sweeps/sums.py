@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.linalg.blas import dznrm2
 
 from ..arrays import Array
 from . import engine
@@ -53,6 +54,13 @@ def norm(x: Array) -> float:
     """Return the 2-norm without BLAS, whose threads would compete with ours."""
     floats = x.ravel().view(float)
     return math.sqrt(np.einsum("i,i->", floats, floats))
+
+
+def safe_norm(x: Array) -> float:
+    """Return the 2-norm of complex entries, even if their squares overflow."""
+    if x.size > _PIECE and 1e-150 < (result := norm(x)) < 1e150:
+        return result
+    return dznrm2(x.ravel())
 
 
 def is_finite(x: Array) -> bool:

@@ -1,0 +1,1 @@
+"""Stepping in time: one driver, and the steppers that it chooses from."""
