@@ -24,6 +24,7 @@ _TOLERANCES = {"atol": 1e-12, "rtol": 1e-10}
 _GUESSES, _PART_OF_A_STEP = 200, 1e-4
 # A script that takes one step is likely to take more.
 _FURTHER_STEPS = 16
+_FEW_AMPLITUDES = 1024
 _NOT_FINITE = "tlist must be finite, but it holds NaN or inf."
 
 State = tuple[float, _data.Data]
@@ -109,13 +110,21 @@ class BraidIntegrator(Integrator):
             layout.vector(entries).copy() if layout else np.array(entries.T, order="C")
         )
         self._point, self._size, self._prepared = Point.of(t, rows), size, math.inf
+        # Filling a small state of QuTiP's is three times faster than wrapping ours.
+        is_small = size <= _FEW_AMPLITUDES
+        self._blank = _data.dense.zeros(*state0.shape, True) if is_small else None
         self._is_set = True
         if self._trajectory:
             self._trajectory.restart()
 
     def _as_data(self, rows: Array, copy: bool) -> _data.Data:
         layout = self._equation.layout
-        return _data.Dense(layout.matrix(rows) if layout else rows.T, copy=copy)
+        entries = layout.matrix(rows) if layout else rows.T
+        if self._blank is None:
+            return _data.Dense(entries, copy=copy)
+        data = self._blank.copy()
+        data.as_ndarray()[...] = entries
+        return data
 
     def get_state(self, copy: bool = True) -> State:
         return self._point.t, self._as_data(self._evolution.value(self._point), copy)
@@ -168,11 +177,10 @@ class BraidIntegrator(Integrator):
         """Take a step towards `t`, or go to a `t` inside the last step."""
         trajectory = self._trajectory = self._trajectory or Trajectory(self._evolution)
         start = self._measured()
-        is_new = not trajectory.covers(t)
-        self._point = trajectory.towards(start, t)
-        if is_new and self._search:
-            self._narrow_the_search(self._point.t - start.t)
-        return self.get_state(copy)
+        self._point = point = trajectory.towards(start, t)
+        if self._search and trajectory.has_stepped:
+            self._narrow_the_search(point.t - start.t)
+        return point.t, self._as_data(self._evolution.value(point), copy)
 
     @property
     def options(self) -> dict[str, Any]:

@@ -49,8 +49,8 @@ OUTPUT_PRODUCTS = 4
 EXPONENTIAL, PRODUCT_CUBE = 1e-4, 1.5e-10
 #: One product inside QuTiP's integrators: for each part, amplitude and entry.
 ODE_STEP, ODE_AMPLITUDE, ODE_ENTRY = 1e-6, 4e-9, 1.2e-9
-#: Their products for each unit of norm times time, if much of that norm goes unused.
-ODE_FEWEST_PRODUCTS = 5
+#: Their products for each unit of norm times time, if the fast parts have decayed.
+ODE_DAMPED_PRODUCTS = 5
 
 
 def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
@@ -58,9 +58,10 @@ def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
     return ODE_STEP * parts + vectors * (ODE_AMPLITUDE * size + ODE_ENTRY * entries)
 
 
-def ode(angle: float, outputs: int, each: float) -> float:
-    """Return the least cost of a constant H there, at so much for `each` product."""
-    return 2 * EXPONENTIAL + (ODE_FEWEST_PRODUCTS * angle + outputs + 50) * each
+def ode(angle: float, outputs: int, each: float, hermitian: bool) -> float:
+    """Return the cost of a constant H there, at so much for `each` product."""
+    products = (ODE_PRODUCTS if hermitian else ODE_DAMPED_PRODUCTS) * angle
+    return 2 * EXPONENTIAL + (products + outputs + 50) * each
 
 
 def series_floor(outputs: int) -> float:

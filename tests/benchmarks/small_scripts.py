@@ -17,7 +17,7 @@ def wave(t):
 
 def compare(task, script, tolerance=1e-7):
     times, (ours, theirs) = race(
-        lambda: script(BRAID), lambda: script(VERN9), rounds=3, touch=0
+        lambda: script(BRAID), lambda: script(VERN9), rounds=5, touch=0
     )
     check(np.array(ours), np.array(theirs), tolerance)
     return cost(task, times[0], "vern9", times[1], at_most=1.5)

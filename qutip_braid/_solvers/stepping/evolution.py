@@ -11,7 +11,7 @@ from qutip import QobjEvo
 from ... import _checks, _routes
 from ..._kernels.arrays import Array
 from ..._kernels.solvers.taylor import TooRough
-from ..._kernels.sweeps.sums import is_finite, safe_norm
+from ..._kernels.sweeps.sums import safe_norm
 from ..._subspaces.base import Subspace
 from ..._subspaces.system import System
 from .. import costs
@@ -27,6 +27,8 @@ from .taylor import Taylor
 _DRIFT = 8.0
 # So many times in a row may a stepper's patience pass with no visible progress.
 _MOST_STALLS = 3
+# Of a constant H with more entries, a series always beats QuTiP's integrators.
+_MOST_HANDED_OVER = 30_000
 
 
 class Point(NamedTuple):
@@ -103,11 +105,12 @@ class Evolution:
         steppers: list[Stepper] = [Eigenstates(H) if H.hermitian else Exponential(H)]
         if G.form.is_exact and self.space.dimension == G.size:
             steppers.insert(0, Exact(H))
-        if self._rhs and (H.whole_matrix is not None or _routes.is_forced("ode")):
+        is_small = H.whole_matrix is not None and G.entries <= _MOST_HANDED_OVER
+        if self._rhs and (is_small or _routes.is_forced("ode")):
 
             def seconds(vectors: int, times: Array) -> float:
                 each = costs.ode_product(1, G.size, G.entries, vectors)
-                return costs.ode(H.angle(times), len(times), each)
+                return costs.ode(H.angle(times), len(times), each, H.hermitian)
 
             steppers.append(ode.Ode(self._rhs, seconds, self._options, True))
         return [*steppers, Series(H)]
@@ -205,7 +208,7 @@ class Evolution:
         """Return the state after one step towards a time."""
         now, rows, norm, scale = point
         drift = norm / len(rows) ** 0.5
-        if drift and self._rescales and not 1 / _DRIFT < drift < _DRIFT:
+        if not 1 / _DRIFT < drift < _DRIFT and drift and self._rescales:
             power = math.frexp(drift)[1] // 2
             rows, scale = _times_four_to(rows, -power), scale + power
         try:
@@ -246,14 +249,15 @@ class Evolution:
                 yield self.value(point).copy()
                 continue
             self.begin(now, end)
-            point = self.reach(point, end, gone_by)
-            yield self.value(point)
+            while point.t != end:
+                point = self.step(point, end, gone_by)
+            yield self.value(point) if point.scale else point.rows
 
     def _finite(self, states: Iterator[Array], times: Array) -> Iterator[Array]:
         for t in times[1:].tolist():
             with np.errstate(over="ignore", invalid="ignore"):
                 rows = next(states)
-            if not is_finite(rows):
+            if not safe_norm(rows) < math.inf:
                 raise _too_large(t)
             yield rows
             del rows

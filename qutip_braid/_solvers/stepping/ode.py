@@ -10,17 +10,15 @@ from qutip import QobjEvo
 from qutip.core import data as _data
 from qutip.solver.integrator import IntegratorException
 
-from ..._backend.convert import as_array
 from ..._kernels.arrays import Array
 from ..._kernels.caching import cached_property
 from ..._kernels.solvers.taylor import TooRough, inside
 from ..._kernels.sweeps.sums import safe_norm
 from .base import Stepper, Tick
+from .pulses import Pulses
 
 #: For each step, so that thousands of them stay within 1e-8.
 TOLERANCE = 1e-11
-# The samples of a step this many intervals long still fall in every interval.
-_INTERVALS_PER_STEP = 4
 # Of the times at hand: a shorter step is lost in their rounding.
 _SHORTEST = 1e-15
 # The part of a stretch in which a jump too steep for the whole is looked for.
@@ -74,9 +72,9 @@ class Ode(Stepper):
         if not isinstance(self._method, str) or self._method not in integrators:
             raise ValueError(f'options["method"] must be one of {list(integrators)}.')
         self._class, self._interpolates = integrators[self._method], interpolate
-        # The integrator in the user's time, and the intervals and times that it suits.
+        # The integrator in the user's time, its longest step and its latest time.
         self._plain: Any = None
-        self._interval = self._reach = 0.0
+        self._longest = self._reach = 0.0
         self._is_careful = False
         # The integrator in its own time, the ends of its stretch, and its target.
         self._own: tuple[Any, float, float, float] | None = None
@@ -87,6 +85,11 @@ class Ode(Stepper):
     @cached_property
     def _rhs(self) -> QobjEvo:
         return self._make_rhs()
+
+    @cached_property
+    def _pulses(self) -> Pulses | None:
+        can_miss = self._interpolates and not self._rhs.isconstant
+        return Pulses(self._rhs) if can_miss else None
 
     def seconds(self, vectors: int, times: Array) -> float:
         return self._seconds(vectors, times)
@@ -105,40 +108,34 @@ class Ode(Stepper):
         return self._class(rhs.matmul_data if takes_product else rhs, options)
 
     def begin(self, now: float, end: float) -> None:
-        interval, reach = end - now, max(abs(now), abs(end))
-        if self._is_careful or interval < 0 or self._method != "vern9":
+        if self._is_careful or end < now or self._method != "vern9":
             # Other methods step past their target, and would miss a pulse there.
             self._before = self._after = None
-        self._is_careful = interval < 0
-        is_bound = self._interpolates and not self._rhs.isconstant
-        suits = not is_bound or 0.99 < interval / (self._interval or math.inf) < 4
-        if interval <= 0 or (suits and self._reach / 1e4 < reach <= self._reach):
+        self._is_careful = end < now
+        if end <= now:
             return
-        self._interval, self._reach = interval, 100 * reach
-        longest = _INTERVALS_PER_STEP * interval if is_bound else math.inf
-        longest = min(longest, self._given.get("max_step") or math.inf)
+        longest = self._pulses.longest_step(now, end) if self._pulses else 0
+        reach = end if end > -now else -now
+        suits = 0.99 * self._longest <= longest <= 4 * self._longest
+        if suits and self._reach / 1e4 < reach <= self._reach:
+            return
+        self._longest, self._reach = longest, 100 * reach
+        longest = min(filter(None, [longest, self._given.get("max_step")]), default=0)
         self._plain = self._integrator(
             self._rhs,
-            min_step=min(_SHORTEST * self._reach, longest),
-            max_step=0 if longest == math.inf else longest,
+            min_step=min(_SHORTEST * self._reach, longest or math.inf),
+            max_step=longest,
             interpolate=self._interpolates,
         )
         self._before = self._after = None
 
     def _taken(self, ode: Any, rows: Array, target: float) -> tuple[float, Array]:
         t, state = ode.mcstep(target)
-        later = as_array(state).T
+        later = state.as_ndarray().T
         if not safe_norm(later) < math.inf:
             raise IntegratorException("The state is not finite.")
         self._before, self._after = rows, later
         return t, later
-
-    def _plain_step(self, rows: Array, now: float, end: float) -> tuple[float, Array]:
-        if rows is not self._after and not (
-            rows is self._before and self._interpolates
-        ):
-            self._plain.set_state(now, _data.Dense(rows.T))
-        return self._taken(self._plain, rows, end)
 
     def _start_own(self, rows: Array, now: float, stop: float, end: float) -> None:
         longest = (self._given.get("max_step") or 0) / abs(stop - now)
@@ -175,8 +172,11 @@ class Ode(Stepper):
         self, rows: Array, now: float, end: float, tick: Tick
     ) -> tuple[float, Array]:
         if not self._is_careful:
+            goes_back = rows is self._before and self._interpolates
             try:
-                t, later = self._plain_step(rows, now, end)
+                if not (rows is self._after or goes_back):
+                    self._plain.set_state(now, _data.Dense(rows.T))
+                t, later = self._taken(self._plain, rows, end)
             # A coefficient may fail at an end or beyond it. Other errors come again.
             except Exception:
                 self._is_careful, self._own = True, None

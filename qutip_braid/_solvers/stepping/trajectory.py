@@ -9,9 +9,16 @@ from .evolution import Evolution, Point
 # The logarithm of how far the norm should fall in a step, and of how far it may. The
 # search takes that logarithm to be nearly linear.
 _USUAL_FALL, _MOST_FALL = 0.4, 1.5
-_MOST_TRIES = 100
+_MOST_TRIES, _LOG_4 = 100, math.log(4)
 # The times of a usual step, and of the guesses in it, by which a stepper is chosen.
 _USUAL_STEP = np.array([0, 0.5, 0.8, 1])
+
+
+def _fall(start: Point, end: Point) -> float:
+    """Return the logarithm of how far the norm has fallen."""
+    if not (start.norm and end.norm):
+        return _MOST_TRIES if start.norm else 0
+    return math.log(start.norm / end.norm) + (start.scale - end.scale) * _LOG_4
 
 
 class Trajectory:
@@ -21,16 +28,14 @@ class Trajectory:
         self._evolution = evolution
         # The user's time that it is bound for, and the interval that was prepared.
         self._target, self._prepared = math.nan, math.inf
+        #: Whether the last call took a new step.
+        self.has_stepped = False
         self.restart()
 
     def restart(self) -> None:
         """Forget the last step, after a collapse or for another trajectory."""
         self._behind: Point | None = None
         self._front, self._trial = -math.inf, 0.0
-
-    def covers(self, t: float) -> bool:
-        """Return whether a time is inside the last step."""
-        return t <= self._front
 
     def _begin(self, now: float, end: float) -> None:
         evolution, interval = self._evolution, end - now
@@ -47,12 +52,11 @@ class Trajectory:
             rate = self._evolution.stepper.rate(start.t)
             self._trial = 2 * _USUAL_FALL / rate if 0 < rate < math.inf else math.inf
         for _ in range(_MOST_TRIES):
-            stop = min(end, start.t + max(self._trial, 4 * math.ulp(start.t)))
+            stop = end
+            if self._trial < end - start.t:
+                stop = min(end, start.t + max(self._trial, 4 * math.ulp(start.t)))
             point = self._evolution.step(start, stop)
-            fall = 0.0
-            if start.norm:
-                fall = math.log(start.norm / max(point.norm, 1e-30 * start.norm))
-                fall += (start.scale - point.scale) * math.log(4)
+            fall = _fall(start, point)
             if point.t == stop < end or fall > _USUAL_FALL:
                 factor = _USUAL_FALL / max(fall, _USUAL_FALL / 2)
                 self._trial = (point.t - start.t) * factor
@@ -63,8 +67,11 @@ class Trajectory:
 
     def towards(self, point: Point, t: float) -> Point:
         """Take a step towards `t`, or go to a `t` inside the last step."""
-        if self._behind is None or not self.covers(t):
-            return point if t == point.t else self._step(point, t)
+        self.has_stepped = t > self._front and t != point.t
+        if self.has_stepped:
+            return self._step(point, t)
+        if self._behind is None:
+            return point
         # The search never returns to before a time that was too early.
         if point.t <= t:
             self._behind = point
