@@ -4,10 +4,5 @@ import qutip
 
 import qutip_braid  # noqa: F401
 
-for solver in (
-    qutip.SESolver,
-    qutip.MESolver,
-    qutip.MCSolver,
-    qutip.NonMarkovianMCSolver,
-):
-    solver.solver_options["method"] = "braid"
+for name in "SESolver", "MESolver", "MCSolver", "NonMarkovianMCSolver", "BRSolver":
+    getattr(qutip, name).solver_options["method"] = "braid"

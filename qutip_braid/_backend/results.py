@@ -34,6 +34,18 @@ def has_feedback(H: qutip.QobjEvo) -> bool:
     return bool(H._feedback_functions or H._solver_only_feedback)
 
 
+def _sorted(e_ops: Any) -> Any:
+    """Return `e_ops` with a copy of each matrix that QuTiP would sort in place."""
+    if isinstance(e_ops, dict):
+        return {key: _sorted(op) for key, op in e_ops.items()}
+    if isinstance(e_ops, list | tuple):
+        return list(map(_sorted, e_ops))
+    is_csr = isinstance(e_ops, Qobj) and isinstance(e_ops.data, qutip.data.CSR)
+    if is_csr and not e_ops.data.as_scipy().has_sorted_indices:
+        return e_ops.copy()
+    return e_ops
+
+
 class Recorder:
     """One run of a solver: its `e_ops`, its options and its result.
 
@@ -49,7 +61,9 @@ class Recorder:
         self._options = {key: given.get(key, value) for key, value in _DEFAULTS.items()}
         require_progress_bar(self._options["progress_bar"])
         try:
-            self._result = Result(e_ops, self._options, solver=solver, stats={})
+            self._result = Result(
+                _sorted(e_ops), self._options, solver=solver, stats={}
+            )
         except TypeError:
             raise TypeError(
                 "e_ops must be a Qobj, a callable f(t, state), "

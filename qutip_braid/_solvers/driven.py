@@ -12,7 +12,6 @@ from .._backend.forms.sandwiched import Sandwiched
 from .._backend.results import has_feedback
 from .._kernels.arrays import Array
 from .._kernels.solvers.probes import random_phases
-from .._kernels.solvers.taylor import inside
 from .._kernels.tolerances import ROUNDING
 from .._subspaces.base import WholeSpace
 from .._subspaces.system import System
@@ -28,9 +27,9 @@ HAMILTONIAN = "The Hamiltonian"
 
 
 def _samples(times: Array, count: int) -> list[float]:
-    # An irrational stride meets no zero of a periodic drive twice.
-    first, last = inside(float(times.min()), float(times.max()))
-    return (first + (last - first) * (np.arange(count) * 0.6180339887 % 1)).tolist()
+    # An irrational stride meets no zero of a periodic drive twice, nor either end.
+    parts = np.arange(1, count + 1) * 0.6180339887 % 1
+    return (times.min() + np.ptp(times) * parts).tolist()
 
 
 def _overlaps(form: Form, pair: Array) -> Array:

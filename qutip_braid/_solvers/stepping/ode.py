@@ -179,6 +179,9 @@ class Ode(Stepper):
                 t, later = self._taken(self._plain, rows, end)
             # A coefficient may fail at an end or beyond it. Other errors come again.
             except Exception:
+                t = now
+            # QuTiP 5.2 would creep up to a jump for ever.
+            if t != end and t - now <= _SHORTEST * abs(now):
                 self._is_careful, self._own = True, None
         if self._is_careful:
             t, later = self._careful_step(rows, now, end)
