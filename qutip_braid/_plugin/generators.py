@@ -21,6 +21,8 @@ from .._subspaces.system import System
 
 # With a drive on so few states, QuTiP's integrators are always the faster.
 _FEW_STATES = 128
+# So they are on a matrix of so few rows, with a drive or without.
+_FEW_ROWS = 24
 
 
 def _total(sizes: list[int], ops: list[Qobj]) -> System:
@@ -53,11 +55,11 @@ def _parts(items: list[tuple[Qobj, Any]]) -> Parts:
     return parts + [(System.on(sizes, own_form(op.data)), c) for op, c in driven]
 
 
-def _is_left_to_qutip(size: int, items: list[tuple[Qobj, Any]]) -> bool:
+def _is_left_to_qutip(is_small: bool, items: list[tuple[Qobj, Any]]) -> bool:
     """Return whether even reading these operators would take longer than it saves."""
     has_ours = any(isinstance(op.data, Braid) for op, _ in items)
-    is_small = size <= _FEW_STATES and not has_ours
-    return is_small and not _routes.is_forced("taylor", "series", "exponential")
+    is_wanted = _routes.is_forced("taylor", "series", "exponential")
+    return is_small and not (has_ours or is_wanted)
 
 
 class Equation(NamedTuple):
@@ -77,7 +79,7 @@ def _of_matrix_form(rhs: Any) -> Equation | None:
     """Read the equation that mesolve passes under its option "matrix_form"."""
     H, *jumps = every = [_items(op) for op in (rhs.H_nh, *rhs.c_ops)]
     if not all(every) or _is_left_to_qutip(
-        rhs.shape[0], [x for each in every for x in each]
+        rhs.shape[0] <= _FEW_ROWS, [x for each in every for x in each]
     ):
         return None
     L = Liouvillian.of(_parts(H), list(map(_parts, jumps)), True)
@@ -91,7 +93,7 @@ def read_equation(rhs: Any) -> Equation:
         return _of_matrix_form(rhs) or as_it_is
     if not (items := _items(rhs)):
         return as_it_is
-    if not rhs.isconstant and _is_left_to_qutip(rhs.shape[0], items):
+    if not rhs.isconstant and _is_left_to_qutip(rhs.shape[0] <= _FEW_STATES, items):
         given = [x[1] for x in rhs.to_list() if not isinstance(x, Qobj)]
         if all(on_true_grid(c) is c for c in given):
             return as_it_is

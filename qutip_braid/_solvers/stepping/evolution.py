@@ -28,7 +28,7 @@ _DRIFT = 8.0
 # So many times in a row may a stepper's patience pass with no visible progress.
 _MOST_STALLS = 3
 # Of a constant H with more entries, a series always beats QuTiP's integrators.
-_MOST_HANDED_OVER = 30_000
+_MOST_HANDED_OVER = 12_000
 
 
 class Point(NamedTuple):
