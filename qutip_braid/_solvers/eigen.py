@@ -179,7 +179,7 @@ class EigenProblem:
         own, done, expected = self.space.operator(), 0.0, self._products
         budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
         if _routes.is_forced("iterative"):
-            budget = max(budget, _MOST_PRODUCTS / 100)
+            budget = min(100 * own.size**2, _MOST_PRODUCTS)
 
         def spend(products: float = 1) -> None:
             nonlocal done
