@@ -123,6 +123,14 @@ def require_dimension(N: int, length: int, what: str, instead: str) -> int:
     return N**length
 
 
+def require_index(size: int, what: str, instead: str) -> None:
+    """Refuse an object of a dimension that QuTiP cannot hold."""
+    if size > MAX_INDEX:
+        raise MemoryError(
+            f"{what} has dimension {size:,}, past QuTiP's 32-bit sizes. {instead}"
+        )
+
+
 def require_sparse(entries: float, what: str, instead: str, copies: float = 1) -> None:
     """Refuse a CSR matrix that does not fit, counting the working `copies`."""
     what = f"{what}, with up to {entries:.3g} entries,"

@@ -61,17 +61,18 @@ def site_list(sites: Any, length: int, name: str = "sites") -> list[int]:
     return sorted(result) if isinstance(sites, Set) else result
 
 
+def require_reduced(size: float, count: int, copies: int) -> None:
+    """Refuse the density matrix of no sites, or one of which the copies do not fit."""
+    if not count:
+        raise ValueError("sites must hold at least one site.")
+    what = f"The reduced state of {count} sites"
+    _limits.require_dense((size, size), what, "Use fewer sites.", copies)
+
+
 def few_sites(sites: Any, N: int, length: int, copies: int) -> list[int]:
     """Return one or more sites, if so many `copies` of their density matrix fit."""
-
-    def require_room(count: int) -> None:
-        size, what = _limits.power(N, count), f"The reduced state of {count} sites"
-        _limits.require_dense((size, size), what, "Use fewer sites.", copies)
-
-    if isinstance(sites, range):
-        require_room(min(range_size(sites), length))
+    if isinstance(sites, range) and (count := min(range_size(sites), length)):
+        require_reduced(_limits.power(N, count), count, copies)
     chosen = site_list(sites, length)
-    require_room(len(chosen))
-    if not chosen:
-        raise ValueError("sites must hold at least one site.")
+    require_reduced(_limits.power(N, len(chosen)), len(chosen), copies)
     return chosen

@@ -6,6 +6,7 @@ from qutip.core import data as _data
 
 from .. import _limits
 from .._kernels.arrays import Array
+from .._kernels.sites import Sites
 from .._kernels.terms.placement import Term
 from .._kernels.terms.sparse import entry_bound, local_sum
 
@@ -20,13 +21,13 @@ def csr(matrix: sp.csr_array) -> _data.CSR:
     return _data.CSR(arrays, shape=tuple(map(int, matrix.shape)), copy=False)
 
 
-def csr_sum(N: int, length: int, terms: list[Term], instead: str) -> _data.CSR:
+def csr_sum(dims: Sites, terms: list[Term], instead: str) -> _data.CSR:
     """Return a sum of local terms as CSR, if it fits."""
-    entries, size = max(entry_bound(N, length, terms), 1), N**length
-    what = f"The explicit matrix on {N}^{length} states"
+    entries, size = max(entry_bound(dims, terms), 1), dims.size
+    what = f"The explicit matrix on {dims}"
     work = 2 * size if terms else size / 5
     _limits.require_sparse(entries, what, instead, copies=1 + work / entries)
-    return csr(local_sum(N, length, terms))
+    return csr(local_sum(dims, terms))
 
 
 def dense(array: Array) -> _data.Dense:

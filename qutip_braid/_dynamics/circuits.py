@@ -16,6 +16,7 @@ from .._backend.results import Recorder
 from .._backend.states import state_like
 from .._chain import Chain
 from .._kernels.arrays import Array
+from .._kernels.sites import Sites
 from .._kernels.sweeps.circuit import Circuit, Gate
 from .._operators.assembly import finish, prepare
 from .gate_lists import GateReader, is_function
@@ -181,7 +182,7 @@ def brickwork(
         if mixed:
             # A density matrix is a vector on twice the sites.
             gates += [([k + length for k in sites], U.conj()) for sites, U in gates]
-        return Circuit(N, length * (1 + mixed), gates)
+        return Circuit(Sites.equal(N, length * (1 + mixed)), gates)
 
     def states(current: Array) -> Iterator[Qobj]:
         last = None

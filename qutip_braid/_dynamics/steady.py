@@ -15,8 +15,7 @@ from .._chain import Chain
 from .._kernels.arrays import AMPLITUDE_BYTES
 from .._kernels.lindblad import charges, steady
 from .._kernels.lindblad.blocks import BlockLindbladian, block_members
-from .._kernels.symmetry.discovery import discover
-from .._kernels.symmetry.term_tester import TermTester
+from .._kernels.symmetry.discovery import discover, shared_tester
 from .._solvers.hermitian import require_hermitian
 from .._solvers.liouvillian import TRAJECTORIES, matrix_and_constant
 from .._subspaces.system import System
@@ -34,7 +33,7 @@ def _symmetries(systems: Sequence[System]) -> list[str]:
     sums = [each.terms for each in systems if each.terms and each.has_narrow_terms]
     if len(sums) < len(systems) or systems[0].length < 2:
         return []
-    group = discover(TermTester(sums))
+    group = discover(shared_tester(sums))
     basis = "" if group.is_ordinary else " of another one-site basis"
     names = [
         f"the sum over the sites of a charge with the values {list(q)} on the levels"

@@ -5,15 +5,12 @@ from collections.abc import Iterable, Set
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from qutip import Qobj
-from qutip.core.data import CSR
 
 from .. import _checks, _limits
-from .._backend.convert import csr
 from .._backend.data import Braid
-from .._kernels.symmetry.packing import MOST_BITS, bits_per_site
+from .._kernels.sites import MOST_BITS, Sites
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.placement import Term
 from .._plugin.qobj import choose_dtype, operator, require_room
@@ -31,10 +28,10 @@ def _read_dims(dims: Any) -> list[int]:
     sizes = [_checks.integer(size, "Each entry of dims", 2) for size in dims]
     if not sizes:
         raise ValueError("dims must hold at least one site.")
-    if len(set(sizes)) == 1 and len(sizes) * bits_per_site(sizes[0]) > MOST_BITS:
+    if sum((sites := Sites(sizes)).bits) > MOST_BITS:
         raise MemoryError(
-            f"{len(sizes)} sites of {sizes[0]} levels are past {MOST_BITS} bits, in "
-            "which a word is held. Use fewer sites."
+            f"{sites} are past {MOST_BITS} bits, in which a basis state is held. Use "
+            "fewer sites."
         )
     return sizes
 
@@ -54,29 +51,15 @@ def _read_places(sites: Any, sizes: list[int], op: Qobj) -> list[list[int]]:
                 * (not np.iterable(entry))
             )
         if (wanted := [sizes[site] for site in place]) != op.dims[0]:
+            site = next(
+                k for k, n in zip(place, op.dims[0], strict=True) if sizes[k] != n
+            )
             raise ValueError(
                 f"op must have dims {[wanted] * 2} for the sites {tuple(place)}, "
-                f"got {op.dims}."
+                f"got {op.dims}: site {site} has {sizes[site]} levels."
             )
         places.append(place)
     return places
-
-
-def _on_unequal_sites(sizes: list[int], terms: list[Term]) -> CSR:
-    size = math.prod(sizes)
-    entries = sum(size * matrix.nnz / matrix.shape[0] for _, matrix in terms) + size
-    _limits.require_sparse(
-        entries, "A sum on unequal sites", "Use fewer sites.", copies=4
-    )
-    total = sp.csr_array((size, size), dtype=complex)
-    for place, matrix in terms:
-        rest = [site for site in range(len(sizes)) if site not in place]
-        padded = sp.kron(matrix, sp.eye_array(size // matrix.shape[0]), format="coo")
-        order = np.arange(size).reshape(sizes).transpose([*place, *rest]).ravel()
-        total += sp.csr_array(
-            (padded.data, (order[padded.row], order[padded.col])), total.shape
-        )
-    return csr(total)
 
 
 @_checks.advising("Use smaller couplings.")
@@ -96,8 +79,7 @@ def local_sum(
     Parameters
     ----------
     dims : list of int
-        The levels of each site. If they are unequal, the result holds a sparse matrix
-        and has no `sectors`.
+        The number of levels of each site. They may differ, as for spins in a cavity.
     op : Qobj
         An operator on one or more sites.
     sites : iterable
@@ -130,18 +112,13 @@ def local_sum(
     terms: list[Term] = [(place, matrix) for place in _read_places(sites, sizes, op)]
     terms, isherm = weighted(terms, weights, "entries of sites")
     dtype, size = choose_dtype(dtype, Braid), math.prod(sizes)
-    are_equal = len(set(sizes)) == 1
     if size > _limits.MAX_INDEX:
-        if are_equal and dtype is Braid:
-            return LargeOperator(LocalSum(sizes[0], len(sizes), terms))
+        if dtype is Braid:
+            return LargeOperator(LocalSum(Sites(sizes), terms))
         raise MemoryError(
-            f"A matrix of dimension {size:,} is past QuTiP's 32-bit sizes. Use equal "
-            'sites and dtype="braid", which need none.'
+            f"A matrix of dimension {size:,} is past QuTiP's 32-bit sizes. Use "
+            'dtype="braid", which needs none.'
         )
     require_room(dtype, (size, size), "The operator")
-    data = (
-        summed(sizes[0], len(sizes), terms, dtype)
-        if are_equal
-        else _on_unequal_sites(sizes, terms)
-    )
+    data = summed(Sites(sizes), terms, dtype)
     return operator(data, [sizes, sizes], dtype, isherm or None)

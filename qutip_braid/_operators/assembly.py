@@ -17,6 +17,7 @@ from .._kernels.arrays import Array
 from .._kernels.frame import algebra
 from .._kernels.frame.diagonals import Diagonal
 from .._kernels.frame.operator import FrameOperator
+from .._kernels.sites import Sites
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.placement import Term, translates, trimmed
 from .._models.base import derivative_at
@@ -98,9 +99,9 @@ def copies(chain: Chain, local: sp.csr_array, span: int) -> list[Term]:
 
 
 @_checks.advising("Use smaller couplings.")
-def summed(N: int, length: int, terms: list[Term], dtype: type) -> Data:
+def summed(dims: Sites, terms: list[Term], dtype: type) -> Data:
     """Return the sum of the terms: with no matrix, if `dtype` is "braid"."""
-    total = LocalSum(N, length, terms)
+    total = LocalSum(dims, terms)
     if dtype is Braid:
         return Braid(Local(total))
-    return csr_sum(N, length, total.terms, 'Pass dtype="braid", which needs no matrix.')
+    return csr_sum(dims, total.terms, 'Pass dtype="braid", which needs no matrix.')

@@ -14,6 +14,7 @@ from .._backend.data import Braid
 from .._chain import Chain, require_ring
 from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
+from .._kernels.sites import Sites
 from .._kernels.solvers import probes
 from .._kernels.terms import series
 from .._kernels.terms.placement import Term
@@ -134,7 +135,9 @@ def charge(
             matrix = _derivative(last, braids)
         else:
             rows = 0 if dtype is Braid else N**length * length
-            data = summed(N, length, _densities(ring, braids, spans, rows), dtype)
+            data = summed(
+                Sites.equal(N, length), _densities(ring, braids, spans, rows), dtype
+            )
             if dtype is Braid:
                 return finish(chain, data, dtype)
             matrix = as_scipy(data)

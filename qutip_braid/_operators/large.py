@@ -30,7 +30,7 @@ class LargeOperator(Value, kind="large local sum"):
 
     @property
     def dims(self) -> list[list[int]]:
-        return [[self._terms.N] * self._terms.length for _ in range(2)]
+        return [list(self._terms.dims.sizes) for _ in range(2)]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -83,11 +83,8 @@ class LargeOperator(Value, kind="large local sum"):
         return form_of_large(self).is_close(form_of_large(other))
 
     def __repr__(self) -> str:
-        terms = self._terms
-        return (
-            f"Sum of {len(terms.terms)} local terms on {terms.length} sites of "
-            f"{terms.N} levels, past the size of a Qobj"
-        )
+        count, dims = len(self._terms.terms), self._terms.dims
+        return f"Sum of {count} local terms on {dims}, past the size of a Qobj"
 
 
 def form_of_large(op: LargeOperator) -> Local:

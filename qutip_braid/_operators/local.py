@@ -12,6 +12,7 @@ from .. import _checks, _limits
 from .._backend.forms.frame import advised
 from .._chain import Chain, dimension, require_chain
 from .._kernels.frame.operator import FrameOperator
+from .._kernels.sites import Sites
 from .._models.base import require_finite
 from .._models.braid import BraidModel, table_of
 from .._plugin.qobj import operator
@@ -39,7 +40,10 @@ def _finish_sum(
     what = "copies of op on this chain"
     terms, isherm = weighted(copies(chain, local, span), weights, what)
     return finish(
-        chain, summed(chain.model.N, chain.length, terms, dtype), dtype, isherm
+        chain,
+        summed(Sites.equal(chain.model.N, chain.length), terms, dtype),
+        dtype,
+        isherm,
     )
 
 
@@ -73,7 +77,9 @@ def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     dtype, bond = prepare(chain, "The operator", dtype), bond_term(chain, 1)
     _, last = across_the_end(K, [1, 0], bond)
     terms = copies(chain, bond, 2)[:-1] + copies(chain, last, 2)[-1:]
-    return finish(chain, summed(chain.model.N, chain.length, terms, dtype), dtype)
+    return finish(
+        chain, summed(Sites.equal(chain.model.N, chain.length), terms, dtype), dtype
+    )
 
 
 def bond_charge(chain: Chain, order: int, *, dtype: Any = None) -> Qobj:

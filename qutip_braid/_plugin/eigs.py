@@ -43,7 +43,7 @@ def eigs(
         raise TypeError("Can only diagonalize square matrices")
     count, highest = _read_count(matrix.shape[0], sort, eigvals), sort == "high"
     form = matrix.form
-    sizes = [form.local.N] * form.local.length if form.local else [1]
+    sizes = list(form.local.dims.sizes) if form.local else [1]
     if isinstance(form, OnSites):
         sizes, form = form.sizes, form.form
     if isinstance(form, Frame) and form.is_exact and form.op.length > 1:

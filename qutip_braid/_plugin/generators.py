@@ -98,7 +98,7 @@ def read_equation(rhs: Any) -> Equation:
         if all(on_true_grid(c) is c for c in given):
             return as_it_is
     parts = [
-        (System(system.fastest.scaled(1j), system.N, system.length), coefficient)
+        (system.like(system.fastest.scaled(1j)), coefficient)
         for system, coefficient in _parts(items)
     ]
     return _of_systems(parts[0][0] if rhs.isconstant else Drive(parts))

@@ -40,19 +40,21 @@ _WEAK = 1e-5
 
 def _local_terms(system: System) -> LocalSum | None:
     """Return a sum with the system's symmetries, or with those of its gates."""
-    form, N, length = system.form, system.N, system.length
+    if not system.dims.is_equal:
+        return None
+    form, N, length = system.form, system.dims.N, system.length
     terms = None
     if system.has_narrow_terms:
         terms = system.terms
     elif isinstance(form, Gates):
-        terms = LocalSum(N, length, [(s, sp.csr_array(U)) for s, U in form.gates])
+        terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in form.gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
     return terms if terms and TermTester.can_take(terms) else None
 
 
 def _as_system(terms: LocalSum) -> System:
-    return System(Local(terms), terms.N, terms.length)
+    return System(Local(terms), terms.dims)
 
 
 def _within(matrix: sp.csr_array, members: Array) -> sp.csr_array:

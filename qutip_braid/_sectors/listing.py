@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 from qutip import Qobj
 
 from .. import _limits
@@ -87,7 +86,7 @@ def _ordinary_symmetries(system: System) -> SymmetryGroup:
         # Terms too wide to search still show what they connect.
         if system.terms is None:
             raise
-        return SymmetryGroup(system.N, system.length, np.eye(system.N))
+        return SymmetryGroup.trivial(system.dims)
 
 
 def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
@@ -119,7 +118,7 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     Sector(momentum=0, mirror=1, dimension=455)
     """
     system = read_system(op)
-    given, pack = read_state(system, state), packing(system.N, system.length)
+    given, pack = read_state(system, state), packing(system.dims)
     if isinstance(given, list):
         trials = [(_ordinary_symmetries(system), Amplitudes(pack, None, given))]
     elif not given.any():

@@ -84,13 +84,13 @@ class SectorKet:
     def _distinct(self, sites: list[int], alpha: float) -> tuple[spectrum.Blocks, int]:
         """Return the blocks that symmetry does not repeat, and the count of values."""
         rest = [k for k in range(self._group.length) if k not in sites]
-        smaller = min(sorted(sites), rest, key=len)
+        smaller = min(sorted(sites), rest, key=self._group.dims.count)
         blocks = [block for block in self._blocks(smaller) if block.multiplicity]
         counts = [block.multiplicity for block in blocks]
         matrices = self._matrices(blocks, alpha)
         # Unlike zip, map holds no matrix while it asks for the next.
         pairs = map(lambda matrix, count: (matrix, count), matrices, [*counts, 0])
-        return pairs, self._group.N ** len(smaller)
+        return pairs, self._group.dims.count(smaller)
 
     def entropy(self, sites: list[int], alpha: float) -> float:
         """Return the entropy of some sites, in nats."""
@@ -109,10 +109,10 @@ class SectorKet:
             self._space.basis.packing,
             self._blocks(sites),
         )
-        strides = group.N ** np.arange(len(sites), dtype=np.int64)[::-1]
-        rho = np.zeros((group.N ** len(sites),) * 2, dtype=complex)
+        part = group.dims.part(sites)
+        rho = np.zeros((part.size,) * 2, dtype=complex)
         for matrix, block in zip(self._matrices(blocks, 2), blocks, strict=True):
-            places = pack.levels(block.rows)[:, sites] @ strides
+            places = pack.levels(block.rows)[:, sites] @ part.strides
             rho[np.ix_(places, places)] = matrix @ matrix.conj().T
         if group.is_ordinary:
             return rho

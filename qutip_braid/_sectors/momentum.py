@@ -1,5 +1,6 @@
 """Momentum sectors of any shift-invariant operator on a ring."""
 
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ from .._kernels.arrays import Array
 from .._kernels.frame.operator import FrameOperator
 from .._kernels.frame.spectrum import necklace_bytes, sector_values
 from .._kernels.linear_maps.row_blocks import with_constant
+from .._kernels.sites import Sites
 from .._kernels.symmetry.discovery import discover
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.tolerances import beside_weakest
@@ -25,7 +27,7 @@ from .._solvers import levels
 from .._solvers.maps import TaskMap
 from .._subspaces.selection import LabelledSector
 from .._subspaces.system import System
-from .reading import read_system, sites_of
+from .reading import equal_sites, read_system
 
 # An exponential of a long time commutes with the shift no better than this.
 _INVARIANT = 1e-10
@@ -52,7 +54,7 @@ def _ring(op: Qobj) -> tuple[System, float]:
 
 def _momentum_sector(system: System, momentum: int) -> LabelledSector:
     """Return the sector of the shift alone."""
-    group = SymmetryGroup(system.N, system.length, np.eye(system.N), cell=1)
+    group = dataclasses.replace(SymmetryGroup.trivial(system.dims), cell=1)
     return LabelledSector.named(system, group, {"momentum": momentum})
 
 
@@ -100,7 +102,7 @@ def sector_basis(chain: Chain, momentum: int) -> Qobj:
     N, length = chain.model.N, chain.length
     what = f"The sector basis of {N}^{length} states"
     _limits.require_sparse(size, what, "Use fewer sites.", copies=5)
-    identity = System(Frame.identity(size), N, length)
+    identity = System(Frame.identity(size), Sites.equal(N, length))
     basis = _momentum_sector(identity, read_momentum(momentum, length)).basis.isometry()
     return operator(csr(basis), [[N] * length, [basis.shape[1]]])
 
@@ -126,7 +128,7 @@ def sector_block(op: Qobj, momentum: int) -> Qobj:
     >>> [qb.sector_block(H, k).shape[0] for k in range(6)]
     [14, 9, 11, 10, 11, 9]
     """
-    momentum = read_momentum(momentum, sites_of(op)[1])
+    momentum = read_momentum(momentum, equal_sites(op)[1])
     system, _ = _ring(op)
     sector = _momentum_sector(system, momentum)
     sector.require_room(copies=3)
@@ -176,7 +178,7 @@ def sector_eigenenergies(
     >>> qb.sector_eigenenergies(ising, momenta=[0, 4], eigvals=1)
     {0: array([-10.25166179]), 4: array([-10.05467898])}
     """
-    N, length = sites_of(op)
+    N, length = equal_sites(op)
     eigvals = _checks.integer(eigvals, "eigvals", 0)
     _checks.flag(sparse, "sparse")
     task_map = TaskMap(options)
@@ -234,7 +236,7 @@ def sector_eigenstates(
     >>> round(float(energy), 12), H * psi == energy * psi
     (-2.0, True)
     """
-    N, length = sites_of(op)
+    N, length = equal_sites(op)
     momentum = read_momentum(momentum, length)
     eigvals = _checks.integer(eigvals, "eigvals", 0)
     _checks.flag(sparse, "sparse")

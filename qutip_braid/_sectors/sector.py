@@ -16,7 +16,7 @@ from .._entanglement.entropies import Sites
 from .._kernels.arrays import Array
 from .._kernels.linear_maps.row_blocks import with_constant
 from .._plugin.qobj import operator
-from .._sites import few_sites, site_list
+from .._sites import require_reduced, site_list
 from .._solvers import levels
 from .._solvers.eigen import EigenProblem, Levels
 from .._solvers.maps import TaskMap
@@ -26,7 +26,7 @@ from .._subspaces.sector import SymmetrySector
 from .._subspaces.selection import LabelledSector
 from .._subspaces.system import System
 from .measures import SectorKet
-from .reading import read_system
+from .reading import read_system, require_same_sites
 from .states import normalised, read_ket, read_state
 from .symmetries import Symmetries, group_of
 
@@ -95,14 +95,6 @@ class Sector(Value, kind="Sector"):
         column, change = read_ket(self._space, ket), self._space.real_basis
         return column if change is None else change @ column
 
-    def _require_same_chain(self, other: System, name: str) -> None:
-        mine = self._space.system
-        if (other.N, other.length) != (mine.N, mine.length):
-            raise ValueError(
-                f"{name} is of a different chain: it has {other.length} sites of "
-                f"{other.N} levels, and this sector has {mine.length} of {mine.N}."
-            )
-
     def block(
         self, op: Chain | Qobj | None = None, *, to: "Sector | None" = None
     ) -> Qobj:
@@ -122,8 +114,9 @@ class Sector(Value, kind="Sector"):
             raise TypeError(f"to must be a sector, got {_checks.describe(to)}.")
         space, to = self._space, self if to is None else to
         system = space.system if op is None else read_system(op)
-        self._require_same_chain(system, "op")
-        self._require_same_chain(to._space.system, "The sector `to`")
+        dims = space.system.dims
+        require_same_sites(system, dims, "op", "this sector")
+        require_same_sites(to._space.system, dims, "`to`", "this sector")
         if op is None and to is self:
             space.require_room(copies=5)
             matrix, constant, _ = space.sparse()
@@ -149,7 +142,7 @@ class Sector(Value, kind="Sector"):
         )
         change = space.real_basis
         change = sp.eye_array(size, format="csr") if change is None else change
-        dims = [[group.N] * group.length, [size]]
+        dims = [list(group.dims.sizes), [size]]
         if group.is_ordinary:
             return operator(csr(space.basis.isometry() @ change), dims)
         return operator(dense(space.expand(change.toarray().T).T), dims)
@@ -182,7 +175,7 @@ class Sector(Value, kind="Sector"):
             system, 1, 1 if self._space.group.is_ordinary else 2, instead
         )
         return ket_of(
-            self._space.expand(self._on_orbits(ket).T), [system.N] * system.length
+            self._space.expand(self._on_orbits(ket).T), list(system.dims.sizes)
         )
 
     def _measured(self, ket: Any) -> SectorKet:
@@ -207,9 +200,11 @@ class Sector(Value, kind="Sector"):
     def reduced_state(self, ket: Qobj, sites: Sites) -> Qobj:
         """Return the density matrix of a few sites, with its factors in their order."""
         system = self._space.system
-        chosen = few_sites(sites, system.N, system.length, copies=3)
+        chosen = site_list(sites, system.length)
+        part = system.dims.part(chosen)
+        require_reduced(part.size, len(chosen), copies=3)
         rho = self._measured(ket).reduced_state(chosen)
-        return operator(dense(rho), [[system.N] * len(chosen)] * 2, isherm=True)
+        return operator(dense(rho), [list(part.sizes)] * 2, isherm=True)
 
     def _problem(self, eigvals: Any, near: Any, vectors: bool) -> EigenProblem:
         read = _checks.real if self._space.system.hermitian else _checks.number
@@ -247,7 +242,7 @@ class Sector(Value, kind="Sector"):
         values, rows = self._solved(problem)
         assert rows is not None
         if full:
-            return values, kets(self._space.expand(rows), [system.N] * system.length)
+            return values, kets(self._space.expand(rows), list(system.dims.sizes))
         return values, kets(
             np.ascontiguousarray(self._own(rows.T).T, complex), [self.dimension]
         )

@@ -14,14 +14,14 @@ from .._subspaces.system import System
 
 def read_state(system: System, state: Any) -> Array | list[int]:
     """Return a ket on the chain as a row of amplitudes, or else a list of levels."""
-    N, length = system.N, system.length
+    sizes, length = list(system.dims.sizes), system.length
     if isinstance(state, Qobj):
         if not state.isket:
             raise TypeError(
                 f"state must be a ket or a list of levels, got the type {state.type!r}."
             )
         entries = _qobj_checks.finite_entries(
-            _qobj_checks.state_on([N] * length, state), "state"
+            _qobj_checks.state_on(sizes, state), "state"
         )
         return np.ascontiguousarray(entries.T)
     if not isinstance(state, list | tuple | range | np.ndarray) or not np.ndim(state):
@@ -33,10 +33,12 @@ def read_state(system: System, state: Any) -> Array | list[int]:
             f"state must hold a level for each of the {length} sites, got {len(state)}."
         )
     levels = [_checks.integer(level, "Each level of state", 0) for level in state]
-    if max(levels) >= N:
-        raise ValueError(
-            f"The levels of state must be from 0 to {N - 1}, got {max(levels)}."
-        )
+    for site, (level, size) in enumerate(zip(levels, sizes, strict=True)):
+        if level >= size:
+            raise ValueError(
+                f"The levels of state must be from 0 to {size - 1}, got {level} at "
+                f"site {site}."
+            )
     return levels
 
 

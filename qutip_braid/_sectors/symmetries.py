@@ -1,5 +1,6 @@
 """The symmetries of a system, as users see them."""
 
+import collections
 import dataclasses
 from typing import Any
 
@@ -19,6 +20,10 @@ _LONG_CHAIN = 6
 _PAULI = {"X": [[0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1, 0], [0, -1]]}
 
 
+def _listed(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= 64 else [*items[:4], "...", items[-1]])
+
+
 def _in_words(matrix: Array) -> str:
     for name, pauli in _PAULI.items() if len(matrix) == 2 else ():
         for sign, word in (1, name), (-1, f"-{name}"):
@@ -27,11 +32,27 @@ def _in_words(matrix: Array) -> str:
 
     def row(values: Array) -> str:
         rounded = (values.round(3) + 0).tolist()
-        return ", ".join(f"{x if x.imag else x.real:g}" for x in rounded)
+        return _listed([f"{x if x.imag else x.real:g}" for x in rounded])
 
     if np.allclose(matrix, np.diag(matrix.diagonal())):
         return f"diag({row(matrix.diagonal())})"
     return f"[{'; '.join(map(row, matrix))}]"
+
+
+def _tidy(matrix: Array) -> Qobj:
+    rounded = matrix.round(3) + 0j
+    return Qobj(np.where(np.abs(matrix - rounded) < 1e-15, rounded, matrix))
+
+
+def _by_site(operators: list[Qobj]) -> str:
+    """Return in words an operator for each site."""
+    sites = collections.defaultdict(list)
+    for site, op in enumerate(operators):
+        sites[_in_words(op.full())].append(site)
+    return "; ".join(
+        f"{name} on site{'s' * (len(some) > 1)} {_listed(list(map(str, some)))}"
+        for name, some in sites.items()
+    )
 
 
 class Symmetries(Value, kind="Symmetries"):
@@ -46,13 +67,13 @@ class Symmetries(Value, kind="Symmetries"):
     def _arguments(self) -> tuple[Any, ...]:
         return self._group.fields()
 
-    def _operators(self, matrices: list[Array]) -> tuple[Qobj, ...]:
-        basis = self._group.basis
-        rotated = [basis @ matrix @ basis.conj().T + 0j for matrix in matrices]
-        return tuple(
-            Qobj(np.where(np.abs(m - m.round(3)) < 1e-15, m.round(3), m))
-            for m in rotated
-        )
+    def _operators(self, matrices: list[Array]) -> tuple[Any, ...]:
+        """Return each as one operator, or on unequal sites as one for each site."""
+        group = self._group
+        if isinstance(group.sizes, tuple):
+            levels = list(map(group.dims.levels_of, range(group.length)))
+            return tuple([_tidy(m[np.ix_(k, k)]) for k in levels] for m in matrices)
+        return tuple(_tidy(group.basis @ m @ group.basis.conj().T) for m in matrices)
 
     @property
     def cell(self) -> int | None:
@@ -63,11 +84,11 @@ class Symmetries(Value, kind="Symmetries"):
         return self._group.mirror is not None
 
     @property
-    def charges(self) -> tuple[Qobj, ...]:
+    def charges(self) -> tuple[Any, ...]:
         return self._operators([np.diag(q) for q in self._group.charges])
 
     @property
-    def parities(self) -> tuple[Qobj, ...]:
+    def parities(self) -> tuple[Any, ...]:
         clocks = [np.diag(roots_of_unity(n)[list(e)]) for e, n in self._group.clocks]
         return self._operators(clocks + [monomial(*flip) for flip in self._group.flips])
 
@@ -87,10 +108,18 @@ class Symmetries(Value, kind="Symmetries"):
             ("a parity: {} on every site", self.parities),
             ("a site charge: {} on each site by itself", self.site_charges),
         ):
-            lines += [text.format(_in_words(op.full())) for op in operators]
+            lines += [
+                text.format(_in_words(op.full()))
+                if isinstance(op, Qobj)
+                else f"{text.partition(':')[0]}: {_by_site(op)}"
+                for op in operators
+            ]
         if (count := group.algebra) > len(group.charges):
             lines.append(f"conserved sums that do not all commute: {count} of them")
-        title = f"Symmetries of {group.length} sites of {group.N} levels:"
+        sizes = (
+            list(group.dims.sizes) if isinstance(group.sizes, tuple) else group.sizes
+        )
+        title = f"Symmetries of {group.length} sites of {sizes} levels:"
         return "\n  ".join([title, *lines]) if lines else f"{title} none found"
 
 
@@ -100,7 +129,7 @@ def group_of(symmetries: Symmetries) -> SymmetryGroup:
 
 
 def symmetries(op: Chain | Qobj) -> Symmetries:
-    """Find the symmetries of a chain's Hamiltonian, or of any operator on equal sites.
+    """Find the symmetries of a chain's Hamiltonian, or of any operator.
 
     All that is reported holds to 1e-12 of the operator's size, or to rounding if a
     penalty or a constant dwarfs its other terms. For a sum of local terms on sites of a
@@ -123,6 +152,9 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
         - ``parities``: one-site unitaries u with u ⊗ … ⊗ u conserved, less those that
           follow from the charges and from each other.
         - ``site_charges``: one-site projectors that each site conserves by itself.
+
+        On unequal sites, each charge and parity is a list with an operator for each
+        site, and only the ordinary basis is searched.
 
     Examples
     --------

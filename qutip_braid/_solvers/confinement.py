@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 
 from .. import _routes
 from .._kernels.arrays import Array
-from .._kernels.symmetry.discovery import discover
+from .._kernels.symmetry.discovery import discover, shared_tester
 from .._kernels.symmetry.packing import packing
 from .._kernels.symmetry.stabiliser import Amplitudes
-from .._kernels.symmetry.term_tester import TermTester
 from .._kernels.tolerances import ROUNDING
 from .._subspaces.holding import Confinement, ConnectedSector
 from .._subspaces.system import System
@@ -41,8 +40,8 @@ def sector_for(
     most = min(max(by_series, by_levels), 0.9 * first.size)
 
     # A long time magnifies any flaw, so a symmetry must hold to rounding.
-    group = discover(TermTester(sums, ROUNDING), ordinary=True)
-    state = Amplitudes(packing(first.N, first.length), ket)
+    group = discover(shared_tester(sums, ROUNDING), ordinary=True)
+    state = Amplitudes(packing(first.dims), ket)
     confinement = Confinement(parts, group, state)
     if confinement.fewest > most:
         return None

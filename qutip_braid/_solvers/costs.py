@@ -113,8 +113,11 @@ def exponential(size: float, angle: float) -> float:
 
 def search(system: System) -> float:
     """Return the cost of finding the symmetries."""
-    seconds = SEARCH + SEARCH_STEP * search_steps(system.N)
+    if not system.dims.is_equal:
+        entries = 0 if system.fastest.local else system.entries
+        return 4 * SEARCH + 10 * SCATTER * entries * system.length
+    seconds = SEARCH + SEARCH_STEP * search_steps(system.dims.N)
     if system.form.local or system.fastest.local:
         return seconds
-    probes = 10 + trial_matrices(system.N)
+    probes = 10 + trial_matrices(system.dims.N)
     return seconds + probes * SCATTER * system.size * system.length

@@ -79,7 +79,7 @@ def system_levels(
             and np.abs(np.diff(values)).min() > _APART * np.abs(values).max()
         ):
             return values[: count or None], rows[: count or None]
-        if system.N > _MOST_LEVELS_SEARCHED:
+        if max(system.dims.sizes) > _MOST_LEVELS_SEARCHED:
             group = system.symmetries(ordinary=True)
             group = dataclasses.replace(group, flips=group.flips[:1], site_charges=())
             return lowest(select(system, group), count, vectors, task_map)
@@ -116,9 +116,9 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
 
 def _middle(group: SymmetryGroup) -> tuple[int, ...]:
     """Return charges that a state of every multiplet has, if the symmetry is su(N)."""
-    if group.algebra < group.N**2 - 1:
+    if not group.dims.is_equal or group.algebra < (N := group.dims.N) ** 2 - 1:
         return ()
-    evenly_filled = [(group.length + a) // group.N for a in range(group.N)]
+    evenly_filled = [(group.length + a) // N for a in range(N)]
     return tuple(int(np.dot(charge, evenly_filled)) for charge in group.charges)
 
 
@@ -168,9 +168,7 @@ def require_states(
 ) -> None:
     """Refuse so many kets of the whole space, if they do not fit."""
     own = "Take the states of its `sectors`, with eigenstates(full=False)."
-    _limits.require_dimension(
-        system.N, system.length, "A state of the chain", instead or own
-    )
+    _limits.require_index(system.size, "A state of the chain", instead or own)
     instead = instead or "Lower eigvals. " * (count > 1) + own
     _limits.require_vectors(
         system.size, copies * count, f"A set of {count:,} kets", instead

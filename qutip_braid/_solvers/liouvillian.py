@@ -23,6 +23,7 @@ from .._backend.forms.local import Local
 from .._backend.forms.sandwiched import Sandwiched
 from .._kernels.lindblad.doubling import Layout, doubled
 from .._kernels.linear_maps.base import LinearMap
+from .._kernels.sites import Sites
 from .._kernels.tolerances import dominant_constant
 from .._subspaces.base import WholeSpace
 from .._subspaces.system import System
@@ -150,7 +151,7 @@ def _are_local(H: Parts, jumps: Sequence[Parts]) -> bool:
             return False
         if number:
             supports = [a | b for a in supports for b in supports]
-        if first.N ** (2 * max(map(len, supports), default=0)) > _WIDEST_TERM:
+        if max(map(first.dims.count, supports), default=1) ** 2 > _WIDEST_TERM:
             return False
     return True
 
@@ -218,17 +219,19 @@ class Liouvillian:
         def system(pairs: Pairs) -> System:
             if local:
                 _routes.taking("doubled")
-                terms = doubled(first.N, first.length, pairs)
-                return System(Local(terms), terms.N, terms.length)
+                terms = doubled(first.dims, pairs)
+                return System(Local(terms), terms.dims)
             form = _sandwiched(first.size, pairs)
             few = _routes.prefers("matrix", "sandwiches", form.entries <= _MOST_ENTRIES)
             _routes.taking("matrix" if few else "sandwiches")
-            return System(Explicit(form.build()) if few else form, first.size**2, 1)
+            return System(
+                Explicit(form.build()) if few else form, Sites([first.size**2])
+            )
 
         own, *others = ([split(*part) for part in each] for each in (H, *jumps))
         pieces = (_effective if effective else _lindblad)(own, others)
         parts: Parts = [(system(pairs), f) for pairs, f in _gathered(pieces)]
-        layout = Layout(first.N, first.length) if local else Layout(first.size, 1)
+        layout = Layout(first.dims if local else Sites([first.size]))
         is_constant = len(parts) == 1 and parts[0][1] is None
         return cls(parts[0][0] if is_constant else Drive(parts, name=_EQUATION), layout)
 
@@ -241,11 +244,11 @@ class Liouvillian:
 
         def split(op: System | Drive, t: float) -> list[_Split]:
             if isinstance(op, Drive) and op.function is not None:
-                op = System(form_of(op.function(t).data), states, 1)
+                op = System(form_of(op.function(t).data), Sites([states]))
             elif isinstance(op, Drive):
                 pairs = zip(op.systems, op.weights_at(t), strict=True)
                 forms = (system.form.scaled(weight) for system, weight in pairs)
-                op = System(functools.reduce(operator.add, forms), states, 1)
+                op = System(functools.reduce(operator.add, forms), Sites([states]))
             return [_Split(*matrix_and_constant(op), None)]
 
         def at(t: float) -> Qobj:
@@ -254,4 +257,4 @@ class Liouvillian:
             return Qobj(Braid(form), copy=False, dtype=Braid)
 
         function = QobjEvo(at, function_style="pythonic")
-        return cls(Drive([], function, _EQUATION), Layout(states, 1))
+        return cls(Drive([], function, _EQUATION), Layout(Sites([states])))

@@ -6,7 +6,8 @@ import numpy as np
 
 from .. import _checks
 from .._kernels.arrays import Array
-from .._sectors.reading import read_system
+from .._kernels.sites import Sites
+from .._sectors.reading import read_system, require_same_sites
 from .._solvers.hermitian import require_hermitian
 from .._subspaces.system import System
 from .._subspaces.transitions import without_constant
@@ -18,19 +19,15 @@ def read_hamiltonian(op: Any, who: str) -> tuple[System, float]:
     require_hermitian(system, who, "Its Hermitian part is (op + op.dag()) / 2.")
     if not system.hermitian:
         form = system.fastest
-        system = System((form + form.adjoint()).scaled(0.5), system.N, system.length)
+        system = system.like((form + form.adjoint()).scaled(0.5))
     system, constant = without_constant(system)
     return system, constant.real
 
 
-def read_operator(op: Any, name: str, N: int, length: int) -> System:
+def read_operator(op: Any, name: str, dims: Sites) -> System:
     """Return an operator on these sites."""
     system = read_system(op, name)
-    if (system.N, system.length) != (N, length):
-        raise ValueError(
-            f"{name} must act on the {length} sites of {N} levels that op does, but it "
-            f"acts on {system.length} of {system.N}. local_sum puts it on the chain."
-        )
+    require_same_sites(system, dims, name, "op")
     return system
 
 

@@ -81,7 +81,7 @@ def correlation(
     Parameters
     ----------
     op : Chain or Qobj
-        A chain, or a Hermitian operator on equal sites.
+        A chain, or a Hermitian operator on any sites.
     tlist : array_like
         Times, of any sign and in any order. The state is that at time 0.
     a_op, b_op : Qobj
@@ -119,9 +119,9 @@ def correlation(
     times, places = np.unique(_checks.real_list(tlist, "tlist"), return_inverse=True)
     task_map = TaskMap(options, "The correlation")
     system, _ = read_hamiltonian(op, "correlation")
-    sites, size = (system.N, system.length), system.fastest.magnitude * system.length
-    a, b = read_operator(a_op, "a_op", *sites), read_operator(b_op, "b_op", *sites)
-    a_dagger = System(a.form.adjoint(), *sites)
+    dims, size = system.dims, system.fastest.magnitude * system.length
+    a, b = read_operator(a_op, "a_op", dims), read_operator(b_op, "b_op", dims)
+    a_dagger = System(a.form.adjoint(), dims)
     require_finite_product(times, "tlist", size)
     if beta is not None:
         request = thermal_response.Request(
@@ -193,7 +193,7 @@ def spectral_function(
     Parameters
     ----------
     op : Chain or Qobj
-        A chain, or a Hermitian operator on equal sites.
+        A chain, or a Hermitian operator on any sites.
     omegas : array_like
         Frequencies, in any order.
     b_op : Qobj or list of Qobj
@@ -234,7 +234,7 @@ def spectral_function(
     named = {f"b_op[{k}]": x for k, x in enumerate(b_op)} if is_list else {"b_op": b_op}
     if not named:
         raise ValueError("b_op must be an operator or a list of some, but it is empty.")
-    ops = [read_operator(x, name, system.N, system.length) for name, x in named.items()]
+    ops = [read_operator(x, name, system.dims) for name, x in named.items()]
     if state is None:
         partition, sources = _ground(system, task_map)
         firsts = _same_curves(system, ops)

@@ -12,8 +12,10 @@ from .. import _chain, _checks
 from .._chain import Chain
 from .._kernels.arrays import Array
 from .._kernels.gibbs import Gibbs
+from .._kernels.sites import Sites
 from .._kernels.symmetry.group import SymmetryGroup
 from .._models.braid import BraidModel
+from .._sectors.reading import read_system
 from .._solvers import levels, traces
 from .._solvers.maps import TaskMap
 from .._storage import Value
@@ -96,8 +98,8 @@ def _named(e_ops: Any) -> dict[Any, Any]:
     return {} if e_ops is None else {0: e_ops}
 
 
-def _read_observables(named: dict[Any, Any], N: int, length: int) -> list[System]:
-    return [read_operator(op, f"e_ops[{k!r}]", N, length) for k, op in named.items()]
+def _read_observables(named: dict[Any, Any], dims: Sites) -> list[System]:
+    return [read_operator(op, f"e_ops[{k!r}]", dims) for k, op in named.items()]
 
 
 def _has_few_sites(op: System) -> bool:
@@ -149,7 +151,7 @@ def _spaces(system: System, samples: int) -> tuple[SymmetryGroup, Sequence[Subsp
         return group, Partition(system, group).every()
     except MemoryError as error:
         raise MemoryError(
-            f"The {system.N}^{system.length} states of this chain are too large a job, "
+            f"The {system.dims} of this chain are too large a job, "
             "with samples or without. Use fewer sites."
         ) from error
 
@@ -167,7 +169,7 @@ def _by_sectors(
     )
     size = system.fastest.magnitude * system.length + abs(constant)
     require_finite_product(betas, "betas", size)
-    given = _read_observables(named, system.N, system.length)
+    given = _read_observables(named, system.dims)
     split = list(map(without_constant, given))
     group, every = _spaces(system, samples)
     spaces, copies, ops = _distinct_spaces(system, group, every, [x for x, _ in split])
@@ -243,7 +245,8 @@ def thermodynamics(
     sampling, means = read_sampling(samples, seed), None
     if isinstance(op, Chain) and isinstance(op.model, BraidModel):
         _chain.real_bond_table(op.model, "thermodynamics", "")
-        ops = _read_observables(named, op.model.N, op.length)
+        # A chain may be too long to list its sites, but then it has no operators.
+        ops = _read_observables(named, read_system(op).dims) if named else []
         if all(map(_has_few_sites, ops)):
             means = _closed_form(op, betas, ops)
             errors = np.zeros(means.shape)

@@ -48,7 +48,7 @@ class ConnectedSector(SymmetrySector):
     ) -> "ConnectedSector":
         """Rebuild a sector from its stored form."""
         elements = [(Move(group.length, *move), value) for *move, value in moves]
-        orbits = Orbits(packing(group.N, group.length), elements)
+        orbits = Orbits(packing(group.dims), elements)
         return cls(
             system,
             group,
@@ -83,7 +83,7 @@ def _links(system: System, group: SymmetryGroup) -> list[RowSource]:
         return list(map(term_rows, both))
     systems = [system]
     if not system.hermitian:
-        systems.append(System(system.form.transpose(), system.N, system.length))
+        systems.append(system.like(system.form.transpose()))
     rows = [matrix_rows(each, group) for each in systems]
     return [each for each in rows if each]
 
@@ -95,7 +95,7 @@ class Confinement:
         self, systems: Sequence[System], group: SymmetryGroup, state: Amplitudes
     ) -> None:
         self._systems, self._group, self._state = systems, group, state
-        self._orbits = Orbits(state.packing, stabiliser(group, state))
+        self._orbits = Orbits(packing(group.dims), stabiliser(group, state))
         #: The sector has at least so many states.
         self.fewest = state.count / len(self._orbits)
 
@@ -104,7 +104,7 @@ class Confinement:
         """The labels of the state's words, and how many words have each."""
         group, grading = self._group, Grading(self._group)
         if not grading.rows:
-            return {(): group.N**group.length}
+            return {(): group.dims.size}
         runs = (grading.distinct_labels(words)[0] for words in self._state.occupied())
         sizes = grading.traces(group.move(), grading.anything)
         return {label: sizes[label].real for labels in runs for label in labels}

@@ -37,8 +37,12 @@ BYTES_PER_STATE = 64
 
 def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
     """Return the rows of an operator that has no terms, if they can be read."""
-    form, pack = system.form, packing(system.N, system.length)
-    if group.is_ordinary and isinstance(form, Frame) and form.op.N == system.N:
+    form, pack = system.form, packing(system.dims)
+    if (
+        group.is_ordinary
+        and isinstance(form, Frame)
+        and {form.op.N} == set(system.dims.sizes)
+    ):
         return MatrixRows(form.rows, pack)
     if group.is_ordinary and isinstance(form, Explicit):
         return MatrixRows(as_scipy(form.data).__getitem__, pack)
@@ -128,7 +132,9 @@ class SymmetrySector(Subspace):
         if not np.array_equal(self.group.basis, target.group.basis):
             return self._by_products(system, target)
         if terms := system.terms_in(self.group):
-            mean, moves = blocks.averaged(terms, target.elements, self.elements)
+            mean, moves = terms, target.elements
+            if (dims := self.group.dims) == target.group.dims:
+                mean, moves = blocks.averaged(terms, dims, moves, self.elements)
             entries = target.dimension * (mean.entries_per_row + 4) * len(moves)
             _limits.require_sparse(entries, "The block", SELECT, copies=3)
             rows = TermRows(mean)
@@ -197,7 +203,7 @@ class SymmetrySector(Subspace):
         return on_every_site(self.group.basis, self.group.length)(whole)
 
     def expectation(self, op: Form) -> Callable[[Array], complex] | None:
-        system = System(op, self.system.N, self.system.length)
+        system = self.system.like(op)
         if system.terms_in(self.group) is None:
             return None
         try:

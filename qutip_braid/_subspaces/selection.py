@@ -162,7 +162,9 @@ def _numbers(
     totals, signs = _read(group, "charges", charges), _read(group, "parities", parities)
     pattern = _read(group, "site_charges", site_charges)
     for total, charge in zip(totals, group.charges, strict=True):
-        if total is not None and not 0 <= total <= (most := max(charge) * group.length):
+        if total is not None and not 0 <= total <= (
+            most := group.dims.largest_total(charge)
+        ):
             raise ValueError(f"charges must be from 0 to {most}, got {total}.")
     if site_charges is not None and not set(pattern) <= set(group.site_charges):
         raise ValueError(f"site_charges must be from 0 to {max(group.site_charges)}.")

@@ -1,4 +1,4 @@
-"""An operator on equal sites, with its terms and its symmetries."""
+"""An operator on some sites, with its terms and its symmetries."""
 
 import math
 from collections.abc import Sequence
@@ -12,44 +12,57 @@ from .._backend.data import Braid
 from .._backend.forms.base import Explicit, Form
 from .._backend.forms.local import Local
 from .._kernels.caching import cached_property
+from .._kernels.sites import Sites
 from .._kernels.symmetry.discovery import discover, trial_matrices
+from .._kernels.symmetry.entry_tester import EntryTester
 from .._kernels.symmetry.group import SymmetryGroup
 from .._kernels.symmetry.probe_tester import ProbeTester
 from .._kernels.symmetry.term_tester import TermTester
-from .._kernels.symmetry.tester import Tester
+from .._kernels.symmetry.tester import BasisTester, Tester
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.recognition import recognise
 
 # Below this many entries, a matrix is as fast as its terms.
 _WORTH_RECOGNISING = 100_000
+# A matrix on two unequal sites counts as a term if its rows are no fuller than this.
+_MOST_PER_ROW = 128
 
 
 class System:
-    """An operator on `length` sites of N levels."""
+    """An operator on the sites `dims`."""
 
-    def __init__(self, form: Form, N: int, length: int) -> None:
+    def __init__(self, form: Form, dims: Sites) -> None:
         form.require_finite()
-        self.form, self.N, self.length, self.size = form, N, length, form.shape[0]
+        self.form, self.dims, self.length, self.size = (
+            form,
+            dims,
+            dims.length,
+            dims.size,
+        )
         self._rotated: tuple[Any, LocalSum] | None = None
 
     @classmethod
     def on(cls, sizes: Sequence[int], form: Form) -> "System":
-        """Return an operator on any sites. Unless they are equal, they count as one."""
-        if len(set(sizes)) == 1 and sizes[0] > 1 and math.prod(sizes) == form.shape[0]:
-            return cls(form, sizes[0], len(sizes))
-        return cls(form, form.shape[0], 1)
+        """Return an operator on sites of these sizes, or on one if they are wrong."""
+        fits = min(sizes) > 1 and math.prod(sizes) == form.shape[0]
+        return cls(form, Sites(sizes if fits else form.shape[:1]))
+
+    def like(self, form: Form) -> "System":
+        """Return another operator on the same sites."""
+        return System(form, self.dims)
 
     def plain(self) -> tuple[Any, ...]:
         """Return the stored form. Its layout is permanent."""
         content = self.terms.plain() if self.terms else Braid(self.form)
-        return self.N, self.length, content
+        return *self.dims.plain(), content
 
     @classmethod
-    def from_plain(cls, N: int, length: int, content: Any) -> "System":
+    def from_plain(cls, N: Any, length: int, content: Any) -> "System":
         """Rebuild a system from its stored form."""
+        dims = Sites.from_plain(N, length)
         if isinstance(content, Braid):
-            return cls(content.form, N, length)
-        return cls(Local(LocalSum.from_plain(*content)), N, length)
+            return cls(content.form, dims)
+        return cls(Local(LocalSum.from_plain(*content)), dims)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.from_plain, self.plain()
@@ -57,16 +70,17 @@ class System:
     @cached_property
     def terms(self) -> LocalSum | None:
         """The terms, if it is a local sum, however it is held."""
-        form, N, length = self.form, self.N, self.length
+        form, dims, length = self.form, self.dims, self.length
         if form.scalar is not None:
-            return LocalSum(N, length, [], form.scalar)
+            return LocalSum(dims, [], form.scalar)
         if not isinstance(form, Explicit):
-            return form.local if form.local and form.local.N == N else None
+            return form.local if form.local and form.local.dims == dims else None
         matrix = as_scipy(form.data)
         if length < 3:
-            whole = LocalSum(N, length, [(range(length), matrix)])
-            return whole if TermTester.can_take(whole) else None
-        terms = recognise(matrix, N, length)
+            whole = LocalSum(dims, [(range(length), matrix)])
+            is_sparse = not dims.is_equal and matrix.nnz <= _MOST_PER_ROW * self.size
+            return whole if is_sparse or TermTester.can_take(whole) else None
+        terms = recognise(matrix, dims)
         if terms and length > 3 and any(len(s) == length for s, _ in terms.terms):
             return None
         return terms
@@ -74,7 +88,9 @@ class System:
     @property
     def has_narrow_terms(self) -> bool:
         """Whether its symmetries can be read from terms, with no vector."""
-        return self.terms is not None and TermTester.can_take(self.terms)
+        if self.terms is None:
+            return False
+        return not self.dims.is_equal or TermTester.can_take(self.terms)
 
     def has_terms_of(self, other: "System") -> bool:
         """Return whether both are local sums, and exactly the same one."""
@@ -115,17 +131,24 @@ class System:
     @cached_property
     def tester(self) -> Tester:
         what, instead = "The search for symmetries", "Use fewer sites or levels."
+        if not self.dims.is_equal:
+            whole = self.terms or LocalSum(
+                self.dims, [(range(self.length), as_scipy(self.form.matrix()))]
+            )
+            entries = sum(matrix.nnz for _, matrix in whole.terms)
+            _limits.require_vectors(entries, 12 + self.length, what, instead)
+            return EntryTester([whole])
         if self.terms and self.has_narrow_terms:
             size, count = TermTester.entries(self.terms), len(self.terms.terms)
             _limits.require_vectors(size, 2 * count + 10, what, instead)
             return TermTester([self.terms])
-        vectors = 30 + 3 * trial_matrices(self.N)
+        vectors = 30 + 3 * trial_matrices(self.dims.N)
         _limits.require_vectors(self.size, vectors, what, instead)
         couplings = []
         if isinstance(self.form, Explicit):
             matrix = as_scipy(self.form.data)
             couplings.append(abs(matrix - sp.diags_array(matrix.diagonal())).max())
-        return ProbeTester(self.fastest.product, self.N, self.length, couplings)
+        return ProbeTester(self.fastest.product, self.dims.N, self.length, couplings)
 
     def symmetries(self, ordinary: bool = False) -> SymmetryGroup:
         """Find the symmetries: if `ordinary`, only those that need no other basis."""
@@ -136,5 +159,7 @@ class System:
         if self.terms and not self.hermitian and self.terms.trace().imag:
             # The tester leaves the constant out.
             return False
-        tester = self.tester if group.is_ordinary else self.tester.rotated(group.basis)
-        return tester.is_real()
+        if group.is_ordinary:
+            return self.tester.is_real()
+        assert isinstance(self.tester, BasisTester)
+        return self.tester.rotated(group.basis).is_real()

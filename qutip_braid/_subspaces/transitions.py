@@ -3,7 +3,7 @@
 import cmath
 import collections
 import dataclasses
-import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,12 +15,13 @@ from .._backend.convert import as_scipy
 from .._backend.forms.base import Explicit
 from .._backend.forms.local import Local
 from .._kernels.arrays import Array, Product
+from .._kernels.sites import Sites
 from .._kernels.symmetry import blocks, splitting
 from .._kernels.symmetry.components import distinct
 from .._kernels.symmetry.counting import Grading, Label
 from .._kernels.symmetry.cuts import sector_labels
 from .._kernels.symmetry.group import SymmetryGroup
-from .._kernels.symmetry.moves import Move, product
+from .._kernels.symmetry.moves import Move, product, relabelled_entries
 from .._kernels.terms.operator import LocalSum
 from .._kernels.terms.placement import Term
 from .base import Subspace, WholeSpace
@@ -43,7 +44,7 @@ def without_constant(system: System) -> tuple[System, complex]:
     terms, constant = system.terms.without_constant if system.terms else (None, 0)
     if terms is None or not constant:
         return system, 0
-    return System(Local(terms), system.N, system.length), constant
+    return system.like(Local(terms)), constant
 
 
 def usable_symmetries(system: System) -> SymmetryGroup:
@@ -55,7 +56,7 @@ def usable_symmetries(system: System) -> SymmetryGroup:
 def symmetries_for_pairs(system: System) -> SymmetryGroup:
     """Return those, or none if the whole space is cheaper than pairs of sectors."""
     if _routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
-        return SymmetryGroup(system.N, system.length, np.eye(system.N))
+        return SymmetryGroup.trivial(system.dims)
     return usable_symmetries(system)
 
 
@@ -93,33 +94,43 @@ def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | No
     if terms is None or new or not op.has_narrow_terms:
         return None
     elements = [(move, complex(1)) for move in moves.values()]
-    mean, _ = blocks.averaged(terms, elements, elements)
+    mean, _ = blocks.averaged(terms, group.dims, elements, elements)
     if system.is_real_in(group):
         mean = (mean + mean.transpose()) * 0.5
     if not group.is_ordinary:
         mean = mean.rotated(group.basis.conj().T)
-    return Symmetrised(Local(mean), op.N, op.length)
+    return Symmetrised(Local(mean), op.dims)
 
 
-def _fillings(N: int, span: int) -> tuple[Array, Array]:
-    """Return each way to share sites among the levels, and the way of each word."""
-    ways, which = np.zeros((1, N), dtype=int), np.zeros(1, dtype=np.intp)
-    for _ in range(span):
-        longer = (ways[:, None] + np.eye(N, dtype=int)).reshape(-1, N)
-        ways, new = np.unique(longer, axis=0, return_inverse=True)
-        which = new.reshape(-1, N)[which].ravel()
-    return ways, which
+def _labels_on(grading: Grading, sites: Sequence[int]) -> tuple[Array, Array]:
+    """Return the distinct labels that some sites can have, and each state's."""
+    dims, width = grading.dims, len(grading.rows)
+    steps = np.array(grading.rows, dtype=np.int64).reshape(width, dims.levels).T
+    sums, which = np.zeros((1, width), dtype=np.int64), np.zeros(1, dtype=np.intp)
+    for site in sites:
+        longer = (sums[:, None] + steps[dims.levels_of(site)]).reshape(-1, width)
+        sums, new = np.unique(longer, axis=0, return_inverse=True)
+        which = new.reshape(-1, dims.sizes[site])[which].ravel()
+    return sums, which
 
 
-def _label_changes(N: int, terms: Sequence[Term], grading: Grading) -> set[Label]:
+def _distinct(terms: Sequence[Term], dims: Sites) -> list[Term]:
+    """Return one of the terms that have each matrix on each list of kinds."""
+    each = {(id(m), *(dims.kinds[k] for k in sites)): (sites, m) for sites, m in terms}
+    return list(each.values())
+
+
+def _label_changes(terms: Sequence[Term], grading: Grading) -> set[Label]:
     """Return what the entries of some terms add to the diagonal symmetries."""
-    changes: set[tuple[int, ...]] = set()
-    for span, matrix in {id(m): (len(sites), m) for sites, m in terms}.values():
-        (ways, which), (rows, columns) = _fillings(N, span), matrix.nonzero()
-        pairs = distinct(which[rows] * len(ways) + which[columns])
-        after, before = np.divmod(pairs, len(ways))
-        changes |= set(map(tuple, (ways[after] - ways[before]).tolist()))
-    return set(map(grading.label, changes))
+    if not grading.rows:
+        return {()}
+    changes: set[Label] = set()
+    for sites, matrix in _distinct(terms, grading.dims):
+        (sums, which), (rows, columns) = _labels_on(grading, sites), matrix.nonzero()
+        pairs = distinct(which[rows] * len(sums) + which[columns])
+        after, before = (sums[x].tolist() for x in np.divmod(pairs, len(sums)))
+        changes |= {grading.sum(a, b, -1) for a, b in zip(after, before, strict=True)}
+    return changes
 
 
 def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
@@ -146,17 +157,14 @@ def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
 
 def _flip_factors(terms: LocalSum, group: SymmetryGroup) -> dict[Move, complex]:
     """Return the sign that an operator takes under each flip, where it takes one."""
-    matrices = {id(matrix): (len(sites), matrix) for sites, matrix in terms.terms}
     factors: dict[Move, complex] = {}
-    for levels, phases in group.flips:
-        on_site = np.eye(group.N)[:, levels] * phases
+    for flip in itertools.starmap(group.flip, group.flips):
         signs = {1} if terms.constant else {1, -1}
-        for span, matrix in matrices.values():
-            flip = functools.reduce(np.kron, [on_site] * span)
-            entries = matrix.toarray()
-            image = flip @ entries @ flip.conj().T
-            signs = {x for x in signs if np.array_equal(image, x * entries)}
-        factors |= {group.flip(levels, phases): sign for sign in signs}
+        for sites, matrix in _distinct(terms.terms, group.dims):
+            image = relabelled_entries(group.dims, flip, sites, matrix)
+            signs = {x for x in signs if not (image != x * matrix).nnz}
+        if signs:
+            factors[flip] = min(signs)
     return factors
 
 
@@ -172,14 +180,14 @@ def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | N
     """Return that, if it can be read from the operator's terms or entries."""
     if terms := op.terms_in(group) if op.has_narrow_terms else None:
         return _Changes(
-            _label_changes(op.N, terms.all_terms, grading),
+            _label_changes(terms.all_terms, grading),
             momentum_changes(op, group),
             _flip_factors(terms, group),
         )
     if not (group.is_ordinary and isinstance(op.form, Explicit)):
         return None
     whole = range(op.length), as_scipy(op.form.data)
-    return _Changes(_label_changes(op.N, [whole], grading), {*range(group.cells)}, {})
+    return _Changes(_label_changes([whole], grading), {*range(group.cells)}, {})
 
 
 def shared_with(sector: SymmetrySector) -> SymmetryGroup:
@@ -222,7 +230,7 @@ class Partition:
     def _with_label(self, label: Label) -> list[LabelledSector]:
         group, charges = self.group, label[: len(self.group.charges)]
         pairs = zip(charges, group.charges, strict=True)
-        if not all(0 <= total <= max(row) * group.length for total, row in pairs):
+        if not all(0 <= total <= group.dims.largest_total(row) for total, row in pairs):
             return []
         if charges not in self._by_charges and not self._every:
             self._by_charges[charges] = select(self.system, group, charges=charges)

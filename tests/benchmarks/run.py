@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 
 import any_length
+import cavities
 import circuits
 import entanglement
 import fields
@@ -28,8 +29,8 @@ import state_vectors
 import studies
 from harness import random_ket
 
-SUBJECTS = fields, sectors, studies, entanglement, open_chains, response, integrability
-SUBJECTS += circuits, state_vectors, small_operators, small_scripts
+SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
+SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
 SUBJECTS += spectra, any_length
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"

@@ -46,9 +46,9 @@ def route(request, force):
     form, *steppers = ROUTES[request.param]
     taken = force(form, *steppers)
     yield
-    # Doubled terms need three equal sites.
+    # Doubled terms need three sites.
     sizes = request.node.callspec.params.get("sizes", [2] * 3)
-    has_terms = len(sizes) > 2 and len(set(sizes)) == 1
+    has_terms = len(sizes) > 2
     assert (form if has_terms or form != "doubled" else "matrix") in taken
     assert {"exponential", "ode", "series", "taylor"} & taken <= set(steppers)
     assert taken & set(steppers)

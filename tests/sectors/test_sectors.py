@@ -182,7 +182,7 @@ def test_labels_select_their_sector_and_missing_ones_are_absent():
         (qb.Chain(XXZ, 6), {"parities": [2]}, "modulus 1"),
         (qb.Chain(XXZ, 6), {"momentum": 1, "mirror": 1}, "momentum 0 or π"),
         (XXZ, {}, "must be a Chain"),
-        (qutip.qeye([2, 3]), {}, "equal sites"),
+        (qutip.qeye([2, 1, 3]), {}, "see site 1"),
     ],
 )
 def test_bad_labels_are_named(op, labels, message):

@@ -13,6 +13,7 @@ from ..._kernels.frame import algebra, reductions, sparse, spectrum
 from ..._kernels.frame.action import bond_terms
 from ..._kernels.frame.diagonals import BondSum, Constant
 from ..._kernels.frame.operator import FrameOperator
+from ..._kernels.sites import Sites
 from ..._kernels.terms.operator import LocalSum
 from ..convert import csr, csr_sum
 from .base import NO_MATRIX, Form, tolerance
@@ -102,13 +103,13 @@ class Frame(Form):
         terms = self.local
         if terms is None:
             return csr(self.rows())
-        return csr_sum(terms.N, terms.length, terms.all_terms, NO_MATRIX)
+        return csr_sum(terms.dims, terms.all_terms, NO_MATRIX)
 
     @cached_property
     def local(self) -> LocalSum | None:
         op, diagonal = self.op, self.op.term(0)
         if op.is_diagonal and isinstance(diagonal, BondSum):
-            return LocalSum(op.N, op.length, bond_terms(diagonal))
+            return LocalSum(Sites.equal(op.N, op.length), bond_terms(diagonal))
         return None
 
     def stored(self) -> tuple[Any, ...]:
@@ -176,7 +177,7 @@ class Frame(Form):
     @advised
     def mean(self, op: Form) -> complex:
         state, terms = self.op, None if isinstance(op, Frame) else op.local
-        if terms is None or terms.N != state.N or not state.is_diagonal:
+        if terms is None or set(terms.dims.sizes) != {state.N} or not state.is_diagonal:
             return super().mean(op)
         return reductions.local_mean(state.term(0), terms)
 

@@ -10,6 +10,7 @@ from qutip.core.data import CSR, Data
 from ... import _checks, _limits
 from ..._kernels.arrays import Array
 from ..._kernels.caching import cached_property
+from ..._kernels.sites import Sites
 from ..._kernels.solvers import probes
 from ..._kernels.sweeps.circuit import Circuit, Gate
 from ..._kernels.sweeps.staircase import Staircase
@@ -68,7 +69,9 @@ class Gates(_Layers):
     @cached_property
     def _circuit(self) -> Circuit:
         (sites, first), *others = self.gates or [([0], np.eye(self.N))]
-        return Circuit(self.N, self.length, [(sites, self.factor * first), *others])
+        return Circuit(
+            Sites.equal(self.N, self.length), [(sites, self.factor * first), *others]
+        )
 
     @property
     def is_square(self) -> bool:

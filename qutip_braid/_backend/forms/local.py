@@ -23,7 +23,7 @@ class Local(Form):
 
     def __init__(self, op: LocalSum) -> None:
         self.op = self.local = op
-        self.shape = (op.N**op.length,) * 2
+        self.shape = (op.dims.size,) * 2
         self.magnitude = op.magnitude + abs(op.constant)
 
     @cached_property
@@ -36,14 +36,14 @@ class Local(Form):
             return None
         if other.scalar is not None:
             return self.op.like([], other.scalar)
-        return other.local if other.local and other.local.N == self.op.N else None
+        return other.local if other.local and other.local.dims == self.op.dims else None
 
     @property
     def scalar(self) -> complex | None:
         return None if self.op.magnitude else self.op.constant
 
     def build(self) -> CSR:
-        return csr_sum(self.op.N, self.op.length, self.op.all_terms, NO_MATRIX)
+        return csr_sum(self.op.dims, self.op.all_terms, NO_MATRIX)
 
     def stored(self) -> tuple[Any, ...]:
         return "local data", *self.op.plain()
@@ -73,7 +73,7 @@ class Local(Form):
         if not terms or min(len(self.op.terms), len(terms.terms)) > 1:
             return None
         unions = ({*a, *b} for a, _ in self.op.terms for b, _ in terms.terms)
-        widest = self.op.N ** max(map(len, unions), default=0)
+        widest = max(map(self.op.dims.count, unions), default=1)
         return Local(self.op @ terms) if widest <= _LARGEST_PRODUCT else None
 
     def power(self, exponent: int) -> Form:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Array, empty
+from ..sites import Sites
 from ..sweeps.circuit import Circuit, Gate
 from ..terms.placement import Term, translates
 from ..terms.windows import WindowedSum
@@ -47,8 +48,8 @@ def _bond_gates(diagonal: BondProduct) -> list[Gate]:
 def _by_bonds(diagonal: BondSum | BondProduct) -> Callable[[Array, Array], Array]:
     N, length = diagonal.N, diagonal.length
     if isinstance(diagonal, BondSum):
-        return WindowedSum(N, length, bond_terms(diagonal))
-    return Circuit(N, length, _bond_gates(diagonal)).apply
+        return WindowedSum(Sites.equal(N, length), bond_terms(diagonal))
+    return Circuit(Sites.equal(N, length), _bond_gates(diagonal)).apply
 
 
 def act(diagonal: Diagonal, x: Array, overwrite: bool) -> Array:

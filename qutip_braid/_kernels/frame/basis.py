@@ -14,6 +14,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..caching import cached_property
+from ..sites import Sites
 from ..sweeps import engine, kronecker
 from ..sweeps.circuit import Circuit
 from ..sweeps.kronecker import Kronecker, trailing_count
@@ -56,7 +57,9 @@ class Transform:
     def __init__(self, N: int, length: int) -> None:
         site = site_matrix(N)
         self._blas = Kronecker([site] * length)
-        self._circuit = Circuit(N, length, [([k], site) for k in range(length)])
+        self._circuit = Circuit(
+            Sites.equal(N, length), [([k], site) for k in range(length)]
+        )
         self._run = N ** run_sites(N, length)
         self._sites = [site] * length
 

@@ -9,7 +9,7 @@ import scipy.linalg
 from ..arrays import Array
 from ..overflow import Overflow
 from ..terms.operator import LocalSum
-from ..words.indices import digits, word_offsets
+from ..words.indices import digits
 from .basis import run_sites
 from .diagonals import BondProduct, Constant, Diagonal, Listed
 from .operator import FrameOperator
@@ -108,7 +108,7 @@ def local_mean(diagonal: Diagonal, op: LocalSum) -> complex:
     for sites, matrix in op.all_terms:
         ascending = sorted(sites)
         state = Convolution(marginal(diagonal, ascending))
-        words = word_offsets(op.N, len(sites), [ascending.index(k) for k in sites])
+        words = op.dims.part(ascending).offsets([ascending.index(k) for k in sites])
         entries = matrix.tocoo()
         total += entries.data @ state.at(words[entries.col], words[entries.row])
     return complex(total)

@@ -10,34 +10,45 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, empty
+from ..sites import Sites
 from ..terms.operator import LocalSum
 from ..terms.placement import Term
 from ..terms.sparse import local_sum
-from ..words.indices import word_offsets
+
+
+def _halves(dims: Sites) -> Sites:
+    """Return each site twice: once for the ket, and once for the bra."""
+    return dims.part([k for k in range(dims.length) for _ in range(2)])
 
 
 class Layout:
-    """Where a vector holds each entry of a matrix on `length` sites of N levels.
+    """Where a vector holds each entry of a matrix on some sites.
 
     With one site, that is row by row.
     """
 
-    def __init__(self, N: int, length: int) -> None:
-        self._states, self._legs = N**length, (N,) * (2 * length)
-        self._paired = np.arange(2 * length).reshape(2, -1).T.ravel()
-        self._columns = word_offsets(N, 2 * length, range(1, 2 * length, 2))
-        self._rows = N * self._columns
+    def __init__(self, dims: Sites) -> None:
+        halves = _halves(dims)
+        self._states, self._legs, self._in_pairs = (
+            dims.size,
+            dims.sizes * 2,
+            halves.sizes,
+        )
+        self._paired = np.arange(halves.length).reshape(2, -1).T.ravel()
+        self._rows, self._columns = (
+            halves.offsets(range(side, halves.length, 2)) for side in (0, 1)
+        )
 
     def vector(self, matrix: Array) -> Array:
         """Return a matrix as a new array of one row."""
         row = empty(1, self._states**2)
         legs = matrix.reshape(self._legs)
-        row.reshape(self._legs)[...] = legs.transpose(self._paired)
+        row.reshape(self._in_pairs)[...] = legs.transpose(self._paired)
         return row
 
     def matrix(self, row: Array) -> Array:
         """Return a vector as a new matrix."""
-        legs = row.reshape(self._legs).transpose(np.argsort(self._paired))
+        legs = row.reshape(self._in_pairs).transpose(np.argsort(self._paired))
         return legs.copy().reshape(self._states, -1)
 
     def places(self, rows: Array, columns: Array) -> Array:
@@ -53,7 +64,7 @@ def _factors(op: LocalSum | None, side: int) -> list[Term]:
 
 
 def doubled(
-    N: int, length: int, sandwiches: Sequence[tuple[LocalSum | None, LocalSum | None]]
+    dims: Sites, sandwiches: Sequence[tuple[LocalSum | None, LocalSum | None]]
 ) -> LocalSum:
     """Return the map ρ -> Σ AρB†, for the pairs (A, B). None is the identity."""
     terms: list[Term] = []
@@ -69,8 +80,11 @@ def doubled(
                 sites = sorted({half // 2 for half in halves})
                 inside = [2 * sites.index(half // 2) + half % 2 for half in halves]
                 arrays = (x for m in (a, b) for x in (m.data, m.indices, m.indptr))
-                if (key := (*inside, *(x.tobytes() for x in arrays))) not in built:
+                part = dims.part(sites)
+                if (
+                    key := (part, *inside, *(x.tobytes() for x in arrays))
+                ) not in built:
                     term = inside, sp.csr_array(sp.kron(a, b, format="csr"))
-                    built[key] = local_sum(N, 2 * len(sites), [term])
+                    built[key] = local_sum(_halves(part), [term])
                 terms.append((sites, built[key]))
-    return LocalSum(N * N, length, terms, constant)
+    return LocalSum(Sites(N * N for N in dims.sizes), terms, constant)

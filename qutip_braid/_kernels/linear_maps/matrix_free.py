@@ -12,7 +12,7 @@ class MatrixFree(LinearMap):
     """The terms on the whole space."""
 
     def __init__(self, terms: LocalSum) -> None:
-        self.size, self.dtype = terms.N**terms.length, np.dtype(complex)
+        self.size, self.dtype = terms.dims.size, np.dtype(complex)
         self._terms, self.constant = terms.without_constant
 
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:

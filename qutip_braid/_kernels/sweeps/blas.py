@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..sites import Sites
 from ..words.necklaces import divisors
 
 # Takes a tile and a spare one, and returns the image of the first.
@@ -56,21 +57,22 @@ def _sparse_step(matrix: sp.csr_array) -> Step:
     return apply
 
 
-def step(N: int, width: int, sites: Sequence[int], matrix: Any) -> Step:
+def step(window: Sites, sites: Sequence[int], matrix: Any) -> Step:
     """Return the step that applies `matrix` to some sites of a window."""
     if sp.issparse(matrix):
         return _sparse_step(matrix)
     gate = np.ascontiguousarray(matrix if matrix.imag.any() else matrix.real)
+    width = window.length
     if list(sites) == list(range(sites[0], sites[-1] + 1)):
-        below = N ** (width - 1 - sites[-1])
+        below = window.count(range(sites[-1] + 1, width))
         return lambda tile, spare: multiply(gate, tile, spare, below * tile.shape[1])
     order = [*sites, *(axis for axis in range(width + 1) if axis not in sites)]
 
     def scattered(tile: Array, spare: Array) -> Array:
-        shape = (*[N] * width, -1)
-        spare.reshape(shape)[...] = tile.reshape(shape).transpose(order)
+        shape, turned = (*window.sizes, -1), (*window.part(order[:-1]).sizes, -1)
+        spare.reshape(turned)[...] = tile.reshape(shape).transpose(order)
         multiply(gate, spare, tile, tile.size // len(gate))
-        spare.reshape(shape).transpose(order)[...] = tile.reshape(shape)
+        spare.reshape(shape).transpose(order)[...] = tile.reshape(turned)
         return spare
 
     return scattered

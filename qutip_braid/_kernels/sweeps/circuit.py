@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, Product, empty
+from ..sites import Sites
 from . import engine
-from .tiles import Sweep, widest
+from .tiles import Sweep, most_rows, tile_sizes
 
 # A dense matrix, and the sites that its factors act on.
 Gate = tuple[Sequence[int], Array]
@@ -37,7 +38,7 @@ def _by_site(gates: Sequence[Gate]) -> list[Gate]:
     return list(order.values())
 
 
-def _packed(gates: list[Gate], width: int) -> list[list[Gate]]:
+def _packed(dims: Sites, gates: list[Gate], rows: int) -> list[list[Gate]]:
     groups = []
     while gates:
         window: set[int] = set()
@@ -46,7 +47,9 @@ def _packed(gates: list[Gate], width: int) -> list[list[Gate]]:
         left = []
         for gate in gates:
             sites = set(gate[0])
-            if not taken or (not sites & blocked and len(window | sites) <= width):
+            if not taken or (
+                not sites & blocked and dims.count(window | sites) <= rows
+            ):
                 window |= sites
                 taken.append(gate)
             else:
@@ -57,11 +60,11 @@ def _packed(gates: list[Gate], width: int) -> list[list[Gate]]:
     return groups
 
 
-def _on(N: int, union: list[int], gate: Gate, matrix: Array) -> Array:
+def _on(dims: Sites, union: list[int], gate: Gate, matrix: Array) -> Array:
     """Return gate · matrix, for a matrix on the sites `union`."""
     axes = [union.index(site) for site in gate[0]]
     axes += [axis for axis in range(len(union) + 1) if axis not in axes]
-    legs = matrix.reshape(*[N] * len(union), -1).transpose(axes)
+    legs = matrix.reshape(*dims.part(union).sizes, -1).transpose(axes)
     product = (gate[1] @ legs.reshape(len(gate[1]), -1)).reshape(legs.shape)
     back = sorted(range(len(axes)), key=axes.__getitem__)
     return product.transpose(back).reshape(matrix.shape)
@@ -75,14 +78,14 @@ def _cost(matrix: Array, sparse: bool) -> float:
     return len(matrix) * (1 + bool(np.count_nonzero(matrix.imag))) + 4 * _STAGE_COST
 
 
-def _fused(N: int, gates: list[Gate], sparse: bool) -> list[Gate]:
+def _fused(dims: Sites, gates: list[Gate], sparse: bool) -> list[Gate]:
     stages = gates[:1]
     for gate in gates[1:]:
         union = sorted({*stages[-1][0], *gate[0]})
         scattered = not sparse and union[-1] - union[0] >= len(union)
-        if N ** len(union) <= _LARGEST_FUSED and not scattered:
-            first = _on(N, union, stages[-1], np.eye(N ** len(union)))
-            both = _on(N, union, gate, first)
+        if dims.count(union) <= _LARGEST_FUSED and not scattered:
+            first = _on(dims, union, stages[-1], np.eye(dims.count(union)))
+            both = _on(dims, union, gate, first)
             apart = _cost(stages[-1][1], sparse) + _cost(gate[1], sparse)
             if _cost(both, sparse) <= apart:
                 stages[-1] = union, both
@@ -92,25 +95,24 @@ def _fused(N: int, gates: list[Gate], sparse: bool) -> list[Gate]:
 
 
 class Circuit:
-    """Gates on `length` sites of N levels, the first of which acts first."""
+    """Gates on the sites `dims`, the first of which acts first."""
 
-    def __init__(self, N: int, length: int, gates: Sequence[Gate]) -> None:
-        self._N, self._length, gates = N, length, gates or [([0], np.eye(N))]
+    def __init__(self, dims: Sites, gates: Sequence[Gate]) -> None:
+        self._dims, gates = dims, gates or [([0], np.eye(dims.sizes[0]))]
         # Packing is quadratic in the gates, so a deep circuit goes in parts.
-        step = 4 * length
+        step = 4 * dims.length
         self._runs = [_by_site(gates[k : k + step]) for k in range(0, len(gates), step)]
         self._plans: dict[tuple[int, bool], list[Sweep]] = {}
 
     def _plan(self, size: int) -> list[Sweep]:
-        N, length = self._N, self._length
-        key = most, sparse = widest(N, length, size, ROWS), bool(engine.compiled(size))
+        dims = self._dims
+        key = most, sparse = most_rows(size, ROWS), bool(engine.compiled(size))
         if key not in self._plans:
-            # Of the packings with the fewest sweeps, the first has the smallest tiles.
-            widths = range(max(most - 3, 1), most + 1)
+            limits = tile_sizes(dims, most)
             self._plans[key] = [
-                Sweep(N, length, _fused(N, group, sparse))
+                Sweep(dims, _fused(dims, group, sparse))
                 for run in self._runs
-                for group in min((_packed(run, width) for width in widths), key=len)
+                for group in min((_packed(dims, run, rows) for rows in limits), key=len)
             ]
         return self._plans[key]
 
@@ -125,7 +127,9 @@ class Circuit:
 
 def on_every_site(matrix: Array, length: int) -> Product:
     """Return the function that applies matrix ⊗ ... ⊗ matrix to rows."""
-    return Circuit(len(matrix), length, [([k], matrix) for k in range(length)]).apply
+    return Circuit(
+        Sites.equal(len(matrix), length), [([k], matrix) for k in range(length)]
+    ).apply
 
 
 def in_basis(apply: Product, basis: Array, length: int) -> Product:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, empty
 from ..caching import cached_property
+from ..sites import Sites
 from .circuit import Circuit
 from .threads import in_pieces
 
@@ -36,7 +37,7 @@ class Staircase:
         # The auxiliary site comes in after the last site, and leaves before the first.
         gates = self.legs.transpose(0, 2, 1, 4, 3).reshape(self.braids.shape)
         steps = [([k, k + 1], gates[k]) for k in reversed(range(self.length))]
-        return Circuit(self.N, self.length + 1, steps)
+        return Circuit(Sites.equal(self.N, self.length + 1), steps)
 
     def apply(self, x: Array) -> Array:
         """Return the product with each row of `x`, in N + 1 vectors for each."""

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..caching import cached_property
-from ..words.indices import word_offsets
+from ..sites import Sites
 from . import blas, engine
 from .engine import LANES
 from .threads import scratch, spread
@@ -28,15 +28,17 @@ PIECE = 2**16
 _FEWEST_LANES = LANES
 
 
-def _spots(N: int, width: int, sites: Sequence[int]) -> Array:
+def _spots(window: Sites, sites: Sequence[int]) -> Array:
     """Return where in a compiled tile the row of each word on `sites` starts."""
     strides = [1]
-    while len(strides) < width:
+    for N in window.sizes[:0:-1]:
         # Rows a multiple of 4 KiB apart would compete for one set of the cache.
         strides.insert(0, N * strides[0] + (N * strides[0] % 16 == 0))
     spots = np.zeros(1, dtype=np.int64)
     for site in sites:
-        spots = np.add.outer(spots, np.arange(N) * strides[site]).ravel()
+        spots = np.add.outer(
+            spots, np.arange(window.sizes[site]) * strides[site]
+        ).ravel()
     return 2 * LANES * spots
 
 
@@ -59,11 +61,11 @@ def _lines(matrix: Any, places: Array) -> tuple[Array, Array, Array]:
 class Sweep:
     """Stages on the sites of one window. A sparse stage acts on all of them."""
 
-    def __init__(self, N: int, length: int, stages: Sequence[Stage]) -> None:
-        self._N, self._length = N, length
+    def __init__(self, dims: Sites, stages: Sequence[Stage]) -> None:
+        self._dims, length = dims, dims.length
         self._window = window = sorted({site for sites, _ in stages for site in sites})
         self._others = [site for site in range(length) if site not in window]
-        self._rows = N ** len(window)
+        self._rows = dims.count(window)
         self._stages = [([window.index(k) for k in sites], m) for sites, m in stages]
 
     def __call__(self, x: Array, out: Array, keep: float = 0) -> None:
@@ -78,17 +80,15 @@ class Sweep:
 
     @cached_property
     def _places(self) -> list[Array]:
-        return [
-            word_offsets(self._N, self._length, s) for s in (self._window, self._others)
-        ]
+        return [self._dims.offsets(s) for s in (self._window, self._others)]
 
     @cached_property
     def _program(self) -> list[Array]:
-        N, width = self._N, len(self._window)
+        window, width = self._dims.part(self._window), len(self._window)
         parts, ends, entries = [], [(0, 0)], 0
         for sites, matrix in self._stages:
-            bases = _spots(N, width, [k for k in range(width) if k not in sites])
-            lines, offsets, values = _lines(matrix, _spots(N, width, sites))
+            bases = _spots(window, [k for k in range(width) if k not in sites])
+            lines, offsets, values = _lines(matrix, _spots(window, sites))
             lines[:, 1:] += entries
             entries += len(values)
             parts.append((bases, lines, offsets, values))
@@ -96,7 +96,7 @@ class Sweep:
         stages = np.stack([ends[:-1], ends[1:]], axis=2).reshape(-1, 4).astype(np.int64)
         *indices, values = map(np.concatenate, zip(*parts, strict=True))
         return [
-            _spots(N, width, range(width)),
+            _spots(window, range(width)),
             stages,
             *(each.astype(np.int32) for each in indices),
             values,
@@ -120,7 +120,9 @@ class Sweep:
 
     @cached_property
     def _steps(self) -> list[blas.Step]:
-        return [blas.step(self._N, len(self._window), *each) for each in self._stages]
+        return [
+            blas.step(self._dims.part(self._window), *each) for each in self._stages
+        ]
 
     def _through_steps(self, old: Array, new: Array, keep: float, pair: Array) -> None:
         """Take one tile from `old` to `new`, in two rows of scratch memory."""
@@ -135,21 +137,20 @@ class Sweep:
             new[...] = here.reshape(old.shape)
 
     def _as_one_tile(self, x: Array, out: Array, keep: float) -> None:
-        shape, order = (self._N,) * self._length, self._window + self._others
+        shape, order = self._dims.sizes, self._window + self._others
         old, new = x.reshape(shape), out.reshape(shape)
         pair = np.empty((2, x.size), dtype=complex)
         self._through_steps(old.transpose(order), new.transpose(order), keep, pair)
 
     def _with_numpy(self, x: Array, out: Array, keep: float) -> None:
-        N = self._N
+        shape = (len(x), *self._dims.sizes)
         # Axis 0 counts the vectors. The last free axes are lanes, one of them in part.
         free, room = [0, *(site + 1 for site in self._others)], PIECE // self._rows
         cut = len(free) - 1
-        while cut and N ** (len(free) - cut) <= room:
+        while cut and math.prod(shape[k] for k in free[cut:]) <= room:
             cut -= 1
-        some = max(room // N ** (len(free) - cut - 1), 1)
+        some = max(room // math.prod(shape[k] for k in free[cut + 1 :]), 1)
         order = [*free[:cut], *(site + 1 for site in self._window), *free[cut:]]
-        shape = (len(x), *[N] * self._length)
         source, target = (each.reshape(shape).transpose(order) for each in (x, out))
         grid = (*source.shape[:cut], -(-shape[free[cut]] // some))
 
@@ -164,9 +165,15 @@ class Sweep:
         spread(work, math.prod(grid))
 
 
-def widest(N: int, length: int, size: int, rows: int) -> int:
-    """Return the sites in a window of at most `rows` rows that leaves enough lanes."""
-    sites = 1
-    while sites < length and N ** (sites + 1) <= min(rows, max(size // 32, 64)):
-        sites += 1
-    return sites
+def most_rows(size: int, rows: int) -> int:
+    """Return the rows of a tile, up to `rows`, that leave a vector enough lanes."""
+    return min(rows, max(size // 32, 64))
+
+
+def tile_sizes(dims: Sites, rows: int) -> list[int]:
+    """Return limits on the rows of a window that are worth trying, ascending.
+
+    Of the packings with the fewest windows, the first then has the smallest ones.
+    """
+    rows, least = min(rows, dims.size), max(min(dims.sizes), 2)
+    return [n for fewer in (3, 2, 1) if (n := rows // least**fewer) >= least] + [rows]

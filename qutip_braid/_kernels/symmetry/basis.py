@@ -52,7 +52,7 @@ class OrbitBasis:
     def expand(self, rows: Array) -> Array:
         """Return rows of coefficients as vectors of the whole space."""
         pack = self.packing
-        out = np.zeros((len(rows), pack.N**pack.length), dtype=complex)
+        out = np.zeros((len(rows), pack.dims.size), dtype=complex)
 
         def fill(part: slice) -> None:
             for words, amplitudes in self.images(part):
@@ -82,5 +82,5 @@ class OrbitBasis:
         """Return the states as the columns of a sparse matrix."""
         words, amplitudes = map(np.concatenate, zip(*self.images(), strict=True))
         places, once = np.unique(self.packing.indices(words), return_index=True)
-        shape = self.packing.N**self.packing.length, len(self)
+        shape = self.packing.dims.size, len(self)
         return sp.csr_array((amplitudes[once] + 0j, (places, once % len(self))), shape)

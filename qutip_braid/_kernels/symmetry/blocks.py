@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from ..arrays import Array, Product
 from ..linear_maps.row_blocks import RowBlocks
+from ..sites import Sites
 from ..terms.operator import LocalSum
 from ..tolerances import ROUNDING
-from ..words.indices import digits
 from .basis import OrbitBasis
-from .moves import Move, product
+from .moves import Move, product, relabelled_entries
 from .orbits import Elements
 from .rows import PIECE, Rows, RowSource, real_if_close
 
@@ -76,32 +76,32 @@ def between(
     return total
 
 
-def _mean(op: LocalSum, weights: Sequence[tuple[Move, complex]]) -> LocalSum:
+def _mean(
+    op: LocalSum, dims: Sites, weights: Sequence[tuple[Move, complex]]
+) -> LocalSum:
     """Return the mean of g A g† over some moves g, each with a weight."""
-    entries = {id(matrix): matrix.tocoo() for _, matrix in op.terms}
-    relabelled: dict[tuple, tuple[Array, Array, Array]] = {}
+    relabelled: dict[tuple, sp.coo_array] = {}
     totals = collections.defaultdict(list)
 
-    def moved(move: Move, matrix: sp.csr_array, span: int) -> tuple[Array, ...]:
-        if (key := (id(matrix), move.levels, move.phases)) not in relabelled:
-            old = entries[id(matrix)]
-            levels = digits(np.array([old.row, old.col]), op.N, span)
-            rows, columns = np.take(move.levels, levels) @ op.N ** np.arange(span)[::-1]
-            left, right = np.take(move.phases, levels).prod(axis=2)
-            relabelled[key] = rows, columns, old.data * left * right.conj()
-        return relabelled[key]
+    def moved(
+        move: Move, matrix: sp.csr_array, sites: Sequence[int]
+    ) -> tuple[Array, ...]:
+        key = id(matrix), move.levels, move.phases, *(dims.kinds[k] for k in sites)
+        if (new := relabelled.get(key)) is None:
+            new = relabelled[key] = relabelled_entries(dims, move, sites, matrix)
+        return new.row, new.col, new.data
 
     for move, weight in weights:
         image = move.image
         for sites, matrix in op.terms:
-            rows, columns, values = moved(move, matrix, len(sites))
+            rows, columns, values = moved(move, matrix, sites)
             totals[tuple(image[k] for k in sites)].append(
                 (rows, columns, weight * values)
             )
     terms = []
     for sites, parts in totals.items():
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        shape = (op.N ** len(sites),) * 2
+        shape = (dims.count(sites),) * 2
         total = sp.csr_array((values, (rows, columns)), shape)
         sizes = sp.csr_array((np.abs(values), (rows, columns)), shape)
         total.data[np.abs(total.data) <= ROUNDING / 4 * sizes.data] = 0
@@ -111,7 +111,7 @@ def _mean(op: LocalSum, weights: Sequence[tuple[Move, complex]]) -> LocalSum:
 
 
 def averaged(
-    op: LocalSum, target: Elements, source: Elements
+    op: LocalSum, dims: Sites, target: Elements, source: Elements
 ) -> tuple[LocalSum, Elements]:
     """Return a sum with the same entries between two sectors, and moves for `between`.
 
@@ -128,7 +128,7 @@ def averaged(
         if move.key not in covered:
             cosets.append((move, value))
             covered |= {product(g, move).key for g, _ in shared}
-    return _mean(op, shared), cosets
+    return _mean(op, dims, shared), cosets
 
 
 def product_block(

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 import scipy.sparse.csgraph
 
 from ..arrays import Array
+from ..sites import Sites
 from ..solvers.dense import eigh
 from ..terms.operator import LocalSum
 from ..tolerances import ROUNDING
@@ -51,7 +52,7 @@ def pair_terms(matrix: sp.csr_array, N: int, length: int) -> LocalSum:
         )
         entries = np.asarray(matrix[rows.ravel(), columns.ravel()]).reshape(rows.shape)
         terms.append((pair, sp.csr_array(entries.mean(axis=2))))
-    return LocalSum(N, length, terms)
+    return LocalSum(Sites.equal(N, length), terms)
 
 
 def _widened(N: int, part: Array, sites: Sequence[int], union: Sequence[int]) -> Array:
@@ -66,11 +67,11 @@ class Parts:
     """The traceless parts of a local sum, made Hermitian."""
 
     def __init__(self, op: LocalSum) -> None:
-        self._N, self._length = op.N, op.length
+        self._N, self._length = op.dims.N, op.length
         self._parts, self._norms = {}, {}
         for sites, tensor in traceless_parts(op).items():
             # The phase keeps something of an anti-Hermitian part too.
-            part = (1 + 0.6j) * tensor.reshape(op.N ** len(sites), -1)
+            part = (1 + 0.6j) * tensor.reshape(op.dims.N ** len(sites), -1)
             if (part := part + part.conj().T).any():
                 self._parts[sites] = part
                 self._norms[sites] = float(np.linalg.norm(part) / len(part) ** 0.5)
@@ -80,7 +81,7 @@ class Parts:
         distinct = {matrix.tobytes(): matrix for matrix in terms.values()}
         sparse = {key: sp.csr_array(matrix) for key, matrix in distinct.items()}
         placed = ((sites, sparse[matrix.tobytes()]) for sites, matrix in terms.items())
-        return LocalSum(self._N, self._length, placed)
+        return LocalSum(Sites.equal(self._N, self._length), placed)
 
     def field(self) -> LocalSum:
         """Return the parts on one site, in units of the strongest of the others."""

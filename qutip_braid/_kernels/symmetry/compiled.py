@@ -8,23 +8,24 @@ from ..sweeps.jit import jit
 
 
 @numba.njit(inline="always")
-def _turn(words: Array, tables: Array, table_bits: int, out: Array) -> None:
+def _turn(words: Array, tables: Array, table_places: Array, out: Array) -> None:
     """Set `out` to the sum of what each table holds for its bits of each word."""
-    low = (1 << table_bits) - 1
     out[: len(words)] = 0
     for number in range(len(tables)):
-        table, down = tables[number], number * table_bits
+        table, down = tables[number], table_places[number]
+        low = (1 << (table_places[number + 1] - down)) - 1
         for i in range(len(words)):
             out[i] += table[np.uintp((words[i] >> down) & low)]
 
 
 @jit(
-    "void(i8[::1], i8[:, :, ::1], i8, i8[::1], i8[::1], i8, i8[::1], i8[::1], i8[::1])"
+    "void(i8[::1], i8[:, :, ::1], i8[::1], i8[::1], i8[::1], i8,"
+    " i8[::1], i8[::1], i8[::1])"
 )
 def least_images(
     words: Array,
     tables: Array,
-    table_bits: int,
+    table_places: Array,
     ends: Array,
     turns: Array,
     width: int,
@@ -42,7 +43,7 @@ def least_images(
         some, least, chosen = words[start:stop], images[start:stop], which[start:stop]
         first = 0
         for family in range(len(tables)):
-            _turn(some, tables[family], table_bits, scratch)
+            _turn(some, tables[family], table_places, scratch)
             for move in range(first, ends[family]):
                 down, up = turns[move], width - turns[move]
                 for i in range(len(some)):
@@ -52,11 +53,11 @@ def least_images(
             first = ends[family]
 
 
-@jit("i8(i8[::1], i8[:, :, ::1], i8, i8[::1], i8[::1], i8, i8[::1], i8[::1])")
+@jit("i8(i8[::1], i8[:, :, ::1], i8[::1], i8[::1], i8[::1], i8, i8[::1], i8[::1])")
 def sift(
     words: Array,
     tables: Array,
-    table_bits: int,
+    table_places: Array,
     ends: Array,
     turns: Array,
     width: int,
@@ -73,7 +74,7 @@ def sift(
         some, tally = words[start : start + len(scratch)], counts[start:]
         first = 0
         for family in range(len(tables)):
-            _turn(some, tables[family], table_bits, scratch)
+            _turn(some, tables[family], table_places, scratch)
             for move in range(first, ends[family]):
                 down, up = turns[move], width - turns[move]
                 for i in range(len(some)):
@@ -109,9 +110,9 @@ def search(known: Array, starts: Array, drop: int, words: Array, which: Array) -
             which[i] = -1
 
 
-@jit("void(i8[::1], i8, i8[:, ::1], i8[:, ::1], i8[::1], i4[:, ::1])")
-def table_places(
-    words: Array, mask: int, places: Array, strides: Array, starts: Array, out: Array
+@jit("void(i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], i8[::1], i4[:, ::1])")
+def slot_indices(
+    words: Array, masks: Array, places: Array, strides: Array, starts: Array, out: Array
 ) -> None:
     """Set ``out[i, slot]`` to its start, plus each digit of word i times its stride."""
     for i in range(len(words)):
@@ -119,9 +120,9 @@ def table_places(
         for slot in range(len(starts)):
             row[slot] = starts[slot]
         for digit in range(len(places)):
-            place, stride = places[digit], strides[digit]
+            mask, place, stride = masks[digit], places[digit], strides[digit]
             for slot in range(len(starts)):
-                row[slot] += ((word >> place[slot]) & mask) * stride[slot]
+                row[slot] += ((word >> place[slot]) & mask[slot]) * stride[slot]
 
 
 @jit("void(i8[::1], i4[:, ::1], i8, i8[::1], i8[::1], i8[::1], i8[::1])")

@@ -22,12 +22,15 @@ class Grading:
     """The diagonal symmetries. Charges over their `bounds` are left out of sums."""
 
     def __init__(self, group: SymmetryGroup, bounds: Sequence[int | None] = ()) -> None:
-        self.N, self.length = group.N, group.length
+        dims = self.dims = group.dims
+        self.length = group.length
         #: The value on each level of each symmetry, and its order: 0 for a charge.
         self.rows = [*group.charges, *(exponents for exponents, _ in group.clocks)]
         self.orders = [0] * len(group.charges) + [order for _, order in group.clocks]
         self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
-        self.anything: Allowed = (tuple(range(self.N)),) * self.length
+        self.anything: Allowed = tuple(
+            tuple(dims.levels_of(k)) for k in range(self.length)
+        )
         #: Gives the label of a word from its counts of levels, as a tuple.
         self.label = functools.cache(self._label)
         self._sum = functools.cache(self._add)
@@ -46,7 +49,7 @@ class Grading:
         return None if over else total
 
     def _of_levels(self, levels: Sequence[int]) -> Label:
-        return self.label(tuple(map(levels.count, range(self.N))))
+        return self.label(tuple(map(levels.count, range(self.dims.levels))))
 
     def sum(self, a: Label, b: Label, sign: int = 1) -> Label:
         """Return the label of two parts together; with the sign -1, of a less b."""
@@ -60,11 +63,13 @@ class Grading:
 
         They are those of some `sites`, or of all.
         """
-        pack, every = packing(self.N, self.length), range(self.length)
+        pack, every = packing(self.dims), range(self.length)
         chosen = np.isin(every, every if sites is None else sites)
         which, totals = np.zeros(len(words), dtype=np.int64), []
         for row, order in zip(self.rows, self.orders, strict=True):
-            total = pack.totals(np.outer(chosen, row).astype(np.int64), words)
+            total = pack.totals(
+                chosen[:, None] * self.dims.by_site(row).astype(np.int64), words
+            )
             totals.append(total % order if order else total)
             joined = which * (totals[-1].max(initial=0) + 1) + totals[-1]
             which = (np.cumsum(np.bincount(joined) > 0, dtype=np.int64) - 1)[joined]
@@ -76,21 +81,24 @@ class Grading:
     def most_labels(self) -> float:
         """Return a bound on the number of labels that the sums hold."""
         sizes = [
-            order or min(self._bounds.get(i, math.inf), max(row) * self.length) + 1
+            order
+            or min(self._bounds.get(i, math.inf), self.dims.largest_total(row)) + 1
             for i, (row, order) in enumerate(zip(self.rows, self.orders, strict=True))
         ]
-        return min(math.prod(sizes), math.comb(self.length + self.N - 1, self.N - 1))
+        return min(
+            math.prod(sizes), math.comb(self.length + self.dims.levels - 1, self.length)
+        )
 
     def labels(self) -> dict[Label, tuple[int, ...]]:
         """Return every label, ascending, with the level counts of one of its words."""
-        counts_of = {self._of_levels([]): (0,) * self.N}
-        steps = [self._of_levels([a]) for a in range(self.N)]
-        for _ in range(self.length):
+        counts_of = {self._of_levels([]): (0,) * self.dims.levels}
+        steps = [self._of_levels([a]) for a in range(self.dims.levels)]
+        for levels in self.anything:
             counts_of = {
                 total: (*counts[:a], counts[a] + 1, *counts[a + 1 :])
                 for label, counts in counts_of.items()
-                for a, step in enumerate(steps)
-                if (total := self._sum(label, step)) is not None
+                for a in levels
+                if (total := self._sum(label, steps[a])) is not None
             }
         return dict(sorted(counts_of.items()))
 

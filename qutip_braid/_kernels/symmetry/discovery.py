@@ -1,4 +1,4 @@
-"""Finding the symmetries of an operator on equal sites."""
+"""Finding the symmetries of an operator."""
 
 import dataclasses
 import itertools
@@ -9,16 +9,22 @@ import numpy as np
 
 from ..arrays import Array
 from ..frame.basis import site_matrix
+from ..sites import Sites
 from ..solvers.dense import eigh
+from ..terms.operator import LocalSum
 from ..words.necklaces import divisors, roots_of_unity
+from .entry_tester import EntryTester
 from .group import SymmetryGroup
 from .lattice import Lattice
-from .tester import MOST_LEVELS, Tester
+from .term_tester import TermTester
+from .tester import MOST_LEVELS, TOLERANCE, BasisTester, Tester
 
 # Above this N, only the ordinary basis and the frame are tried.
 _ALL_BASES = 12
 _ALL_PERMUTATIONS = 4
 _LARGEST_GROUP = 5040
+# With more charges and diagonal parities, they are sought alike on sites of one size.
+_MOST_DIAGONAL = 5
 # Eigenvalues this close, relative to the largest, count as one in choosing a basis.
 _CLOSE = 1e-5
 
@@ -66,7 +72,7 @@ def _eigenbasis(matrices: Sequence[Array]) -> Array:
     return basis if np.abs(basis.imag).max() > 1e-15 else basis.real
 
 
-def _bases(tester: Tester, values: Array, matrices: Array) -> Iterator[Array]:
+def _bases(tester: BasisTester, values: Array, matrices: Array) -> Iterator[Array]:
     """Yield other one-site bases in which symmetries may be permutations."""
     N, frame = tester.N, site_matrix(tester.N)
     yield frame
@@ -93,6 +99,19 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
     return [each for each in dict.fromkeys(tried) if each != levels]
 
 
+def _permutations(dims: Sites) -> list[tuple[int, ...]]:
+    """Return those; or for unequal sites, the reversals of the sites of some sizes."""
+    if dims.is_equal:
+        return level_permutations(dims.N)
+    sizes = sorted(set(dims.sizes))
+    counts = dict.fromkeys([len(sizes), 1, 2])
+    return [
+        tuple(a for x in dims.kind_levels for a in (x[::-1] if len(x) in some else x))
+        for count in counts
+        for some in itertools.combinations(sizes, count)
+    ]
+
+
 def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | None:
     """Return the phases that make a permutation of the levels a symmetry, if any."""
     images, sizes = tester.overlaps(levels), np.array([*weights.values()])
@@ -100,15 +119,16 @@ def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | Non
     if (np.abs(np.abs(overlaps) - sizes) > 1e-6 * sizes).any():
         return None
     equations = dict(zip(weights, np.angle(overlaps), strict=True))
-    phases = np.exp(1j * Lattice(tester.N, equations).solution())
+    phases = np.exp(1j * Lattice(tester.dims, equations).solution())
     # Level 0 should come back with the phase 1, so that a flip has the eigenvalues ±1.
-    cycle = [0]
-    while levels[cycle[-1]]:
-        cycle.append(levels[cycle[-1]])
-    phases /= phases[cycle].prod() ** (1 / len(cycle))
+    for kind in tester.dims.kind_levels:
+        cycle = [kind.start]
+        while levels[cycle[-1]] != kind.start:
+            cycle.append(levels[cycle[-1]])
+        phases[kind] /= phases[cycle].prod() ** (1 / len(cycle))
     phases = np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases)
     # However weak a coupling is, the flip must keep it if the charges do not.
-    changes = np.array(list(weights), dtype=int).reshape(-1, tester.N)
+    changes = np.array(list(weights), dtype=int).reshape(-1, len(levels))
     turned = sizes * np.prod(phases**changes, axis=1)
     if (np.abs(overlaps - turned) > 1e-6 * sizes).any():
         return None
@@ -130,12 +150,12 @@ def _on_levels(
     tester: Tester, group: SymmetryGroup
 ) -> tuple[tuple[int, int], SymmetryGroup]:
     """Return how much the permutations with phases in one basis split, and those."""
-    N, same = tester.N, tuple(range(tester.N))
+    N, same = tester.dims.levels, tuple(range(tester.dims.levels))
     largest_first = sorted(tester.overlaps(same).items(), key=lambda x: -x[1].real)
     weights = {
         n: x.real for n, x in largest_first if x.real > (tester.tolerance / 4) ** 2
     }
-    lattice = Lattice(N, dict.fromkeys(weights, 0.0))
+    lattice = Lattice(tester.dims, dict.fromkeys(weights, 0.0))
 
     def holds(phases: Array) -> bool:
         return tester.level_error(same, phases) <= tester.tolerance
@@ -155,7 +175,7 @@ def _on_levels(
         )
 
     flips, permutations = [], {same}
-    for levels in level_permutations(N):
+    for levels in _permutations(tester.dims):
         is_new = levels not in permutations and permutes_labels(levels)
         phases = _flip(tester, levels, weights) if is_new else None
         if phases is not None:
@@ -167,7 +187,7 @@ def _on_levels(
     )
 
 
-def _site_charges(tester: Tester, group: SymmetryGroup) -> tuple[int, ...]:
+def _site_charges(tester: BasisTester, group: SymmetryGroup) -> tuple[int, ...]:
     """Return a number for each level that every site keeps, or () if there is none."""
     centred = np.array(group.charges) - np.mean(group.charges, axis=1, keepdims=True)
     span = np.linalg.qr(centred.T)[0].T
@@ -187,8 +207,7 @@ def _site_charges(tester: Tester, group: SymmetryGroup) -> tuple[int, ...]:
 
 def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
     """Return the shift and the mirror."""
-    length = tester.length
-    none = SymmetryGroup(tester.N, length, np.eye(tester.N))
+    length, none = tester.dims.length, SymmetryGroup.trivial(tester.dims)
 
     def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
         for shift in shifts:
@@ -197,9 +216,32 @@ def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
         return None
 
     cell = first(divisors(length)[:-1] or [1], False, shift_tolerance)
-    mirrors = range(cell or length) if length > 1 else ()
+    mirrors = range(cell or length) if length > 2 - tester.dims.is_equal else ()
     mirror = first(mirrors, True, tester.tolerance)
     return dataclasses.replace(none, cell=cell, mirror=mirror)
+
+
+def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGroup:
+    """Return symmetries that differ between any sites that no move exchanges."""
+    cell, length = sites.cell or sites.length, sites.length
+    mirrored = (
+        range(length) if sites.mirror is None else sites.move(sites.mirror, True).image
+    )
+    finest = [min(k % cell, image % cell) for k, image in enumerate(mirrored)]
+    for kinds in finest, tester.dims.kinds:
+        finer = tester.with_kinds(kinds)
+        _, group = _on_levels(
+            finer, dataclasses.replace(sites, sizes=finer.dims.plain()[0])
+        )
+        # If each site keeps something by itself, there would be too many sectors.
+        if len(group.charges) + len(group.clocks) <= _MOST_DIAGONAL:
+            break
+    return dataclasses.replace(group, algebra=len(group.charges))
+
+
+def shared_tester(ops: Sequence[LocalSum], loosest: float = TOLERANCE) -> Tester:
+    """Return a tester of the symmetries that some sums of narrow terms share."""
+    return (TermTester if ops[0].dims.is_equal else EntryTester)(ops, loosest)
 
 
 def trial_matrices(N: int) -> int:
@@ -219,8 +261,11 @@ def discover(
 
     If `ordinary`, only those that take each word of the ordinary basis to one other.
     """
-    N, sites = tester.N, _on_sites(tester, max(shift_tolerance, tester.tolerance))
-    if N > MOST_LEVELS:
+    sites = _on_sites(tester, max(shift_tolerance, tester.tolerance))
+    if isinstance(tester, EntryTester):
+        return _on_unequal_sites(tester, sites)
+    assert isinstance(tester, BasisTester)
+    if (N := tester.N) > MOST_LEVELS:
         return sites
     values, matrices = np.zeros(0), np.zeros((0, N, N))
     if N <= _ALL_BASES and not ordinary:

@@ -11,7 +11,6 @@ from . import orbits as _orbits
 from .basis import OrbitBasis
 from .counting import Allowed, Grading, Label
 from .orbits import Orbits
-from .packing import bits_per_site
 
 
 @functools.lru_cache(maxsize=16)
@@ -23,20 +22,23 @@ def _half(
     shifts: tuple[int, ...],
 ) -> tuple[Array, Array]:
     """Return words on some sites that can start or end a least word, and sums."""
-    bits = bits_per_site(grading.N)
-    steps = np.array(grading.rows, dtype=np.int64).reshape(-1, grading.N).T
-    charges = grading.orders.count(0)
-    words = np.zeros(1, dtype=np.int64)
+    dims, charges = grading.dims, grading.orders.count(0)
+    steps = np.array(grading.rows, dtype=np.int64).reshape(-1, dims.levels).T
+    # The most that the sites which are not yet placed can add to each charge.
+    most = np.array([dims.largest_total(row) for row in grading.rows[:charges]])
+    words, width = np.zeros(1, dtype=np.int64), 0
     sums = np.zeros((1, len(label)), dtype=np.int64)
     for size, site in enumerate(sites, 1):
-        levels = list(allowed[site])
-        words = np.add.outer(words << bits, levels).ravel()
+        levels, width = np.array(allowed[site]), width + dims.bits[site]
+        words = np.add.outer(
+            words << dims.bits[site], levels - dims.firsts[site]
+        ).ravel()
         sums = (sums[:, None] + steps[levels]).reshape(len(words), len(label))
         missing = (label - sums)[:, :charges]
-        most = (grading.length - size) * steps.max(axis=0)[:charges]
+        most = most - steps[dims.levels_of(site), :charges].max(axis=0)
         kept = ((missing >= 0) & (missing <= most)).all(axis=1)
-        for shift in (n for n in shifts if n < size):
-            kept &= words & (2 ** (bits * (size - shift)) - 1) >= words >> bits * shift
+        for turn in (sum(dims.bits[:n]) for n in shifts if n < size):
+            kept &= words & (2 ** (width - turn) - 1) >= words >> turn
         words, sums = words[kept], sums[kept]
     return words, sums
 
@@ -63,7 +65,7 @@ def with_label(
     counts = np.searchsorted(offered, needed, "right") - firsts
     ends = np.cumsum(counts)
     cuts = np.searchsorted(ends, np.arange(0, counts.sum(), _orbits.PIECE)[1:])
-    heads = heads << orbits.packing.bits * (length - middle)
+    heads = heads << sum(grading.dims.bits[middle:])
 
     loops = orbits.loops(counts.sum() / 8)
 

@@ -1,4 +1,4 @@
-"""The symmetries that an operator on equal sites has."""
+"""The symmetries that an operator has."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..caching import cached_property
+from ..sites import Sites
 from .moves import Move
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SymmetryGroup:
-    """Symmetries. Those on the sites are given in the one-site `basis`."""
+    """Symmetries. Those on the sites are given on the list of `dims.levels`.
 
-    N: int
+    On equal sites they may be in another one-site `basis`.
+    """
+
+    #: The sites, as `Sites.plain` gives them: a chain may be too long to list.
+    sizes: Any
     length: int
     basis: Array
     #: The least shift that commutes, if any.
@@ -32,10 +38,20 @@ class SymmetryGroup:
     #: The dimension of the algebra of all conserved sums, commuting or not.
     algebra: int = 0
 
+    @classmethod
+    def trivial(cls, dims: Sites) -> "SymmetryGroup":
+        """Return the group of no symmetry."""
+        return cls(*dims.plain(), np.eye(dims.N if dims.is_equal else 1))
+
+    @cached_property
+    def dims(self) -> Sites:
+        """The sites, with the kinds on which the symmetries act alike."""
+        return Sites.from_plain(self.sizes, self.length)
+
     @property
     def is_ordinary(self) -> bool:
         """Whether the basis is the ordinary one."""
-        return np.array_equal(self.basis, np.eye(self.N))
+        return np.array_equal(self.basis, np.eye(len(self.basis)))
 
     @property
     def cells(self) -> int:
@@ -44,7 +60,7 @@ class SymmetryGroup:
 
     def move(self, shift: int = 0, reverse: bool = False) -> Move:
         """Return a move of the sites alone."""
-        levels, phases = tuple(range(self.N)), (1,) * self.N
+        levels, phases = tuple(range(self.dims.levels)), (1,) * self.dims.levels
         return Move(self.length, shift % self.length, reverse, levels, phases)
 
     def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:

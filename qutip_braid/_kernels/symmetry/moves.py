@@ -6,7 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+import scipy.sparse as sp
+
 from ..caching import cached_property
+from ..sites import Sites
 
 
 class Move(NamedTuple):
@@ -55,6 +59,17 @@ def inverse(a: Move) -> Move:
     phases = tuple(a.phases[level].conjugate() for level in levels)
     shift = a.shift if a.reverse else -a.shift % a.length
     return Move(a.length, shift, a.reverse, levels, phases)
+
+
+def relabelled_entries(
+    dims: Sites, move: Move, sites: Sequence[int], matrix: sp.csr_array
+) -> sp.coo_array:
+    """Return u · matrix · u† for a term, where u is what a move does to the levels."""
+    old, part, firsts = matrix.tocoo(), dims.part(sites), dims.firsts[list(sites)]
+    levels = part.digits(np.array([old.row, old.col])) + firsts
+    rows, columns = (np.take(move.levels, levels) - firsts) @ part.strides
+    left, right = np.take(move.phases, levels).prod(axis=2)
+    return sp.coo_array((old.data * left * right.conj(), (rows, columns)), old.shape)
 
 
 def tidy(value: complex) -> complex:

@@ -59,8 +59,8 @@ class Orbits:
         pack, firsts = self.packing, [family[0] for family in self._families]
         tables = np.array([pack.turning(move.reverse, move.levels) for move in firsts])
         ends = np.cumsum([len(family) for family in self._families], dtype=np.int64)
-        turns = [move.shift * pack.bits for move, _ in self.elements]
-        return tables, pack.table_bits, ends, np.array(turns, np.int64), pack.width
+        turns = [pack.turns[move.shift] for move, _ in self.elements]
+        return tables, pack.table_places, ends, np.array(turns, np.int64), pack.width
 
     def least(self, words: Array, loops: Any = None) -> tuple[Array, Array]:
         """Return each word's representative, and the number of the move to it."""

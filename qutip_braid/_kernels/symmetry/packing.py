@@ -7,33 +7,39 @@ import numpy as np
 
 from ..arrays import Array
 from ..caching import cached_property
+from ..sites import Sites
 from .moves import Move
 
-MOST_BITS = 62
 _TABLE_BITS = 11
 
 
-def bits_per_site(N: int) -> int:
-    """Return the bits that hold one level."""
-    return max((N - 1).bit_length(), 1)
-
-
 class Packing:
-    """Words of `length` sites of N levels. Site 0 has the highest bits."""
+    """Words on some sites. Site 0 has the highest bits."""
 
-    def __init__(self, N: int, length: int) -> None:
-        self.N, self.length, self.bits = N, length, bits_per_site(N)
-        self.width = self.bits * length
-        #: The lowest bit of each site.
-        self.places = self.bits * np.arange(length, dtype=np.int64)[::-1]
-        self._span = max(min(_TABLE_BITS // self.bits, length), 1)
-        self.table_bits = self._span * self.bits
+    def __init__(self, dims: Sites) -> None:
+        self.dims, self.length, bits = dims, dims.length, np.array(dims.bits, np.int64)
+        self.width = int(bits.sum())
+        #: The bits of the sites before each: a shift by so many sites turns by those.
+        self.turns = np.cumsum(bits) - bits
+        #: The lowest bit of each site, and the largest number that its bits hold.
+        self.places, self.masks = self.width - self.turns - bits, 2**bits - 1
+        self._is_full = 2**self.width == dims.size
+        # A table serves a few sites at once, from the last.
+        self._chunks: list[list[int]] = [[]]
+        for site in reversed(range(self.length)):
+            if self._chunks[-1] and bits[[site, *self._chunks[-1]]].sum() > _TABLE_BITS:
+                self._chunks.append([])
+            self._chunks[-1].insert(0, site)
+        #: The lowest bit of each table, and then the width.
+        self.table_places = np.append(
+            self.places[[x[-1] for x in self._chunks]], self.width
+        )
         self.turning = functools.cache(self._turning)
         self._phases = functools.cache(self._phase_tables)
 
     def levels(self, words: Array) -> Array:
         """Return the level of each site, along a new last axis."""
-        return (words[..., None] >> self.places) & (2**self.bits - 1)
+        return (words[..., None] >> self.places) & self.masks
 
     def word(self, levels: Sequence[int]) -> Array:
         """Return an array of the one word that has these levels."""
@@ -42,33 +48,37 @@ class Packing:
     def packed(self, indices: Array) -> Array:
         """Return the words at these indices of a state vector."""
         words, rest = np.zeros(len(indices), dtype=np.int64), indices.astype(np.int64)
-        if 2**self.bits == self.N:
+        if self._is_full:
             return rest
-        for place in self.places[::-1]:
-            rest, level = np.divmod(rest, self.N)
+        for place, size in zip(self.places[::-1], self.dims.sizes[::-1], strict=True):
+            rest, level = np.divmod(rest, size)
             words |= level << place
         return words
 
     def _tables(self, values: Array, combine: np.ufunc) -> Array:
         """Combine ``values[site, level]`` over each few sites, from the last."""
-        shape = -(-self.length // self._span) * self._span, 2**self.bits
-        padded = np.full(shape, combine.identity, dtype=values.dtype)
-        padded[: self.length, : self.N] = values[::-1]
-        chunks = padded.reshape(-1, self._span, shape[1])[:, ::-1]
-        tables = [functools.reduce(combine.outer, chunk).ravel() for chunk in chunks]
-        return np.array(tables)
+        padded = np.zeros((self.length, self.masks.max() + 1), dtype=values.dtype)
+        padded[:, : values.shape[1]] = values
+        shape = len(self._chunks), 2 ** np.diff(self.table_places).max()
+        tables = np.zeros(shape, dtype=values.dtype)
+        for table, sites in zip(tables, self._chunks, strict=True):
+            factors = (padded[site, : self.masks[site] + 1] for site in sites)
+            entries = functools.reduce(combine.outer, factors).ravel()
+            table[: len(entries)] = entries
+        return tables
 
     def _look_up(self, tables: Array, words: Array, combine: np.ufunc) -> Array:
-        mask = tables.shape[1] - 1
-        total = tables[0].take(words & mask)
-        for number, table in enumerate(tables[1:], 1):
-            part = (words >> number * self.table_bits) & mask
-            combine(total, table.take(part), out=total)
+        ends = self.table_places.tolist()
+        total = tables[0].take(words & (2 ** ends[1] - 1))
+        for table, low, high in zip(tables[1:], ends[1:], ends[2:], strict=False):
+            combine(
+                total, table.take((words >> low) & (2 ** (high - low) - 1)), out=total
+            )
         return total
 
     def mask(self, sites: Sequence[int]) -> int:
         """Return the bits of some sites."""
-        return sum((2**self.bits - 1) << int(self.places[site]) for site in sites)
+        return sum(int(self.masks[site] << self.places[site]) for site in sites)
 
     def products(self, values: Array, words: Array) -> Array:
         """Return the product of ``values[site, level]`` over the sites of each word."""
@@ -80,33 +90,34 @@ class Packing:
 
     @cached_property
     def _index_tables(self) -> Array:
-        strides = self.N ** np.arange(self.length, dtype=np.int64)[::-1]
-        return self._tables(np.outer(strides, np.arange(self.N)), np.add)
+        levels = np.arange(max(self.dims.sizes))
+        return self._tables(np.outer(self.dims.strides, levels), np.add)
 
     def indices(self, words: Array) -> Array:
         """Return the place of each word in a state vector."""
-        if 2**self.bits == self.N:
+        if self._is_full:
             return words
         return self._look_up(self._index_tables, words, np.add)
 
     def _turning(self, reverse: bool, levels: Sequence[int]) -> Array:
         """Return the tables that do all of a move but its shift."""
-        places = self.places[::-1] if reverse else self.places
-        return self._tables(np.array(levels, np.int64) << places[:, None], np.add)
+        images = self.dims.by_site(levels) - self.dims.firsts[:, None]
+        places = self.turns if reverse else self.places
+        return self._tables(images << places[:, None], np.add)
 
     def _phase_tables(self, phases: Sequence[complex]) -> Array:
-        values = np.array([phases] * self.length, dtype=complex)
+        values = self.dims.by_site(phases) + 0j
         return self._tables(values, np.multiply)
 
     def turned(self, move: Move, words: Array) -> Array:
         """Return the images of the words, before the move's shift."""
-        if not move.reverse and move.levels == tuple(range(self.N)):
+        if not move.reverse and move.levels == tuple(range(len(move.levels))):
             return words
         return self._look_up(self.turning(move.reverse, move.levels), words, np.add)
 
     def shifted(self, shift: int | Array, words: Array) -> Array:
         """Return the words with the level of each site k on site k + shift."""
-        bits = shift * self.bits
+        bits = self.turns[shift]
         result = words & (2**bits - 1)
         result <<= self.width - bits
         result |= words >> bits

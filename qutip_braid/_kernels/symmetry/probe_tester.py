@@ -6,20 +6,30 @@ import numpy as np
 
 from ..arrays import Array, Product
 from ..caching import cached_property
+from ..sites import Sites
 from ..solvers.probes import random_phases
 from ..sweeps.circuit import in_basis, on_every_site
 from ..tolerances import beside_weakest
 from ..words.indices import relabelled, word_offsets
-from .tester import BUDGET, TOLERANCE, Tester, contents, monomial, on_axis, totals_by
+from .tester import (
+    BUDGET,
+    TOLERANCE,
+    BasisTester,
+    contents,
+    monomial,
+    on_axis,
+    totals_by,
+)
 
 
-class ProbeTester(Tester):
+class ProbeTester(BasisTester):
     """Any operator, known by its product with rows: all unit ones if it is small."""
 
     def __init__(
         self, apply: Product, N: int, length: int, couplings: Sequence[float] = ()
     ) -> None:
         self.N, self.length, self._apply, size = N, length, apply, N**length
+        self.dims = Sites.equal(N, length)
         few = (size * N) ** 2 * length <= BUDGET
         self._x = np.eye(size, dtype=complex) if few else random_phases(1, size)
         self._y = apply(self._x)
@@ -56,7 +66,7 @@ class ProbeTester(Tester):
         error = self._apply(total(self._x)) - total(self._y)
         return error.ravel() / (self.scale * np.sqrt(error.size))
 
-    def rotated(self, basis: Array) -> Tester:
+    def rotated(self, basis: Array) -> BasisTester:
         rotated = in_basis(self._apply, basis, self.length)
         return ProbeTester(rotated, self.N, self.length, list(self.couplings))
 

@@ -89,9 +89,10 @@ class TermRows(RowSource):
     """A local sum without its constant. A slot holds one entry of a row of one term."""
 
     def __init__(self, op: LocalSum) -> None:
-        N, pack = op.N, packing(op.N, op.length)
+        dims, pack = op.dims, packing(op.dims)
+        N = dims.sizes[0]
         off, on, changed = [], [], []
-        for sites, each in slotted(N, op.terms):
+        for sites, each in slotted(dims, op.terms):
             words = (each.levels << pack.places[list(sites)]).sum(axis=1)
             for values, columns in zip(each.values, each.columns, strict=True):
                 off.append((sites, values, words[columns] - words))
@@ -106,7 +107,7 @@ class TermRows(RowSource):
         self._sites, self._strides = np.zeros((2, span, len(every)), dtype=np.int64)
         for number, (sites, _, _) in enumerate(every):
             self._sites[: len(sites), number] = sites[::-1]
-            self._strides[: len(sites), number] = N ** np.arange(len(sites))
+            self._strides[: len(sites), number] = dims.part(sites).strides[::-1]
         sizes = [len(values) for _, values, _ in every]
         self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int64)
         self._steps = np.concatenate([steps for _, _, steps in every])
@@ -116,8 +117,8 @@ class TermRows(RowSource):
 
     def _compiled(self, words: Array, loops: Any) -> tuple[Array, ...]:
         index = np.empty((len(words), len(self._starts)), dtype=np.int32)
-        digits = self._pack.places[self._sites], self._strides
-        loops.table_places(words, 2**self._pack.bits - 1, *digits, self._starts, index)
+        digits = self._pack.masks[self._sites], self._pack.places[self._sites]
+        loops.slot_indices(words, *digits, self._strides, self._starts, index)
         counts = np.empty_like(words)
         images, entries = np.empty((2, len(words) * self._off), dtype=np.int64)
         loops.neighbours(words, index, self._off, self._steps, counts, images, entries)

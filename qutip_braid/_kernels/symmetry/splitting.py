@@ -44,7 +44,7 @@ class QuantumNumbers:
 
     def basis(self) -> OrbitBasis:
         """List the basis."""
-        grading, pack = self.grading, packing(self.grading.N, self.grading.length)
+        grading, pack = self.grading, packing(self.grading.dims)
         orbits = Orbits(pack, self.elements)
         basis = enumeration.with_label(grading, self.label, self.allowed, orbits)
         if len(self.elements) == len(self.character.elements):
@@ -154,7 +154,7 @@ def least_patterns(group: SymmetryGroup, sector: QuantumNumbers) -> Array:
     )
     grading = Grading(kinds)
     moves = {_on_site_charges(group, move): 1 for move, _ in sector.elements}
-    orbits = Orbits(packing(kinds.N, kinds.length), list(moves.items()))
+    orbits = Orbits(packing(kinds.dims), list(moves.items()))
     basis = enumeration.with_label(grading, tuple(counts[1:]), grading.anything, orbits)
     return basis.packing.levels(basis.representatives)
 

@@ -11,7 +11,7 @@ from ..arrays import Array
 from .group import SymmetryGroup
 from .moves import Move, product, tidy
 from .orbits import Elements
-from .packing import Packing
+from .packing import Packing, packing
 
 # Amplitudes that are read at once.
 PIECE = 2**16
@@ -89,23 +89,25 @@ def _candidates(group: SymmetryGroup) -> list[Move]:
     return [product(a, b) for b, a in itertools.product(flips.values(), moves)]
 
 
-def _likely_eigenvalue(state: Amplitudes, move: Move) -> complex | None:
+def _likely_eigenvalue(pack: Packing, state: Amplitudes, move: Move) -> complex | None:
     """Return the eigenvalue that the largest amplitude allows, as an exact root."""
-    pack, word = state.packing, state.peak
+    word = state.peak
     here, there = state.at(np.concatenate([word, pack.image(move, word)]))
     if abs(abs(there) - 1) > 1e-6:
         return None
     guess = complex(np.ravel(pack.phases(move, word) * here / there)[0])
     order, power = 1, move
-    while power.key != (0, False, tuple(range(pack.N))):
+    while power.key != (0, False, tuple(range(len(move.levels)))):
         order, power = order + 1, product(move, power)
     angle = cmath.phase(np.ravel(pack.phases(power, word))[0])
     turn = round((order * cmath.phase(guess) - angle) / math.tau)
     return tidy(cmath.exp(1j * (angle + math.tau * turn) / order))
 
 
-def _is_eigenstate(state: Amplitudes, move: Move, value: complex) -> bool:
-    pack, left = state.packing, (_OUTSIDE * state.norm) ** 2
+def _is_eigenstate(
+    pack: Packing, state: Amplitudes, move: Move, value: complex
+) -> bool:
+    left = (_OUTSIDE * state.norm) ** 2
     for words in state.occupied():
         moved = pack.phases(move, words) / value * state.at(words)
         left -= (np.abs(state.at(pack.image(move, words)) - moved) ** 2).sum()
@@ -118,9 +120,10 @@ def stabiliser(group: SymmetryGroup, state: Amplitudes) -> Elements:
     """Return the moves of the group that keep the state, with their eigenvalues."""
     elements = {group.move().key: (group.move(), complex(1))}
     generators: list[tuple[Move, complex]] = []
+    pack = packing(group.dims)
     for move in _candidates(group):
-        value = None if move.key in elements else _likely_eigenvalue(state, move)
-        if value is None or not _is_eigenstate(state, move, value):
+        value = None if move.key in elements else _likely_eigenvalue(pack, state, move)
+        if value is None or not _is_eigenstate(pack, state, move, value):
             continue
         generators.append((move, value))
         new = list(elements.values())

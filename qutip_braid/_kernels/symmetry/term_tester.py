@@ -11,7 +11,15 @@ from ..solvers.probes import random_phases
 from ..terms.operator import LocalSum
 from ..tolerances import beside_weakest
 from ..words.indices import digits, relabelled
-from .tester import BUDGET, MOST_LEVELS, TOLERANCE, Tester, contents, on_axis, totals_by
+from .tester import (
+    BUDGET,
+    MOST_LEVELS,
+    TOLERANCE,
+    BasisTester,
+    contents,
+    on_axis,
+    totals_by,
+)
 
 _term_contents = functools.lru_cache(maxsize=16)(contents)
 
@@ -42,7 +50,9 @@ def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
     total: dict[tuple[int, ...], Array] = {}
     for sites, matrix in op.terms:
         if id(matrix) not in split:
-            split[id(matrix)] = _components(op.N, matrix.toarray() + 0j, len(sites))
+            split[id(matrix)] = _components(
+                op.dims.N, matrix.toarray() + 0j, len(sites)
+            )
         for kept, part in split[id(matrix)].items():
             key, tensor = _ascending([sites[i] for i in kept], part)
             total[key] = total.get(key, 0) + tensor
@@ -52,7 +62,7 @@ def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
     return {key: part / scale for key, part in total.items() if sizes[key] > floor}
 
 
-class TermTester(Tester):
+class TermTester(BasisTester):
     """Local sums, each as one traceless part for each set of sites.
 
     Those parts are unique, and no one-site map mixes them, so a symmetry must hold for
@@ -61,7 +71,8 @@ class TermTester(Tester):
     """
 
     def __init__(self, ops: Sequence[LocalSum], loosest: float = TOLERANCE) -> None:
-        N = self.N = ops[0].N
+        self.dims = ops[0].dims
+        N = self.N = self.dims.N
         self.length = ops[0].length
         self._parts = {
             (number, sites): part
@@ -96,9 +107,11 @@ class TermTester(Tester):
     @staticmethod
     def can_take(op: LocalSum) -> bool:
         """Return whether the terms are narrow enough to be held as dense matrices."""
+        if not op.dims.is_equal:
+            return False
         if all(len(sites) <= 2 for sites, _ in op.terms):
             return TermTester.entries(op) <= MOST_LEVELS**4
-        return TermTester.entries(op) * op.N**2 <= BUDGET // 8
+        return TermTester.entries(op) * op.dims.N**2 <= BUDGET // 8
 
     def site_error(self, image: Sequence[int]) -> float:
         error = 0.0
@@ -140,7 +153,7 @@ class TermTester(Tester):
             np.maximum.at(links, ends, np.abs(stack[which, rows, columns])[:, None])
         return np.ravel((diagonal[:, None] - diagonal) * links)
 
-    def rotated(self, basis: Array) -> Tester:
+    def rotated(self, basis: Array) -> BasisTester:
         stacks = dict(self._stacks)
         for span, stack in stacks.items():
             for axis in range(2 * span):

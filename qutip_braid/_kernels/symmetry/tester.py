@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..sites import Sites
 
 #: The numbers that one question may take.
 BUDGET = 2**19
@@ -54,10 +55,9 @@ def on_axis(matrix: Array, x: Array, before: int) -> Array:
 
 
 class Tester(ABC):
-    """An operator A on `length` sites of N levels."""
+    """An operator A on some sites. Levels are those of the list `dims.levels`."""
 
-    N: int
-    length: int
+    dims: Sites
     #: The sizes of the couplings, of which the weakest sets the tolerance.
     couplings: Array
     #: The largest error of a symmetry.
@@ -72,28 +72,12 @@ class Tester(ABC):
         """Return the size of [u ⊗ ... ⊗ u, A], for the `monomial` u."""
 
     @abstractmethod
-    def commutator(self, q: Array) -> Array:
-        """Return entries of [Σ_k q_k, A], which are linear in q."""
-
-    @abstractmethod
-    def site_commutator(self, diagonal: Array) -> Array:
-        """Return numbers, linear in a diagonal q, that vanish if each [q_k, A] does."""
-
-    @abstractmethod
-    def rotated(self, basis: Array) -> "Tester":
-        """Return A in the one-site basis of these columns."""
-
-    @abstractmethod
     def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
         """Yield changes of the counts, with parts of the sums that `overlaps` gives."""
 
     @abstractmethod
     def is_real(self) -> bool:
         """Return whether A is real, to rounding."""
-
-    def covariants(self) -> list[Array]:
-        """Return Hermitian matrices that commute with every on-site symmetry."""
-        return []
 
     def overlaps(self, levels: Sequence[int]) -> dict[tuple[int, ...], complex]:
         """Return, for each change of the level counts, Σ conj(A) A' over its entries.
@@ -105,3 +89,26 @@ class Tester(ABC):
             for change, value in zip(changes.tolist(), values.tolist(), strict=True):
                 totals[tuple(change)] += value
         return totals
+
+
+class BasisTester(Tester):
+    """An operator on equal sites, which can also be asked about other bases."""
+
+    N: int
+    length: int
+
+    @abstractmethod
+    def commutator(self, q: Array) -> Array:
+        """Return entries of [Σ_k q_k, A], which are linear in q."""
+
+    @abstractmethod
+    def site_commutator(self, diagonal: Array) -> Array:
+        """Return numbers, linear in a diagonal q, that vanish if each [q_k, A] does."""
+
+    @abstractmethod
+    def rotated(self, basis: Array) -> "BasisTester":
+        """Return A in the one-site basis of these columns."""
+
+    def covariants(self) -> list[Array]:
+        """Return Hermitian matrices that commute with every on-site symmetry."""
+        return []

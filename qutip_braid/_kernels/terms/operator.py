@@ -9,13 +9,13 @@ import scipy.sparse as sp
 from ..arrays import Array, cancelling_sum, empty
 from ..caching import cached_property
 from ..overflow import Overflow
+from ..sites import Sites
 from ..solvers.bounds import spectrum_bounds
 from ..tolerances import dominant_constant
-from ..words.indices import digits
 from .placement import Term
 from .sparse import filling, local_sum, row_totals
 from .strings import Strings
-from .windows import DENSE_ROWS, WindowedSum, dense_width, windows
+from .windows import DENSE_ROWS, WindowedSum, windows
 
 _NOISE = 4 * np.finfo(float).eps
 
@@ -38,12 +38,12 @@ def _added(a: sp.csr_array, b: sp.csr_array) -> sp.csr_array:
 
 
 class LocalSum:
-    """An immutable operator on `length` sites of N levels: terms and a constant."""
+    """An immutable operator on the sites `dims`: terms and a constant."""
 
     def __init__(
-        self, N: int, length: int, terms: Iterable[Term], constant: complex = 0
+        self, dims: Sites, terms: Iterable[Term], constant: complex = 0
     ) -> None:
-        self.N, self.length, self.constant = N, length, complex(constant)
+        self.dims, self.length, self.constant = dims, dims.length, complex(constant)
         self._matrices: dict[tuple[int, ...], sp.csr_array] = {}
         self._sizes: dict[tuple[int, ...], float] = {}
         self._fillings: dict[tuple[int, ...], float] = {}
@@ -76,22 +76,26 @@ class LocalSum:
 
     @classmethod
     def from_plain(
-        cls, N: int, length: int, constant: complex, terms: Any, matrices: Any
+        cls, N: Any, length: int, constant: complex, terms: Any, matrices: Any
     ) -> "LocalSum":
         """Rebuild an operator from its stored form."""
         built = [sp.csr_array(m, shape=(len(m[2]) - 1,) * 2) for m in matrices]
-        return cls(N, length, [(sites, built[i]) for sites, i in terms], constant)
+        return cls(
+            Sites.from_plain(N, length),
+            [(sites, built[i]) for sites, i in terms],
+            constant,
+        )
 
     def plain(self) -> tuple[Any, ...]:
         """Return the stored form. Its layout is permanent."""
         distinct = {id(matrix): matrix for _, matrix in self.terms}
         terms = [(sites, list(distinct).index(id(m))) for sites, m in self.terms]
         matrices = [(m.data, m.indices, m.indptr) for m in distinct.values()]
-        return self.N, self.length, self.constant, terms, matrices
+        return *self.dims.plain(), self.constant, terms, matrices
 
     def like(self, terms: Iterable[Term], constant: complex = 0) -> "LocalSum":
         """Return another sum on the same sites."""
-        return LocalSum(self.N, self.length, terms, constant)
+        return LocalSum(self.dims, terms, constant)
 
     def _mapped(self, function: Callable[[Any], Any], constant: complex) -> "LocalSum":
         once = _once_each(lambda matrix: sp.csr_array(function(matrix)))
@@ -135,7 +139,9 @@ class LocalSum:
             for second in other.terms:
                 union = sorted({*first[0], *second[0]})
                 a, b = (
-                    local_sum(self.N, len(union), [(list(map(union.index, sites)), m)])
+                    local_sum(
+                        self.dims.part(union), [(list(map(union.index, sites)), m)]
+                    )
                     for sites, m in (first, second)
                 )
                 terms.append((union, a @ b))
@@ -144,14 +150,20 @@ class LocalSum:
     @cached_property
     def all_terms(self) -> list[Term]:
         """The terms, with the constant as one more."""
-        scalar = sp.csr_array(self.constant * np.eye(self.N)) if self.constant else None
+        scalar = (
+            sp.csr_array(self.constant * np.eye(self.dims.sizes[-1]))
+            if self.constant
+            else None
+        )
         return self.terms + ([] if scalar is None else [((self.length - 1,), scalar)])
 
     @cached_property
     def product(self) -> Callable[[Array, Array, float], Array]:
         """The function that sets `out` to the image of `x` plus `keep` times `out`."""
-        zero: list[Term] = [((0,), sp.csr_array((self.N, self.N), dtype=complex))]
-        return WindowedSum(self.N, self.length, self.all_terms or zero)
+        zero: list[Term] = [
+            ((0,), sp.csr_array((self.dims.sizes[0],) * 2, dtype=complex))
+        ]
+        return WindowedSum(self.dims, self.all_terms or zero)
 
     def apply(self, x: Array) -> Array:
         """Return the operator applied to each row of `x`."""
@@ -160,12 +172,12 @@ class LocalSum:
     @cached_property
     def strings(self) -> Strings:
         """The expansion that two sums share if they are equal."""
-        N, parts = self.N, [Strings.constant(self.constant)]
+        dims, parts = self.dims, [Strings.constant(self.constant)]
         expanded: dict[int, Strings] = {}
         for sites, matrix in self.terms:
             if id(matrix) not in expanded:
-                expanded[id(matrix)] = Strings.of(N, len(sites), matrix)
-            parts.append(expanded[id(matrix)].placed(N, self.length, sites))
+                expanded[id(matrix)] = Strings.of(dims.part(sites), matrix)
+            parts.append(expanded[id(matrix)].placed(dims, sites))
         return Strings.total(parts)
 
     @cached_property
@@ -208,28 +220,28 @@ class LocalSum:
 
     def trace(self) -> complex:
         means = (matrix.trace() / matrix.shape[0] for _, matrix in self.terms)
-        return (self.constant + sum(means)) * self.N**self.length
+        return (self.constant + sum(means)) * self.dims.size
 
     def diagonal(self) -> Array:
         parts = [(sites, matrix.diagonal() + 0j) for sites, matrix in self.terms]
-        zero = [((0,), np.zeros(self.N, dtype=complex))]
-        return row_totals(self.N, self.length, parts + zero) + self.constant
+        zero = [((0,), np.zeros(self.dims.sizes[0], dtype=complex))]
+        return row_totals(self.dims, parts + zero) + self.constant
 
     def element(self, row: int, column: int) -> complex:
         """Return one entry of the matrix."""
-        N, total = self.N, self.constant * (row == column)
-        words = digits(np.array([row, column]), N, self.length)
+        total = self.constant * (row == column)
+        words = self.dims.digits(np.array([row, column]))
         changed = set(np.flatnonzero(words[0] != words[1]))
         for sites, matrix in self.terms:
             if changed.issubset(sites):
-                i, j = words[:, list(sites)] @ N ** np.arange(len(sites))[::-1]
+                i, j = words[:, list(sites)] @ self.dims.part(sites).strides
                 total += matrix[i, j]
         return complex(total)
 
     @cached_property
     def bounds(self) -> tuple[float, float]:
         """Bounds on the spectrum of the Hermitian part of the terms."""
-        merged = windows(self.N, self.terms, dense_width(self.N), dense=True)
+        merged = windows(self.dims, self.terms, DENSE_ROWS, dense=True)
         of_window = _once_each(lambda m: spectrum_bounds((m + m.conj().T) / 2))
         ends = [of_window(matrix) for _, matrix in merged]
         return sum(low for low, _ in ends), sum(high for _, high in ends)

@@ -1,14 +1,15 @@
 """Reading the terms of an explicit matrix, where it is a local sum."""
 
 import itertools
+import math
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..sites import Sites
 from ..solvers.probes import random_phases
 from ..tolerances import beside_weakest
-from ..words.indices import word_offsets
 from .operator import LocalSum
 from .strings import Strings
 
@@ -19,31 +20,35 @@ _REACHES = 16, 256
 _MOST_ENTRIES = 64
 
 
-def _telling_rows(N: int, length: int, reach: int) -> Array:
-    """Return the words that are off level 0 only on two sites, or in one window."""
-    width = min(max(int(np.log(reach + 0.5) / np.log(N)), 1), length)
-    places = [[(k + i) % length for i in range(width)] for k in range(length)]
+def _telling_rows(dims: Sites, reach: int) -> Array:
+    """Return the states that are off level 0 only on two sites, or in one window."""
+    length, places = dims.length, []
+    for first in range(length):
+        window = [(first + i) % length for i in range(length)]
+        sizes = itertools.accumulate(dims.part(window).sizes, int.__mul__)
+        places.append(window[: max(sum(size <= reach for size in sizes), 1)])
     places += map(list, itertools.combinations(range(length), 2))
-    return np.unique(np.concatenate([word_offsets(N, length, p) for p in places]))
+    return np.unique(np.concatenate(list(map(dims.offsets, places))))
 
 
-def recognise(matrix: sp.csr_array, N: int, length: int) -> LocalSum | None:
+def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
     """Return the matrix as a local sum, if a random vector confirms that it is one."""
-    size = matrix.shape[0]
+    size, length = dims.size, dims.length
     if length < 3 or matrix.nnz > _MOST_ENTRIES * length * size:
         return None
+    largest_term = max(_REACHES[-1], math.prod(sorted(dims.sizes)[-2:]))
     probe = random_phases(1, size)
     with np.errstate(over="ignore", invalid="ignore"):
         image = matrix @ probe[0]
     scale = np.abs(image).max()
     for reach in _REACHES if np.isfinite(scale) else ():
-        words = _telling_rows(N, length, reach)
-        strings = Strings.of(N, length, matrix[words], words)
-        supports = np.unique(strings.supports(N, length), axis=0)
-        widest = N ** int(supports.sum(axis=1).max(initial=0))
-        if widest > max(_REACHES[-1], N * N) or len(supports) > _MOST_ENTRIES * length:
+        words = _telling_rows(dims, reach)
+        strings = Strings.of(dims, matrix[words], words)
+        supports = np.unique(strings.supports(dims), axis=0)
+        widest = np.where(supports, dims.sizes, 1.0).prod(axis=1).max(initial=1)
+        if widest > largest_term or len(supports) > _MOST_ENTRIES * length:
             break
-        candidate = LocalSum(N, length, *strings.terms(N, length))
+        candidate = LocalSum(dims, *strings.terms(dims))
         error = np.abs(candidate.apply(probe)[0] - image).max()
         if error <= scale * beside_weakest(strings.values, _TOLERANCE):
             return candidate

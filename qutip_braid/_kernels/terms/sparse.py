@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
+from ..sites import Sites
 from ..sweeps.threads import spread
 from ..words.indices import digits
 from .placement import Term
@@ -18,8 +19,8 @@ _PIECE = 2**16
 class Slots:
     """A local operator with its off-diagonal entries in equally many slots a row."""
 
-    def __init__(self, matrix: sp.csr_array, N: int, span: int) -> None:
-        size = N**span
+    def __init__(self, matrix: sp.csr_array, dims: Sites) -> None:
+        size, span = dims.size, dims.length
         rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
         off = (rows != matrix.indices) & (matrix.data != 0)
         rows, columns = rows[off], matrix.indices[off]
@@ -30,15 +31,15 @@ class Slots:
         self.values[slot, rows] = matrix.data[off]
         self.columns = np.tile(np.arange(size), (len(self.values), 1))
         self.columns[slot, rows] = columns
-        self.levels = digits(np.arange(size), N, span)
+        self.levels = dims.digits(np.arange(size))
         changed = self.levels[rows] != self.levels[columns]
         self.supports = digits(np.unique(changed @ 2 ** np.arange(span)[::-1]), 2, span)
 
 
-def slotted(N: int, terms: list[Term]) -> list[tuple[Sequence[int], Slots]]:
+def slotted(dims: Sites, terms: list[Term]) -> list[tuple[Sequence[int], Slots]]:
     """Return the terms in slots, which are made once for a matrix that they share."""
-    distinct = {id(matrix): (matrix, len(sites)) for sites, matrix in terms}
-    slots = {key: Slots(matrix, N, span) for key, (matrix, span) in distinct.items()}
+    distinct = {id(matrix): (matrix, sites) for sites, matrix in terms}
+    slots = {key: Slots(m, dims.part(sites)) for key, (m, sites) in distinct.items()}
     return [(sites, slots[id(matrix)]) for sites, matrix in terms]
 
 
@@ -49,14 +50,12 @@ class _Layout:
     part from the leading sites and a part from the trailing ones.
     """
 
-    def __init__(
-        self, N: int, length: int, terms: list[tuple[Sequence[int], Slots]]
-    ) -> None:
-        stride = N ** np.arange(length - 1, -1, -1)
+    def __init__(self, dims: Sites, terms: list[tuple[Sequence[int], Slots]]) -> None:
+        stride, length = dims.strides, dims.length
         weights = np.zeros((length, len(terms)), dtype=np.intp)
         values, moves, supports, owners, sizes = [], [], [], [], []
         for number, (sites, slots) in enumerate(terms):
-            weights[list(sites), number] = stride[length - len(sites) :]
+            weights[list(sites), number] = dims.part(sites).strides
             embedded = slots.levels @ stride[list(sites)]
             values.append(slots.values.ravel())
             moves.append((embedded[slots.columns] - embedded).ravel())
@@ -69,21 +68,23 @@ class _Layout:
         self.values = np.concatenate([*values, [0]])
         self.moves = np.concatenate([*moves, [0]]).astype(np.int32)
         by_slot = np.column_stack([weights[:, owners], np.zeros(length, dtype=np.intp)])
-        inner = 1
-        while inner < length and N ** (inner + 1) * (len(owners) + 1) <= _PIECE:
-            inner += 1
-        lead = length - inner
-        self._head_levels = digits(np.arange(N**lead), N, lead)
+        lead = length - 1
+        while (
+            lead and dims.count(range(lead - 1, length)) * (len(owners) + 1) <= _PIECE
+        ):
+            lead -= 1
+        head, tail = dims.part(range(lead)), dims.part(range(lead, length))
+        self._head_levels = head.digits(np.arange(head.size))
         self._head_weights = by_slot[:lead]
-        tail_levels = digits(np.arange(N**inner), N, inner)
+        tail_levels = tail.digits(np.arange(tail.size))
         self.tail = tail_levels @ by_slot[lead:] + np.cumsum([0, *sizes])
-        self.pieces = N**lead
+        self.pieces = head.size
 
     def index(self, piece: int) -> Array:
         return self.tail + self._head_levels[piece] @ self._head_weights
 
 
-def row_totals(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) -> Array:
+def row_totals(dims: Sites, parts: list[tuple[Sequence[int], Array]]) -> Array:
     """Return, for every row, the sum of local tables over their sites."""
     total = np.zeros(1, dtype=np.result_type(*(table for _, table in parts)))
     starting = collections.defaultdict(list)
@@ -91,13 +92,15 @@ def row_totals(N: int, length: int, parts: list[tuple[Sequence[int], Array]]) ->
         if table.any():
             starting[min(sites)].append((sites, table))
     # Sites join from the last, so most tables are added while the array is small.
-    for first in reversed(range(length)):
-        total = np.concatenate([total] * N)
-        view = total.reshape((N,) * (length - first))
+    for first in reversed(range(dims.length)):
+        total = np.concatenate([total] * dims.sizes[first])
+        view = total.reshape(dims.sizes[first:])
         for sites, table in starting[first]:
-            shape = [N if k in sites else 1 for k in range(first, length)]
+            shape = [
+                dims.sizes[k] if k in sites else 1 for k in range(first, dims.length)
+            ]
             axes = sorted(range(len(sites)), key=sites.__getitem__)
-            view += table.reshape((N,) * len(sites)).transpose(axes).reshape(shape)
+            view += table.reshape(dims.part(sites).sizes).transpose(axes).reshape(shape)
     return total
 
 
@@ -107,25 +110,25 @@ def filling(matrix: sp.csr_array) -> float:
     return count / matrix.shape[0]
 
 
-def entry_bound(N: int, length: int, terms: list[Term]) -> float:
+def entry_bound(dims: Sites, terms: list[Term]) -> float:
     """Return a bound on the entries of the sum of the terms."""
     distinct = {id(matrix): matrix for _, matrix in terms}
     each = {key: filling(matrix) for key, matrix in distinct.items()}
-    return N**length * (bool(terms) + sum(each[id(matrix)] for _, matrix in terms))
+    return dims.size * (bool(terms) + sum(each[id(matrix)] for _, matrix in terms))
 
 
-def local_sum(N: int, length: int, terms: list[Term]) -> sp.csr_array:
+def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
     """Return the sum of the terms, each an operator on the sites listed with it.
 
     The rows hold no duplicate and no zero, but their columns are not sorted.
     """
-    dimension = N**length
+    dimension = dims.size
     if not terms:
         return sp.csr_array((dimension, dimension), dtype=complex)
-    placed = slotted(N, terms)
-    layout = _Layout(N, length, placed)
-    diagonal = row_totals(N, length, [(sites, s.diagonal) for sites, s in placed])
-    counts = row_totals(N, length, [(sites, s.counts) for sites, s in placed])
+    placed = slotted(dims, terms)
+    layout = _Layout(dims, placed)
+    diagonal = row_totals(dims, [(sites, s.diagonal) for sites, s in placed])
+    counts = row_totals(dims, [(sites, s.counts) for sites, s in placed])
     indptr = np.zeros(dimension + 1, dtype=np.int32)
     np.cumsum(counts + (diagonal != 0), out=indptr[1:])
     data = np.empty(indptr[-1], dtype=complex)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array
-from ..words.indices import digits, word_offsets
+from ..sites import Sites
 from .placement import Term
 
 _NOISE = 8 * np.finfo(float).eps
@@ -51,29 +51,28 @@ class Strings:
 
     @classmethod
     def of(
-        cls, N: int, length: int, matrix: sp.csr_array, words: Array | None = None
+        cls, dims: Sites, matrix: sp.csr_array, words: Array | None = None
     ) -> "Strings":
         """Expand a matrix, or one of which only the rows at `words` are given."""
         entries = matrix.tocoo()
         rows = (entries.row if words is None else words[entries.row]).astype(np.int64)
         values = entries.data.astype(complex)
         found = cls(rows, entries.col.astype(np.int64), values, np.abs(values))
-        for place in N ** np.arange(length):
+        for place, N in zip(dims.strides[::-1], dims.sizes[::-1], strict=True):
             # |0><0| is the identity less the other |a><a|.
             blank = (found.rows // place % N == 0) & (found.columns // place % N == 0)
-            parts = [found]
-            for step in place * np.arange(1, N):
-                on = blank
-                if words is not None:
-                    on = blank & np.isin(found.rows + step, words)
-                moved = found.rows[on] + step, found.columns[on] + step
-                parts.append(cls(*moved, -found.values[on], found.sizes[on]))
-            found = cls.total(parts)
+            steps = np.repeat(place * np.arange(1, N), blank.sum())
+            on = np.tile(np.flatnonzero(blank), N - 1)
+            if words is not None:
+                is_given = np.isin(found.rows[on] + steps, words)
+                on, steps = on[is_given], steps[is_given]
+            moved = found.rows[on] + steps, found.columns[on] + steps
+            found = cls.total([found, cls(*moved, -found.values[on], found.sizes[on])])
         return found
 
-    def placed(self, N: int, length: int, sites: Sequence[int]) -> "Strings":
+    def placed(self, dims: Sites, sites: Sequence[int]) -> "Strings":
         """Return the strings of a term, on its sites of a longer chain."""
-        offsets = word_offsets(N, length, sites)
+        offsets = dims.offsets(sites)
         rows, columns = offsets[self.rows], offsets[self.columns]
         return Strings(rows, columns, self.values, self.sizes)
 
@@ -83,24 +82,26 @@ class Strings:
     def adjoint(self) -> "Strings":
         return Strings(self.columns, self.rows, self.values.conj(), self.sizes)
 
-    def supports(self, N: int, length: int) -> Array:
+    def supports(self, dims: Sites) -> Array:
         """Return, for each string and site, whether it is other than the identity."""
-        return (digits(self.rows, N, length) | digits(self.columns, N, length)) > 0
+        return (dims.digits(self.rows) | dims.digits(self.columns)) > 0
 
-    def terms(self, N: int, length: int) -> tuple[list[Term], complex]:
+    def terms(self, dims: Sites) -> tuple[list[Term], complex]:
         """Return one term for each set of sites that strings act on, and a constant."""
-        rows, columns = digits(self.rows, N, length), digits(self.columns, N, length)
-        every = self.supports(N, length)
+        rows, columns = dims.digits(self.rows), dims.digits(self.columns)
+        every = self.supports(dims)
         supports, owners = np.unique(every, axis=0, return_inverse=True)
         terms: list[Term] = []
         constant = 0j
         for number, support in enumerate(supports):
-            mine, span = owners.ravel() == number, int(support.sum())
-            place = N ** np.arange(span)[::-1]
+            mine, sites = owners.ravel() == number, np.flatnonzero(support).tolist()
+            place = dims.part(sites).strides
             where = rows[mine][:, support] @ place, columns[mine][:, support] @ place
-            if span:
-                matrix = sp.csr_array((self.values[mine], where), (N**span,) * 2)
-                terms.append((np.flatnonzero(support).tolist(), matrix))
+            if sites:
+                matrix = sp.csr_array(
+                    (self.values[mine], where), (dims.count(sites),) * 2
+                )
+                terms.append((sites, matrix))
             else:
                 constant = complex(self.values[mine][0])
         return terms, constant

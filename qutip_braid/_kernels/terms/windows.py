@@ -8,8 +8,9 @@ import scipy.sparse as sp
 
 from ..arrays import Array
 from ..linear_maps.base import Step
+from ..sites import Sites
 from ..sweeps import blas
-from ..sweeps.tiles import Sweep, widest
+from ..sweeps.tiles import Sweep, most_rows, tile_sizes
 from .placement import Term
 from .sparse import local_sum
 
@@ -22,16 +23,18 @@ DENSE_ROWS = 64
 _SHORT = 2**14
 
 
-def _packed(terms: list[Term], width: int) -> list[list[Term]]:
+def _packed(dims: Sites, terms: list[Term], rows: int) -> list[list[Term]]:
     groups = []
     # From the last site, so that later windows leave long contiguous lanes.
     terms = sorted(terms, key=lambda term: (-max(term[0]), min(term[0])))
     while terms:
         window = set(terms[0][0])
-        taken, left = [], []
+        taken, left, size = [], [], dims.count(window)
         for term in terms:
-            if len(window.union(term[0])) <= max(width, len(window)):
+            wider = size * dims.count(set(term[0]) - window)
+            if wider <= max(rows, size):
                 window.update(term[0])
+                size = wider
                 taken.append(term)
             else:
                 left.append(term)
@@ -40,48 +43,47 @@ def _packed(terms: list[Term], width: int) -> list[list[Term]]:
     return groups
 
 
-def _dense_sum(N: int, length: int, terms: list[Term]) -> Array:
-    total = np.zeros((N**length,) * 2, dtype=complex)
+def _dense_sum(dims: Sites, terms: list[Term]) -> Array:
+    total = np.zeros((dims.size,) * 2, dtype=complex)
     distinct = {id(matrix): matrix for _, matrix in terms}
     entries = {key: matrix.toarray() for key, matrix in distinct.items()}
     for sites, matrix in terms:
-        order = [*(k for k in range(length) if k not in sites), *sites]
-        words = np.arange(N**length).reshape([N] * length).transpose(order)
+        order = [*(k for k in range(dims.length) if k not in sites), *sites]
+        words = np.arange(dims.size).reshape(dims.sizes).transpose(order)
         words = words.reshape(-1, matrix.shape[0])
         total[words[:, :, None], words[:, None]] += entries[id(matrix)]
     return total
 
 
-def dense_width(N: int) -> int:
-    """Return the most sites of a dense window."""
-    return max(int(np.log(DENSE_ROWS + 0.5) / np.log(N)), 1)
-
-
-def windows(N: int, terms: list[Term], width: int, dense: bool) -> list[Term]:
-    """Return the same sum as a few terms, on at most `width` sites if possible.
+def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term]:
+    """Return the same sum as a few terms, of at most so many `rows` if possible.
 
     If `dense`, the small ones are arrays, which take far less time to set up.
     """
-    # Of the packings with the fewest windows, the first has the smallest ones.
-    widths = range(max(width - 3, 1), width + 1)
     merged: list[Term] = []
     # Along a uniform chain, most windows hold the same terms.
     built: dict[tuple, sp.csr_array] = {}
-    for group in min((_packed(terms, each) for each in widths), key=len):
+    for group in min(
+        (_packed(dims, terms, each) for each in tile_sizes(dims, rows)), key=len
+    ):
         window = sorted({site for sites, _ in group for site in sites})
         inside: list[Term] = [([*map(window.index, sites)], m) for sites, m in group]
+        part = dims.part(window)
         if (key := tuple((*sites, id(m)) for sites, m in inside)) not in built:
-            is_small = dense and N ** len(window) <= DENSE_ROWS
-            built[key] = (_dense_sum if is_small else local_sum)(N, len(window), inside)
+            is_small = dense and part.size <= DENSE_ROWS
+            built[key] = (_dense_sum if is_small else local_sum)(part, inside)
         merged.append((window, built[key]))
     return merged
 
 
-def _short_sweep(N: int, length: int, sites: Sequence[int], matrix: Any) -> Step:
+def _short_sweep(dims: Sites, sites: Sequence[int], matrix: Any) -> Step:
     """Return a sweep whose one tile is gathered by index, which has less overhead."""
-    order = [*sites, *(k for k in range(length) if k not in sites)]
-    places = np.arange(N**length).reshape([N] * length).transpose(order).ravel()
-    back, step = np.argsort(places), blas.step(N, len(sites), range(len(sites)), matrix)
+    order = [*sites, *(k for k in range(dims.length) if k not in sites)]
+    places = np.arange(dims.size).reshape(dims.sizes).transpose(order).ravel()
+    back, step = (
+        np.argsort(places),
+        blas.step(dims.part(sites), range(len(sites)), matrix),
+    )
 
     def sweep(x: Array, out: Array, keep: float) -> None:
         tile = x.take(places).reshape(matrix.shape[0], -1)
@@ -97,22 +99,21 @@ def _short_sweep(N: int, length: int, sites: Sequence[int], matrix: Any) -> Step
 class WindowedSum:
     """A sum of one or more terms, planned once for many products."""
 
-    def __init__(self, N: int, length: int, terms: list[Term]) -> None:
-        self._N, self._length, self._terms = N, length, terms
+    def __init__(self, dims: Sites, terms: list[Term]) -> None:
+        self._dims, self._terms = dims, terms
         self._plans: dict[tuple[int, bool], Sequence[Step]] = {}
 
-    def _plan(self, width: int, is_short: bool) -> Sequence[Step]:
-        N, length = self._N, self._length
-        merged = windows(N, self._terms, width, is_short)
+    def _plan(self, rows: int, is_short: bool) -> Sequence[Step]:
+        merged = windows(self._dims, self._terms, rows, is_short)
         if is_short:
-            return [_short_sweep(N, length, *term) for term in merged]
-        return [Sweep(N, length, [term]) for term in merged]
+            return [_short_sweep(self._dims, *term) for term in merged]
+        return [Sweep(self._dims, [term]) for term in merged]
 
     def __call__(self, x: Array, out: Array, keep: float = 0) -> Array:
         """Set `out` to the image of the rows of `x`, plus `keep` times itself."""
         is_short = len(x) == 1 and x.size <= _SHORT
         rows = DENSE_ROWS if is_short else ROWS
-        key = widest(self._N, self._length, x.size, rows), is_short
+        key = most_rows(x.size, rows), is_short
         if key not in self._plans:
             self._plans[key] = self._plan(*key)
         for sweep in self._plans[key]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
+from ..sites import Sites
 
 
 def digits(words: Array | int, N: int, length: int) -> Array:
@@ -15,12 +16,7 @@ def digits(words: Array | int, N: int, length: int) -> Array:
 
 def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
     """Return the index of each word on `sites`, with level 0 on all the others."""
-    offsets = np.zeros(1, dtype=np.int64)
-    # NumPy is slow over a short inner axis, so each site goes in front of the others.
-    for site in reversed(sites):
-        steps = np.arange(N, dtype=np.int64) * N ** (length - 1 - site)
-        offsets = np.add.outer(steps, offsets).ravel()
-    return offsets
+    return Sites.equal(N, length).offsets(sites)
 
 
 def relabelled(N: int, length: int, levels: Sequence[int]) -> Array:
