@@ -6,74 +6,79 @@ assume ``import numpy as np, qutip, qutip_braid as qb``.
 """
 
 from . import _family
-from ._chain import Chain
-from ._dynamics.circuits import brickwork, floquet_operator
-from ._dynamics.evolution import evolve
-from ._dynamics.quench import ProductQuench
-from ._dynamics.steady import steady_state
-from ._entanglement.entropies import (
+from ._engine.limits import settings
+
+# Stored files name this function, so it stays here for good.
+from ._engine.storage import _restore as _restore
+from ._paper.counting import energy_levels, multiplet_counts
+from ._paper.form import Frame as _Frame
+from ._paper.gibbs_state import ThermalState
+from ._paper.model import BraidModel
+from ._paper.multiplet_table import multiplet_table
+from ._paper.multiplets import eigenstate, multiplets
+from ._paper.partition_functions import (
+    log_partition_function,
+    log_torus_partition_function,
+)
+from ._paper.quench import ProductQuench
+from ._paper.shift import shift
+from ._paper.two_site import braid_word, dual_unitary_gate
+from ._plotting.braids import plot_braid
+from ._plotting.entanglement import plot_entanglement, plot_entangling_power
+from ._plotting.response import plot_spectral_function
+from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
+from ._plotting.statistics import plot_gap_ratios
+from ._plugin.registration import register as _register
+from ._studies.dynamics.circuits import brickwork, floquet_operator
+from ._studies.dynamics.evolution import evolve
+from ._studies.entanglement.entropies import (
     entanglement_entropy,
     mutual_information,
     schmidt_values,
 )
-from ._entanglement.gate_measures import (
+from ._studies.entanglement.gate_measures import (
     entangling_power,
     is_dual_unitary,
     makhlin_invariants,
     operator_entanglement,
 )
-from ._entanglement.monotones import (
+from ._studies.entanglement.monotones import (
     concurrence,
     entanglement_of_formation,
     meyer_wallach,
     negativity,
     three_tangle,
 )
-from ._gates import braid_gate, braid_word, dual_unitary_gate
-from ._limits import settings
-from ._models.bonds import reshetikhin_residual
-from ._models.braid import BraidModel
-from ._models.custom import CustomModel
-from ._models.eight_vertex import EightVertexModel
-from ._models.local_charges import local_charges
-from ._models.perk_schultz import PerkSchultzModel
-from ._models.standard import S03Model, SixVertexModel, YangModel
-from ._models.two_site import braid_residual, potential, resolvent
-from ._operators.any_sites import local_sum
-from ._operators.charges import charge
-from ._operators.local import bond_charge, hamiltonian, propagator, site_sum
-from ._operators.transfer import monodromy, shift, transfer_matrix
-from ._plotting.braids import plot_braid
-from ._plotting.entanglement import plot_entanglement, plot_entangling_power
-from ._plotting.response import plot_spectral_function
-from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
-from ._plotting.statistics import plot_gap_ratios
-from ._sectors.listing import sector_of, sectors
-from ._sectors.momentum import (
+from ._studies.open_systems.steady import steady_state
+from ._studies.spectra.energies import energies, ground_energy
+from ._studies.spectra.level_statistics import gap_ratios
+from ._studies.spectra.listing import sector_of, sectors
+from ._studies.spectra.momentum import (
     sector_basis,
     sector_block,
     sector_eigenenergies,
     sector_eigenstates,
 )
-from ._sectors.statistics import gap_ratios
-from ._sectors.symmetries import symmetries
-from ._spectra.counting import energy_levels, multiplet_counts
-from ._spectra.energies import energies
-from ._spectra.multiplets import eigenstate, multiplets
-from ._spectra.response import correlation, spectral_function
-from ._spectra.table import multiplet_table
-from ._spectra.temperature import thermodynamics
-from ._spectra.thermal import ThermalState
-from ._spectra.thermodynamics import (
-    ground_energy,
-    log_partition_function,
-    log_torus_partition_function,
-    vertex_free_energy,
-)
-from ._spectra.transfer import transfer_eigenvalues
+from ._studies.spectra.symmetries import symmetries
+from ._studies.spectra.transfer import transfer_eigenvalues, vertex_free_energy
+from ._studies.temperature.response import correlation, spectral_function
+from ._studies.temperature.thermodynamics import thermodynamics
+from ._yang_baxter.chains import Chain
+from ._yang_baxter.gates import braid_gate
+from ._yang_baxter.models.bonds import reshetikhin_residual
+from ._yang_baxter.models.custom import CustomModel
+from ._yang_baxter.models.eight_vertex import EightVertexModel
+from ._yang_baxter.models.local_charges import local_charges
+from ._yang_baxter.models.perk_schultz import PerkSchultzModel
+from ._yang_baxter.models.standard import S03Model, SixVertexModel, YangModel
+from ._yang_baxter.models.two_site import braid_residual, potential, resolvent
+from ._yang_baxter.operators.any_sites import local_sum
+from ._yang_baxter.operators.charges import charge
+from ._yang_baxter.operators.local import bond_charge, hamiltonian, propagator, site_sum
+from ._yang_baxter.operators.transfer import monodromy, transfer_matrix
 
-# Stored files name this function, so it stays here for good.
-from ._storage import _restore as _restore
+# As a frame, the identity keeps what it is added to exactly solvable.
+_register(_Frame.identity)
 
 __version__ = _family.VERSION
 

@@ -6,17 +6,17 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
-from qutip_braid import _routes
-from qutip_braid._backend.forms import base as forms
-from qutip_braid._kernels.frame import basis as frame
-from qutip_braid._kernels.frame import sparse as frame_sparse
-from qutip_braid._kernels.frame import spectrum as frame_spectrum
-from qutip_braid._kernels.linear_maps import row_blocks
-from qutip_braid._kernels.sweeps import circuit, engine, kronecker, sums, threads, tiles
-from qutip_braid._kernels.symmetry import orbits, rows, stabiliser
-from qutip_braid._kernels.terms import series, windows
-from qutip_braid._kernels.terms import sparse as local_sum
-from qutip_braid._subspaces import system
+from qutip_braid._engine import routes
+from qutip_braid._engine.forms import base as forms
+from qutip_braid._engine.linear_maps import row_blocks
+from qutip_braid._engine.subspaces import system
+from qutip_braid._engine.sweeps import circuit, engine, kronecker, sums, threads, tiles
+from qutip_braid._engine.symmetry import orbits, rows, stabiliser
+from qutip_braid._engine.terms import sparse as local_sum
+from qutip_braid._engine.terms import transfer_series, windows
+from qutip_braid._paper.frame import basis as frame
+from qutip_braid._paper.frame import sparse as frame_sparse
+from qutip_braid._paper.frame import spectrum as frame_spectrum
 
 matplotlib.use("Agg")
 
@@ -41,7 +41,7 @@ def _clean_up():
 def force():
     """Force some routes until the test ends. It gives the set of those that run."""
     with contextlib.ExitStack() as stack:
-        yield lambda *names: stack.enter_context(_routes.forced(*names))
+        yield lambda *names: stack.enter_context(routes.forced(*names))
 
 
 @pytest.fixture(params=["whole", "blocked", "compiled"])
@@ -60,7 +60,7 @@ def blocking(request, monkeypatch, force):
         monkeypatch.setattr(local_sum, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
-        monkeypatch.setattr(series, "_LARGEST_DENSE", 4)
+        monkeypatch.setattr(transfer_series, "_LARGEST_DENSE", 4)
         monkeypatch.setattr(tiles, "PIECE", 64)
         monkeypatch.setattr(orbits, "PIECE", 40)
         monkeypatch.setattr(stabiliser, "PIECE", 16)

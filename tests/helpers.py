@@ -15,7 +15,7 @@ import scipy.optimize
 import scipy.stats
 
 import qutip_braid as qb
-from qutip_braid import _routes
+from qutip_braid._engine import routes
 
 
 def thorough(*values):
@@ -127,6 +127,6 @@ def run_python(code, cwd=None, **variables):
 @contextlib.contextmanager
 def by_route(*names):
     """Force some routes, and check that each of them ran."""
-    with _routes.forced(*names) as taken:
+    with routes.forced(*names) as taken:
         yield
     assert taken >= set(names)

@@ -9,7 +9,7 @@ import qutip
 from helpers import peak_bytes, random_ket, real_model, run_python
 
 import qutip_braid as qb
-from qutip_braid._solvers.maps import TaskMap
+from qutip_braid._engine.solvers.maps import TaskMap
 
 MODEL = qb.BraidModel(2, 1.0, 0.5)
 RING, LINE = qb.Chain(MODEL, 4), qb.Chain(MODEL, 4, "open")

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import functools
 import importlib.util
 import inspect
 import re
@@ -15,21 +16,22 @@ from helpers import ROOT, run_python
 import qutip_braid as qb
 
 # A module imports from its own layer and the later ones only.
+# From the top down. A module may import from its own layer and from those below.
 LAYERS = [
-    ["_plotting"],
-    ["_dynamics", "_spectra"],
-    ["_sectors"],
-    ["_operators", "_gates", "_entanglement"],
-    ["_qobj_checks", "_sites"],
-    ["_chain"],
-    ["_models"],
-    ["_plugin"],
-    ["_solvers"],
-    ["_subspaces"],
-    ["_backend"],
-    ["_limits", "_storage", "_checks", "_family", "_routes"],
-    ["_kernels"],
+    "_plotting",
+    "_paper",
+    "_studies",
+    "_yang_baxter",
+    "_plugin",
+    "_engine.stepping",
+    "_engine.solvers",
+    "_engine.subspaces",
+    "_engine.qobj_checks _engine.site_lists _engine.qutip_data",
+    "_engine.forms _engine.convert",
+    "_engine.checks _engine.limits _engine.routes _engine.storage _family",
+    "_engine",
 ]
+NUMERICS = re.compile(r"\.numerics\b|_paper\.(frame|words)|_yang_baxter\.bonds")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -87,27 +89,55 @@ def test_the_guide_runs_on_twenty_sites():
     assert names["last"].shape == (2**20, 1)
 
 
-def test_imports_point_one_way():
-    package = Path(qb.__file__).parent
-    depth = {name: i for i, layer in enumerate(LAYERS) for name in layer}
+@functools.cache
+def imports():
+    """Return the name of each module, with each name that it imports."""
+    package, pairs = Path(qb.__file__).parent, []
     for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
         parts = path.relative_to(package).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if not isinstance(node, ast.Import | ast.ImportFrom):
-                continue
-            modules = [
-                getattr(node, "module", None) or alias.name for alias in node.names
-            ]
-            for top in (module.split(".")[0] for module in modules):
-                if getattr(node, "level", 0) == len(parts):
-                    assert depth[top] >= depth[parts[0]], (path, top)
-                assert top != "matplotlib" or parts[0] == "_plotting", path
-                assert top != "qutip" or depth[parts[0]] < depth["_limits"], path
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                level, module = getattr(node, "level", 0), getattr(node, "module", None)
+                base = [*parts[:-level]] * bool(level) + [module] * bool(module)
+                pairs += [
+                    (".".join(parts), ".".join([*base, x.name])) for x in node.names
+                ]
+    return pairs
+
+
+def depth(module):
+    """Return the number of a module's layer, or None if it is not ours."""
+    for number, layer in enumerate(LAYERS):
+        if any(f"{module}.".startswith(f"{name}.") for name in layer.split()):
+            return number
+    return None
+
+
+def test_imports_point_one_way():
+    ours = [(a, b) for a, b in imports() if depth(b) is not None]
+    assert len(ours) > 1000
+    assert [(a, b) for a, b in ours if depth(b) < depth(a)] == []
+
+
+def test_the_general_code_never_imports_the_papers_family():
+    importers = {a.split(".")[0] for a, b in imports() if b.startswith("_paper")}
+    assert importers == {"_paper", "_plotting"}
+
+
+def test_numerics_need_no_qutip_and_only_pictures_need_matplotlib():
+    def is_numerics(module):
+        return NUMERICS.search(module) or depth(module) == len(LAYERS) - 1
+
+    for module, imported in imports():
+        assert not imported.startswith("matplotlib") or module.startswith("_plotting")
+        if is_numerics(module):
+            assert not imported.startswith("qutip"), module
+            assert depth(imported) is None or is_numerics(imported), (module, imported)
 
 
 def test_no_module_reads_a_private_attribute_that_it_does_not_define():
     # What leans on the internals of QuTiP is kept in these two.
-    leaning = "_backend", "_plugin"
+    leaning = {"qutip_data", "_plugin"}
     package = Path(qb.__file__).parent
     for path in package.rglob("*.py"):
         text = path.read_text("utf-8")
@@ -120,7 +150,7 @@ def test_no_module_reads_a_private_attribute_that_it_does_not_define():
                 own
                 or defined
                 or node.attr in ("_replace", "_getframe")
-                or path.relative_to(package).parts[0] in leaning
+                or leaning & set(path.parts)
             ), (path, node.attr)
 
 

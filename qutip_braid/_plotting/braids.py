@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits
-from .._gates import read_braid
+from .._engine import limits
+from .._yang_baxter.gates import read_braid
 from .canvas import Canvas, canvas, colour, whole_numbers
 
 _POINTS = 25
@@ -39,7 +39,7 @@ def plot_braid(
     """
     letters, strands = read_braid(word, strands)
     size = strands * (20_000 + 64 * _POINTS * len(letters))
-    _limits.require_memory(size, "The diagram", "Use fewer strands or letters.")
+    limits.require_memory(size, "The diagram", "Use fewer strands or letters.")
     along = np.linspace(0, 1, _POINTS)
     over = (1 - np.cos(np.pi * along)) / 2
     # NaN leaves a gap where a strand passes under.

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._kernels.arrays import Array
+from .._engine import checks
+from .._engine.arrays import Array
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
@@ -29,7 +29,7 @@ def canvas(fig: Any, ax: Any) -> Canvas:
     for name, value, kind in ("fig", fig, FigureBase), ("ax", ax, Axes):
         if value is not None and not isinstance(value, kind):
             raise TypeError(
-                f"{name} must come from matplotlib, got {_checks.describe(value)}."
+                f"{name} must come from matplotlib, got {checks.describe(value)}."
             )
     if ax is not None:
         return fig or ax.figure, ax

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._entanglement.gate_measures import entangling_power
-from .._gates import braid_gate
-from .._models.base import Model
-from .._models.braid import BraidModel
+from .._engine import checks
+from .._paper.model import BraidModel
+from .._studies.entanglement.gate_measures import entangling_power
+from .._yang_baxter.gates import braid_gate
+from .._yang_baxter.models.base import Model
 from .canvas import COLOUR_MAP, Canvas, canvas, colour, legend, whole_numbers
 
 
@@ -51,22 +51,22 @@ def plot_entanglement(
     >>> times = np.linspace(0, 5, 51)
     >>> fig, ax = qb.plot_entanglement(times, quench.entropy(times, range(50)))
     """
-    times = _checks.real_list(times, "times")
-    values = _checks.real_array(entropies, "entropies")
+    times = checks.real_list(times, "times")
+    values = checks.real_array(entropies, "entropies")
     if values.ndim not in (1, 2) or values.shape[-1] != len(times) or not values.size:
         raise ValueError(
             f"entropies must have shape ({len(times)},) or (cuts, {len(times)}), "
             f"to fit times, got {values.shape}."
         )
     rows = np.atleast_2d(values)
-    cuts = _checks.real_list(range(1, len(rows) + 1) if cuts is None else cuts, "cuts")
+    cuts = checks.real_list(range(1, len(rows) + 1) if cuts is None else cuts, "cuts")
     if len(cuts) != len(rows):
         raise ValueError(
             f"cuts must have one entry for each of {len(rows)} rows, got {len(cuts)}."
         )
     if not isinstance(unit, str | None):
         raise TypeError(
-            f'unit must be a string such as "bits", got {_checks.describe(unit)}.'
+            f'unit must be a string such as "bits", got {checks.describe(unit)}.'
         )
     name = f"entropy ({unit})" if unit else "entanglement entropy"
     fig, ax = canvas(fig, ax)
@@ -112,7 +112,7 @@ def plot_entangling_power(
     >>> fig, ax = qb.plot_entangling_power(qb.BraidModel(2, 1.0, -1.0))
     """
     thetas = np.linspace(0, 2 * np.pi, 201) if thetas is None else thetas
-    thetas = _checks.real_list(thetas, "thetas")
+    thetas = checks.real_list(thetas, "thetas")
     powers = [entangling_power(braid_gate(model, theta)) for theta in thetas]
     fig, ax = canvas(fig, ax)
     curves = sum(line.get_linestyle() == "-" for line in ax.lines)

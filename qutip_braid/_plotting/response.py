@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._kernels.arrays import Array
+from .._engine import checks
+from .._engine.arrays import Array
 from .canvas import COLOUR_MAP, Canvas, canvas, colour, legend
 
 _QUARTERS = {
@@ -29,7 +29,7 @@ def _curves(ax: Any, omegas: Array, rows: Array, label: Any) -> None:
     if not isinstance(labels, Sequence | np.ndarray) or len(labels) != len(rows):
         raise ValueError(
             f"label must have one entry for each of {len(rows)} curves, "
-            f"got {_checks.describe(label)}."
+            f"got {checks.describe(label)}."
         )
     for row, name in zip(rows, labels, strict=True):
         number = len(ax.lines)
@@ -104,8 +104,8 @@ def plot_spectral_function(
     >>> fig, ax = qb.plot_spectral_function(omegas, S, momenta=qs)
     """
     omegas, values = (
-        _checks.real_list(omegas, "omegas"),
-        _checks.real_array(values, "values"),
+        checks.real_list(omegas, "omegas"),
+        checks.real_array(values, "values"),
     )
     if values.ndim not in (1, 2) or values.shape[-1] != len(omegas) or not values.size:
         raise ValueError(
@@ -115,7 +115,7 @@ def plot_spectral_function(
     order = np.argsort(omegas)
     omegas, rows = omegas[order], np.atleast_2d(values)[:, order]
     if momenta is not None:
-        momenta = _checks.real_list(momenta, "momenta")
+        momenta = checks.real_list(momenta, "momenta")
         if len(momenta) != len(rows) or min(rows.shape) < 2:
             raise ValueError(
                 f"A map needs two or more omegas and momenta, with one for each of "

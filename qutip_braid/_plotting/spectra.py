@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .. import _checks
-from .._chain import Chain
-from .._kernels.arrays import Array
-from .._kernels.words.necklaces import roots_of_unity
-from .._models.braid import BraidModel
-from .._sectors.momentum import sector_eigenenergies
-from .._spectra.counting import multiplet_counts
-from .._spectra.transfer import transfer_eigenvalues
+from .._engine import checks
+from .._engine.arrays import Array
+from .._engine.cyclic import roots_of_unity
+from .._paper.counting import multiplet_counts
+from .._paper.model import BraidModel
+from .._studies.spectra.momentum import sector_eigenenergies
+from .._studies.spectra.transfer import transfer_eigenvalues
+from .._yang_baxter.chains import Chain
 from .canvas import COLOUR_MAP, Canvas, canvas, colour, legend, visible, whole_numbers
 
 # With more distinct eigenvalues, the outlines of the multiplets would hide them.
@@ -90,7 +90,7 @@ def plot_transfer_spectrum(
     fig, ax = canvas(fig, ax)
     few = len(points) <= _MOST_OUTLINED
     if few and isinstance(chain.model, BraidModel):
-        _outline_multiplets(ax, chain, chain.model, _checks.number(theta, "theta"))
+        _outline_multiplets(ax, chain, chain.model, checks.number(theta, "theta"))
     shown = visible(points.real, points.imag)
     dots = ax.scatter(
         points.real[shown],
@@ -149,13 +149,13 @@ def plot_sector_spectrum(
     if not isinstance(spectra, Mapping) or not spectra:
         raise TypeError(
             "spectra must be an operator, or a non-empty dict of momenta and energies, "
-            f"got {_checks.describe(spectra)}."
+            f"got {checks.describe(spectra)}."
         )
-    levels = [_checks.array(values, "spectra").ravel() for values in spectra.values()]
-    keys = [_checks.integer(k, "Each momentum in spectra") for k in spectra]
+    levels = [checks.array(values, "spectra").ravel() for values in spectra.values()]
+    keys = [checks.integer(k, "Each momentum in spectra") for k in spectra]
     momenta, values = np.repeat(keys, list(map(len, levels))), np.concatenate(levels)
     if length is not None:
-        length = _checks.integer(length, "length", 1)
+        length = checks.integer(length, "length", 1)
         momenta = np.angle(np.exp(2j * np.pi * (momenta % length) / length))
         # The two ends of the zone are one momentum, so it is drawn at both.
         edge = np.abs(momenta) > np.pi * (1 - 0.5 / length)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .._engine import checks
 from .canvas import Canvas, canvas, colour, legend
 
 _GUE = 81 * 3**0.5 / (2 * np.pi)
@@ -40,7 +40,7 @@ def plot_gap_ratios(
     >>> levels = np.random.default_rng(1).random(2000)
     >>> fig, ax = qb.plot_gap_ratios(qb.gap_ratios(levels), label="independent")
     """
-    ratios = _checks.real_list(ratios, "ratios")
+    ratios = checks.real_list(ratios, "ratios")
     if ratios.min() < 0 or ratios.max() > 1:
         raise ValueError("ratios must lie from 0 to 1, as those of gap_ratios do.")
     fig, ax = canvas(fig, ax)

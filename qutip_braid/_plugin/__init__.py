@@ -1,5 +1,1 @@
 """What QuTiP calls that needs a solver: our Qobj, eigenvalues and the integrator."""
-
-from .registration import register
-
-register()

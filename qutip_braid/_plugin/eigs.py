@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._backend.convert import dense
-from .._backend.data import Braid
-from .._backend.forms.base import Explicit, Form
-from .._backend.forms.frame import Frame
-from .._solvers.levels import system_levels
-from .._solvers.maps import TaskMap
-from .._subspaces.system import System
+from .._engine import checks
+from .._engine.convert import dense
+from .._engine.forms.base import Explicit, Form
+from .._engine.qutip_data.data import Braid
+from .._engine.solvers.levels import system_levels
+from .._engine.solvers.maps import TaskMap
+from .._engine.subspaces.system import System
 
 
 class OnSites(Explicit):
@@ -26,7 +25,7 @@ def _read_count(size: int, sort: Any, eigvals: Any) -> int:
     """Return how many eigenvalues QuTiP's arguments ask for."""
     if sort not in ("low", "high"):
         raise ValueError(f"sort must be 'low' or 'high', got {sort!r}.")
-    if _checks.integer(eigvals, "eigvals", 0) > size:
+    if checks.integer(eigvals, "eigvals", 0) > size:
         raise ValueError(f"eigvals must be at most {size}, got {eigvals}.")
     return int(eigvals) or size
 
@@ -46,11 +45,8 @@ def eigs(
     sizes = list(form.local.dims.sizes) if form.local else [1]
     if isinstance(form, OnSites):
         sizes, form = form.sizes, form.form
-    if isinstance(form, Frame) and form.is_exact and form.op.length > 1:
-        hermitian = form.is_hermitian() if isherm is None else isherm
-        values, rows = form.eigensystem(
-            count, hermitian=hermitian, vectors=vecs, highest=highest
-        )
+    if known := form.exact_levels(count, vecs, isherm, highest):
+        values, rows = known
     else:
         system = System.on(sizes, form.scaled(-1) if highest else form)
         if isherm is not None:

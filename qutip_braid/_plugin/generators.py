@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from .. import _routes
-from .._backend.coefficients import on_true_grid
-from .._backend.data import Braid, own_form
-from .._backend.forms.base import Explicit
-from .._backend.forms.local import Local
-from .._backend.results import has_feedback
-from .._kernels.lindblad.doubling import Layout
-from .._solvers.driven import Drive, Parts
-from .._solvers.liouvillian import Liouvillian
-from .._subspaces.system import System
+from .._engine import routes
+from .._engine.forms.base import Explicit
+from .._engine.forms.local import Local
+from .._engine.qutip_data.coefficients import on_true_grid
+from .._engine.qutip_data.data import Braid, own_form
+from .._engine.qutip_data.results import has_feedback
+from .._engine.solvers.driven import Drive, Parts
+from .._engine.solvers.liouvillian import Liouvillian
+from .._engine.subspaces.system import System
+from .._engine.terms.doubling import Layout
 
 # With a drive on so few states, QuTiP's integrators are always the faster.
 _FEW_STATES = 128
@@ -58,7 +58,7 @@ def _parts(items: list[tuple[Qobj, Any]]) -> Parts:
 def _is_left_to_qutip(is_small: bool, items: list[tuple[Qobj, Any]]) -> bool:
     """Return whether even reading these operators would take longer than it saves."""
     has_ours = any(isinstance(op.data, Braid) for op, _ in items)
-    is_wanted = _routes.is_forced("taylor", "series", "exponential")
+    is_wanted = routes.is_forced("taylor", "series", "exponential")
     return is_small and not (has_ours or is_wanted)
 
 

@@ -9,13 +9,13 @@ import qutip
 from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
-from .. import _limits
-from .._backend.convert import as_array
-from .._kernels.arrays import Array
-from .._solvers.liouvillian import TRAJECTORIES
-from .._solvers.stepping.evolution import Evolution, Point
-from .._solvers.stepping.trajectory import Trajectory
-from .._subspaces.system import System
+from .._engine import limits
+from .._engine.arrays import Array
+from .._engine.convert import as_array
+from .._engine.solvers.liouvillian import TRAJECTORIES
+from .._engine.stepping.evolution import Evolution, Point
+from .._engine.stepping.trajectory import Trajectory
+from .._engine.subspaces.system import System
 from .generators import read_equation
 
 # Of QuTiP's integrator, where that does the work, unless the script's are tighter.
@@ -104,7 +104,7 @@ class BraidIntegrator(Integrator):
         if (size := state0.shape[0] * state0.shape[1]) != vars(self).get("_size"):
             instead = TRAJECTORIES if self.system.issuper else "Use fewer sites."
             copies = self._evolution.working_vectors + 1
-            _limits.require_vectors(size, copies, "Evolving the state", instead)
+            limits.require_vectors(size, copies, "Evolving the state", instead)
         entries = as_array(state0)
         rows = (
             layout.vector(entries).copy() if layout else np.array(entries.T, order="C")

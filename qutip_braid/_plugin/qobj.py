@@ -9,9 +9,9 @@ import qutip
 from qutip import Qobj
 from qutip.core import data as _data
 
-from .. import _checks, _limits, _storage
-from .._backend.data import Braid, form_of
-from .._kernels.arrays import Array
+from .._engine import checks, limits, storage
+from .._engine.arrays import Array
+from .._engine.qutip_data.data import Braid, form_of
 from .eigs import OnSites
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.
@@ -64,7 +64,7 @@ class Operator(Qobj):
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self.data, Braid):
-            return _storage.stored("operator", self.data, self.dims)
+            return storage.stored("operator", self.data, self.dims)
         # An explicit matrix is stored so that QuTiP alone can open it.
         return Qobj, (self.data, self.dims)
 
@@ -118,7 +118,7 @@ def choose_dtype(dtype: Any, natural: type) -> type:
     except (TypeError, ValueError):
         raise ValueError(
             'dtype must be a QuTiP data type such as "braid", "csr" or "dense", '
-            f"got {_checks.describe(dtype)}."
+            f"got {checks.describe(dtype)}."
         ) from None
     # A group of types, such as "jax", has one for each kind of matrix.
     return getattr(parsed, "dense" if natural is _data.Dense else "sparse", parsed)
@@ -127,7 +127,7 @@ def choose_dtype(dtype: Any, natural: type) -> type:
 def require_room(dtype: type, shape: tuple[int, int], what: str) -> None:
     """Refuse a dense result that does not fit, before any work is done on it."""
     if dtype is _data.Dense:
-        _limits.require_dense(shape, what, 'Leave dtype unset, or use "csr".')
+        limits.require_dense(shape, what, 'Leave dtype unset, or use "csr".')
 
 
 def _convert(data: _data.Data, dtype: type) -> _data.Data:
@@ -136,7 +136,7 @@ def _convert(data: _data.Data, dtype: type) -> _data.Data:
         entries = data.as_scipy().tocoo()
         diagonals = len(np.unique(entries.col - entries.row))
         shape = diagonals, data.shape[1]
-        _limits.require_dense(shape, "The Dia matrix", 'Use "csr".')
+        limits.require_dense(shape, "The Dia matrix", 'Use "csr".')
     elif not isinstance(data, dtype):
         require_room(dtype, data.shape, "The dense matrix")
     return _data.to(dtype, data)
@@ -153,4 +153,4 @@ def operator(
     return Operator(data, dims=dims, copy=False, isherm=isherm, dtype=type(data))
 
 
-_storage.register("operator", operator)
+storage.register("operator", operator)

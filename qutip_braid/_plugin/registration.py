@@ -2,14 +2,15 @@
 
 import contextlib
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import qutip
 from qutip.core import data as _data
 from qutip.solver.solver_base import Solver
 
-from .._backend.data import Braid
-from .._backend.dispatch import CONVERSIONS, SPECIALISATIONS
+from .._engine.forms.base import Form
+from .._engine.qutip_data.data import Braid
+from .._engine.qutip_data.dispatch import CONVERSIONS, SPECIALISATIONS, creators
 from .eigs import eigs
 from .integrator import BraidIntegrator, KetIntegrator
 
@@ -48,11 +49,14 @@ def _narrow_scope() -> Iterator[None]:
         dispatcher.rebuild_lookup()
 
 
-def register() -> None:
-    """Add the type, its operations and the integrator."""
+def register(scalar: Callable[[int, complex], Form]) -> None:
+    """Add the type, its operations and the integrator.
+
+    `scalar` gives the form of a multiple of the identity, from its dimension.
+    """
     with _undone_on_failure():
         with _narrow_scope():
-            operations = SPECIALISATIONS | {"eigs": [(Braid, eigs)]}
+            operations = SPECIALISATIONS | creators(scalar) | {"eigs": [(Braid, eigs)]}
             for path, specialisations in operations.items():
                 module, _, name = path.rpartition(".")
                 # Dispatchers come and go between versions of QuTiP.

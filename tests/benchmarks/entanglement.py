@@ -6,7 +6,7 @@ import qutip
 from harness import FINAL, check, cost, race, random_ket, speed
 
 import qutip_braid as qb
-from qutip_braid._kernels.entanglement import purification
+from qutip_braid._studies.entanglement.numerics import purification
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 

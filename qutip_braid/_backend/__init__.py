@@ -1,1 +1,0 @@
-"""The "braid" data type, and what leans on QuTiP's internals."""

@@ -1,1 +1,0 @@
-"""Time evolution: under the Hamiltonian, under circuits, and after a quench."""

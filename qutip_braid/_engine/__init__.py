@@ -1,0 +1,1 @@
+"""What every study stands on: sites, terms, forms, symmetry, subspaces and solvers."""

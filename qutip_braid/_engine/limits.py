@@ -1,0 +1,151 @@
+"""The memory limit, and the guards that refuse a job before it allocates."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from . import checks
+from .arrays import AMPLITUDE_BYTES
+from .control_groups import memory_limits
+from .overflow import power
+
+if sys.platform != "win32":
+    import resource
+
+SPARSE_ENTRY_BYTES = 20
+# QuTiP holds shapes and CSR indices in 32-bit integers.
+MAX_INDEX = 2**31 - 1
+_ASSUMED_MEMORY = 16 * 2**30
+
+
+@functools.cache
+def _machine_memory() -> int:
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        physical = _ASSUMED_MEMORY
+    return min([physical, *memory_limits()])
+
+
+def _usable_memory() -> int:
+    limits = [_machine_memory()]
+    if sys.platform != "win32":
+        for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA):
+            limits.append(resource.getrlimit(kind)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
+class Settings:
+    """The package's settings, as ``qutip_braid.settings``.
+
+    Attributes
+    ----------
+    memory_limit : int
+        The most bytes that one call may allocate. A larger job raises
+        `MemoryError` before it starts. The default is half of what the process
+        may use: the least of the physical memory, its cgroup's limit and its
+        ``ulimit``. Assign None to return to the default.
+
+    Examples
+    --------
+    >>> qb.settings.memory_limit = 2**30
+    >>> qb.settings.memory_limit
+    1073741824
+    >>> qb.settings.memory_limit = None
+    """
+
+    __slots__ = ("_memory_limit",)
+
+    def __init__(self) -> None:
+        self._memory_limit: int | None = None
+
+    @property
+    def memory_limit(self) -> int:
+        return self._memory_limit or _usable_memory() // 2
+
+    @memory_limit.setter
+    def memory_limit(self, value: float | None) -> None:
+        if value is not None and checks.real(value, "memory_limit") < 1:
+            raise ValueError(f"memory_limit must be at least 1 byte, got {value}.")
+        self._memory_limit = None if value is None else int(value)
+
+    def __repr__(self) -> str:
+        return f"Settings(memory_limit={self.memory_limit})"
+
+
+settings = Settings()
+
+
+def _format_bytes(size: float) -> str:
+    if size > 1e270:
+        return "more than 1e270 bytes"
+    for unit in ("bytes", "KiB", "MiB", "GiB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TiB"
+
+
+def require_memory(size: float, what: str, instead: str) -> None:
+    """Refuse `what` if it needs more than the limit, naming the way round."""
+    limit = settings.memory_limit
+    if size > limit:
+        raise MemoryError(
+            f"{what} needs {_format_bytes(size)}, over settings.memory_limit "
+            f"({_format_bytes(limit)}). {instead}"
+        )
+
+
+def fits(require: Callable[[], object]) -> bool:
+    """Return whether a guard, which allocates nothing, lets a job pass."""
+    try:
+        require()
+    except MemoryError:
+        return False
+    return True
+
+
+def require_vectors(size: float, count: float, what: str, instead: str) -> None:
+    """Refuse `what` if so many complex vectors of this size do not fit."""
+    require_memory(count * size * AMPLITUDE_BYTES, what, instead)
+
+
+def require_dimension(N: int, length: int, what: str, instead: str) -> int:
+    """Return N**length, if QuTiP can hold an object of that dimension."""
+    if power(N, length) > MAX_INDEX:
+        raise MemoryError(
+            f"{what} has dimension {N}^{length}, past QuTiP's 32-bit sizes "
+            f"({MAX_INDEX}). {instead}"
+        )
+    return N**length
+
+
+def require_index(size: int, what: str, instead: str) -> None:
+    """Refuse an object of a dimension that QuTiP cannot hold."""
+    if size > MAX_INDEX:
+        raise MemoryError(
+            f"{what} has dimension {size:,}, past QuTiP's 32-bit sizes. {instead}"
+        )
+
+
+def require_sparse(entries: float, what: str, instead: str, copies: float = 1) -> None:
+    """Refuse a CSR matrix that does not fit, counting the working `copies`."""
+    what = f"{what}, with up to {entries:.3g} entries,"
+    require_memory(copies * entries * SPARSE_ENTRY_BYTES, what, instead)
+    if entries > MAX_INDEX:
+        raise MemoryError(f"{what} is past QuTiP's 32-bit sizes. {instead}")
+
+
+def require_dense(
+    shape: tuple[float, ...], what: str, instead: str, copies: float = 1
+) -> None:
+    """Refuse a dense matrix that does not fit, counting the working `copies`."""
+    rows, columns = np.ceil(np.array(shape, dtype=float)).tolist()
+    require_memory(
+        copies * rows * columns * AMPLITUDE_BYTES,
+        f"{what}, of shape ({rows:.12g}, {columns:.12g}),",
+        instead,
+    )

@@ -1,0 +1,1 @@
+"""The data type "braid", and QuTiP's states, results and progress bars."""

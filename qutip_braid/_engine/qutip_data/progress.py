@@ -1,0 +1,99 @@
+"""QuTiP's progress bars, for work that is not a loop over equal steps."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from qutip.ui.progressbar import progress_bars
+
+from .. import checks
+
+# Work that is expected to take longer than this many seconds shows a bar unasked.
+_LONG = 5.0
+_TICKS = 100
+
+T = TypeVar("T")
+
+
+def require_progress_bar(name: Any, argument: str = 'options["progress_bar"]') -> None:
+    """Refuse a progress bar that QuTiP does not have."""
+    if not isinstance(name, str | bool | None) or name not in progress_bars:
+        raise ValueError(
+            f'{argument} must be "text", "enhanced", "tqdm", True or False, '
+            f"got {checks.describe(name)}."
+        )
+
+
+def bar_for(name: Any, seconds: float) -> Any:
+    """Return the bar to show: the one named, or with no name a bar for long work."""
+    return "text" if name is None and seconds > _LONG else name
+
+
+class Progress:
+    """A bar over `total` units of work, to be used in a ``with`` block.
+
+    With no `name`, it appears once the work has taken long.
+    """
+
+    def __init__(self, name: Any, total: float, **keywords: Any) -> None:
+        self._bar = progress_bars["text" if name is None else name](_TICKS, **keywords)
+        self._visible = bool(name)
+        self._due = time.monotonic() + _LONG if name is None else math.inf
+        self._total, self._done, self._shown = total, 0.0, 0
+
+    @classmethod
+    def if_long(
+        cls, name: Any, what: str, seconds: float, **keywords: Any
+    ) -> "Progress":
+        """Return a bar over expected seconds. With no `name`, only a long one shows."""
+        require_progress_bar(name, "progress_bar")
+        if name is None and seconds > _LONG:
+            print(f"{what} may take about {float(f'{seconds:.1g}'):g} s.", flush=True)
+        return cls(bar_for(name, seconds), seconds, **keywords)
+
+    def _show(self, ticks: int) -> None:
+        while self._visible and self._shown < ticks:
+            self._bar.update()
+            self._shown += 1
+
+    def reach(self, done: float) -> None:
+        """Record that so much is done in all."""
+        self._done = done
+        self._visible = self._visible or time.monotonic() > self._due
+        self._show(int(min(_TICKS * done / (self._total or 1), _TICKS - 1)))
+
+    def advance(self, work: float) -> None:
+        """Record that so much more is done."""
+        self.reach(self._done + work)
+
+    def approach(self, share: float) -> None:
+        """Record a share of what is left, for work whose end is not known."""
+        self.advance(share * (self._total - self._done))
+
+    @contextlib.contextmanager
+    def part(self, work: float) -> Iterator[Callable[[float], None]]:
+        """Lend a function that is told what fraction of some work is done."""
+        start = self._done
+        yield lambda fraction: self.reach(start + fraction * work)
+        self.reach(start + work)
+
+    def ticks_in(self, work: float) -> int:
+        """Return into how many pieces to cut some work, so that a visible bar moves."""
+        return max(round(_TICKS / 4 * work / self._total), 1) if self._visible else 1
+
+    def each(self, items: Iterable[T]) -> Iterator[T]:
+        """Yield the items, and count one unit of work for each."""
+        for item in items:
+            self.advance(1)
+            yield item
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, error: Any, *details: Any) -> None:
+        if error is None:
+            self._show(_TICKS)
+        if self._visible:
+            self._bar.finished()

@@ -1,0 +1,40 @@
+"""Arrays as QuTiP's states."""
+
+import numpy as np
+from qutip import Qobj, QobjEvo
+from qutip.core import data as _data
+from qutip.core.dimensions import Dimensions, Space
+
+from ..arrays import Array
+from ..convert import dense
+
+
+def ket(vector: Array, sizes: list[int]) -> Qobj:
+    """Return a vector as a ket on sites of these sizes, taking it over."""
+    data = _data.Dense(vector.reshape(-1, 1), copy=False)
+    return Qobj(data, dims=[sizes, [1] * len(sizes)], copy=False)
+
+
+def state_like(state: Qobj, entries: Array) -> Qobj:
+    """Return entries as a dense state on the same sites, taking them over."""
+    # Reading dims from lists again would take longer than a short evolution.
+    data = dense(entries.reshape(state.shape))
+    return Qobj(data, dims=state._dims, copy=False, dtype=_data.Dense)
+
+
+def kets(rows: Array, sizes: list[int]) -> Array:
+    """Return rows as an array of kets, as ``Qobj.eigenstates`` does."""
+    result = np.empty(len(rows), dtype=object)
+    result[:] = [ket(row, sizes) for row in rows]
+    return result
+
+
+def space_of(op: Qobj | QobjEvo) -> Space:
+    """Return the space of an object's rows, which may be less than its dims say."""
+    return op._dims[0]
+
+
+def density_on(space: Space, entries: Array) -> Qobj:
+    """Return Hermitian entries as an operator on a space, taking them over."""
+    dims = Dimensions(space, space)
+    return Qobj(dense(entries), dims, copy=False, isherm=True, dtype=_data.Dense)

@@ -1,0 +1,54 @@
+"""Choosing the subspace in which a ket evolves."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from .. import routes
+from ..arrays import Array
+from ..subspaces.connected import Confinement, ConnectedSector
+from ..subspaces.system import System
+from ..symmetry.discovery import discover, shared_tester
+from ..symmetry.packing import packing
+from ..symmetry.stabiliser import Amplitudes
+from ..tolerances import ROUNDING
+from . import costs
+
+# A search that may find nothing gets this part of the time that the whole space takes.
+_VENTURED = 0.05
+
+
+def sector_for(
+    parts: Sequence[System], ket: Array, products: Callable[[], float], seconds: float
+) -> ConnectedSector | None:
+    """Return a sector that holds the ket, if it should beat the whole space.
+
+    There, a series has so many `products` with each part, and the best route takes so
+    many `seconds`.
+    """
+    first = parts[0]
+    is_long = first.length > 1 and seconds >= 5 * (costs.search(first) + costs.SECTOR)
+    if first.length < 2 or not routes.prefers("sectors", "whole space", is_long):
+        return None
+    seconds = math.inf if routes.is_forced("sectors") else seconds
+    sums = [part.terms for part in parts if part.terms and part.has_narrow_terms]
+    if len(sums) < len(parts) or not ket.view(float).any():
+        return None
+    per_row = sum(terms.entries_per_row for terms in sums)
+    finding = 2 * costs.BLOCK_ENTRY * per_row
+    by_series = seconds / (finding + products() * costs.sparse_product(1, per_row))
+    by_levels = (seconds / costs.DENSE_CUBE / costs.VECTORS / costs.COMPLEX) ** (1 / 3)
+    most = min(max(by_series, by_levels), 0.9 * first.size)
+
+    # A long time magnifies any flaw, so a symmetry must hold to rounding.
+    group = discover(shared_tester(sums, ROUNDING), ordinary=True)
+    state = Amplitudes(packing(first.dims), ket)
+    confinement = Confinement(parts, group, state)
+    if confinement.fewest > most:
+        return None
+    if confinement.most() > most:
+        most = min(most, _VENTURED * seconds / finding)
+    sector = confinement.sector(most)
+    if sector is None or not sector.has_room(2 * len(parts)):
+        return None
+    routes.taking("sectors")
+    return sector

@@ -1,0 +1,241 @@
+"""The levels of one subspace: choosing the eigensolver, and refusing what is too large.
+
+QuTiP has no real arithmetic, which is several times faster, and its sparse solver can
+miss copies of a degenerate level. So this goes to the routines beneath it.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import qutip
+import scipy.sparse as sp
+
+from .. import limits, routes
+from ..arrays import Array
+from ..caching import cached_property
+from ..linear_algebra import arnoldi, conditioning, dense, lanczos
+from ..linear_maps.row_blocks import RowBlocks
+from ..subspaces.base import Subspace
+from ..subspaces.sector import SymmetrySector
+from ..sweeps.threads import one_at_a_time, thread_count
+from . import costs
+
+dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
+
+FEWER = "Ask for a few levels with eigvals, or select a smaller sector."
+# An iterative solver needs so many states, and so many for each level.
+_FEWEST_STATES, _STATES_PER_LEVEL = 30, 4
+_MOST_PRODUCTS = 1e7
+
+Levels = tuple[Array, Array | None]
+# Given a matrix, and whether it is Hermitian.
+_Solve = Callable[[sp.csr_array, bool], Levels | None]
+# Told what fraction of the work is done.
+Report = Callable[[float], None]
+
+
+def unheard(fraction: float) -> None:
+    """The report of work that shows no bar of its own."""
+
+
+class _TooSlow(Exception):
+    """An iterative solver has used the time that the dense one would take."""
+
+
+@dataclass(frozen=True)
+class EigenProblem:
+    """The `wanted` lowest levels of a subspace, or the nearest to `near`; 0 is all."""
+
+    space: Subspace
+    wanted: int = 0
+    vectors: bool = False
+    near: complex | None = None
+
+    @property
+    def count(self) -> int:
+        """How many levels it gives."""
+        return min(self.wanted or self.space.dimension, self.space.dimension)
+
+    @property
+    def _hermitian(self) -> bool:
+        return self.space.system.hermitian
+
+    @property
+    def _dense_copies(self) -> float:
+        is_real = self._hermitian and self.space.is_real
+        # Levels that are in doubt are found twice.
+        copies = 5 if self.vectors else 2 if self._hermitian else 4
+        return copies / (2 if is_real else 1)
+
+    @cached_property
+    def _dense_seconds(self) -> float:
+        """The time of the dense solver; inf if it does not fit."""
+        size, limit = self.space.dimension, limits.settings.memory_limit
+        if self._dense_copies * limits.AMPLITUDE_BYTES * size**2 > limit:
+            return math.inf
+        # A sector of a real operator usually has a real form.
+        is_real = self.space.is_real or self.space.system.fastest.is_real
+        return costs.dense(size, is_real, self.vectors, self._hermitian)
+
+    @property
+    def _products(self) -> float:
+        """The products that an iterative solver usually takes."""
+        each = costs.LANCZOS_PRODUCTS if self._hermitian else costs.ARNOLDI_PRODUCTS
+        return each * (self.count + (self.count > 1 or self.vectors))
+
+    @property
+    def _product_seconds(self) -> float:
+        # Each product is followed by work on the vectors that are held.
+        held = self.count - 1 if self._hermitian else 2 * self.count + 10
+        return costs.product(self.space) + costs.AMPLITUDE * held * self.space.dimension
+
+    @cached_property
+    def _iterative_seconds(self) -> float:
+        size = self.space.dimension
+        if size < max(_FEWEST_STATES, _STATES_PER_LEVEL * self.count):
+            return math.inf
+        if self.near is None:
+            return self._products * self._product_seconds
+        solves = 20 * (self.count + 5) * (3 * costs.STEP + costs.DENSE_ENTRY * size**2)
+        return (
+            costs.FACTORS_CUBE * size**3 * (1 if self.space.is_real else costs.COMPLEX)
+            + solves
+        )
+
+    @property
+    def is_iterative(self) -> bool:
+        """Whether an iterative solver is clearly the better one."""
+        ways = {"dense": self._dense_seconds, "iterative": 2 * self._iterative_seconds}
+        return routes.cheapest(ways) == "iterative"
+
+    @property
+    def seconds(self) -> float:
+        """The expected time, which orders the work and sizes a bar."""
+        solving = self._iterative_seconds if self.is_iterative else self._dense_seconds
+        return costs.building(self.space) + solving
+
+    @property
+    def suits_one_core(self) -> bool:
+        """Whether it is best to solve one such problem on each core, and they fit."""
+        dense = 5 * limits.AMPLITUDE_BYTES * self.space.dimension**2 * thread_count()
+        return not self.is_iterative and dense < limits.settings.memory_limit
+
+    def require_room(self, workers: int = 1) -> None:
+        """Refuse a problem that does not fit, when so many are solved at once."""
+        space, size = self.space, self.space.dimension
+        if not self.is_iterative:
+            what, copies = "The dense eigenvalue problem", self._dense_copies * workers
+            limits.require_dense((size, size), what, FEWER, copies)
+        elif self.near is not None:
+            # Factors of the blocks of a chain fill in nearly a third of the matrix.
+            what = "The factors for shift-invert"
+            limits.require_dense((size, size), what, "Select a smaller sector.", 0.3)
+        else:
+            held = arnoldi.working_vectors(self.count + arnoldi.FURTHER)
+            if self._hermitian:
+                held = lanczos.working_vectors(self.count, self.vectors)
+            held = (
+                held
+                * workers
+                // (2 if space.is_real and not space.is_matrix_free else 1)
+            )
+            what, instead = (
+                "The iterative eigensolver's basis",
+                "Lower eigvals, or use fewer sites.",
+            )
+            limits.require_vectors(size, held, what, instead)
+        if not (self.is_iterative and self.near is None and space.is_matrix_free):
+            space.require_room(workers)
+
+    def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Levels | None:
+        """Solve a similar matrix in its place, if one is nearer to normal."""
+
+        def wanted(similar: sp.csr_array, hermitian: bool) -> Levels | None:
+            found = solve(similar, hermitian)
+            return found and (found[0], found[1] if self.vectors else None)
+
+        return conditioning.solved(matrix, wanted)
+
+    def _nearest(self, near: complex) -> Levels | None:
+        assert isinstance(self.space, SymmetrySector)
+        own, constant, change = self.space.sparse()
+        constant = constant.real if self._hermitian else constant
+
+        def solve(matrix: sp.csr_array, hermitian: bool) -> Levels | None:
+            target = (near - constant).real if hermitian else near - constant
+            return arnoldi.nearest(matrix, target, self.count, hermitian)
+
+        found = None if self._hermitian else self._by_similarity(own, solve)
+        if not (found := found or solve(own, self._hermitian)):
+            return None
+        values, states = found
+        if change is not None and states is not None:
+            states = change @ states
+        return values + constant, states
+
+    def _lowest(self, below: float, report: Report) -> Levels | None:
+        own, done, expected = self.space.operator(), 0.0, self._products
+        budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
+        if routes.is_forced("iterative"):
+            budget = min(100 * own.size**2, _MOST_PRODUCTS)
+
+        def spend(products: float = 1) -> None:
+            nonlocal done
+            done += products
+            if done > budget:
+                raise _TooSlow
+            report(-math.expm1(-done / expected))
+
+        def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels | None:
+            nonlocal expected
+            H = own if similar is None else RowBlocks.of(similar)
+            if hermitian:
+                room = limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
+                return lanczos.lowest(H, self.count, self.vectors, room, below, spend)
+            search = arnoldi.Leftmost(H)
+            expected = self._products * search.slowdown
+            return search.levels(self.count, spend) if expected < 2 * budget else None
+
+        if self._hermitian or not isinstance(own, RowBlocks):
+            return solve(None, self._hermitian)
+        found = self._by_similarity(own.matrix(), solve)
+        return (found[0] + own.constant, found[1]) if found else solve(None, False)
+
+    def _dense(self) -> Levels:
+        # Two threads that both build slow each other down. One should be in LAPACK.
+        with one_at_a_time():
+            matrix, constant, change = self.space.dense()
+        constant = constant.real if self._hermitian else constant
+        values, states = dense.diagonalise(matrix, self._hermitian, self.vectors)
+        chosen: slice | Array = slice(self.count)
+        if self.near is not None:
+            chosen = dense.nearest(values, self.near - constant, self.count)
+        if states is not None:
+            states = states[:, chosen] if change is None else change @ states[:, chosen]
+        return values[chosen] + constant, states
+
+    def solve(self, report: Report = unheard, below: float = math.inf) -> Levels:
+        """Return the levels in QuTiP's order, and any states as rows of coefficients.
+
+        Levels from `below` up may be left out.
+        """
+        self.require_room()
+        found = None
+        if self.is_iterative:
+            with contextlib.suppress(_TooSlow):
+                near = self.near
+                found = (
+                    self._lowest(below, report) if near is None else self._nearest(near)
+                )
+        if self.is_iterative and found is None:
+            what = "The iterative eigensolver does not converge, and the dense matrix"
+            shape, instead = (
+                (self.space.dimension,) * 2,
+                "Use a smaller sector or chain.",
+            )
+            limits.require_dense(shape, what, instead, self._dense_copies)
+        routes.taking("iterative" if found else "dense")
+        values, columns = found or self._dense()
+        return values, columns.T if self.vectors and columns is not None else None

@@ -1,1 +1,0 @@
-"""Numerical kernels on NumPy arrays and SciPy matrices. Nothing here uses QuTiP."""

@@ -1,1 +1,0 @@
-"""Lindblad's equation: on doubled sites, on matrices, and on their diagonal blocks."""

@@ -1,1 +1,0 @@
-"""Words of labels: their necklaces, their counts, and sums over them."""

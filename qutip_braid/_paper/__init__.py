@@ -1,0 +1,1 @@
+"""The family of Abdesselam and Chakrabarti alone, and its closed forms."""

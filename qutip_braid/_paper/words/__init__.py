@@ -1,0 +1,1 @@
+"""Counting and summing over words: lists of one frame label for each site."""

@@ -1,1 +1,0 @@
-"""Symmetries, the sectors that they give, and statistics by sector, for users."""

@@ -1,1 +1,0 @@
-"""Spectra: exact ones by necklaces, counting at any length, and momentum sectors."""

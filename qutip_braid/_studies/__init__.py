@@ -1,0 +1,1 @@
+"""What users ask of a system, with a folder for each subject."""

@@ -1,0 +1,197 @@
+"""Evolution of a state under any Hermitian Hamiltonian, with or without jumps."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qutip import Qobj, QobjEvo
+from qutip.solver import Result
+
+from ..._engine import checks, qobj_checks
+from ..._engine.arrays import Array
+from ..._engine.convert import as_array
+from ..._engine.qutip_data.data import form_of
+from ..._engine.qutip_data.results import Recorder, sesolve_option_names
+from ..._engine.qutip_data.states import state_like
+from ..._engine.solvers.driven import Drive
+from ..._engine.solvers.hermitian import NOT_UNITARY, require_hermitian
+from ..._engine.stepping.base import Tick
+from ..._engine.stepping.constant import Exact
+from ..._engine.stepping.evolution import Evolution
+from ..._engine.subspaces.system import System
+from ..._engine.sweeps.sums import safe_norm
+from ..._yang_baxter import chains
+from ..._yang_baxter.chains import Chain
+from ..._yang_baxter.operators.local import IMAGINARY_TIME
+from ..open_systems.lindblad import evolve_open
+from ..time_dependence import read_hamiltonian, read_jumps
+
+
+def _density_matrices(
+    evolution: Evolution, rho: Array, times: Array, tick: Tick
+) -> Iterator[Array]:
+    size, stepper = len(rho), evolution.stepper
+    if isinstance(evolution.G, Drive):
+        # A density matrix follows from the propagator, which is as large.
+        for U in evolution.states(np.eye(size, dtype=complex), times, tick=tick):
+            yield U.T @ rho @ U.conj()
+        return
+    H, elapsed = evolution.G.form, times[1:] - times[0]
+    if isinstance(stepper, Exact):
+        for t in elapsed:
+            if (later := H.evolved_density(rho, t)) is None:
+                break
+            yield later
+            del later
+            tick(1 / len(elapsed))
+        else:
+            return
+    total = np.abs(np.diff(times)).sum() or 1
+
+    def scaled_tick(part: float) -> None:
+        tick(part * abs(t - now) / total / 2)
+
+    for now, t in itertools.pairwise(times):
+        for _ in range(2):
+            # Each turn gives (Uρ)†.
+            rows, step = np.ascontiguousarray(rho.T), np.array([now, t])
+            [rho] = evolution.states(rows, step, tick=scaled_tick)
+            rho = rho.conj()
+        yield rho
+
+
+def _evolve_ket(
+    evolution: Evolution, ket: Qobj, times: Array, recorder: Recorder
+) -> Result:
+    row = np.ascontiguousarray(as_array(ket.data).T)
+    evolution = evolution.confined(row[0], times)
+    space, kept = evolution.space, recorder.stores_all
+    working = evolution.working_vectors * space.dimension / row.size
+    if isinstance(evolution.G, Drive):
+        recorder.require_room(ket, len(times), working)
+
+    def expand(row: Array) -> Qobj:
+        return state_like(ket, space.expand(row))
+
+    def observer(op: Qobj) -> Callable[[Array], complex] | None:
+        return space.expectation(form_of(op.data))
+
+    with recorder.progress(1, evolution.prepare(1, times)) as bar:
+        start = space.project(row)
+        later = evolution.states(start, times, kept, bar.advance)
+        if recorder.others.get("normalize_output") and (norm := safe_norm(start)):
+            later = (rows * (norm / safe_norm(rows)) for rows in later)
+        return recorder.run(times.tolist(), ket, later, expand, observer, start)
+
+
+def _evolve_closed(
+    H: System | Drive, state: Qobj, times: Array, recorder: Recorder
+) -> Result:
+    evolution = Evolution(H, hermitian=True, options=recorder.others)
+    working = evolution.working_vectors
+    if isinstance(H, System):
+        working += 2 * state.isoper * (working > 1)
+    elif state.isket:
+        # It may need its working vectors in a sector only.
+        working = min(working, 4)
+    recorder.require_room(state, len(times), working)
+    state = qobj_checks.dense_state(state)
+    if isinstance(H, Drive):
+        H.require_hermitian(times)
+    else:
+        instead = NOT_UNITARY + H.form.if_not_hermitian
+        require_hermitian(H, "evolve", instead, float(np.ptp(times)))
+    if state.isket:
+        return _evolve_ket(evolution, state, times, recorder)
+    evolution.prepare(2 * state.shape[0], times)
+    with recorder.progress(1) as bar:
+        later = _density_matrices(evolution, as_array(state.data), times, bar.advance)
+        expand = functools.partial(state_like, state)
+        return recorder.run(times.tolist(), state, later, expand)
+
+
+def evolve(
+    chain: Chain | Qobj | QobjEvo | list[Any],
+    state: Qobj,
+    tlist: ArrayLike,
+    *,
+    c_ops: Any = None,
+    e_ops: Any = None,
+    args: dict[str, Any] | None = None,
+    options: dict[str, Any] | None = None,
+) -> Result:
+    """Evolve a ket or density matrix under any Hermitian Hamiltonian, and any jumps.
+
+    A constant H is accurate to 1e-10, at any scale of energy. For a BraidModel alone
+    the result is exact, and a long time costs no more than a short one. A driven H is
+    accurate to about 1e-8. An explicit matrix that is a sum of local terms is
+    recognised, and runs as fast as one of dtype "braid". A ket that symmetry confines,
+    such as a Néel state, is evolved inside its sector, with or without a drive.
+
+    With `c_ops` it solves Lindblad's equation, with no matrix for the Liouvillian, and
+    the states are density matrices, as in ``qutip.mesolve``.
+
+    Parameters
+    ----------
+    chain : Chain, Qobj, list or QobjEvo
+        The Hamiltonian, in any form that ``qutip.sesolve`` takes. A Chain stands for
+        its Hamiltonian, in a list too.
+    state : Qobj
+        The ket or density matrix at ``tlist[0]``. Any operator ρ evolves as UρU†, as in
+        ``qutip.mesolve``; for U itself, see `propagator`.
+    tlist : array_like
+        The times, in any order. With `c_ops`, none may be before the first.
+    c_ops : Qobj, QobjEvo or list, optional
+        The jump operators, as ``qutip.mesolve`` takes them. `state` must then have
+        norm or trace 1.
+    e_ops : Qobj, callable, list or dict, optional
+        Operators, or functions ``f(t, state)``, to record at each time. With them,
+        no states are kept unless `options` asks.
+    args : dict, optional
+        The arguments of the coefficients of a driven Hamiltonian.
+    options : dict, optional
+        ``"store_states"``, ``"store_final_state"``, ``"progress_bar"`` and
+        ``"progress_kwargs"``, as for ``qutip.sesolve``. Its other options, such as
+        ``"method"``, ``"rtol"`` and ``"max_step"``, apply to a driven H only. A
+        method other than ``"braid"`` hands it to that integrator of QuTiP's.
+
+    Returns
+    -------
+    qutip.solver.Result
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10)
+    >>> Z = qb.site_sum(chain, qutip.sigmaz()) / 10
+    >>> up = qutip.basis([2] * 10, [0] * 10)
+    >>> qb.evolve(chain, up, [0, np.pi / 8], e_ops=Z).expect[0]  # cos²(2t)
+    array([1. , 0.5])
+    >>> H = [chain, [10 * Z, np.cos]]
+    >>> qb.evolve(H, up, [0, 1], e_ops=Z).expect[0].round(6)
+    array([1.      , 0.447901])
+    >>> loss = [qb.local_sum([2] * 3, qutip.sigmam(), [k]) for k in range(3)]
+    >>> n = sum(c.dag() * c for c in loss)
+    >>> full = qutip.basis([2] * 3, [0] * 3)
+    >>> qb.evolve(n, full, [0, np.log(2)], c_ops=loss, e_ops=n).expect[0]
+    array([3. , 1.5])
+    """
+    if isinstance(chain, Chain):
+        chains.dimension(chain, "A state of this chain")
+    if np.iscomplexobj(times := checks.array(tlist, "tlist")):
+        raise ValueError(f"tlist must be real. {IMAGINARY_TIME}")
+    times = checks.real_list(times, "tlist")
+    if not math.isfinite(float(times.max()) - float(times.min())):
+        raise ValueError("tlist spans more than a float can hold.")
+    if not isinstance(args, dict | None):
+        raise TypeError(f"args must be a dict, got {checks.describe(args)}.")
+    recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
+    space, H = read_hamiltonian(chain, times, args)
+    state = qobj_checks.state_on(space.as_list(), state)
+    checks.same_states("state", state.shape[0], space.size)
+    if jumps := read_jumps(c_ops, space, times, args):
+        return evolve_open(H, jumps, state, times, recorder)
+    return _evolve_closed(H, state, times, recorder)

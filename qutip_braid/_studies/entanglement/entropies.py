@@ -1,0 +1,110 @@
+"""Entropies of parts of a state."""
+
+import math
+from collections.abc import Iterable
+
+from qutip import Qobj
+
+from ..._engine import checks
+from ..._engine.arrays import Array
+from .state import State
+
+Sites = int | Iterable[int]
+
+
+def entanglement_entropy(
+    state: Qobj, sites: Sites, *, alpha: float = 1, base: float = math.e
+) -> float:
+    """Return the von Neumann or Rényi entropy of the state of some sites.
+
+    A large ket is searched for charges, realness, mirrors, flips and a low rank, which
+    save time and cost no digit. For a mixed state the result is the entropy of the
+    reduced state, which counts classical mixing too.
+
+    Parameters
+    ----------
+    state : Qobj
+        A normalised ket, bra or density matrix, on sites of any dimensions.
+    sites : int or iterable of int
+        Any sites; negative ones count from the end.
+    alpha : float, default 1
+        The Rényi order, from 0 to ``np.inf``. 1 is von Neumann's entropy.
+    base : float, default e
+        The base of the logarithm.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(qb.entanglement_entropy(qutip.ghz_state(4), [0, 2], base=2), 12)
+    1.0
+    """
+    alpha, unit = checks.entropy_order(alpha, base)
+    whole = State(state)
+    return whole.entropy(whole.sites(sites), alpha) / unit
+
+
+def schmidt_values(state: Qobj, sites: Sites) -> Array:
+    """Return the Schmidt values of a pure state across a cut.
+
+    Parameters
+    ----------
+    state : Qobj
+        A normalised ket, bra or pure density matrix.
+    sites : int or iterable of int
+        The sites on one side of the cut.
+
+    Returns
+    -------
+    ndarray
+        Descending, as many as the smaller side's dimension. Their squares sum to 1.
+
+    Examples
+    --------
+    >>> qb.schmidt_values(qutip.w_state(4), 0) ** 2
+    array([0.75, 0.25])
+    """
+    whole = State(state)
+    chosen = whole.sites(sites)
+    whole.require_pure("schmidt_values", "Use state.ptrace(sites).eigenenergies().")
+    return whole.ket_for(chosen).schmidt_values(chosen)
+
+
+def mutual_information(
+    state: Qobj, sites_a: Sites, sites_b: Sites, *, base: float = math.e
+) -> float:
+    """Return the mutual information S(A) + S(B) - S(AB) of two sets of sites.
+
+    Parameters
+    ----------
+    state : Qobj
+        A normalised ket, bra or density matrix.
+    sites_a, sites_b : int or iterable of int
+        Two sets with no site in common.
+    base : float, default e
+        The base of the logarithm.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> round(qb.mutual_information(qutip.ghz_state(3), 0, 2, base=2), 12)
+    1.0
+    """
+    _, unit = checks.entropy_order(1, base)
+    whole = State(state)
+    a, b = whole.sites(sites_a, "sites_a"), whole.sites(sites_b, "sites_b")
+    if shared := sorted(set(a) & set(b)):
+        raise ValueError(
+            f"sites_a and sites_b must not overlap, but both hold {shared}."
+        )
+    # The union comes first, as its reduced state holds the other two.
+    parts = sorted(a + b), a, b
+    for part in parts if whole.ket is not None else ():
+        whole.ket_for(part, 1)
+    s_ab, s_a, s_b = map(whole.entropy, parts)
+    return max(s_a + s_b - s_ab, 0.0) / unit

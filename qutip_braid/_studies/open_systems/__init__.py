@@ -1,0 +1,1 @@
+"""Lindblad's equation and its steady state."""

@@ -1,0 +1,86 @@
+"""Reading a system: a chain, which stands for its Hamiltonian, or an operator."""
+
+import itertools
+from typing import Any
+
+from qutip import Qobj
+
+from .._engine import checks
+from .._engine.forms.local import Local
+from .._engine.qutip_data.data import own_form
+from .._engine.sites import MOST_BITS, Sites, bits_for
+from .._engine.subspaces.system import System
+from .._engine.terms.operator import LocalSum
+from .._yang_baxter.chains import ANY_LENGTH, Chain
+from .._yang_baxter.operators.assembly import bond_term, copies
+from .._yang_baxter.operators.large import LargeOperator, form_of_large
+
+
+def _sizes(op: Any, name: str) -> list[int]:
+    """Return the number of levels of each site on which `op` acts."""
+    if isinstance(op, LargeOperator):
+        return op.dims[0]
+    if not isinstance(op, Qobj):
+        raise TypeError(f"{name} must be a Qobj, got {checks.describe(op)}.")
+    if not op.isoper:
+        raise TypeError(f"{name} must be an operator, got the type {op.type!r}.")
+    sizes, others = op.dims
+    for site, (a, b) in enumerate(itertools.zip_longest(sizes, others)):
+        if a != b or a < 2:
+            raise ValueError(
+                f"{name} must have the same two or more levels in its rows and its "
+                f"columns at every site, but it has dims {op.dims}: see site {site}."
+            )
+    N, length = sizes[0], len(sizes)
+    # Four levels on one site is a ring that people use; more is a lost `dims`.
+    roots = [(round(N ** (1 / r)), r) for r in range(N.bit_length(), 1, -1)]
+    splits = [[root] * r for root, r in roots if root**r == N]
+    if length == 1 and N > 4 and splits:
+        raise ValueError(
+            f"{name} has the flat dims {op.dims}, which do not say what its sites are. "
+            f"Set them, as in op.dims = {[splits[0]] * 2}."
+        )
+    return sizes
+
+
+def equal_sites(op: Any, name: str = "op") -> tuple[int, int]:
+    """Return the N and the number of the sites of `op`, if they are equal."""
+    if len(set(sizes := _sizes(op, name))) > 1:
+        raise ValueError(
+            f"{name} must act on equal sites, with dims [[N]*r, [N]*r], got {op.dims}. "
+            "sectors(op) takes any sites."
+        )
+    return sizes[0], len(sizes)
+
+
+def require_same_sites(op: System, dims: Sites, name: str, owner: str) -> None:
+    """Refuse an operator that is not on the sites of its `owner`."""
+    if op.dims.sizes != dims.sizes:
+        pairs = enumerate(itertools.zip_longest(op.dims.sizes, dims.sizes))
+        site = next(k for k, (a, b) in pairs if a != b)
+        raise ValueError(
+            f"{name} is of a different chain, from site {site} on. {name} must act on "
+            f"the {dims} that {owner} does, but it acts on {op.dims}. local_sum puts "
+            "an operator on its sites."
+        )
+
+
+def read_system(op: Any, name: str = "op") -> System:
+    """Return a user's chain or operator."""
+    if isinstance(op, Qobj):
+        return System.on(_sizes(op, name), own_form(op.data))
+    if isinstance(op, LargeOperator):
+        return System(form_of_large(op), Sites(op.dims[0]))
+    if not isinstance(op, Chain):
+        raise TypeError(
+            f"{name} must be a Chain(model, length) or an operator, "
+            f"got {checks.describe(op)}."
+        )
+    N, length = op.model.N, op.length
+    if bits_for(N) * length > MOST_BITS:
+        raise MemoryError(
+            f"{N}^{length} states are past the {MOST_BITS} bits in which "
+            f"a word is held. {ANY_LENGTH}"
+        )
+    terms = LocalSum(Sites.equal(N, length), copies(op, bond_term(op, 1), 2))
+    return System(Local(terms), terms.dims)

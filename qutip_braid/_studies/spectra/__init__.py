@@ -1,0 +1,1 @@
+"""Levels, symmetries, sectors and level statistics."""

@@ -1,0 +1,144 @@
+"""The ratios of neighbouring gaps, within spaces that no symmetry splits further."""
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from ..._engine import checks
+from ..._engine.arrays import Array
+from ..._engine.solvers import levels
+from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.maps import TaskMap
+from ..._engine.subspaces.selection import twins
+from ..._yang_baxter.chains import Chain
+from ..._yang_baxter.operators.large import LargeOperator
+from .hidden_symmetries import HiddenSymmetries
+from .listing import sectors
+from .numerics import gaps
+from .numerics.gaps import Gaps
+from .sector import Sector, subspace_of
+
+_UNSEARCHED = (
+    "The ratios are low, but a symmetry cannot be ruled out: the search is complete "
+    "only for a sum of few-site terms of like size, in sectors whose states fit in "
+    "memory. If you know of none, op is integrable or localised."
+)
+_ADDITIVE = (
+    "In some sectors the energies add, as those of free particles do, or those of a "
+    "chain that frozen sites cut into pieces. Such levels do not repel, even if each "
+    "piece is chaotic."
+)
+_SUPERPOSED = (
+    "Neighbouring levels hardly repel, but over several gaps they are as evenly spread "
+    "as a few chaotic spectra together. A symmetry, such as a duality, may be "
+    "unresolved or only weakly broken. Break it, or pass the levels of one of its "
+    "blocks."
+)
+
+
+def _sector_gaps(
+    chosen: list[Sector], task_map: TaskMap
+) -> tuple[list[Gaps], list[str]]:
+    """Return the gaps of each distinct spectrum, and any reasons to doubt them."""
+    pieces: list[Gaps] = []
+    doubts = []
+    for _, same in itertools.groupby(
+        map(subspace_of, chosen), lambda sector: (id(sector.system), id(sector.group))
+    ):
+        family = list(same)
+        hidden = HiddenSymmetries(family[0].system, family[0].group)
+        firsts = sorted({number for number, _ in twins(family, True)})
+        problems = [EigenProblem(family[i]) for i in firsts]
+        unsearched = []
+        for spectra, searched in levels.each(hidden.spectra, problems, task_map):
+            found = [Gaps.of(values).of_multiplets() for values in spectra]
+            pieces += found
+            unsearched += [] if searched else found
+        if reason := hidden.beyond_resolving:
+            doubts.append(f"{reason}. Such levels need not repel, even in chaos.")
+        elif gaps.are_low(unsearched):
+            doubts.append(_UNSEARCHED)
+    pieces = gaps.without_copies(pieces)
+    if not doubts and gaps.are_low([each for each in pieces if each.is_additive]):
+        doubts.append(_ADDITIVE)
+    if not doubts and gaps.are_superposed(pieces):
+        doubts.append(_SUPERPOSED)
+    return pieces, doubts
+
+
+def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
+    """Return the ratios of neighbouring gaps, the smaller over the larger.
+
+    Their mean is 0.386 for independent levels, 0.531 for a real random matrix and 0.600
+    for a complex one (Atas et al., Phys. Rev. Lett. 110, 084101). Symmetries are
+    resolved first: those of `sectors`, constraints, and those that permute or rotate
+    the sites in any way, such as a point group, a Pauli string or the total spin. A
+    multiplet counts once, as do sectors whose levels differ by a constant. Eigenphases
+    that a time crystal pairs, half a turn apart, all count. A symmetry that is broken
+    too weakly to mix any levels is resolved too.
+
+    Parameters
+    ----------
+    op : Chain, Qobj, sector, list of sectors, or array_like
+        A Hermitian or unitary system, some of its `sectors`, or levels. A unitary gives
+        the ratios of its eigenphases.
+    options : dict, optional
+        As for `energies`.
+
+    Returns
+    -------
+    ndarray
+        The ratios of all sectors together.
+
+    Warns
+    -----
+    UserWarning
+        If over one level in 500 is still degenerate, which then counts once, or there
+        are signs of a symmetry that could not be resolved.
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 12)
+    >>> field = qb.site_sum(chain, 0.9 * qutip.sigmaz() + 0.8 * qutip.sigmax())
+    >>> print(f"{qb.gap_ratios(qb.hamiltonian(chain) + field).mean():.2f}")
+    0.53
+    """
+    task_map = TaskMap(options)
+    if isinstance(op, Chain | Qobj | LargeOperator | Sector):
+        op = [op] if isinstance(op, Sector) else sectors(op)
+    if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
+        pieces, doubts = _sector_gaps(list(op), task_map)
+    elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):
+        raise TypeError(
+            "op holds several lists of levels, in which symmetries may be unresolved. "
+            "Pass the operator itself, its sectors, or one list at a time."
+        )
+    else:
+        values = checks.array(op, "op")
+        if values.ndim != 1 or len(values) < 3:
+            raise ValueError(
+                f"op must be a row of three or more levels, got {values.shape}."
+            )
+        pieces, doubts = [Gaps.of(values)], []
+    total = sum(len(piece.sizes) + (not piece.is_circle) for piece in pieces)
+    repeats = sum(int((piece.sizes == 0).sum()) for piece in pieces)
+    close = sum(piece.nearly_degenerate for piece in pieces)
+    if repeats > total / 500:
+        doubts.append(
+            f"{repeats} of {total} levels are degenerate and "
+            "count once. The system is integrable, or has an unresolved symmetry."
+        )
+    if close > 3 + total / 30:
+        doubts.append(
+            f"{close} of {total} levels are nearly degenerate, which lowers the "
+            "ratios. A symmetry is probably broken only weakly."
+        )
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, stacklevel=2)
+    ratios = gaps.ratios(pieces)
+    if not len(ratios):
+        raise ValueError("No sector has three distinct levels, so there are no ratios.")
+    return ratios

@@ -1,0 +1,146 @@
+"""Finding sectors: by their labels, or as the least one that holds a state."""
+
+import math
+from typing import Any
+
+from qutip import Qobj
+
+from ..._engine import limits
+from ..._engine.qutip_data.progress import Progress
+from ..._engine.subspaces.connected import Confinement
+from ..._engine.subspaces.selection import select
+from ..._engine.subspaces.system import System
+from ..._engine.sweeps.circuit import on_every_site
+from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.packing import packing
+from ..._engine.symmetry.stabiliser import Amplitudes
+from ..._yang_baxter.chains import Chain
+from ..reading import read_system
+from .sector import Sector, StateSector
+from .states import read_state
+
+
+def sectors(
+    op: Chain | Qobj,
+    *,
+    momentum: int | None = None,
+    mirror: int | None = None,
+    charges: Any = None,
+    parities: Any = None,
+    site_charges: Any = None,
+) -> list[Sector]:
+    """Split a chain's Hamiltonian, or any operator, by all its `symmetries`.
+
+    For a sum of local terms nothing of size N^r is built, and the cost is that of the
+    sectors selected. A label left as None selects all its values, so that with no
+    selection the dimensions add up to N^r.
+
+    Parameters
+    ----------
+    op : Chain or Qobj
+        It need not be Hermitian.
+    momentum : int, optional
+        k, modulo r / cell: the shift by one cell has the eigenvalue exp(2πi k cell/r).
+    mirror : {1, -1}, optional
+        Only sectors of momentum 0 or π have it.
+    charges : sequence of int, optional
+        The total of each charge, in the order of ``symmetries(op).charges``.
+    parities : sequence, optional
+        The eigenvalue of each parity. A sector lacks one that takes it to another.
+    site_charges : sequence of int, optional
+        For each site, j if it is in ``symmetries(op).site_charges[j - 1]``, or 0 if it
+        is in none. A sector holds the images of that arrangement too.
+
+    Returns
+    -------
+    list
+        Each has ``.labels`` (a dict) and ``.dimension``; the operators ``.block`` and
+        ``.basis``; ``.eigenenergies`` and ``.eigenstates``; ``.project`` and
+        ``.expand``; and ``.entropy``, ``.schmidt_values`` and ``.reduced_state``.
+
+    Examples
+    --------
+    >>> xxz = qb.Chain(qb.SixVertexModel(0.5), 16)
+    >>> [sector] = qb.sectors(xxz, momentum=0, mirror=1, charges=[8], parities=[1])
+    >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
+    (257, array([-8.085527]))
+    """
+    system = read_system(op)
+    spaces = select(
+        system,
+        system.symmetries(),
+        momentum=momentum,
+        mirror=mirror,
+        charges=charges,
+        parities=parities,
+        site_charges=site_charges,
+    )
+    return list(map(Sector, spaces))
+
+
+def _ordinary_symmetries(system: System) -> SymmetryGroup:
+    """Return those that permute words, or none if the search does not fit."""
+    try:
+        return system.symmetries(ordinary=True)
+    except MemoryError:
+        # Terms too wide to search still show what they connect.
+        if system.terms is None:
+            raise
+        return SymmetryGroup.trivial(system.dims)
+
+
+def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
+    """Return the least sector of a system that holds a state.
+
+    It has the `symmetries` of which the state is an eigenstate, and their products
+    such as the shift times a flip. It keeps only the configurations that `op` connects
+    to those of the state, so it finds a constraint or a fragment too.
+
+    Parameters
+    ----------
+    op : Chain or Qobj
+        It need not be Hermitian. For a drive, give a sum of its parts with unequal
+        weights, and take the `block` of each part.
+    state : Qobj or list of int
+        A ket on the chain, or the level of each site. With levels, nothing of size N^r
+        is built.
+
+    Returns
+    -------
+    sector
+        As from `sectors`. Its ``.labels`` are those that all its states share.
+
+    Examples
+    --------
+    >>> P, X = qutip.fock_dm(2, 0), qutip.sigmax()
+    >>> triples = [(k - 1, k, (k + 1) % 20) for k in range(20)]
+    >>> qb.sector_of(qb.local_sum([2] * 20, P & X & P, triples), [0] * 20)
+    Sector(momentum=0, mirror=1, dimension=455)
+    """
+    system = read_system(op)
+    given, pack = read_state(system, state), packing(system.dims)
+    if isinstance(given, list):
+        trials = [(_ordinary_symmetries(system), Amplitudes(pack, None, given))]
+    elif not given.any():
+        raise ValueError("state must not be zero: every sector holds that.")
+    else:
+        trials = [(system.symmetries(ordinary=True), Amplitudes(pack, given[0]))]
+        if not (group := system.symmetries()).is_ordinary:
+            limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")
+            [rotated] = on_every_site(group.basis.conj().T, system.length)(given)
+            trials.append((group, Amplitudes(pack, rotated)))
+    ways = [Confinement([system], group, amplitudes) for group, amplitudes in trials]
+    least = None
+    with Progress(None, len(ways)) as bar:
+        for way in sorted(ways, key=Confinement.most) if len(ways) > 1 else ways:
+            with bar.part(1) as report:
+                least = (
+                    way.sector(least.dimension - 1 if least else math.inf, report)
+                    or least
+                )
+    if least is None:
+        raise MemoryError(
+            "The sector of this state is too large for settings.memory_limit. Use "
+            "fewer sites or particles, or a state with more symmetry."
+        )
+    return StateSector(least)

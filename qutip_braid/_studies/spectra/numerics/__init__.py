@@ -1,0 +1,1 @@
+"""The numerics that only level statistics use."""

@@ -1,0 +1,157 @@
+"""The gaps of spectra, and what they tell of the symmetries that are left."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...._engine.tolerances import resolution
+
+# The mean ratio of a real random matrix, and the scatter of the mean of n, times √n.
+_CHAOTIC, _SCATTER = 0.5307, 0.3
+# Levels are copies if they agree to this part of the usual gap.
+_COPY = 1e-3
+# Rigidity is measured over so many gaps.
+_STRIDE = 4
+# Time crystals of period 2 to 6 pair their levels at a multiple of this part of a turn.
+_PARTS = 60
+
+
+class Gaps(NamedTuple):
+    """The gaps of one spectrum in order, with 0 between degenerate levels."""
+
+    sizes: Array
+    #: Whether they are those of eigenphases, so that the last gap meets the first.
+    is_circle: bool
+    #: The middle of the widest gap, which shows how far a copy is shifted.
+    mark: float
+
+    @classmethod
+    def of(cls, values: Array) -> "Gaps":
+        """Return the gaps between real levels, or between eigenphases."""
+        is_circle = np.iscomplexobj(values)
+        if is_circle and np.abs(np.abs(values) - 1).max() > 1e-2:
+            raise ValueError(
+                "gap_ratios needs real levels or the eigenvalues of a unitary, but op "
+                "is neither Hermitian nor unitary."
+            )
+        levels = np.sort(np.angle(values) if is_circle else values)
+        if is_circle:
+            levels = np.append(levels, levels[0] + 2 * np.pi)
+        sizes = np.diff(levels)
+        mark = float(levels[sizes.argmax() :][:2].mean()) if len(sizes) else 0.0
+        return cls(sizes * (sizes > resolution(levels, 1e-12)), is_circle, mark)
+
+    @property
+    def wide(self) -> float:
+        """A gap that is large among the others, but is none between two bands."""
+        distinct = np.sort(self.sizes[self.sizes > 0])
+        return float(distinct[len(distinct) * 7 // 8]) if len(distinct) else 0.0
+
+    @property
+    def nearly_degenerate(self) -> int:
+        """How many gaps are tiny. Of independent levels, one in 500 is."""
+        return int(((self.sizes > 0) & (self.sizes < _COPY * self.wide)).sum())
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether the levels are sums from two spectra, so that differences recur."""
+        levels = np.cumsum(np.append(0, self.sizes[self.sizes > 0]))
+        if self.is_circle or len(levels) < 12:
+            return False
+        tolerance = _COPY**2 * self.wide
+        targets = levels + levels[1:6, None]
+        above, below = (
+            np.searchsorted(levels, targets + x) for x in (tolerance, -tolerance)
+        )
+        return bool((above - below).sum(axis=1).max() > 2 + len(levels) ** 0.5 / 4)
+
+    def of_multiplets(self) -> "Gaps":
+        """Return the gaps between multiplets, if all levels have as many copies."""
+        count = len(self.sizes) + (not self.is_circle)
+        apart = self.sizes > _COPY * self.wide
+        copies = round(count / max(apart.sum() + (not self.is_circle), 1))
+        if copies < 2 or count % copies:
+            return self
+        # A multiplet may straddle the point where the circle is cut.
+        first = int(self.sizes.argmax()) % copies if self.is_circle else copies - 1
+        between = self.sizes[first::copies]
+        within = np.delete(self.sizes, np.s_[first::copies])
+        if len(between) and within.max() > 10 * _COPY * np.median(between):
+            return self
+        return self._replace(sizes=between)
+
+    def is_paired_with(self, copy: "Gaps", tolerance: float) -> bool:
+        """Return whether a copy is turned by a simple part of the circle, such as half.
+
+        That is the pairing of a time crystal, which no symmetry need cause.
+        """
+        steps = (self.mark - copy.mark) / (2 * np.pi) * _PARTS
+        is_whole = abs(steps - round(steps)) * 2 * np.pi <= tolerance * _PARTS
+        return self.is_circle and is_whole and round(steps) % _PARTS != 0
+
+
+def ratios(spectra: Sequence[Gaps]) -> Array:
+    """Return the smaller of each two neighbouring gaps over the larger."""
+    found = [np.zeros(0)]
+    for sizes, is_circle, _ in spectra:
+        kept = sizes[sizes > 0]
+        if is_circle and len(kept) > 2:
+            kept = np.append(kept, kept[0])
+        found.append(np.minimum(kept[1:], kept[:-1]) / np.maximum(kept[1:], kept[:-1]))
+    return np.concatenate(found)
+
+
+def without_copies(spectra: Sequence[Gaps]) -> list[Gaps]:
+    """Return the first of the spectra that are equal but for a constant or a sign."""
+    ordered = [np.sort(each.sizes) for each in spectra]
+    keys = [(len(sizes), sizes.max(initial=0)) for sizes in ordered]
+    firsts: list[int] = []
+    for new in sorted(range(len(spectra)), key=keys.__getitem__):
+        (count, widest), place = keys[new], len(firsts) - 1
+        tolerance = _COPY * np.median(ordered[new]) + 1e-10 * widest if count else 0
+        while place >= 0 and keys[firsts[place]] >= (count, widest - tolerance):
+            old = firsts[place]
+            is_copy = (np.abs(ordered[old] - ordered[new]) <= tolerance).all()
+            if is_copy and not spectra[old].is_paired_with(spectra[new], tolerance):
+                firsts[place] = min(old, new)
+                break
+            place -= 1
+        else:
+            firsts.append(new)
+    return [spectra[number] for number in sorted(firsts)]
+
+
+def are_low(spectra: Sequence[Gaps]) -> bool:
+    """Return whether the mean ratio is clearly below that of any chaotic spectrum."""
+    found = ratios(spectra)
+    if not len(found):
+        return False
+    return bool(found.mean() < _CHAOTIC - max(0.03, 3 * _SCATTER / len(found) ** 0.5))
+
+
+def are_superposed(spectra: Sequence[Gaps]) -> bool:
+    """Return whether spectra look like a few chaotic ones laid over each other.
+
+    Neighbours then hardly repel, but two adjoining runs of k gaps have nearly equal
+    lengths. For independent levels, their difference over their sum has the variance
+    1 / (2k + 1). Two chaotic spectra have under half of that.
+    """
+    suspects, contrasts = [], []
+    for each in spectra:
+        sizes = each.sizes[each.sizes > 0]
+        if len(sizes) < 100 or ratios([each]).mean() > 0.48:
+            continue
+        # The density of levels changes too fast at the edges.
+        edge = 0 if each.is_circle else len(sizes) // 8
+        runs = np.convolve(sizes[edge : len(sizes) - edge], np.ones(_STRIDE), "valid")
+        before, after = runs[:-_STRIDE], runs[_STRIDE:]
+        contrasts.append((after - before) / (after + before))
+        suspects.append(each)
+    count = sum(map(len, contrasts))
+    if not count or ratios(suspects).mean() > 0.445:
+        return False
+    variance = np.mean(np.concatenate(contrasts) ** 2) * (2 * _STRIDE + 1)
+    # Few runs may be even by chance.
+    return bool(variance < min(0.6, 0.85 * np.exp(-4 * (_STRIDE / count) ** 0.5)))

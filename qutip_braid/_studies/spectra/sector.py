@@ -1,0 +1,273 @@
+"""A sector as users see it: its operators, states, levels and measures."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from qutip import Qobj
+
+from ..._engine import checks
+from ..._engine.arrays import Array
+from ..._engine.convert import csr, dense
+from ..._engine.linear_maps.row_blocks import with_constant
+from ..._engine.qutip_data.states import ket as ket_of
+from ..._engine.qutip_data.states import kets
+from ..._engine.site_lists import require_reduced, site_list
+from ..._engine.solvers import levels
+from ..._engine.solvers.eigen import EigenProblem, Levels
+from ..._engine.solvers.maps import TaskMap
+from ..._engine.storage import Value
+from ..._engine.subspaces.connected import ConnectedSector
+from ..._engine.subspaces.sector import SymmetrySector
+from ..._engine.subspaces.selection import LabelledSector
+from ..._engine.subspaces.system import System
+from ..._plugin.qobj import operator
+from ..._yang_baxter.chains import Chain
+from ..entanglement.entropies import Sites
+from ..reading import read_system, require_same_sites
+from .measures import SectorKet
+from .states import normalised, read_ket, read_state
+from .symmetries import Symmetries, group_of
+
+# The terms may cancel on so few states, and leave only rounding that is not Hermitian.
+_FEW_STATES = 16
+
+
+class Sector(Value, kind="Sector"):
+    """A subspace that an operator keeps. `sectors` describes its attributes.
+
+    It holds only the operator's terms and its labels, and builds the rest when asked.
+    """
+
+    _space: SymmetrySector
+
+    def __init__(self, space: SymmetrySector) -> None:
+        self._set(_space=space)
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "Sector":
+        system, symmetries, labels = arguments
+        system, group = System.from_plain(*system), group_of(symmetries)
+        return cls(LabelledSector.named(system, group, labels))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        space = self._space
+        return space.system.plain(), Symmetries(*space.group.fields()), self.labels
+
+    def _key(self) -> tuple[Any, ...]:
+        return Symmetries(*self._space.group.fields()), *self.labels.items()
+
+    def __eq__(self, other: object) -> bool:
+        """Equal sectors are one subspace in the same coordinates, of any operators."""
+        if not isinstance(other, Sector) or self._key() != other._key():
+            return False
+        mine, theirs = self._space, other._space
+        if mine.system is theirs.system or mine.system.has_terms_of(theirs.system):
+            return True
+        one = sp.eye_array(self.dimension, format="csr")
+        a, b = (one if x is None else x for x in (mine.real_basis, theirs.real_basis))
+        return bool(abs(a - b).max() <= 1e-12)
+
+    __hash__ = Value.__hash__
+
+    def __repr__(self) -> str:
+        shown = [f"{name}={value}" for name, value in self.labels.items()]
+        return f"Sector({', '.join([*shown, f'dimension={self.dimension}'])})"
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The eigenvalues of the symmetries, by the names that `sectors` takes."""
+        return self._space.labels
+
+    @property
+    def dimension(self) -> int:
+        """The number of states."""
+        return self._space.dimension
+
+    def _own(self, columns: Any) -> Any:
+        """Return columns on the orbits in the coordinates of `basis`."""
+        change = self._space.real_basis
+        return columns if change is None else sp.csr_array(change.conj().T) @ columns
+
+    def _on_orbits(self, ket: Any) -> Array:
+        """Return a user's ket as a column on the orbits."""
+        column, change = read_ket(self._space, ket), self._space.real_basis
+        return column if change is None else change @ column
+
+    def block(
+        self, op: Chain | Qobj | None = None, *, to: "Sector | None" = None
+    ) -> Qobj:
+        """Return the sparse matrix ``to.basis().dag() * op * self.basis()``.
+
+        For a sum of local terms, nothing of the size of the whole space is built. The
+        block of the sector's own operator is real if symmetry allows.
+
+        Parameters
+        ----------
+        op : Chain or Qobj, optional
+            Any operator on the chain, symmetric or not. By default the sector's own.
+        to : sector, optional
+            The sector of the rows. By default this one.
+        """
+        if not isinstance(to, Sector | None):
+            raise TypeError(f"to must be a sector, got {checks.describe(to)}.")
+        space, to = self._space, self if to is None else to
+        system = space.system if op is None else read_system(op)
+        dims = space.system.dims
+        require_same_sites(system, dims, "op", "this sector")
+        require_same_sites(to._space.system, dims, "`to`", "this sector")
+        if op is None and to is self:
+            space.require_room(copies=5)
+            matrix, constant, _ = space.sparse()
+            matrix = with_constant(matrix, constant)
+        else:
+            matrix = to._own(space.block_to(to._space, system))
+            if space.real_basis is not None:
+                matrix = matrix @ space.real_basis
+        isherm = (to is self and system.hermitian) or None
+        if isherm and self.dimension <= _FEW_STATES:
+            matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
+        return operator(csr(matrix), [[to.dimension], [self.dimension]], isherm=isherm)
+
+    def basis(self) -> Qobj:
+        """Return the isometry B of the states, with ``B.dag() * op * B == block()``.
+
+        It is sparse, unless the symmetries are diagonal only in a rotated basis.
+        """
+        space, size = self._space, self.dimension
+        group, instead = space.group, "Use .block(op), which needs no whole vector."
+        levels.require_states(
+            space.system, 4 if group.is_ordinary else size, 2, instead
+        )
+        change = space.real_basis
+        change = sp.eye_array(size, format="csr") if change is None else change
+        dims = [list(group.dims.sizes), [size]]
+        if group.is_ordinary:
+            return operator(csr(space.basis.isometry() @ change), dims)
+        return operator(dense(space.expand(change.toarray().T).T), dims)
+
+    def project(self, state: Qobj | list[int]) -> Qobj:
+        """Return ``basis().dag() * state``: a ket in the sector's own coordinates.
+
+        This is the plain projection. It is not normalised, so the norm falls for a
+        state that lies outside the sector, in part or whole.
+
+        Parameters
+        ----------
+        state : Qobj or list of int
+            A ket on the chain, or the level of each site.
+        """
+        space, given = self._space, read_state(self._space.system, state)
+        if isinstance(given, list):
+            return ket_of(self._own(space.project_product(given).T), [self.dimension])
+        if not space.group.is_ordinary:
+            levels.require_states(space.system, 1, 2, "Give a list of levels.")
+        return ket_of(self._own(space.project(given).T), [self.dimension])
+
+    def expand(self, ket: Qobj) -> Qobj:
+        """Return ``basis() * ket``: the ket of the whole chain."""
+        system = self._space.system
+        instead = (
+            "Use .block(op), .entropy and .reduced_state, which take the ket as it is."
+        )
+        levels.require_states(
+            system, 1, 1 if self._space.group.is_ordinary else 2, instead
+        )
+        return ket_of(
+            self._space.expand(self._on_orbits(ket).T), list(system.dims.sizes)
+        )
+
+    def _measured(self, ket: Any) -> SectorKet:
+        return SectorKet(self._space, normalised(self._on_orbits(ket))[:, 0])
+
+    def entropy(
+        self, ket: Qobj, sites: Sites, *, alpha: float = 1, base: float = math.e
+    ) -> float:
+        """Return what `entanglement_entropy` does for ``expand(ket)``, without that."""
+        alpha, unit = checks.entropy_order(alpha, base)
+        chosen = site_list(sites, self._space.system.length)
+        return self._measured(ket).entropy(chosen, alpha) / unit
+
+    def schmidt_values(self, ket: Qobj, sites: Sites) -> Array:
+        """Return what `schmidt_values` does for ``expand(ket)``, without that.
+
+        If the smaller side has over 2^20 states, values that are zero are left out.
+        """
+        chosen = site_list(sites, self._space.system.length)
+        return self._measured(ket).schmidt_values(chosen)
+
+    def reduced_state(self, ket: Qobj, sites: Sites) -> Qobj:
+        """Return the density matrix of a few sites, with its factors in their order."""
+        system = self._space.system
+        chosen = site_list(sites, system.length)
+        part = system.dims.part(chosen)
+        require_reduced(part.size, len(chosen), copies=3)
+        rho = self._measured(ket).reduced_state(chosen)
+        return operator(dense(rho), [list(part.sizes)] * 2, isherm=True)
+
+    def _problem(self, eigvals: Any, near: Any, vectors: bool) -> EigenProblem:
+        read = checks.real if self._space.system.hermitian else checks.number
+        near = None if near is None else read(near, "near")
+        wanted = checks.integer(eigvals, "eigvals", 0)
+        return EigenProblem(self._space, wanted, vectors, near)
+
+    @staticmethod
+    def _solved(problem: EigenProblem) -> Levels:
+        return levels.each(EigenProblem.solve, [problem], TaskMap(None))[0]
+
+    def eigenenergies(self, *, eigvals: int = 0, near: complex | None = None) -> Array:
+        """Return the levels, ascending, with every copy of a degenerate one.
+
+        Parameters
+        ----------
+        eigvals : int, default 0
+            At most this many; 0 means all.
+        near : float, optional
+            Take those nearest to this energy, in place of the lowest.
+        """
+        return self._solved(self._problem(eigvals, near, False))[0]
+
+    def eigenstates(
+        self, *, eigvals: int = 0, near: complex | None = None, full: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the levels that `eigenenergies` does, and their kets.
+
+        Those are of the whole chain, or with ``full=False`` in the sector's own
+        coordinates.
+        """
+        problem, system = self._problem(eigvals, near, True), self._space.system
+        if full := checks.flag(full, "full"):
+            levels.require_states(system, problem.count, 2, "Pass full=False.")
+        values, rows = self._solved(problem)
+        assert rows is not None
+        if full:
+            return values, kets(self._space.expand(rows), list(system.dims.sizes))
+        return values, kets(
+            np.ascontiguousarray(self._own(rows.T).T, complex), [self.dimension]
+        )
+
+
+class StateSector(Sector, kind="Sector of a state"):
+    """The least sector that holds a state. No labels name it, so it is listed."""
+
+    _space: ConnectedSector
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "Sector":
+        system, symmetries, *plain = arguments
+        system, group = System.from_plain(*system), group_of(symmetries)
+        return cls(ConnectedSector.from_plain(system, group, *plain))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        space = self._space
+        return space.system.plain(), Symmetries(*space.group.fields()), *space.plain()
+
+    def _key(self) -> tuple[Any, ...]:
+        moves, words = self._space.plain()
+        return Symmetries(*self._space.group.fields()), *moves, words.tobytes()
+
+
+def subspace_of(sector: Sector) -> SymmetrySector:
+    """Return what a user's sector wraps."""
+    return sector._space

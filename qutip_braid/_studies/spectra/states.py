@@ -1,0 +1,60 @@
+"""Reading the states that go into a sector, and the kets that are in one."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from qutip import Qobj
+
+from ..._engine import checks, qobj_checks
+from ..._engine.arrays import Array
+from ..._engine.subspaces.base import Subspace
+from ..._engine.subspaces.system import System
+
+
+def read_state(system: System, state: Any) -> Array | list[int]:
+    """Return a ket on the chain as a row of amplitudes, or else a list of levels."""
+    sizes, length = list(system.dims.sizes), system.length
+    if isinstance(state, Qobj):
+        if not state.isket:
+            raise TypeError(
+                f"state must be a ket or a list of levels, got the type {state.type!r}."
+            )
+        entries = qobj_checks.finite_entries(
+            qobj_checks.state_on(sizes, state), "state"
+        )
+        return np.ascontiguousarray(entries.T)
+    if not isinstance(state, list | tuple | range | np.ndarray) or not np.ndim(state):
+        raise TypeError(
+            f"state must be a ket or a list of levels, got {checks.describe(state)}."
+        )
+    if len(state) != length:
+        raise ValueError(
+            f"state must hold a level for each of the {length} sites, got {len(state)}."
+        )
+    levels = [checks.integer(level, "Each level of state", 0) for level in state]
+    for site, (level, size) in enumerate(zip(levels, sizes, strict=True)):
+        if level >= size:
+            raise ValueError(
+                f"The levels of state must be from 0 to {size - 1}, got {level} at "
+                f"site {site}."
+            )
+    return levels
+
+
+def read_ket(space: Subspace, ket: Any) -> Array:
+    """Return a ket in a sector's own coordinates, as a column."""
+    if qobj_checks.qobj(ket, "ket").shape != (space.dimension, 1):
+        is_whole = ket.shape == (space.system.size, 1)
+        raise ValueError(
+            f"ket must have the sector's dimension, in shape {(space.dimension, 1)}, "
+            f"got {ket.shape}." + " Bring it into the sector with .project." * is_whole
+        )
+    return qobj_checks.finite_entries(ket, "ket")
+
+
+def normalised(column: Array) -> Array:
+    """Return a ket whose norm is 1 or nearly, scaled to 1."""
+    norm = float(scipy.linalg.norm(column.ravel()))
+    qobj_checks.require_one(norm, "ket", "norm")
+    return column / norm

@@ -1,0 +1,1 @@
+"""Thermodynamics, correlations and spectral functions."""

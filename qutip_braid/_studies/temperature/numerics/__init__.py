@@ -1,0 +1,1 @@
+"""The numerics that only temperature and response use."""

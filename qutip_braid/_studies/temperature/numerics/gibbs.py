@@ -1,0 +1,144 @@
+"""Thermal averages over weighted levels, and their errors by the jackknife."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...._engine.tolerances import ROUNDING
+
+#: The sample of a line that is not random.
+EXACT = -1
+# exp(-x) is zero from here on.
+_FROZEN = 750.0
+_PIECE = 2**20
+
+
+class Lines(NamedTuple):
+    """The share of one space in Tr f(H) = Σ weight f(E), and likewise in Tr f(H) O.
+
+    Each random vector has lines of its own, and the mean over the samples counts.
+    """
+
+    energies: Array
+    weights: Array
+    #: In place of the weights, a row for each observable.
+    values: Array
+    samples: Array
+
+    @classmethod
+    def of_levels(cls, energies: Array, means: Sequence[Array] = ()) -> "Lines":
+        """Return exact levels, with the means of each observable in their states."""
+        count = len(energies)
+        values = np.reshape(means, (len(means), count))
+        return cls(energies, np.ones(count), values, np.full(count, EXACT))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lines"]) -> "Lines":
+        """Return all the lines, by ascending sample."""
+        fields = [np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)]
+        order = np.argsort(fields[-1], kind="stable")
+        return cls(*(each[..., order] for each in fields))
+
+    def times(self, copies: float) -> "Lines":
+        """Return the share of so many such spaces."""
+        return self._replace(weights=copies * self.weights, values=copies * self.values)
+
+
+class Boltzmann(NamedTuple):
+    """The factor exp(-β(E - reference)), for one β or a column of them."""
+
+    beta: float | Array
+    #: The level with the most weight, and how far rounding may put its copies from it.
+    reference: float | Array
+    resolution: float
+
+    def exponents(self, energies: Array) -> tuple[Array, Array]:
+        """Return E and βE, counted from the reference."""
+        above = energies - self.reference
+        # Rounding must not split the ground level, however cold it is.
+        above[np.abs(above) <= self.resolution] = 0
+        return above, np.clip(self.beta * above, -_FROZEN / 2, _FROZEN)
+
+    def __call__(self, energies: Array) -> Array:
+        return np.exp(-self.exponents(energies)[1])
+
+
+class Gibbs:
+    """The ensembles of some spaces, whose samples are independent."""
+
+    def __init__(self, spaces: Sequence[Lines]) -> None:
+        exact = [each for each in spaces if each.samples.max() == EXACT]
+        self._strata = [each for each in spaces if each.samples.max() > EXACT]
+        self._strata += [Lines.joined(exact)] if exact else []
+        self._ends = np.array([(x.energies.min(), x.energies.max()) for x in spaces])
+        self._lowest, self._highest = self._ends[:, 0].min(), self._ends[:, 1].max()
+        self._resolution = ROUNDING * np.abs(self._ends).max()
+
+    def at(self, beta: float | Array) -> Boltzmann:
+        """Return the factors that do not overflow at this β."""
+        reference = np.where(np.less(beta, 0), self._highest, self._lowest)
+        return Boltzmann(beta, reference, self._resolution)
+
+    def _sums(self, betas: Array, lines: Lines) -> Array:
+        """Return the sums of 1, E, βE, (βE)² and each O, by β and by sample."""
+        above, x = self.at(betas[:, None]).exponents(lines.energies)
+        firsts = np.flatnonzero(np.diff(lines.samples, prepend=EXACT - 1))
+        factors = np.exp(-x)
+        p = factors * lines.weights
+        terms = [p, p * above, p * x, p * x * x, *(factors * w for w in lines.values)]
+        return np.array([np.add.reduceat(each, firsts, axis=1) for each in terms])
+
+    @staticmethod
+    def _quantities(sums: Array) -> Array:
+        """Return ln Z and E from the reference, S, C and each O."""
+        logarithm, (energy, x, square, *others) = np.log(sums[0]), sums[1:] / sums[0]
+        return np.array([logarithm, energy, logarithm + x, square - x * x, *others])
+
+    def _some(self, betas: Array) -> tuple[Array, Array]:
+        total, deviations = np.zeros(()), []
+        for lines in self._strata:
+            sums, exact = self._sums(betas, lines), int(lines.samples[0] == EXACT)
+            total = total + sums[..., :exact].sum(axis=2)
+            if (random := sums[..., exact:]).size:
+                total = total + random.mean(axis=2)
+                deviations.append(random - random.mean(axis=2, keepdims=True))
+        means = self._quantities(total)
+        errors = np.zeros(means.shape)
+        for each in deviations:
+            count = each.shape[2]
+            left_out = total[..., None] - each / (count - 1)
+            left_out[0] = np.maximum(
+                left_out[0].real, ROUNDING * total.real[0, :, None]
+            )
+            estimates = self._quantities(left_out)
+            spread = np.abs(estimates - estimates.mean(axis=2, keepdims=True))
+            own = np.hypot.reduce(spread, axis=2) * np.sqrt(1 - 1 / count)
+            errors = np.hypot(errors, own)
+        return means, errors
+
+    def _relative(self, betas: Array) -> tuple[Array, Array]:
+        step = max(_PIECE // sum(len(each.energies) for each in self._strata), 8)
+        pieces = map(self._some, np.split(betas, range(step, len(betas), step)))
+        means, errors = map(np.hstack, zip(*pieces, strict=True))
+        means[3] = np.maximum(means[3].real, 0)
+        return means, errors
+
+    def averages(self, betas: Array) -> tuple[Array, Array]:
+        """Return rows of ln Z, E, S, C and each observable; and their errors."""
+        means, errors = self._relative(betas)
+        means[0] -= betas * self.at(betas).reference
+        means[1] += self.at(betas).reference
+        return means, errors
+
+    def shares(self, betas: Array, side: int) -> Array:
+        """Return, for each space, the most that its end level has of Z or of C.
+
+        That is the lowest level, or for the `side` -1 the highest.
+        """
+        logarithm, _, entropy, capacity = self._relative(betas)[0][:4, :, None].real
+        _, x = self.at(betas[:, None]).exponents(self._ends[:, int(side < 0)])
+        p = np.exp(-x - logarithm)
+        of_capacity = p * (x - entropy + logarithm) ** 2 / np.maximum(capacity, 1e-20)
+        return np.maximum(p, of_capacity).max(axis=0)

@@ -1,0 +1,58 @@
+"""The spectrum of a vector, broadened by a Lorentzian."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...._engine.arrays import Array
+from ...._engine.linear_algebra.recursion import Recursions
+
+_PIECE = 2**18
+
+
+def line_sum(
+    shape: Callable[[Array, Array], Array], points: Array, lines: Array, weights: Array
+) -> Array:
+    """Return Σ weight · shape(point, line) at each point, in little memory."""
+    step = max(_PIECE // max(len(lines), 1), 1)
+    pieces = np.split(points, range(step, len(points), step))
+    return np.concatenate([shape(some[:, None], lines) @ weights for some in pieces])
+
+
+def broadened(omegas: Array, width: float, lines: Array, weights: Array) -> Array:
+    """Return the sum of Lorentzians with these centres and areas."""
+
+    def lorentzian(omega: Array, line: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return 1 / (np.pi * width * (1 + ((omega - line) / width) ** 2))
+
+    return line_sum(lorentzian, omegas, lines, weights)
+
+
+def continued_fraction(
+    recursions: Recursions,
+    vector: Array,
+    energies: Array,
+    width: float,
+    tolerance: float,
+    proceed: Callable[[], bool],
+) -> Array | None:
+    """Return -Im <v|(E + i width - H)⁻¹|v> / π for a unit vector, at each energy.
+
+    Lanczos's steps solve (z - H)x = v up to a residual ρ, and then the result is out by
+    at most |ρ|² / (π width). They go on until that is `tolerance` of the largest value.
+    None is returned if `proceed`, which is asked at each step, says to stop.
+    """
+    scale = recursions.scale
+    z, eta = (energies - recursions.offset + 1j * width) / scale, width / scale
+    total, residual, tail = np.zeros_like(z), np.ones_like(z), np.zeros_like(z)
+    for _, _, [alpha], [beta] in recursions.lanczos(vector[:, None]):
+        inverse = 1 / (z - alpha - tail)
+        total += residual**2 * inverse
+        residual *= beta * inverse
+        tail = beta**2 * inverse
+        if np.abs(residual).max() ** 2 <= tolerance * eta * -total.imag.min():
+            break
+        if not proceed():
+            return None
+    return np.maximum(-total.imag, 0) / (np.pi * scale)

@@ -1,0 +1,261 @@
+"""Correlations in time, and spectral functions, of any chain."""
+
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from ..._engine import checks, qobj_checks
+from ..._engine.arrays import Array
+from ..._engine.solvers.iterative import solved
+from ..._engine.solvers.maps import TaskMap
+from ..._engine.subspaces.connected import ConnectedSector
+from ..._engine.subspaces.system import System
+from ..._engine.subspaces.transitions import (
+    Partition,
+    shared_with,
+    symmetries_for_pairs,
+)
+from ..._yang_baxter.chains import Chain
+from ..spectra.listing import sector_of
+from ..spectra.sector import subspace_of
+from ..spectra.states import read_state
+from . import state_response, thermal_response
+from .arguments import (
+    read_hamiltonian,
+    read_operator,
+    read_sampling,
+    require_finite_product,
+)
+from .state_response import States
+
+# Of a curve, beside its largest value.
+_TOLERANCE = 1e-6
+
+
+def _ground(system: System, task_map: TaskMap) -> tuple[Partition, list[States]]:
+    try:
+        partition = Partition(system, symmetries_for_pairs(system))
+        return partition, state_response.ground_states(partition.every(), task_map)
+    except MemoryError as error:
+        raise MemoryError(
+            "Finding the ground state of this chain is too large a job for "
+            "settings.memory_limit. Use fewer sites, or give a state."
+        ) from error
+
+
+def _given(op: Any, system: System, state: Any) -> tuple[Partition, list[States]]:
+    given = read_state(system, state)
+    if not isinstance(given, list):
+        norm = float(scipy.linalg.norm(given[0]))
+        qobj_checks.require_one(norm, "state", "norm")
+    least = subspace_of(sector_of(op, state))
+    sector = ConnectedSector(system, least.group, least.basis)
+    if isinstance(given, list):
+        rows = sector.project_product(given)
+    else:
+        rows = sector.project(given) / norm
+    H = sector.operator()
+    energy = (np.vdot(rows[0], H @ rows[0]) + H.constant).real
+    return Partition(system, shared_with(sector)), [States(sector, rows, float(energy))]
+
+
+def correlation(
+    op: Chain | Qobj,
+    tlist: ArrayLike,
+    a_op: Qobj,
+    b_op: Qobj,
+    *,
+    state: Qobj | list[int] | None = None,
+    beta: float | None = None,
+    samples: int | None = None,
+    seed: Any = None,
+    options: dict[str, Any] | None = None,
+) -> Array:
+    """Return ⟨A(t)B⟩, where A(t) = exp(iHt) A exp(-iHt).
+
+    It is taken in `state`, or at `beta`, or else in the ground state. If that is
+    degenerate, the result is the mean over all its copies, which is the limit of a low
+    temperature. Nothing is subtracted: this is not the connected part.
+
+    Parameters
+    ----------
+    op : Chain or Qobj
+        A chain, or a Hermitian operator on any sites.
+    tlist : array_like
+        Times, of any sign and in any order. The state is that at time 0.
+    a_op, b_op : Qobj
+        Operators on the chain. They need not be Hermitian or symmetric.
+    state : Qobj or list of int, optional
+        A ket on the chain, or the level of each site.
+    beta : float, optional
+        An inverse temperature, which may be 0 or negative.
+    samples, seed : optional
+        With `beta`, as for `thermodynamics`. Without them the result is exact.
+    options : dict, optional
+        The map and the progress bar, as for `energies`.
+
+    Returns
+    -------
+    ndarray
+        A complex number for each time.
+
+    Examples
+    --------
+    >>> ring, Z = qb.Chain(qb.YangModel(2), 10), qutip.sigmaz()
+    >>> Z0 = qb.local_sum([2] * 10, Z, [0])
+    >>> qb.correlation(ring, [0.5, 1], Z0, Z0).round(3)
+    array([ 0.299-0.755j, -0.279-0.286j])
+    >>> qb.correlation(ring, [0, 1], Z0, Z0, beta=0).real.round(2)
+    array([1.  , 0.16])
+    """
+    if state is not None and beta is not None:
+        raise ValueError(
+            "Give state or beta, not both: the mean is in one state, or in the thermal "
+            "state. With neither, it is in the ground state."
+        )
+    if samples is not None and beta is None:
+        raise ValueError("samples are for a thermal state: give beta too, or neither.")
+    times, places = np.unique(checks.real_list(tlist, "tlist"), return_inverse=True)
+    task_map = TaskMap(options, "The correlation")
+    system, _ = read_hamiltonian(op, "correlation")
+    dims, size = system.dims, system.fastest.magnitude * system.length
+    a, b = read_operator(a_op, "a_op", dims), read_operator(b_op, "b_op", dims)
+    a_dagger = System(a.form.adjoint(), dims)
+    require_finite_product(times, "tlist", size)
+    if beta is not None:
+        request = thermal_response.Request(
+            a_dagger, b, times, checks.real(beta, "beta")
+        )
+        require_finite_product(np.array(request.beta), "beta", size)
+        (count, key), group = read_sampling(samples, seed), symmetries_for_pairs(system)
+        if count:
+            values = thermal_response.sampled_correlation(
+                system, group, request, count, key, task_map
+            )
+        else:
+            values = thermal_response.exact_correlation(
+                system, group, request, task_map
+            )
+        return values[places]
+    runs: list[Any]
+    if state is None:
+        partition, ground = _ground(system, task_map)
+        runs = [
+            state_response.StationaryCorrelation(target, states, a_dagger, b, times)
+            for states in ground
+            for target in partition.reached(states.space, b, a_dagger)
+        ]
+    else:
+        partition, [(space, rows, _)] = _given(op, system, state)
+        targets = partition.reached(space, b, a_dagger)
+        runs = [state_response.Correlation(space, rows, targets, a_dagger, b, times)]
+    return sum(solved(runs, task_map), np.zeros(len(times), dtype=complex))[places]
+
+
+def _same_curves(system: System, ops: Sequence[System]) -> list[int]:
+    """Return for each operator the first with the same spectrum in the ground state.
+
+    Under a real H that is its complex conjugate, such as the wave that goes back.
+    """
+    firsts = list(range(len(ops)))
+    if not system.fastest.is_real:
+        return firsts
+    for number, op in enumerate(ops):
+        conjugate = op.form.conj() if op.form.local else None
+        for k in sorted(set(firsts[:number])) if conjugate else ():
+            if (
+                conjugate
+                and ops[k].form.local
+                and conjugate.compare(ops[k].form, 0, 1e-12)
+            ):
+                firsts[number] = k
+                break
+    return firsts
+
+
+def spectral_function(
+    op: Chain | Qobj,
+    omegas: ArrayLike,
+    b_op: Qobj | Sequence[Qobj],
+    *,
+    width: float,
+    state: Qobj | list[int] | None = None,
+    options: dict[str, Any] | None = None,
+) -> Array:
+    """Return ``Σ_n |⟨n|B|ψ⟩|² L(ω - E_n + E_0)``, where L is a Lorentzian of area 1.
+
+    ψ is `state`, or else the ground state, and E_0 is its mean energy. If the ground
+    state is degenerate, the result is the mean over all its copies. B|ψ⟩ goes to the
+    sectors where it lies, and Lanczos's steps go on there until each curve is within
+    1e-6 of its largest value.
+
+    Parameters
+    ----------
+    op : Chain or Qobj
+        A chain, or a Hermitian operator on any sites.
+    omegas : array_like
+        Frequencies, in any order.
+    b_op : Qobj or list of Qobj
+        Operators on the chain, Hermitian or not. Plane waves give S(q, ω).
+    width : float
+        The half-width of L(x) = (width / π) / (x² + width²).
+    state : Qobj or list of int, optional
+        A ket on the chain, or the level of each site.
+    options : dict, optional
+        The map and the progress bar, as for `energies`.
+
+    Returns
+    -------
+    ndarray
+        A value for each frequency; for a list, a row of those for each operator.
+
+    Examples
+    --------
+    >>> ring, sites = qb.Chain(qb.YangModel(2), 12), np.arange(12)
+    >>> waves = [
+    ...     qb.site_sum(ring, qutip.sigmaz(), weights=np.exp(1j * q * sites))
+    ...     for q in 2 * np.pi * sites / 12
+    ... ]
+    >>> omegas = np.linspace(0, 8, 801)
+    >>> S = qb.spectral_function(ring, omegas, waves, width=0.1)
+    >>> S.shape, float(omegas[S[6].argmax()])  # the gap, at q = π
+    ((12, 801), 0.71)
+    """
+    omegas, width = checks.real_list(omegas, "omegas"), checks.real(width, "width")
+    if width <= 0:
+        raise ValueError(
+            f"width must be positive, got {width}: it is the half-width of the "
+            "Lorentzian that stands for each line."
+        )
+    task_map = TaskMap(options, "The spectral function")
+    system, _ = read_hamiltonian(op, "spectral_function")
+    is_list = isinstance(b_op, list | tuple | np.ndarray)
+    named = {f"b_op[{k}]": x for k, x in enumerate(b_op)} if is_list else {"b_op": b_op}
+    if not named:
+        raise ValueError("b_op must be an operator or a list of some, but it is empty.")
+    ops = [read_operator(x, name, system.dims) for name, x in named.items()]
+    if state is None:
+        partition, sources = _ground(system, task_map)
+        firsts = _same_curves(system, ops)
+    else:
+        partition, sources = _given(op, system, state)
+        firsts = list(range(len(ops)))
+    arrivals, owners = collections.defaultdict(list), collections.defaultdict(list)
+    for k in sorted(set(firsts)):
+        ways = [(x, to) for x in sources for to in partition.reached(x.space, ops[k])]
+        parts = sum(len(states.rows) for states, _ in ways)
+        for states, target in ways:
+            arrivals[target].append((states, ops[k], _TOLERANCE / parts))
+            owners[target].append(k)
+    runs = [
+        state_response.Spectra(to, some, omegas, width) for to, some in arrivals.items()
+    ]
+    curves = np.zeros((len(ops), len(omegas)))
+    for numbers, rows in zip(owners.values(), solved(runs, task_map), strict=True):
+        np.add.at(curves, numbers, rows)
+    return curves[firsts] if is_list else curves[0]

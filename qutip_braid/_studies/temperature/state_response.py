@@ -1,0 +1,305 @@
+"""What an operator does to a state: its ground states, spectra and correlations."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ..._engine import routes
+from ..._engine.arrays import Array
+from ..._engine.linear_algebra.recursion import Recursions
+from ..._engine.solvers import costs, levels
+from ..._engine.solvers.eigen import EigenProblem, Report, unheard
+from ..._engine.solvers.iterative import Run, counting, share_of
+from ..._engine.solvers.maps import TaskMap
+from ..._engine.stepping.base import require_few_products
+from ..._engine.stepping.evolution import Evolution
+from ..._engine.subspaces.base import Subspace
+from ..._engine.subspaces.selection import unlisted
+from ..._engine.subspaces.system import System
+from ..._engine.subspaces.transitions import through_whole_space, transition
+from .numerics.resolvent import broadened, continued_fraction, line_sum
+
+# Levels this close, beside the size of H, are one.
+_DEGENERATE = 5e-14
+_USUAL_STEPS, _MOST_STEPS = 250, 200_000
+
+
+class States(NamedTuple):
+    """Rows in a space, which add up incoherently, and their mean energy."""
+
+    space: Subspace
+    rows: Array
+    energy: float
+
+
+def _states_below(
+    ceiling: float, problem: EigenProblem, report: Report = unheard
+) -> tuple[Array, Array]:
+    """Return all the levels of a space up to the ceiling, and their states."""
+    space = problem.space
+    while True:
+        problem = problem if problem.is_iterative else EigenProblem(space, 0, True)
+        values, rows = problem.solve(report, ceiling)
+        assert rows is not None
+        kept = values <= ceiling
+        if kept.sum() < problem.count or problem.count == space.dimension:
+            return values[kept], rows[kept]
+        problem = EigenProblem(space, 4 * problem.count, True)
+
+
+def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]:
+    """Return every copy of the lowest level, with weights that add up to 1."""
+    form = spaces[0].system.fastest
+    margin = (
+        _DEGENERATE * form.magnitude * (1 if form.local else spaces[0].system.length)
+    )
+    margin = margin or 1e-300
+    floors = levels.spectra(spaces, 1, task_map, pooled=True, margin=margin)
+    ceiling = min(x[0] for x in floors if len(x)) + margin
+    holders = [
+        s for s, x in zip(spaces, floors, strict=True) if len(x) and x[0] <= ceiling
+    ]
+    problems = [EigenProblem(space, 2, True) for space in holders]
+    found = levels.each(functools.partial(_states_below, ceiling), problems, task_map)
+    values = np.concatenate([values for values, _ in found])
+    return [
+        States(space, rows / math.sqrt(len(values)), float(values.mean()))
+        for space, (_, rows) in zip(holders, found, strict=True)
+        if len(rows)
+    ]
+
+
+def _images(states: States, target: Subspace, op: System) -> Array:
+    is_short = costs.DETOUR * len(states.rows) * op.size < costs.TRANSITION
+    # The block of a matrix with no terms costs more than the one product that it saves.
+    is_detour = routes.prefers("detour", "blocks", is_short or not op.terms)
+    routes.taking("detour" if is_detour else "blocks")
+    route = through_whole_space if is_detour else transition
+    return route(states.space, target, op)(states.rows)
+
+
+def _eigensystem(space: Subspace) -> tuple[Array, Array]:
+    energies, rows = EigenProblem(space, 0, True).solve()
+    assert rows is not None
+    return energies, rows.conj().T
+
+
+def _dense_steps(space: Subspace) -> float:
+    """Return the products that take as long as diagonalising, or inf if it cannot."""
+    if routes.is_forced("recursion", "lines"):
+        return math.inf if routes.is_forced("recursion") else 0
+    solving = EigenProblem(space, 0, True).seconds - costs.building(space)
+    return solving / (costs.product(space) + costs.STEP)
+
+
+@dataclasses.dataclass(frozen=True)
+class Spectra(Run):
+    """The broadened spectra of what some operators bring from states into a space."""
+
+    space: Subspace
+    #: Each with the tolerance of its curve.
+    arrivals: Sequence[tuple[States, System, float]]
+    omegas: Array
+    width: float
+
+    vectors = 6
+
+    @property
+    def _steps(self) -> float:
+        return _USUAL_STEPS * sum(len(states.rows) for states, _, _ in self.arrivals)
+
+    @property
+    def seconds(self) -> float:
+        steps = min(self._steps, _dense_steps(self.space))
+        building = costs.building(self.space)
+        blocks = building + len(self.arrivals) * (building + costs.TRANSITION)
+        return blocks + steps * costs.product(self.space)
+
+    def _by_lanczos(
+        self, space: Subspace, starts: list[tuple[Array, float, float]], report: Report
+    ) -> list[Array] | None:
+        """Return the curves of unit vectors, unless diagonalising proves quicker."""
+        recursions, spend = Recursions(space.operator()), counting(report, self._steps)
+        dense, curves, done = _dense_steps(space), [], 0
+
+        def proceed() -> bool:
+            nonlocal done
+            done += 1
+            spend()
+            return done < (dense if dense < math.inf else _MOST_STEPS * len(starts))
+
+        for vector, energy, tolerance in starts:
+            points = self.omegas + (energy - recursions.H.constant.real)
+            curve = continued_fraction(
+                recursions, vector, points, self.width, tolerance, proceed
+            )
+            if curve is None and dense == math.inf:
+                raise ValueError(
+                    f"The spectrum has not converged in {done:,} steps, since width is "
+                    "too small beside the norm of H. Use a larger width."
+                )
+            if curve is None:
+                return None
+            curves.append(curve)
+        return curves
+
+    def solve(self, report: Report = unheard) -> Array:
+        space, starts, owners = unlisted(self.space), [], []
+        for number, (states, op, tolerance) in enumerate(self.arrivals):
+            for row in _images(states, space, op):
+                if norm := float(scipy.linalg.norm(row)):
+                    starts.append((row / norm, states.energy, tolerance))
+                    owners.append((number, norm * norm))
+        curves = None
+        if starts and _dense_steps(space) > _USUAL_STEPS / 5 * len(starts):
+            curves = self._by_lanczos(space, starts, report)
+        if starts:
+            routes.taking("lines" if curves is None else "recursion")
+        if starts and curves is None:
+            energies, bras = _eigensystem(space)
+            curves = [
+                broadened(self.omegas, self.width, energies - own, abs(row @ bras) ** 2)
+                for row, own, _ in starts
+            ]
+        result = np.zeros((len(self.arrivals), len(self.omegas)))
+        for (number, weight), curve in zip(owners, curves or [], strict=True):
+            result[number] += weight * curve
+        return result
+
+
+def oscillations(times: Array, frequencies: Array, weights: Array) -> Array:
+    """Return Σ weight · exp(-i frequency t) at each time."""
+    return line_sum(lambda t, w: np.exp(-1j * t * w), times, frequencies, weights)
+
+
+@dataclasses.dataclass(frozen=True)
+class StationaryCorrelation(Run):
+    """The part of <A(t)B> in eigenstates that passes through one space."""
+
+    space: Subspace
+    states: States
+    a_dagger: System
+    b: System
+    times: Array
+
+    @property
+    def vectors(self) -> float:
+        return 3 + 2 * len(self.states.rows)
+
+    @property
+    def _duration(self) -> float:
+        return float(np.abs(self.times).max())
+
+    @property
+    def seconds(self) -> float:
+        each = 30 + self.space.system.fastest.magnitude * self._duration
+        steps = min(each * len(self.states.rows), _dense_steps(self.space))
+        blocks = 3 * costs.building(self.space) + 2 * costs.TRANSITION
+        return blocks + steps * costs.product(self.space)
+
+    def solve(self, report: Report = unheard) -> Array:
+        space, states = unlisted(self.space), self.states
+        total, kets = np.zeros(len(self.times), complex), _images(states, space, self.b)
+        if not kets.any() or not (bras := _images(states, space, self.a_dagger)).any():
+            return total
+        recursions = Recursions(space.operator())
+        steps = len(kets) * recursions.terms_until(self._duration)
+        is_dense = _dense_steps(space) < steps
+        routes.taking("lines" if is_dense else "recursion")
+        if is_dense:
+            energies, columns = _eigensystem(space)
+            weights = ((bras @ columns).conj() * (kets @ columns)).sum(axis=0)
+            return oscillations(self.times, energies - states.energy, weights)
+        require_few_products(steps)
+        offset, weights = recursions.H.constant.real - states.energy, 0
+        for number, pair in enumerate(zip(bras, kets, strict=True)):
+            part = share_of(report, number / len(kets), 1 / len(kets))
+            energies, own = recursions.lines(*pair, self._duration, part)
+            weights = weights + own
+        return oscillations(self.times, energies + offset, weights)
+
+
+class Lockstep:
+    """<ψ(t)|A|Bψ(t)>, with ψ in one space and Bψ in the `targets`."""
+
+    def __init__(
+        self, source: Subspace, targets: Sequence[Subspace], a_dagger: System, b: System
+    ) -> None:
+        self._source = Evolution(source.system, source, hermitian=True)
+        self._targets = [
+            (
+                self._source
+                if target is source
+                else Evolution(target.system, target, hermitian=True),
+                transition(source, target, a_dagger),
+                transition(source, target, b),
+            )
+            for target in targets
+        ]
+
+    @staticmethod
+    def seconds(spaces: Sequence[Subspace], rows: float, times: Array) -> float:
+        """Return the expected time, for a source and its targets."""
+        span = max(times.max(), 0) - 2 * min(times.min(), 0)
+        steps = spaces[0].system.fastest.magnitude * span + 6 * len(times)
+        return sum(
+            3 * costs.building(space)
+            + 2 * costs.TRANSITION
+            + min(rows * steps, _dense_steps(space) + rows * len(times))
+            * costs.product(space)
+            for space in spaces
+        )
+
+    def __call__(self, rows: Array, times: Array, report: Report) -> Array:
+        """Return the sum over the rows, at ascending times."""
+        rows = np.ascontiguousarray(rows, dtype=complex)
+        done, total = 0.0, np.zeros(len(times), dtype=complex)
+
+        def tick(fraction: float) -> None:
+            nonlocal done
+            done += fraction
+            report(done)
+
+        histories, times = [], np.append(0, times)
+        for evolution, a_dagger, b in self._targets:
+            if (kets := np.ascontiguousarray(b(rows), dtype=complex)).any():
+                evolution.prepare(len(kets), times)
+                histories.append((a_dagger, evolution.states(kets, times)))
+        if not histories:
+            return total
+        self._source.prepare(len(rows), times)
+        for k, now in enumerate(self._source.states(rows, times, tick=tick)):
+            for a_dagger, history in histories:
+                total[k] += np.einsum("ij,ij->", a_dagger(now).conj(), next(history))
+        return total
+
+
+@dataclasses.dataclass(frozen=True)
+class Correlation(Run):
+    """<A(t)B> in any state of a space, at ascending times."""
+
+    space: Subspace
+    rows: Array
+    targets: Sequence[Subspace]
+    a_dagger: System
+    b: System
+    times: Array
+
+    vectors = 8
+
+    @property
+    def spaces(self) -> Sequence[Subspace]:
+        return [self.space, *self.targets]
+
+    @property
+    def seconds(self) -> float:
+        return Lockstep.seconds(self.spaces, len(self.rows), self.times)
+
+    def solve(self, report: Report = unheard) -> Array:
+        lockstep = Lockstep(self.space, self.targets, self.a_dagger, self.b)
+        return lockstep(self.rows, self.times, report)

@@ -1,0 +1,1 @@
+"""Any R-matrix: models, chains, their operators, bonds and gates."""

@@ -1,0 +1,146 @@
+"""The conserved charges that the transfer matrix generates."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from ..._engine import checks, limits
+from ..._engine.arrays import Array
+from ..._engine.convert import as_scipy
+from ..._engine.linear_algebra import probes
+from ..._engine.qutip_data.data import Braid
+from ..._engine.sites import Sites
+from ..._engine.terms import transfer_series
+from ..._engine.terms.placement import Term
+from ..chains import Chain, require_ring
+from ..models.base import mirrored, require_finite, without_constant
+from .assembly import finish, prepare, summed
+from .deformation import Deformation
+
+# 171! overflows a double.
+_MAX_ORDER = 170
+
+
+def _require_series(what: str, entries: float, copies: float) -> None:
+    instead = 'Use a lower order. For a long ring, dtype="braid" needs no matrix.'
+    limits.require_sparse(entries, what, instead, copies)
+
+
+def _spans(xi: list[complex], order: int) -> list[int]:
+    """Return the sites that each bond's density reaches; too many if it wraps."""
+    length, spans = len(xi), []
+    for first in range(length):
+        zeros = [n for n in range(1, length) if not xi[(first + n) % length]]
+        spans.append(zeros[order - 1] + 1 if len(zeros) >= order else length + 1)
+    return spans
+
+
+def _densities(
+    ring: Deformation, braids: Array, spans: list[int], rows: int
+) -> list[Term]:
+    """Return the density from each bond on, for a matrix of `rows` rows or for none."""
+    N, length = ring.chain.model.N, ring.chain.length
+    made: dict[tuple[complex, ...], sp.csr_array] = {}
+    terms: list[Term] = []
+    for first, span in enumerate(spans):
+        sites = [(first + n) % length for n in range(span)]
+        if (key := tuple(ring.xi[k] for k in sites[:-1])) not in made:
+            bonds = mirrored(braids[sites[:-1]])
+            density = transfer_series.charge_density(
+                bonds, N, rows or N**span, _require_series
+            )
+            made[key] = _derivative(density, braids)
+        terms.append((sites, made[key]))
+    return ring.twisted(terms)
+
+
+def _derivative(coefficient: sp.csr_array, braids: Array) -> sp.csr_array:
+    """Return the derivative of log T, from the last coefficient of (log T)'."""
+    result = coefficient * float(math.factorial(braids.shape[1] - 2))
+    require_finite(result.data, "The charge", "Use a lower order.")
+    return result
+
+
+def charge(
+    chain: Chain,
+    order: int,
+    *,
+    twist: Any = None,
+    inhomogeneities: ArrayLike | None = None,
+    dtype: Any = None,
+) -> Qobj:
+    """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
+
+    H_l commutes with the Hamiltonian, and acts on l + 1 neighbouring sites. It comes
+    from exact power series, not from finite differences. H_1 is the Hamiltonian, or
+    its mirror image where the two commute, as for a BraidModel.
+
+    For a BraidModel, **H_l is zero from l = 2**: T(θ) = S exp(θ H_1), so log T is
+    linear in θ. The conserved quantities of that family are `bond_charge`.
+
+    Parameters
+    ----------
+    chain : Chain
+        A ring.
+    order : int
+        The order l, from 1.
+    twist : Qobj or array_like, optional
+        An invertible one-site K with K⊗K commuting with R̂, as for `hamiltonian`.
+    inhomogeneities : sequence of complex, optional
+        ξ, repeated along the ring: site k has R(θ - ξ_k).
+        ``[0, 1j * theta]`` and ``[-1j * theta, 0]`` give the two families of local
+        charges that a `brickwork` of R̂(iθ) conserves. They reach 2l + 1 sites.
+    dtype : str or type, optional
+        The QuTiP data type, as for `hamiltonian`.
+
+    Returns
+    -------
+    Qobj
+
+    Examples
+    --------
+    >>> chain = qb.Chain(qb.SixVertexModel(0.5), 8)
+    >>> Q, H = qb.charge(chain, 3), qb.hamiltonian(chain)
+    >>> Q.isherm, qutip.commutator(Q, H).norm("max") < 1e-12
+    (True, True)
+    """
+    require_ring(chain, "charge")
+    order = checks.integer(order, "order", 1)
+    dtype = prepare(chain, "The charge", dtype)
+    N, length = chain.model.N, chain.length
+    if order > 1:
+        # A constant in the bond drops out of these, and would take their digits along.
+        chain = Chain(without_constant(chain.model), length)
+    ring = Deformation(chain, twist, inhomogeneities)
+    if known := ring.shortcuts.charge(chain, order):
+        return finish(chain, known[0], dtype, isherm=known[1])
+    if order > _MAX_ORDER:
+        raise ValueError(
+            f"order must be at most {_MAX_ORDER}, or its factorial overflows."
+        )
+    braids, spans = ring.braids(0.0, order), _spans(ring.xi, order)
+    if any(np.linalg.cond(braid) > 1e12 for braid in braids[:, 0]):
+        raise ValueError(
+            "R̂(-ξ) is singular for one inhomogeneity, so log T has no derivative "
+            "at 0. Move that one."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        if max(spans) > length:
+            last = transfer_series.ring_charge(ring.traced(braids), N, _require_series)
+            matrix = _derivative(last, braids)
+        else:
+            rows = 0 if dtype is Braid else N**length * length
+            data = summed(
+                Sites.equal(N, length), _densities(ring, braids, spans, rows), dtype
+            )
+            if dtype is Braid:
+                return finish(chain, data, dtype)
+            matrix = as_scipy(data)
+    # The entries grow with the order, and their rounding with them, past QuTiP's
+    # absolute test of Hermiticity.
+    pair = probes.random_phases(matrix.shape[0], 2)
+    return finish(chain, matrix, dtype, probes.is_hermitian(pair, matrix @ pair))
