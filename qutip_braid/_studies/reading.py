@@ -1,6 +1,7 @@
 """Reading a system: a chain, which stands for its Hamiltonian, or an operator."""
 
 import itertools
+import math
 from typing import Any
 
 from qutip import Qobj
@@ -18,33 +19,48 @@ from .._yang_baxter.operators.large import LargeOperator, form_of_large
 
 def _sizes(op: Any, name: str) -> list[int]:
     """Return the number of levels of each site on which `op` acts."""
-    if isinstance(op, LargeOperator):
-        return op.dims[0]
-    if not isinstance(op, Qobj):
+    if not isinstance(op, Qobj | LargeOperator):
         raise TypeError(f"{name} must be a Qobj, got {checks.describe(op)}.")
-    if not op.isoper:
+    if isinstance(op, Qobj) and not op.isoper and op.shape != (1, 1):
         raise TypeError(f"{name} must be an operator, got the type {op.type!r}.")
     sizes, others = op.dims
     for site, (a, b) in enumerate(itertools.zip_longest(sizes, others)):
-        if a != b or a < 2:
+        if a != b:
             raise ValueError(
-                f"{name} must have the same two or more levels in its rows and its "
-                f"columns at every site, but it has dims {op.dims}: see site {site}."
+                f"{name} must have as many levels in its rows as in its columns at "
+                f"every site, but it has dims {op.dims}: see site {site}."
             )
-    N, length = sizes[0], len(sizes)
+    return sizes
+
+
+def require_known_sites(op: Any, name: str = "op") -> None:
+    """Refuse dims that hide the sites, where the answer is about those sites."""
+    if not isinstance(op, Qobj):
+        return
+    if 1 in (sizes := _sizes(op, name)):
+        raise ValueError(
+            f"{name} must have two or more levels at every site, but it has dims "
+            f"{op.dims}: see site {sizes.index(1)}."
+        )
+    if math.prod(sizes) != op.shape[0]:
+        raise ValueError(
+            f"{name} has a limit on its excitations, so its {op.shape[0]} states are "
+            "no product of sites. Build it with local_sum, and select by charges."
+        )
     # Four levels on one site is a ring that people use; more is a lost `dims`.
+    N = sizes[0]
     roots = [(round(N ** (1 / r)), r) for r in range(N.bit_length(), 1, -1)]
     splits = [[root] * r for root, r in roots if root**r == N]
-    if length == 1 and N > 4 and splits:
+    if len(sizes) == 1 and N > 4 and splits:
         raise ValueError(
             f"{name} has the flat dims {op.dims}, which do not say what its sites are. "
             f"Set them, as in op.dims = {[splits[0]] * 2}."
         )
-    return sizes
 
 
 def equal_sites(op: Any, name: str = "op") -> tuple[int, int]:
     """Return the N and the number of the sites of `op`, if they are equal."""
+    require_known_sites(op, name)
     if len(set(sizes := _sizes(op, name))) > 1:
         raise ValueError(
             f"{name} must act on equal sites, with dims [[N]*r, [N]*r], got {op.dims}. "
@@ -66,9 +82,11 @@ def require_same_sites(op: System, dims: Sites, name: str, owner: str) -> None:
 
 
 def read_system(op: Any, name: str = "op") -> System:
-    """Return a user's chain or operator."""
+    """Return a user's chain or operator. Every study reads its system here."""
     if isinstance(op, Qobj):
-        return System.on(_sizes(op, name), own_form(op.data))
+        sizes, form = _sizes(op, name), own_form(op.data)
+        form.require_finite(name)
+        return System.on(sizes, form)
     if isinstance(op, LargeOperator):
         return System(form_of_large(op), Sites(op.dims[0]))
     if not isinstance(op, Chain):
@@ -80,7 +98,7 @@ def read_system(op: Any, name: str = "op") -> System:
     if bits_for(N) * length > MOST_BITS:
         raise MemoryError(
             f"{N}^{length} states are past the {MOST_BITS} bits in which "
-            f"a word is held. {ANY_LENGTH}"
+            f"a basis state is held. {ANY_LENGTH}"
         )
     terms = LocalSum(Sites.equal(N, length), copies(op, bond_term(op, 1), 2))
     return System(Local(terms), terms.dims)

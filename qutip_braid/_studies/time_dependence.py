@@ -13,7 +13,6 @@ from qutip.core.dimensions import Space
 from .._engine import checks
 from .._engine.arrays import Array
 from .._engine.qutip_data.coefficients import on_true_grid
-from .._engine.qutip_data.data import own_form
 from .._engine.qutip_data.results import has_feedback
 from .._engine.qutip_data.states import space_of
 from .._engine.solvers.driven import HAMILTONIAN, Drive
@@ -22,6 +21,7 @@ from .._yang_baxter.chains import Chain
 from .._yang_baxter.models.base import shortcuts_of
 from .._yang_baxter.operators.large import LargeOperator
 from .._yang_baxter.operators.local import hamiltonian
+from .reading import read_system
 
 _Operator: TypeAlias = Chain | Qobj | LargeOperator
 _LIST_FORM = "The form is [H0, [H1, f]], with each coefficient after its operator."
@@ -108,18 +108,11 @@ def _entries(items: list[Any] | tuple[Any, ...], times: Array, name: str) -> lis
     return entries
 
 
-def system_of(op: Qobj, name: str = HAMILTONIAN) -> System:
-    """Return an operator on any sites."""
-    form = own_form(op.data)
-    form.require_finite(name)
-    return System.on(op.dims[0], form)
-
-
 @functools.lru_cache(maxsize=4)
 def _of_braid_chain(chain: Chain) -> tuple[Space, System]:
     """Return a chain's Hamiltonian, which takes longer to make than a short run."""
     H = _operator(chain, HAMILTONIAN)
-    return space_of(H), system_of(H)
+    return space_of(H), read_system(H, HAMILTONIAN)
 
 
 def _evolving(H: Any, times: Array, args: Any, name: str) -> QobjEvo:
@@ -147,7 +140,7 @@ def read_hamiltonian(
         return _of_braid_chain(H)
     if isinstance(H, _Operator):
         H = _operator(H, name)
-        return space_of(H), system_of(H, name)
+        return space_of(H), read_system(H, name)
     H = _evolving(H, times, args, name)
     if not H.isoper or H.dims[0] != H.dims[1]:
         raise TypeError(f"{name} must be an operator, got dims {H.dims}.")
@@ -159,8 +152,10 @@ def read_hamiltonian(
     items = [[x, None] if isinstance(x, Qobj) else x for x in H.to_list()]
     if not all(isinstance(op, Qobj) for op, _ in items):
         return space_of(H), Drive([], H)
-    parts = [(system_of(op, name), on_true_grid(c)) for op, c in items if c is not None]
-    if fixed := [system_of(op, name).fastest for op, c in items if c is None]:
+    parts = [
+        (read_system(op, name), on_true_grid(c)) for op, c in items if c is not None
+    ]
+    if fixed := [read_system(op, name).fastest for op, c in items if c is None]:
         # One product serves all that do not change.
         parts.insert(
             0, (System.on(H.dims[0], functools.reduce(operator.add, fixed)), None)

@@ -303,3 +303,23 @@ def test_a_mode_of_hundreds_of_levels(build):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(ours(*tavis_cummings()))
+
+
+@pytest.mark.parametrize(
+    "a",
+    [
+        qutip.destroy(16),
+        qutip.enr_destroy([3, 3], 2)[0],
+        qutip.destroy(3) & qutip.qeye(1),
+    ],
+)
+def test_every_study_takes_what_evolve_does_unless_it_reports_on_the_sites(a):
+    H = a.dag() * a + 0.3 * (a + a.dag())
+    values, kets = H.eigenstates()
+    assert_close(qb.energies(H), values)
+    assert_close(qb.thermodynamics(H, [0]).energy, [values.mean()])
+    assert_close(qb.correlation(H, [0], H, H, state=kets[1]), [values[1] ** 2])
+    assert_close(qb.evolve(H, kets[1], [0, 1], e_ops=H).expect[0], [values[1]] * 2)
+    for study in qb.symmetries, qb.sectors, qb.gap_ratios:
+        with pytest.raises(ValueError, match=r"flat dims|excitations|see site 1"):
+            study(H)

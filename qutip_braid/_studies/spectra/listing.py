@@ -7,7 +7,7 @@ from qutip import Qobj
 
 from ..._engine import limits
 from ..._engine.qutip_data.progress import Progress
-from ..._engine.subspaces.connected import Confinement
+from ..._engine.subspaces.connected import Confinement, ConnectedSector
 from ..._engine.subspaces.selection import select
 from ..._engine.subspaces.system import System
 from ..._engine.sweeps.circuit import on_every_site
@@ -15,7 +15,7 @@ from ..._engine.symmetry.group import SymmetryGroup
 from ..._engine.symmetry.packing import packing
 from ..._engine.symmetry.stabiliser import Amplitudes
 from ..._yang_baxter.chains import Chain
-from ..reading import read_system
+from ..reading import read_system, require_known_sites
 from .sector import Sector, StateSector
 from .states import read_state
 
@@ -65,6 +65,7 @@ def sectors(
     >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
     (257, array([-8.085527]))
     """
+    require_known_sites(op)
     system = read_system(op)
     spaces = select(
         system,
@@ -117,7 +118,12 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     >>> qb.sector_of(qb.local_sum([2] * 20, P & X & P, triples), [0] * 20)
     Sector(momentum=0, mirror=1, dimension=455)
     """
-    system = read_system(op)
+    require_known_sites(op)
+    return StateSector(least_sector(read_system(op), state))
+
+
+def least_sector(system: System, state: Any) -> ConnectedSector:
+    """Return what `sector_of` does, for a system that has been read."""
     given, pack = read_state(system, state), packing(system.dims)
     if isinstance(given, list):
         trials = [(_ordinary_symmetries(system), Amplitudes(pack, None, given))]
@@ -143,4 +149,4 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
             "The sector of this state is too large for settings.memory_limit. Use "
             "fewer sites or particles, or a state with more symmetry."
         )
-    return StateSector(least)
+    return least

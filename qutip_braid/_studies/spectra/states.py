@@ -20,6 +20,8 @@ def read_state(system: System, state: Any) -> Array | list[int]:
             raise TypeError(
                 f"state must be a ket or a list of levels, got the type {state.type!r}."
             )
+        # Sites that count as one may still show in the dims of a state.
+        sizes = state.dims[0] if length == 1 and state.shape[0] == sizes[0] else sizes
         entries = qobj_checks.finite_entries(
             qobj_checks.state_on(sizes, state), "state"
         )

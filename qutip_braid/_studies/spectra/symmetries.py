@@ -13,7 +13,7 @@ from ..._engine.storage import Value
 from ..._engine.symmetry.group import SymmetryGroup
 from ..._engine.symmetry.tester import monomial
 from ..._yang_baxter.chains import Chain
-from ..reading import read_system
+from ..reading import read_system, require_known_sites
 
 # A chain's bonds are all alike, so any longer one has the symmetries of this one.
 _LONG_CHAIN = 6
@@ -168,4 +168,5 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
     if isinstance(op, Chain) and op.length > _LONG_CHAIN:
         short = read_system(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
         return Symmetries(*dataclasses.replace(short, length=op.length).fields())
+    require_known_sites(op)
     return Symmetries(*read_system(op).symmetries().fields())

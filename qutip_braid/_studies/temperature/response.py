@@ -13,7 +13,6 @@ from ..._engine import checks, qobj_checks
 from ..._engine.arrays import Array
 from ..._engine.solvers.iterative import solved
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.connected import ConnectedSector
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import (
     Partition,
@@ -21,8 +20,7 @@ from ..._engine.subspaces.transitions import (
     symmetries_for_pairs,
 )
 from ..._yang_baxter.chains import Chain
-from ..spectra.listing import sector_of
-from ..spectra.sector import subspace_of
+from ..spectra.listing import least_sector
 from ..spectra.states import read_state
 from . import state_response, thermal_response
 from .arguments import (
@@ -48,13 +46,12 @@ def _ground(system: System, task_map: TaskMap) -> tuple[Partition, list[States]]
         ) from error
 
 
-def _given(op: Any, system: System, state: Any) -> tuple[Partition, list[States]]:
+def _given(system: System, state: Any) -> tuple[Partition, list[States]]:
     given = read_state(system, state)
     if not isinstance(given, list):
         norm = float(scipy.linalg.norm(given[0]))
         qobj_checks.require_one(norm, "state", "norm")
-    least = subspace_of(sector_of(op, state))
-    sector = ConnectedSector(system, least.group, least.basis)
+    sector = least_sector(system, state)
     if isinstance(given, list):
         rows = sector.project_product(given)
     else:
@@ -151,7 +148,7 @@ def correlation(
             for target in partition.reached(states.space, b, a_dagger)
         ]
     else:
-        partition, [(space, rows, _)] = _given(op, system, state)
+        partition, [(space, rows, _)] = _given(system, state)
         targets = partition.reached(space, b, a_dagger)
         runs = [state_response.Correlation(space, rows, targets, a_dagger, b, times)]
     return sum(solved(runs, task_map), np.zeros(len(times), dtype=complex))[places]
@@ -243,7 +240,7 @@ def spectral_function(
         partition, sources = _ground(system, task_map)
         firsts = _same_curves(system, ops)
     else:
-        partition, sources = _given(op, system, state)
+        partition, sources = _given(system, state)
         firsts = list(range(len(ops)))
     arrivals, owners = collections.defaultdict(list), collections.defaultdict(list)
     for k in sorted(set(firsts)):
