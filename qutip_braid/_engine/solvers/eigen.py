@@ -21,6 +21,7 @@ from ..subspaces.base import Subspace
 from ..subspaces.sector import SymmetrySector
 from ..sweeps.threads import one_at_a_time, thread_count
 from . import costs
+from .jobs import Job, Report, unheard
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
@@ -32,12 +33,6 @@ _MOST_PRODUCTS = 1e7
 Levels = tuple[Array, Array | None]
 # Given a matrix, and whether it is Hermitian.
 _Solve = Callable[[sp.csr_array, bool], Levels | None]
-# Told what fraction of the work is done.
-Report = Callable[[float], None]
-
-
-def unheard(fraction: float) -> None:
-    """The report of work that shows no bar of its own."""
 
 
 class _TooSlow(Exception):
@@ -45,7 +40,7 @@ class _TooSlow(Exception):
 
 
 @dataclass(frozen=True)
-class EigenProblem:
+class EigenProblem(Job):
     """The `wanted` lowest levels of a subspace, or the nearest to `near`; 0 is all."""
 
     space: Subspace
@@ -112,18 +107,15 @@ class EigenProblem:
 
     @property
     def seconds(self) -> float:
-        """The expected time, which orders the work and sizes a bar."""
         solving = self._iterative_seconds if self.is_iterative else self._dense_seconds
         return costs.building(self.space) + solving
 
     @property
     def suits_one_core(self) -> bool:
-        """Whether it is best to solve one such problem on each core, and they fit."""
         dense = 5 * limits.AMPLITUDE_BYTES * self.space.dimension**2 * thread_count()
         return not self.is_iterative and dense < limits.settings.memory_limit
 
     def require_room(self, workers: int = 1) -> None:
-        """Refuse a problem that does not fit, when so many are solved at once."""
         space, size = self.space, self.space.dimension
         if not self.is_iterative:
             what, copies = "The dense eigenvalue problem", self._dense_copies * workers

@@ -2,8 +2,8 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from ..subspaces.selection import (
     twins,
 )
 from ..subspaces.system import System
-from ..sweeps.threads import one_core_each
 from ..symmetry.group import SymmetryGroup
 from . import costs
-from .eigen import EigenProblem, Levels, Report, unheard
+from .eigen import EigenProblem, Levels
+from .jobs import Report, each, unheard
+from .lowest_so_far import LowestSoFar, middle_charges
 from .maps import TaskMap
 
 # Blocks that come from products take one for each state: from here on, hours.
@@ -32,23 +33,6 @@ _TOO_MANY_PRODUCTS = 2**20
 _APART = 1e-4
 # With more levels a site, all the symmetries of a small system take seconds to resolve.
 _MOST_LEVELS_SEARCHED = 4
-
-Task = Callable[..., Any]
-
-
-class Problem(Protocol):
-    """Work in one subspace, which `each` runs. `EigenProblem` describes the parts."""
-
-    @property
-    def space(self) -> Subspace: ...
-
-    @property
-    def seconds(self) -> float: ...
-
-    @property
-    def suits_one_core(self) -> bool: ...
-
-    def require_room(self, workers: int = 1) -> None: ...
 
 
 def system_levels(
@@ -97,7 +81,11 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
     try:
         group = system.symmetries()
         # For one level, the sectors that hold a state of every multiplet are enough.
-        labels = {"charges": _middle(group)} if count == 1 and _middle(group) else {}
+        labels = (
+            {"charges": middle_charges(group)}
+            if count == 1 and middle_charges(group)
+            else {}
+        )
         options: list[Sequence[Subspace]] = [split(system, group, count, **labels)]
         rotated = not (group.is_ordinary or system.has_narrow_terms)
         if rotated and (not vectors or _seconds(options[0], count, True) == math.inf):
@@ -108,14 +96,6 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
         return [whole]
     options += [] if vectors or routes.is_forced("sectors") else [[whole]]
     return min(options, key=lambda spaces: _seconds(spaces, count, vectors))
-
-
-def _middle(group: SymmetryGroup) -> tuple[int, ...]:
-    """Return charges that a state of every multiplet has, if the symmetry is su(N)."""
-    if not group.dims.is_equal or group.algebra < (N := group.dims.N) ** 2 - 1:
-        return ()
-    evenly_filled = [(group.length + a) // N for a in range(N)]
-    return tuple(int(np.dot(charge, evenly_filled)) for charge in group.charges)
 
 
 def split(
@@ -196,7 +176,7 @@ def spectra(
     sources = twins(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    task = _LowestSoFar(margin)
+    task = LowestSoFar(margin)
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
     if pooled and count and hermitian and gains and task_map.is_serial:
@@ -209,79 +189,3 @@ def spectra(
 
 def _values(problem: EigenProblem, report: Report = unheard) -> Array:
     return problem.solve(report)[0]
-
-
-class _LowestSoFar:
-    """Solves spaces in turn, each only as far as it can still matter."""
-
-    def __init__(self, margin: float) -> None:
-        self._lowest, self._margin = np.zeros(0), margin
-        #: Under su(N), no level with these labels of the sites lies lower.
-        self._floors: dict[tuple, float] = {}
-
-    @staticmethod
-    def priority(problem: EigenProblem) -> bool:
-        """Return whether the space holds a state of each of its multiplets."""
-        space = problem.space
-        if not isinstance(space, LabelledSector):
-            return False
-        return space.labels.get("charges") == _middle(space.group)
-
-    @classmethod
-    def rank(cls, problem: EigenProblem) -> int:
-        """Return how early to solve it: the lowest level is often at k = 0 or π."""
-        return 2 * cls.priority(problem) + problem.space.is_real
-
-    def __call__(self, problem: EigenProblem, report: Report = unheard) -> Array:
-        count, labels = problem.wanted, getattr(problem.space, "labels", {})
-        below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
-        below += self._margin
-        key, is_middle = (
-            (labels.get("momentum"), labels.get("mirror")),
-            self.priority(problem),
-        )
-        if not is_middle and self._floors.get(key, -math.inf) >= below:
-            return np.zeros(0)
-        values, _ = problem.solve(report, below)
-        if is_middle:
-            self._floors[key] = min(self._floors.get(key, math.inf), below, *values)
-        self._lowest = np.sort(np.concatenate([self._lowest, values]))[:count]
-        return values
-
-
-def each(
-    task: Task,
-    problems: Sequence[Problem],
-    task_map: TaskMap,
-    priority: Callable[[Any], int] | None = None,
-) -> list[Any]:
-    """Return ``task(problem)`` for each, largest first, if they fit.
-
-    A task that runs alone in this process gets a `Report` too. With a `priority`,
-    all run in turn, from the highest.
-    """
-    ranks = [(priority(p) if priority else 0, p.space.dimension) for p in problems]
-    order = sorted(range(len(problems)), key=ranks.__getitem__, reverse=True)
-    ordered = [problems[i] for i in order]
-    largest = max(problems, key=lambda problem: problem.space.dimension)
-    largest.require_room(task_map.local_workers(len(problems)))
-    is_whole = isinstance(largest.space, WholeSpace)
-    routes.taking("whole space" if is_whole else "sectors")
-    times = [problem.seconds for problem in ordered]
-    if not task_map.is_serial and len(problems) > 1:
-        results = task_map(task, ordered, seconds=sum(times))
-        return [results[i] for i in np.argsort(order)]
-    side_by_side = len(problems) > 1 and not priority and largest.suits_one_core
-    results = []
-    with task_map.progress(sum(times)) as bar:
-        if side_by_side and largest.seconds > 2 * costs.SECTOR:
-            for seconds, result in zip(
-                times, one_core_each(task, ordered), strict=True
-            ):
-                results.append(result)
-                bar.advance(seconds)
-        else:
-            for seconds, problem in zip(times, ordered, strict=True):
-                with bar.part(seconds) as report:
-                    results.append(task(problem, report))
-    return [results[i] for i in np.argsort(order)]

@@ -9,7 +9,7 @@ from qutip import Qobj
 
 from ..._engine import checks
 from ..._engine.arrays import Array
-from ..._engine.solvers import levels
+from ..._engine.solvers import jobs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.selection import twins
@@ -53,7 +53,7 @@ def _sector_gaps(
         firsts = sorted({number for number, _ in twins(family, True)})
         problems = [EigenProblem(family[i]) for i in firsts]
         unsearched = []
-        for spectra, searched in levels.each(hidden.spectra, problems, task_map):
+        for spectra, searched in jobs.each(hidden.spectra, problems, task_map):
             found = [Gaps.of(values).of_multiplets() for values in spectra]
             pieces += found
             unsearched += [] if searched else found

@@ -14,7 +14,7 @@ from ..._engine.linear_maps.row_blocks import with_constant
 from ..._engine.qutip_data.states import ket as ket_of
 from ..._engine.qutip_data.states import kets
 from ..._engine.site_lists import require_reduced, site_list
-from ..._engine.solvers import levels
+from ..._engine.solvers import jobs, levels
 from ..._engine.solvers.eigen import EigenProblem, Levels
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.storage import Value
@@ -214,7 +214,7 @@ class Sector(Value, kind="Sector"):
 
     @staticmethod
     def _solved(problem: EigenProblem) -> Levels:
-        return levels.each(EigenProblem.solve, [problem], TaskMap(None))[0]
+        return jobs.each(EigenProblem.solve, [problem], TaskMap(None))[0]
 
     def eigenenergies(self, *, eigvals: int = 0, near: complex | None = None) -> Array:
         """Return the levels, ascending, with every copy of a degenerate one.

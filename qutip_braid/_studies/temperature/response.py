@@ -11,7 +11,7 @@ from qutip import Qobj
 
 from ..._engine import checks, qobj_checks
 from ..._engine.arrays import Array
-from ..._engine.solvers.iterative import solved
+from ..._engine.solvers.jobs import solved
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import (

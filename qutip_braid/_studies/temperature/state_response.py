@@ -12,9 +12,10 @@ import scipy.linalg
 from ..._engine import routes
 from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
-from ..._engine.solvers import costs, levels
-from ..._engine.solvers.eigen import EigenProblem, Report, unheard
-from ..._engine.solvers.iterative import Run, counting, share_of
+from ..._engine.solvers import costs, jobs, levels
+from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.iterative import Run
+from ..._engine.solvers.jobs import Report, counting, share_of, unheard
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.stepping.base import require_few_products
 from ..._engine.stepping.evolution import Evolution
@@ -65,7 +66,7 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
         s for s, x in zip(spaces, floors, strict=True) if len(x) and x[0] <= ceiling
     ]
     problems = [EigenProblem(space, 2, True) for space in holders]
-    found = levels.each(functools.partial(_states_below, ceiling), problems, task_map)
+    found = jobs.each(functools.partial(_states_below, ceiling), problems, task_map)
     values = np.concatenate([values for values, _ in found])
     return [
         States(space, rows / math.sqrt(len(values)), float(values.mean()))

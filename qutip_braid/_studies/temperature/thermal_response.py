@@ -10,8 +10,9 @@ from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.linear_maps.base import COLUMNS
 from ..._engine.solvers import costs
-from ..._engine.solvers.eigen import EigenProblem, Report, unheard
-from ..._engine.solvers.iterative import Run, share_of, solved
+from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.iterative import Run
+from ..._engine.solvers.jobs import Report, share_of, solved, unheard
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
 from ..._engine.subspaces.selection import twins, unlisted

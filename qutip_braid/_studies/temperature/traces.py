@@ -17,9 +17,9 @@ from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.linear_maps.base import COLUMNS, real_dots
 from ..._engine.solvers import costs
-from ..._engine.solvers.eigen import EigenProblem, Report, unheard
-from ..._engine.solvers.iterative import Run, counting, solved
-from ..._engine.solvers.levels import Problem
+from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.iterative import Run
+from ..._engine.solvers.jobs import Job, Report, counting, solved, unheard
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
 from ..._engine.subspaces.selection import unlisted
@@ -44,7 +44,7 @@ _TASKS = 64
 
 
 @dataclasses.dataclass(frozen=True)
-class ExactTrace:
+class ExactTrace(Job):
     """All the levels of a space, and the means of some observables in each."""
 
     space: Subspace
@@ -75,9 +75,7 @@ class ExactTrace:
         return Lines.of_levels(energies, means)
 
 
-def require_exact(
-    problems: Sequence[Problem], task_map: TaskMap, more: float = 0
-) -> None:
+def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -> None:
     """Refuse whole spectra that do not fit, or take too long with `more` seconds."""
     largest = max(problems, key=lambda problem: problem.space.dimension)
     what = (

@@ -1,0 +1,57 @@
+"""Skipping the sectors that cannot hold the lowest levels, as su(N) often shows."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from ..subspaces.selection import LabelledSector
+from ..symmetry.group import SymmetryGroup
+from .eigen import EigenProblem
+from .jobs import Report, unheard
+
+
+def middle_charges(group: SymmetryGroup) -> tuple[int, ...]:
+    """Return charges that a state of every multiplet has, if the symmetry is su(N)."""
+    if not group.dims.is_equal or group.algebra < (N := group.dims.N) ** 2 - 1:
+        return ()
+    evenly_filled = [(group.length + a) // N for a in range(N)]
+    return tuple(int(np.dot(charge, evenly_filled)) for charge in group.charges)
+
+
+class LowestSoFar:
+    """Solves spaces in turn, each only as far as it can still matter."""
+
+    def __init__(self, margin: float) -> None:
+        self._lowest, self._margin = np.zeros(0), margin
+        #: Under su(N), no level with these labels of the sites lies lower.
+        self._floors: dict[tuple, float] = {}
+
+    @staticmethod
+    def priority(problem: EigenProblem) -> bool:
+        """Return whether the space holds a state of each of its multiplets."""
+        space = problem.space
+        if not isinstance(space, LabelledSector):
+            return False
+        return space.labels.get("charges") == middle_charges(space.group)
+
+    @classmethod
+    def rank(cls, problem: EigenProblem) -> int:
+        """Return how early to solve it: the lowest level is often at k = 0 or π."""
+        return 2 * cls.priority(problem) + problem.space.is_real
+
+    def __call__(self, problem: EigenProblem, report: Report = unheard) -> Array:
+        count, labels = problem.wanted, getattr(problem.space, "labels", {})
+        below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
+        below += self._margin
+        key, is_middle = (
+            (labels.get("momentum"), labels.get("mirror")),
+            self.priority(problem),
+        )
+        if not is_middle and self._floors.get(key, -math.inf) >= below:
+            return np.zeros(0)
+        values, _ = problem.solve(report, below)
+        if is_middle:
+            self._floors[key] = min(self._floors.get(key, math.inf), below, *values)
+        self._lowest = np.sort(np.concatenate([self._lowest, values]))[:count]
+        return values
