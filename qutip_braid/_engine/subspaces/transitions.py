@@ -21,7 +21,7 @@ from ..symmetry.components import distinct
 from ..symmetry.counting import Grading, Label
 from ..symmetry.cuts import sector_labels
 from ..symmetry.group import SymmetryGroup
-from ..symmetry.moves import Move, product, relabelled_entries
+from ..symmetry.moves import Move, group_of_moves, relabelled_entries
 from ..terms.operator import LocalSum
 from ..terms.placement import Term
 from .base import Subspace, WholeSpace
@@ -85,15 +85,10 @@ def transition(source: Subspace, target: Subspace, op: System) -> Product:
 def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | None:
     """Return an operator with the same thermal means and equal twins, or None."""
     terms, generators = op.terms_in(group), [*filter(None, splitting.generators(group))]
-    moves: dict[tuple, Move] = {}
-    new = [group.move()]
-    while new and len(moves) < _MOST_MOVES:
-        moves |= {move.key: move for move in new}
-        products = (product(a, b) for a in generators for b in new)
-        new = [*{g.key: g for g in products if g.key not in moves}.values()]
-    if terms is None or new or not op.has_narrow_terms:
+    moves = group_of_moves(group.move(), generators, _MOST_MOVES)
+    if terms is None or moves is None or not op.has_narrow_terms:
         return None
-    elements = [(move, complex(1)) for move in moves.values()]
+    elements = [(move, complex(1)) for move in moves]
     mean, _ = blocks.averaged(terms, group.dims, elements, elements)
     if system.is_real_in(group):
         mean = (mean + mean.transpose()) * 0.5

@@ -15,6 +15,7 @@ from ..terms.operator import LocalSum
 from .entry_tester import EntryTester
 from .group import SymmetryGroup
 from .integer_equations import Lattice
+from .moves import generated
 from .term_tester import TermTester
 from .tester import MOST_LEVELS, TOLERANCE, BasisTester, Tester, site_matrix
 
@@ -134,15 +135,8 @@ def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | Non
     return phases if tester.level_error(levels, phases) <= tester.tolerance else None
 
 
-def _generated(
-    permutations: set[tuple[int, ...]], generators: list[tuple[int, ...]]
-) -> None:
-    new = list(permutations)
-    while new and len(permutations) < _LARGEST_GROUP:
-        new = list(
-            {tuple(g[a] for a in h) for g in generators for h in new} - permutations
-        )
-        permutations.update(new)
+def _composed(g: tuple[int, ...], h: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(g[a] for a in h)
 
 
 def _on_levels(
@@ -179,7 +173,11 @@ def _on_levels(
         phases = _flip(tester, levels, weights) if is_new else None
         if phases is not None:
             flips.append((levels, tuple(phases.tolist())))
-            _generated(permutations, [each for each, _ in flips])
+            generators = [each for each, _ in flips]
+            wider = generated(
+                permutations, generators, _composed, tuple, _LARGEST_GROUP
+            )
+            permutations = set(wider)
     score = len(charges), len(permutations) * math.prod(n for _, n in clocks)
     return score, dataclasses.replace(
         group, charges=tuple(charges), clocks=tuple(clocks), flips=tuple(flips)

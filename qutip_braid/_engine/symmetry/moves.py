@@ -3,14 +3,16 @@
 import cmath
 import functools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..caching import cached_property
 from ..sites import Sites
+
+T = TypeVar("T")
 
 
 class Move(NamedTuple):
@@ -59,6 +61,36 @@ def inverse(a: Move) -> Move:
     phases = tuple(a.phases[level].conjugate() for level in levels)
     shift = a.shift if a.reverse else -a.shift % a.length
     return Move(a.length, shift, a.reverse, levels, phases)
+
+
+def generated(
+    known: Iterable[T],
+    generators: Sequence[T],
+    multiply: Callable[[T, T], T],
+    key: Callable[[T], Hashable],
+    most: float = math.inf,
+) -> list[T]:
+    """Return all products of the generators with known elements.
+
+    Elements with the same `key` count as one. It stops early once it has `most`.
+    """
+    elements = {key(x): x for x in known}
+    new = list(elements.values())
+    while new and len(elements) < most:
+        products = {
+            key(x): x for g in generators for x in (multiply(g, h) for h in new)
+        }
+        new = [x for name, x in products.items() if name not in elements]
+        elements |= {key(x): x for x in new}
+    return list(elements.values())
+
+
+def group_of_moves(
+    identity: Move, generators: Sequence[Move], most: float
+) -> list[Move] | None:
+    """Return the group that some moves generate; None if it has over `most` moves."""
+    moves = generated([identity], generators, product, lambda g: g.key, most + 1)
+    return moves if len(moves) <= most else None
 
 
 def relabelled_entries(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .group import SymmetryGroup
-from .moves import Move, product, tidy
+from .moves import Move, generated, group_of_moves, product, tidy
 from .orbits import Elements
 from .packing import Packing, packing
 
@@ -74,19 +74,17 @@ class Amplitudes:
 
 def _candidates(group: SymmetryGroup) -> list[Move]:
     """Return the products of the shift, the mirror and the flips."""
-    flips, generators = {group.move().key: group.move()}, group.flips
-    for levels, phases in generators:
-        wider, new = dict(flips), [group.flip(levels, phases)]
-        while new and len(wider) * 2 * group.cells <= _MOST_MOVES:
-            wider |= {move.key: move for move in new}
-            products = {product(a, b) for a in new for b in wider.values()}
-            new = [*{g.key: g for g in products if g.key not in wider}.values()]
-        flips = flips if new else wider
+    flips = [group.move()]
+    generators: list[Move] = []
+    for flip in itertools.starmap(group.flip, group.flips):
+        most = _MOST_MOVES / 2 / group.cells
+        if wider := group_of_moves(group.move(), [*generators, flip], most):
+            flips, generators = wider, [*generators, flip]
     shifts = [n * (group.cell or 0) for n in range(group.cells)]
     moves = [group.move(shift) for shift in shifts]
     if group.mirror is not None:
         moves += [group.move(group.mirror + shift, True) for shift in shifts]
-    return [product(a, b) for b, a in itertools.product(flips.values(), moves)]
+    return [product(a, b) for b, a in itertools.product(flips, moves)]
 
 
 def _likely_eigenvalue(pack: Packing, state: Amplitudes, move: Move) -> complex | None:
@@ -126,11 +124,11 @@ def stabiliser(group: SymmetryGroup, state: Amplitudes) -> Elements:
         if value is None or not _is_eigenstate(pack, state, move, value):
             continue
         generators.append((move, value))
-        new = list(elements.values())
-        while new:
-            pairs = itertools.product(generators, new)
-            products = [(product(g, h), a * b) for (g, a), (h, b) in pairs]
-            found = {g.key: (g, x) for g, x in products if g.key not in elements}
-            elements |= found
-            new = list(found.values())
+        wider = generated(
+            elements.values(),
+            generators,
+            lambda g, h: (product(g[0], h[0]), g[1] * h[1]),
+            lambda each: each[0].key,
+        )
+        elements = {each[0].key: each for each in wider}
     return [(move, tidy(value)) for move, value in elements.values()]
