@@ -21,7 +21,7 @@ from ..subspaces.base import Subspace
 from ..subspaces.sector import SymmetrySector
 from ..sweeps.threads import one_at_a_time, thread_count
 from . import costs
-from .jobs import Job, Report, unheard
+from .jobs import Job, Report, no_report
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
@@ -208,7 +208,7 @@ class EigenProblem(Job):
             states = states[:, chosen] if change is None else change @ states[:, chosen]
         return values[chosen] + constant, states
 
-    def solve(self, report: Report = unheard, below: float = math.inf) -> Levels:
+    def solve(self, report: Report = no_report, below: float = math.inf) -> Levels:
         """Return the levels in QuTiP's order, and any states as rows of coefficients.
 
         Levels from `below` up may be left out.

@@ -17,7 +17,7 @@ from .maps import TaskMap
 Report = Callable[[float], None]
 
 
-def unheard(fraction: float) -> None:
+def no_report(fraction: float) -> None:
     """The report of work that shows no bar of its own."""
 
 
@@ -44,7 +44,7 @@ class Job(ABC):
         """Refuse a job that does not fit, when so many are run at once."""
 
     @abstractmethod
-    def solve(self, report: Report = unheard) -> Any:
+    def solve(self, report: Report = no_report) -> Any:
         """Do the work."""
 
 
@@ -86,7 +86,7 @@ def each(
     return [results[i] for i in np.argsort(order)]
 
 
-def _solve(job: Job, report: Report = unheard) -> Any:
+def _solve(job: Job, report: Report = no_report) -> Any:
     return job.solve(report)
 
 

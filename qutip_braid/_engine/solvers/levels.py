@@ -1,4 +1,4 @@
-"""The levels of a system: choosing its subspaces, and solving twins only once."""
+"""The levels of a system: choosing its subspaces, and solving equivalent ones once."""
 
 import dataclasses
 import math
@@ -15,15 +15,15 @@ from ..subspaces.base import Subspace, WholeSpace
 from ..subspaces.selection import (
     MOST_SECTORS,
     LabelledSector,
+    first_equivalents,
     pieces_by_site,
     select,
-    twins,
 )
 from ..subspaces.system import System
 from ..symmetry.group import SymmetryGroup
 from . import costs
 from .eigen import EigenProblem, Levels
-from .jobs import Report, each, unheard
+from .jobs import Report, each, no_report
 from .lowest_so_far import LowestSoFar, middle_charges
 from .maps import TaskMap
 
@@ -71,7 +71,7 @@ def _seconds(spaces: Sequence[Subspace], count: int, vectors: bool) -> float:
     problems = [EigenProblem(space, count, vectors) for space in spaces]
     if not limits.fits(max(problems, key=lambda x: x.space.dimension).require_room):
         return math.inf
-    # About half of them are twins of the others.
+    # About half of them are equivalent to the others.
     return sum(problem.seconds for problem in problems) / min(len(problems), 2)
 
 
@@ -173,7 +173,7 @@ def spectra(
     """
     hermitian = spaces[0].system.hermitian
     # Conjugating would change which of several equal real parts come first.
-    sources = twins(spaces, conjugate=hermitian or not count)
+    sources = first_equivalents(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
     task = LowestSoFar(margin)
@@ -187,5 +187,5 @@ def spectra(
     return [solved[i].conj() if conjugated else solved[i] for i, conjugated in sources]
 
 
-def _values(problem: EigenProblem, report: Report = unheard) -> Array:
+def _values(problem: EigenProblem, report: Report = no_report) -> Array:
     return problem.solve(report)[0]

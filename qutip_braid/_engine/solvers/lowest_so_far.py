@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..subspaces.selection import LabelledSector
 from ..symmetry.group import SymmetryGroup
 from .eigen import EigenProblem
-from .jobs import Report, unheard
+from .jobs import Report, no_report
 
 
 def middle_charges(group: SymmetryGroup) -> tuple[int, ...]:
@@ -40,7 +40,7 @@ class LowestSoFar:
         """Return how early to solve it: the lowest level is often at k = 0 or π."""
         return 2 * cls.priority(problem) + problem.space.is_real
 
-    def __call__(self, problem: EigenProblem, report: Report = unheard) -> Array:
+    def __call__(self, problem: EigenProblem, report: Report = no_report) -> Array:
         count, labels = problem.wanted, getattr(problem.space, "labels", {})
         below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
         below += self._margin

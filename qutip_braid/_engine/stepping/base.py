@@ -15,7 +15,7 @@ MOST_CHANGE = 200.0
 MOST_PRODUCTS = 1e8
 
 
-def unheard(work: float) -> None:
+def no_tick(work: float) -> None:
     """The tick of work that shows no bar."""
 
 

@@ -17,7 +17,7 @@ from ..linear_algebra.dense import diagonalise
 from ..linear_maps.base import LinearMap
 from ..solvers import costs
 from ..subspaces.base import Subspace
-from .base import MOST_CHANGE, Stepper, Tick, require_few_products, unheard
+from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 
 # The most output times that one series serves.
 _MOST_SHARED = 10
@@ -106,7 +106,7 @@ class _Constant(Stepper):
 
     def _after(self, rows: Array, step: float) -> Array:
         """Return the rows so much later."""
-        [rows] = self._states(rows, np.array([step]), False, unheard)
+        [rows] = self._states(rows, np.array([step]), False, no_tick)
         return rows
 
     def _states(

@@ -19,7 +19,7 @@ from ..subspaces.base import Subspace
 from ..subspaces.system import System
 from ..sweeps.sums import safe_norm
 from . import ode
-from .base import MOST_PRODUCTS, Stepper, Tick, unheard
+from .base import MOST_PRODUCTS, Stepper, Tick, no_tick
 from .constant import Eigenstates, Exact, Exponential, Generator, Series
 from .taylor import Taylor
 
@@ -204,7 +204,7 @@ class Evolution:
                 "in tlist, and check that the times are in the units of 1/H."
             )
 
-    def step(self, point: Point, end: float, tick: Tick = unheard) -> Point:
+    def step(self, point: Point, end: float, tick: Tick = no_tick) -> Point:
         """Return the state after one step towards a time."""
         now, rows, norm, scale = point
         drift = norm / len(rows) ** 0.5
@@ -224,7 +224,7 @@ class Evolution:
             raise _too_large(now)
         return Point(now, rows, norm, scale)
 
-    def reach(self, point: Point, end: float, tick: Tick = unheard) -> Point:
+    def reach(self, point: Point, end: float, tick: Tick = no_tick) -> Point:
         """Return the state at a time, in an interval that has begun."""
         while point.t != end:
             point = self.step(point, end, tick)
@@ -241,7 +241,7 @@ class Evolution:
 
     def _marched(self, rows: Array, times: list[float], tick: Tick) -> Iterator[Array]:
         total = sum(abs(b - a) for a, b in itertools.pairwise(times)) or 1
-        gone_by = tick if tick is unheard else lambda time: tick(time / total)
+        gone_by = tick if tick is no_tick else lambda time: tick(time / total)
         point = Point.of(times[0], rows)
         del rows
         for now, end in itertools.pairwise(times):
@@ -263,7 +263,7 @@ class Evolution:
             del rows
 
     def states(
-        self, rows: Array, times: Array, kept: bool = False, tick: Tick = unheard
+        self, rows: Array, times: Array, kept: bool = False, tick: Tick = no_tick
     ) -> Iterator[Array]:
         """Return the rows at each time but the first, once it is prepared.
 

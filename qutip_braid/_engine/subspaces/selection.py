@@ -29,7 +29,7 @@ def labels_of(
     """Return by name the diagonal symmetries and the generators' eigenvalues."""
     shift, mirror, *flips = values
     charges = tuple(label[: len(group.charges)])
-    parities = *splitting.clock_values(group, label), *flips
+    parities = *splitting.diagonal_parity_values(group, label), *flips
     turns = None if shift is None else np.angle(shift) / (2 * np.pi) * group.cells
     labels = {
         "momentum": None if turns is None else round(turns) % group.cells,
@@ -78,7 +78,7 @@ def _sizes(group: SymmetryGroup) -> dict[str, int]:
         "momentum": group.cell is not None,
         "mirror": group.mirror is not None,
         "charges": len(group.charges),
-        "parities": len(group.clocks) + len(group.flips),
+        "parities": len(group.diagonal_parities) + len(group.flips),
         "site_charges": group.length * bool(group.site_charges),
     }
     return {name: int(size) for name, size in sizes.items() if size}
@@ -173,12 +173,21 @@ def _numbers(
     # With all charges given, the labels are only summed over, which is far cheaper.
     weight = momenta if None in totals else 0.1
     _require_few(grading.most_labels() * weight, "charges and momentum")
-    clocks, flips = signs[: len(group.clocks)], signs[len(group.clocks) :]
+    diagonal_parities, flips = (
+        signs[: len(group.diagonal_parities)],
+        signs[len(group.diagonal_parities) :],
+    )
     labels = {
         label: counts
         for label, counts in grading.labels().items()
         if all(a in (None, b) for a, b in zip(totals, label, strict=False))
-        and all(map(splitting.fits, splitting.clock_values(group, label), clocks))
+        and all(
+            map(
+                splitting.fits,
+                splitting.diagonal_parity_values(group, label),
+                diagonal_parities,
+            )
+        )
     }
     if group.site_charges and site_charges is None:
         count = sum(_pattern_count(group, counts) for counts in labels.values())
@@ -224,14 +233,18 @@ def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> f
     return sum(n / len(s.elements) for n, s in zip(patterns, sectors, strict=True))
 
 
-def twins(spaces: Sequence[Subspace], conjugate: bool) -> list[tuple[int, bool]]:
+def first_equivalents(
+    spaces: Sequence[Subspace], conjugate: bool
+) -> list[tuple[int, bool]]:
     """Return the first space with each one's levels, and if those are conjugated."""
     sectors = [space for space in spaces if isinstance(space, LabelledSector)]
     if len(sectors) < max(len(spaces), 2):
         return [(number, False) for number in range(len(spaces))]
     system, group = sectors[0].system, sectors[0].group
     real = conjugate and system.is_real_in(group)
-    return splitting.twins(group, [sector.numbers for sector in sectors], real)
+    return splitting.first_equivalents(
+        group, [sector.numbers for sector in sectors], real
+    )
 
 
 def unlisted(space: Subspace) -> Subspace:

@@ -83,7 +83,7 @@ def transition(source: Subspace, target: Subspace, op: System) -> Product:
 
 
 def symmetrised(op: System, system: System, group: SymmetryGroup) -> System | None:
-    """Return an operator with the same thermal means and equal twins, or None."""
+    """Return an operator with the same thermal means that keeps the symmetries."""
     terms, generators = op.terms_in(group), [*filter(None, splitting.generators(group))]
     moves = group_of_moves(group.move(), generators, _MOST_MOVES)
     if terms is None or moves is None or not op.has_narrow_terms:

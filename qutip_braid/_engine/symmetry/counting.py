@@ -25,8 +25,13 @@ class Grading:
         dims = self.dims = group.dims
         self.length = group.length
         #: The value on each level of each symmetry, and its order: 0 for a charge.
-        self.rows = [*group.charges, *(exponents for exponents, _ in group.clocks)]
-        self.orders = [0] * len(group.charges) + [order for _, order in group.clocks]
+        self.rows = [
+            *group.charges,
+            *(exponents for exponents, _ in group.diagonal_parities),
+        ]
+        self.orders = [0] * len(group.charges) + [
+            order for _, order in group.diagonal_parities
+        ]
         self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
         self.anything: Allowed = tuple(
             tuple(dims.levels_of(k)) for k in range(self.length)

@@ -127,12 +127,12 @@ def _count_images(
             continue
         word = block.rows[:1] | block.halves[0][0][0] | block.halves[0][1][0]
         images = np.concatenate([pack.image(move, word) for move in moves])
-        twins = {
+        alike = {
             id(blocks[x]): blocks[x] for x in grading.distinct_labels(images, sites)[0]
         }
-        for twin in twins.values():
-            twin.multiplicity = len(twins) * (twin is block)
-        seen |= twins.keys()
+        for image in alike.values():
+            image.multiplicity = len(alike) * (image is block)
+        seen |= alike.keys()
 
 
 def _looked_up(

@@ -154,7 +154,7 @@ def _on_levels(
         return tester.level_error(same, phases) <= tester.tolerance
 
     charges = [tuple(q.tolist()) for q in lattice.charges() if holds(np.exp(1j * q))]
-    clocks = [
+    diagonal_parities = [
         (tuple(e.tolist()), n)
         for e, n in lattice.parities()
         if holds(roots_of_unity(n)[e])
@@ -164,7 +164,7 @@ def _on_levels(
     def permutes_labels(levels: tuple[int, ...]) -> bool:
         images = changes[:, levels]
         return not any((images @ q).any() for q in charges) and not any(
-            (images @ exponents % order).any() for exponents, order in clocks
+            (images @ exponents % order).any() for exponents, order in diagonal_parities
         )
 
     flips, permutations = [], {same}
@@ -178,9 +178,12 @@ def _on_levels(
                 permutations, generators, _composed, tuple, _LARGEST_GROUP
             )
             permutations = set(wider)
-    score = len(charges), len(permutations) * math.prod(n for _, n in clocks)
+    score = len(charges), len(permutations) * math.prod(n for _, n in diagonal_parities)
     return score, dataclasses.replace(
-        group, charges=tuple(charges), clocks=tuple(clocks), flips=tuple(flips)
+        group,
+        charges=tuple(charges),
+        diagonal_parities=tuple(diagonal_parities),
+        flips=tuple(flips),
     )
 
 
@@ -231,7 +234,7 @@ def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGrou
             finer, dataclasses.replace(sites, sizes=finer.dims.plain()[0])
         )
         # If each site keeps something by itself, there would be too many sectors.
-        if len(group.charges) + len(group.clocks) <= _MOST_DIAGONAL:
+        if len(group.charges) + len(group.diagonal_parities) <= _MOST_DIAGONAL:
             break
     return dataclasses.replace(group, algebra=len(group.charges))
 

@@ -30,7 +30,7 @@ class SymmetryGroup:
     #: Each conserved sum, by its value on each level.
     charges: Sequence[Sequence[int]] = ()
     #: Each diagonal parity, as the exponents of a root of unity, and its order.
-    clocks: Sequence[tuple[Sequence[int], int]] = ()
+    diagonal_parities: Sequence[tuple[Sequence[int], int]] = ()
     #: Each other parity, as the image of each level and the phase that it takes.
     flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
     #: A number for each level, which every site keeps by itself.

@@ -81,9 +81,11 @@ def generators(group: SymmetryGroup) -> list[Move | None]:
     ]
 
 
-def clock_values(group: SymmetryGroup, label: Sequence[int | None]) -> list[Any]:
+def diagonal_parity_values(
+    group: SymmetryGroup, label: Sequence[int | None]
+) -> list[Any]:
     """Return the eigenvalues of the diagonal parities, or None for one not fixed."""
-    pairs = zip(label[len(group.charges) :], group.clocks, strict=True)
+    pairs = zip(label[len(group.charges) :], group.diagonal_parities, strict=True)
     return [
         None if n is None else tidy(complex(roots_of_unity(order)[n]))
         for n, (_, order) in pairs
@@ -163,7 +165,7 @@ def _rounded(values: Sequence[complex | None]) -> tuple:
     return tuple(x and complex(round(x.real, 6), round(x.imag, 6)) for x in values)
 
 
-def twins(
+def first_equivalents(
     group: SymmetryGroup, sectors: Sequence[QuantumNumbers], conjugate: bool
 ) -> list[tuple[int, bool]]:
     """Return, for each sector, the first with its levels, and if those are conjugated.

@@ -41,7 +41,7 @@ def _symmetries(systems: Sequence[System]) -> list[str]:
         + basis
         for q in group.charges
     ]
-    names += ["a parity"] * bool(group.clocks or group.flips)
+    names += ["a parity"] * bool(group.diagonal_parities or group.flips)
     names += ["the momentum"] * (group.cells > 1)
     return names + ["the mirror parity"] * (group.mirror is not None)
 

@@ -12,7 +12,7 @@ from ..._engine.arrays import Array
 from ..._engine.solvers import jobs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.selection import twins
+from ..._engine.subspaces.selection import first_equivalents
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.operators.large import LargeOperator
 from .hidden_symmetries import HiddenSymmetries
@@ -50,7 +50,7 @@ def _sector_gaps(
     ):
         family = list(same)
         hidden = HiddenSymmetries(family[0].system, family[0].group)
-        firsts = sorted({number for number, _ in twins(family, True)})
+        firsts = sorted({number for number, _ in first_equivalents(family, True)})
         problems = [EigenProblem(family[i]) for i in firsts]
         unsearched = []
         for spectra, searched in jobs.each(hidden.spectra, problems, task_map):

@@ -89,8 +89,13 @@ class Symmetries(Value, kind="Symmetries"):
 
     @property
     def parities(self) -> tuple[Any, ...]:
-        clocks = [np.diag(roots_of_unity(n)[list(e)]) for e, n in self._group.clocks]
-        return self._operators(clocks + [monomial(*flip) for flip in self._group.flips])
+        diagonal_parities = [
+            np.diag(roots_of_unity(n)[list(e)])
+            for e, n in self._group.diagonal_parities
+        ]
+        return self._operators(
+            diagonal_parities + [monomial(*flip) for flip in self._group.flips]
+        )
 
     @property
     def site_charges(self) -> tuple[Qobj, ...]:

@@ -15,7 +15,7 @@ from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.solvers import costs, jobs, levels
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Report, counting, share_of, unheard
+from ..._engine.solvers.jobs import Report, counting, no_report, share_of
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.stepping.base import require_few_products
 from ..._engine.stepping.evolution import Evolution
@@ -39,7 +39,7 @@ class States(NamedTuple):
 
 
 def _states_below(
-    ceiling: float, problem: EigenProblem, report: Report = unheard
+    ceiling: float, problem: EigenProblem, report: Report = no_report
 ) -> tuple[Array, Array]:
     """Return all the levels of a space up to the ceiling, and their states."""
     space = problem.space
@@ -149,7 +149,7 @@ class Spectra(Run):
             curves.append(curve)
         return curves
 
-    def solve(self, report: Report = unheard) -> Array:
+    def solve(self, report: Report = no_report) -> Array:
         space, starts, owners = unlisted(self.space), [], []
         for number, (states, op, tolerance) in enumerate(self.arrivals):
             for row in _images(states, space, op):
@@ -203,7 +203,7 @@ class StationaryCorrelation(Run):
         blocks = 3 * costs.building(self.space) + 2 * costs.TRANSITION
         return blocks + steps * costs.product(self.space)
 
-    def solve(self, report: Report = unheard) -> Array:
+    def solve(self, report: Report = no_report) -> Array:
         space, states = unlisted(self.space), self.states
         total, kets = np.zeros(len(self.times), complex), _images(states, space, self.b)
         if not kets.any() or not (bras := _images(states, space, self.a_dagger)).any():
@@ -301,6 +301,6 @@ class Correlation(Run):
     def seconds(self) -> float:
         return Lockstep.seconds(self.spaces, len(self.rows), self.times)
 
-    def solve(self, report: Report = unheard) -> Array:
+    def solve(self, report: Report = no_report) -> Array:
         lockstep = Lockstep(self.space, self.targets, self.a_dagger, self.b)
         return lockstep(self.rows, self.times, report)

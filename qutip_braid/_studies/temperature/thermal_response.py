@@ -12,10 +12,10 @@ from ..._engine.linear_maps.base import COLUMNS
 from ..._engine.solvers import costs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Report, share_of, solved, unheard
+from ..._engine.solvers.jobs import Report, no_report, share_of, solved
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import twins, unlisted
+from ..._engine.subspaces.selection import first_equivalents, unlisted
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import Partition, momentum_changes, transition
 from ..._engine.symmetry.group import SymmetryGroup
@@ -83,7 +83,7 @@ class _Pairs(Run):
         times = len(self.request.times)
         return sum(_pair_seconds(self.space, x.space, times) for x in self.targets)
 
-    def solve(self, report: Report = unheard) -> Array:
+    def solve(self, report: Report = no_report) -> Array:
         source, times = self.source, self.request.times
         total, centre = np.zeros(len(times), dtype=complex), source.energies.mean()
         for number, target in enumerate(self.targets):
@@ -194,7 +194,7 @@ class _Typical(Run):
             count = 1 if samples[0] == EXACT else sampling.total
             yield columns.T[: len(samples)] / np.sqrt(count)
 
-    def solve(self, report: Report = unheard) -> Array:
+    def solve(self, report: Report = no_report) -> Array:
         space, request = unlisted(self.space), self.request
         targets = [space if x is self.space else unlisted(x) for x in self.targets]
         lockstep = Lockstep(space, targets, request.a_dagger, request.b)
@@ -234,7 +234,7 @@ def sampled_correlation(
         spaces[largest], runs[largest], targets[largest], request, factors
     ).require_room()
     if request.beta:
-        firsts = [number for number, _ in twins(spaces, conjugate=True)]
+        firsts = [number for number, _ in first_equivalents(spaces, conjugate=True)]
         scouts = {
             k: traces.Sampling(spaces[k], betas, (*seed, k, 0), range(COLUMNS), COLUMNS)
             for k in firsts

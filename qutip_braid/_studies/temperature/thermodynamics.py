@@ -15,7 +15,7 @@ from ..._engine.solvers import levels
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.storage import Value
 from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import twins
+from ..._engine.subspaces.selection import first_equivalents
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import (
     Partition,
@@ -101,12 +101,14 @@ def _read_observables(named: dict[Any, Any], dims: Sites) -> list[System]:
 def _distinct_spaces(
     system: System, group: SymmetryGroup, spaces: Sequence[Subspace], ops: list[System]
 ) -> tuple[list[Subspace], list[int], list[System]]:
-    """Return one of each set of twins, their counts, and observables to suit."""
+    """Return one of each set of equivalent spaces, their counts, and observables."""
     even = [symmetrised(op, system, group) for op in ops]
     by_site = any("site_charges" in getattr(x, "labels", ()) for x in spaces[:1])
     if len(spaces) == 1 or None in even or (ops and by_site):
         return list(spaces), [1] * len(spaces), ops
-    copies = collections.Counter(number for number, _ in twins(spaces, conjugate=True))
+    copies = collections.Counter(
+        number for number, _ in first_equivalents(spaces, conjugate=True)
+    )
     return [spaces[k] for k in copies], [*copies.values()], [*filter(None, even)]
 
 

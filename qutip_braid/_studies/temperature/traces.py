@@ -19,7 +19,7 @@ from ..._engine.linear_maps.base import COLUMNS, real_dots
 from ..._engine.solvers import costs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Job, Report, counting, solved, unheard
+from ..._engine.solvers.jobs import Job, Report, counting, no_report, solved
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
 from ..._engine.subspaces.selection import unlisted
@@ -65,7 +65,7 @@ class ExactTrace(Job):
     def require_room(self, workers: int = 1) -> None:
         self.problem.require_room(workers)
 
-    def solve(self, report: Report = unheard) -> Lines:
+    def solve(self, report: Report = no_report) -> Lines:
         space = unlisted(self.space)
         energies, rows = EigenProblem(space, 0, bool(self.ops)).solve(report)
         if rows is None:
@@ -215,7 +215,7 @@ class Sampling(Run):
                 "Use a smaller beta or smaller penalties, or leave out samples."
             ) from None
 
-    def solve(self, report: Report = unheard) -> Lines:
+    def solve(self, report: Report = no_report) -> Lines:
         space, parts = unlisted(self.space), []
         recursions = Recursions(space.operator())
         products = [transition(space, space, op) for op in self.ops]

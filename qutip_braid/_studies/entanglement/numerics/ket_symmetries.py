@@ -18,7 +18,7 @@ _COMPARED = 16
 Sites = tuple[int, ...]
 
 
-class Move(NamedTuple):
+class KetSymmetry(NamedTuple):
     """A signed permutation of the rows and of the columns, which is its own inverse.
 
     One that `swaps` the sides picks its rows and columns from the transpose.
@@ -92,7 +92,7 @@ def _commute(a: Sites, b: Sites) -> bool:
 
 def suggested(
     amplitudes: Array, sizes: Sites, left: int, order: Sites, allowed: float
-) -> list[Move]:
+) -> list[KetSymmetry]:
     """Return commuting moves that a sample of the amplitudes has, up to a sign."""
     candidates, images = _sample_images(sizes, left, order)
     sample = amplitudes[sample_places(amplitudes.size)]
@@ -100,7 +100,7 @@ def suggested(
     moved, sample = amplitudes[images[:, largest]], sample[largest]
     gaps = np.abs([moved - sample, moved + sample]).max(axis=2)
     tolerance = min(2 * math.sqrt(allowed), abs(sample[-1]) / 4)
-    moves: list[Move] = []
+    moves: list[KetSymmetry] = []
     taken: list[Sites] = []
     for number in np.flatnonzero(gaps.min(axis=0) < tolerance):
         axes, flip = candidates[number]
@@ -108,7 +108,7 @@ def suggested(
             rows = _permutation(sizes, axes[:left], flip)
             columns = _permutation(sizes, axes[left:], flip)
             signs = np.full(len(rows), -1.0) if gaps[:, number].argmin() else None
-            moves.append(Move(Axis(rows, signs), Axis(columns), axes[0] >= left))
+            moves.append(KetSymmetry(Axis(rows, signs), Axis(columns), axes[0] >= left))
             taken.append(axes)
     return moves
 
@@ -143,8 +143,8 @@ class _Eigenspace:
 
 
 def halves(
-    block: Block, move: Move, others: list[Move]
-) -> list[tuple[Block, list[Move]]]:
+    block: Block, move: KetSymmetry, others: list[KetSymmetry]
+) -> list[tuple[Block, list[KetSymmetry]]]:
     """Return the even and odd blocks of a move, and the other moves in each."""
     found = []
     for parity in 1, -1:
@@ -152,7 +152,7 @@ def halves(
         if len(rows.firsts) and len(columns.firsts):
             a, b, c, d = (block.pick(i, j) for i in rows.terms for j in columns.terms)
             inner = [
-                Move(rows.restrict(other.rows), columns.restrict(other.columns))
+                KetSymmetry(rows.restrict(other.rows), columns.restrict(other.columns))
                 for other in others
             ]
             found.append((a + b + c + d, inner))

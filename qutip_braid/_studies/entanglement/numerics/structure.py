@@ -11,7 +11,7 @@ from ...._engine.arrays import Array
 from .block import Axis, Block, weight
 from .budget import Budget
 from .ket_charges import Places, charge_blocks
-from .ket_symmetries import Move, halves
+from .ket_symmetries import KetSymmetry, halves
 
 # Splitting a block of fewer rows takes longer than solving it.
 _LEAST_SPLIT = 96
@@ -65,7 +65,7 @@ def as_real(block: Block, allowed: float) -> Block:
 
 
 def _split(
-    block: Block, moves: list[Move], multiplicity: int, budget: Budget
+    block: Block, moves: list[KetSymmetry], multiplicity: int, budget: Budget
 ) -> Iterator[Irreducible]:
     """Yield the blocks into which those of the moves that hold split this one."""
     block, budget = _held(block, budget)
@@ -82,7 +82,7 @@ def _split(
 
 
 def _reduce(
-    block: Block, moves: list[Move], multiplicity: int, budget: Budget
+    block: Block, moves: list[KetSymmetry], multiplicity: int, budget: Budget
 ) -> Iterator[Irreducible]:
     """Yield what realness and the moves, which keep this block, leave of it."""
     held, rest = _held(block, budget)
@@ -105,7 +105,9 @@ def _within(axis: Axis, places: Array) -> Axis | None:
     return Axis(inside, moved.factors) if inside.min() >= 0 else None
 
 
-def _keeping(moves: list[Move], rows: Array, columns: Array) -> list[Move]:
+def _keeping(
+    moves: list[KetSymmetry], rows: Array, columns: Array
+) -> list[KetSymmetry]:
     """Return the moves that keep a block and its sides, as they act in it."""
     kept = []
     for move in moves if min(len(rows), len(columns)) >= _LEAST_SPLIT else []:
@@ -113,11 +115,11 @@ def _keeping(moves: list[Move], rows: Array, columns: Array) -> list[Move]:
             of_rows = _within(move.rows, rows)
             of_columns = _within(move.columns, columns)
             if of_rows is not None and of_columns is not None:
-                kept.append(Move(of_rows, of_columns))
+                kept.append(KetSymmetry(of_rows, of_columns))
     return kept
 
 
-def _image(move: Move, rows: Array, columns: Array) -> Places:
+def _image(move: KetSymmetry, rows: Array, columns: Array) -> Places:
     """Return the rows and columns of the block to which a move takes this one."""
     a, b = np.sort(move.rows.places[rows]), np.sort(move.columns.places[columns])
     return (b, a) if move.swaps else (a, b)
@@ -127,7 +129,7 @@ def _same(a: Places, b: Places) -> bool:
     return all(map(np.array_equal, a, b))
 
 
-def _mirrored(moves: list[Move], rows: Array, columns: Array) -> Array:
+def _mirrored(moves: list[KetSymmetry], rows: Array, columns: Array) -> Array:
     """Return the columns in an order that makes the block symmetric, if one does."""
     for move in moves:
         if move.swaps and _same(_image(move, rows, columns), (rows, columns)):
@@ -152,7 +154,7 @@ def _mean(block: Block, image: Block, budget: Budget) -> tuple[Block, Budget] | 
 
 
 def irreducibles(
-    matrix: Array, moves: list[Move], budget: Budget
+    matrix: Array, moves: list[KetSymmetry], budget: Budget
 ) -> Iterator[Irreducible]:
     """Yield, one at a time, blocks that together have the matrix's Schmidt values."""
     whole = Block.of(matrix)
