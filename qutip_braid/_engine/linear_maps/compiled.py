@@ -7,7 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..sweeps.jit import jit
-from .registers import filled, fused, plus_i_times, read, write
+from ..sweeps.simd import fused, of_width, store, times_i
+from .base import COLUMNS
+
+# A row has one amplitude of each column, and fills a cache line.
+filled, load = of_width(COLUMNS)
+_FLOATS = 2 * COLUMNS
 
 _SIGNATURE = (
     "void(i4[::1], i4[::1], {0}[::1], {1}[::1], i8, {1}, {1}[::1], f8, {1}[::1])"
@@ -103,23 +108,25 @@ def column_product(
     """Multiply several columns, as floats, and put the sums of x · out in `dots`."""
     zero = sums = filled(0.0)
     for row in range(len(diagonal)):
-        own, imaginary = read(x, first + row), zero
+        own, imaginary = load(x, _FLOATS * (first + row)), zero
         total = fused(zero, filled(diagonal[row]), own)
         entries = range(np.uintp(ends[row]), np.uintp(ends[row + 1]))
         if is_complex:
             for entry in entries:
-                line, at = read(x, columns[entry]), entry + entry
+                line, at = load(x, _FLOATS * columns[entry]), entry + entry
                 total = fused(total, filled(values[at]), line)
                 imaginary = fused(imaginary, filled(values[at + np.uintp(1)]), line)
-            total = plus_i_times(total, imaginary)
+            total = fused(total, filled(1.0), times_i(imaginary))
         else:
             for entry in entries:
-                total = fused(total, filled(values[entry]), read(x, columns[entry]))
-        kept = fused(zero, read(keep, 0), read(out, first + row))
+                total = fused(
+                    total, filled(values[entry]), load(x, _FLOATS * columns[entry])
+                )
+        kept = fused(zero, load(keep, 0), load(out, _FLOATS * (first + row)))
         total = fused(kept, filled(factor), total)
-        write(out, first + row, total)
+        store(out, _FLOATS * (first + row), total)
         sums = fused(sums, own, total)
-    write(dots, 0, sums)
+    store(dots, 0, sums)
 
 
 @jit("void(f8[::1], f8[::1], f8[::1], i8, i8, f8[::1])")
@@ -129,7 +136,9 @@ def column_sum(
     """Add multiples of some rows of `x` to `out`, and sum the squares of the result."""
     sums = filled(0.0)
     for row in range(first, stop):
-        total = fused(read(out, row), read(factors, 0), read(x, row))
-        write(out, row, total)
+        total = fused(
+            load(out, _FLOATS * row), load(factors, 0), load(x, _FLOATS * row)
+        )
+        store(out, _FLOATS * row, total)
         sums = fused(sums, total, total)
-    write(squares, 0, sums)
+    store(squares, 0, sums)

@@ -6,7 +6,9 @@ import numpy as np
 from ..arrays import Array
 from .engine import LANES
 from .jit import jit
-from .simd import add_multiple, load, prefetch, store, times_i, zero
+from .simd import fused, of_width, prefetch, store, times_i
+
+filled, load = of_width(LANES)
 
 _ROW = 2 * LANES
 # The rows of a tile are far apart, so the processor cannot guess the next one.
@@ -56,7 +58,7 @@ def _write(
             prefetch(floats, 2 * (first + rows[min(row + _AHEAD, len(rows) - 1)]))
             at, value = 2 * (first + rows[row]), load(tile, spots[row])
             if keep:
-                value = add_multiple(value, keep, load(floats, at))
+                value = fused(value, filled(keep), load(floats, at))
             store(floats, at, value)
         return
     amplitudes = tile.view(np.complex128)
@@ -116,15 +118,15 @@ def sweep_tiles(
                     done += 1
                     at = np.uintp(line)
                     first, middle, last = lines[at, 1], lines[at, 2], lines[at, 3]
-                    total = zero()
+                    total = filled(0.0)
                     if first < middle:
                         for entry in range(np.uintp(first), np.uintp(middle)):
                             row = load(here, base + offsets[entry])
-                            total = add_multiple(total, values[entry], row)
+                            total = fused(total, filled(values[entry]), row)
                         total = times_i(total)
                     for entry in range(np.uintp(middle), np.uintp(last)):
                         row = load(here, base + offsets[entry])
-                        total = add_multiple(total, values[entry], row)
+                        total = fused(total, filled(values[entry]), row)
                     store(there, base + lines[at, 0], total)
             here, there = there, here
         _write(out, here, rows, spots, now, keep)
@@ -137,8 +139,8 @@ def add_two(total: Array, a: complex, x: Array, b: complex, y: Array) -> None:
     sums, xs, ys = total.view(np.float64), x.view(np.float64), y.view(np.float64)
     for at in range(0, 2 * whole, _ROW):
         u, v = load(xs, at), load(ys, at)
-        row = times_i(add_multiple(add_multiple(zero(), a.imag, u), b.imag, v))
-        row = add_multiple(add_multiple(row, a.real, u), b.real, v)
-        store(sums, at, add_multiple(row, 1.0, load(sums, at)))
+        row = times_i(fused(fused(filled(0.0), filled(a.imag), u), filled(b.imag), v))
+        row = fused(fused(row, filled(a.real), u), filled(b.real), v)
+        store(sums, at, fused(row, filled(1.0), load(sums, at)))
     for at in range(whole, len(total)):
         total[at] += a * x[at] + b * y[at]

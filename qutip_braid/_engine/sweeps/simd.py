@@ -1,8 +1,8 @@
-"""A row of a tile as one value in vector registers, for the compiled kernels.
+"""Several amplitudes as one value in vector registers, for the compiled kernels.
 
 Numba's own vectoriser cannot keep sums in registers across a loop of unknown length.
-LLVM splits a row into whatever registers the processor has. Arrays are of floats, real
-and imaginary parts by turns, and no index is checked.
+LLVM splits a value into whatever registers the processor has. Arrays are of floats,
+real and imaginary parts by turns, and no index is checked.
 """
 
 from typing import Any
@@ -14,24 +14,24 @@ from numba.extending import intrinsic, models, register_model
 
 from .engine import LANES
 
-_FLOATS = 2 * LANES
-_VECTOR = ir.VectorType(ir.DoubleType(), _FLOATS)
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
 
 
 class _Row(types.Type):
-    def __init__(self) -> None:
-        super().__init__("qutip_braid.Row")
+    def __init__(self, floats: int) -> None:
+        self.floats = floats
+        super().__init__(f"qutip_braid.Row{floats}")
+
+
+def _vector(row: _Row) -> Any:
+    return ir.VectorType(ir.DoubleType(), row.floats)
 
 
 @register_model(_Row)
 class _RowModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-_ROW = _Row()
+    def __init__(self, manager: Any, kind: _Row) -> None:
+        super().__init__(manager, kind, _vector(kind))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> Any:
@@ -40,25 +40,36 @@ def _address(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> 
 
 
 def _shuffled(builder: Any, row: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INT, _FLOATS), order)
+    mask = ir.Constant(ir.VectorType(_INT, len(order)), order)
     return builder.shuffle_vector(row, row, mask)
 
 
-@intrinsic
-def zero(typing: Any) -> Any:
-    """Return a row of zeros."""
-    return _ROW(), lambda *_: ir.Constant(_VECTOR, None)
+def of_width(amplitudes: int) -> tuple[Any, Any]:
+    """Return `filled` and `load`, which make rows of so many amplitudes."""
+    row = _Row(2 * amplitudes)
 
+    @intrinsic
+    def filled(typing: Any, value: Any) -> Any:
+        """Return a row whose floats all have this value."""
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Return the row that starts at ``array[index]``."""
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            zeros = ir.Constant(_vector(row), None)
+            first = builder.insert_element(zeros, args[0], _INT(0))
+            return _shuffled(builder, first, [0] * row.floats)
 
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, _VECTOR)
-        return builder.load(address, align=8)
+        return row(types.float64), code
 
-    return _ROW(array, types.intp), code
+    @intrinsic
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """Return the row that starts at ``array[index]``."""
+
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            address = _address(context, builder, signature, args, _vector(row))
+            return builder.load(address, align=8)
+
+        return row(array, types.intp), code
+
+    return filled, load
 
 
 @intrinsic
@@ -66,21 +77,22 @@ def store(typing: Any, array: Any, index: Any, row: Any) -> Any:
     """Write a row from ``array[index]`` on."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args, _VECTOR), 8)
+        address = _address(context, builder, signature, args, _vector(row))
+        builder.store(args[2], address, 8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, _ROW), code
+    return types.none(array, types.intp, row), code
 
 
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start to fetch the row at ``array[index]``, which need not exist."""
+    """Start to fetch a tile's row at ``array[index]``, which need not exist."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = _address(context, builder, signature, args, ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for byte in range(0, 8 * _FLOATS + 1, 64):
+        for byte in range(0, 16 * LANES + 1, 64):
             line = builder.gep(start, [_INT(byte)])
             builder.call(hint, [line, _INT(0), _INT(2), _INT(1)])
         return context.get_dummy_value()
@@ -89,16 +101,14 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def add_multiple(typing: Any, total: Any, factor: Any, row: Any) -> Any:
-    """Return total + factor · row, for a real factor."""
+def fused(typing: Any, total: Any, a: Any, b: Any) -> Any:
+    """Return total + a · b, float by float."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, None), args[1], _INT(0))
-        factors = _shuffled(builder, first, [0] * _FLOATS)
-        product = builder.fmul(factors, args[2], flags=_FUSE)
+        product = builder.fmul(args[1], args[2], flags=_FUSE)
         return builder.fadd(args[0], product, flags=_FUSE)
 
-    return _ROW(_ROW, types.float64, _ROW), code
+    return total(total, total, total), code
 
 
 @intrinsic
@@ -106,7 +116,8 @@ def times_i(typing: Any, row: Any) -> Any:
     """Return i · row."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        swapped = _shuffled(builder, args[0], [k ^ 1 for k in range(_FLOATS)])
-        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES))
+        swapped = _shuffled(builder, args[0], [k ^ 1 for k in range(row.floats)])
+        signs = ir.Constant(_vector(row), [-1.0, 1.0] * (row.floats // 2))
+        return builder.fmul(swapped, signs)
 
-    return _ROW(_ROW), code
+    return row(row), code
