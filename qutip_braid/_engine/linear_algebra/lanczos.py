@@ -5,6 +5,7 @@ The vectors that have converged are kept and moved up the spectrum, and runs fro
 starts follow until one finds nothing lower.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -12,9 +13,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, Product, empty
+from ..arrays import Array
 from ..linear_maps.base import LinearMap
 from .dense import eigh
+from .recursion import Recursions
 
 # The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
 # levels looks like one until this is near rounding.
@@ -24,24 +26,8 @@ _UNLIKELY = 1e-5
 _MOST_STEPS = 5000
 
 
-def _dot(a: Array, b: Array) -> float:
-    """Return Re <a|b> without BLAS, whose threads would compete with the product's."""
-    return float(np.einsum("i,i->", a.view(float), b.view(float)))
-
-
-def _recursion(apply: Product, start: Array) -> Iterator[tuple[Array, float, float]]:
-    """Yield each Lanczos vector, its diagonal entry and the one after that."""
-    vector, before, beta = start / math.sqrt(_dot(start, start)), start, 0.0
-    spare = np.empty_like(vector)
-    while True:
-        image = apply(vector)
-        image -= np.multiply(before, beta, out=spare)
-        alpha = _dot(vector, image)
-        image -= np.multiply(vector, alpha, out=spare)
-        beta = math.sqrt(_dot(image, image))
-        yield vector, alpha, beta
-        image *= 1 / beta
-        before, vector = vector, image
+# Gives, from the start each time, what `Recursions.lanczos` does for one column.
+Steps = Callable[[], Iterator[tuple[Array, Array, Array, Array]]]
 
 
 def _ritz(
@@ -57,7 +43,7 @@ def _ritz(
 
 
 def _run(
-    apply: Product,
+    steps: Steps,
     start: Array,
     count: int,
     bar: float,
@@ -71,10 +57,11 @@ def _run(
     alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
     # Rounding brings a converged level back as a ghost, so take each when first seen.
     levels: dict[float, Array] = {}
-    for step, (vector, alpha, beta) in enumerate(_recursion(apply, start), 1):
+    for step, (vector, factor, [alpha], [beta]) in enumerate(steps(), 1):
         alphas.append(alpha)
         betas.append(beta)
-        kept += [vector] * (step <= (room or 0))
+        if step <= (room or 0):
+            kept.append(vector[:, 0] * factor)
         ended = beta <= _TOLERANCE or step == _MOST_STEPS
         if step < due and not ended:
             continue
@@ -103,7 +90,7 @@ def _run(
         weights = np.zeros((max(len(levels[x]) for x in values), len(values)))
         for column, value in zip(weights.T, values, strict=True):
             column[: len(levels[value])] = levels[value]
-        again = (vector for vector, _, _ in _recursion(apply, start))
+        again = (vector[:, 0] * factor for vector, factor, _, _ in steps())
         source = iter(kept) if len(kept) >= len(weights) else again
         for part in np.split(weights, range(8, len(weights), 8)):
             some = np.array([*itertools.islice(source, len(part))])
@@ -130,26 +117,20 @@ def lowest(
     faster. `spend` is called before each product.
     """
     size, generator = H.size, np.random.default_rng(0)
-    low, high = (bound.real for bound in H.bounds(hermitian=True))
-    # Any shift makes each product round, so take only what brings a bound to 0.
-    shift = min(max(low, 0.0), high)
-    norm, offset = max(high - shift, shift - low) or 1.0, shift + H.constant.real
-    step = H.step(1 / norm, shift)
+    recursions = Recursions(H)
+    norm, offset = recursions.scale, recursions.offset + H.constant.real
     values, found = np.zeros(0), np.zeros((0, size), dtype=H.dtype)
     bras = found
 
-    def scaled(rows: Array) -> Array:
-        images = empty(*rows.shape) if H.dtype.kind == "c" else np.empty(rows.shape)
-        step(rows, images, 0)
-        return images
-
-    def apply(vector: Array) -> Array:
+    def lifted(x: Array, out: Array, keep: Array) -> Array:
         spend()
-        [image] = scaled(vector[None])
-        if len(found):
-            lifts = (1.1 - values) * np.einsum("ij,j->i", bras, vector)
-            image += np.einsum("i,ij->j", lifts, found)
-        return image
+        dots = recursions.step(x, out, keep)
+        if not len(found):
+            return dots
+        overlaps = np.einsum("ij,j->i", bras, x[:, 0])
+        lifts = (1.1 - values) * overlaps
+        out[:, 0] += np.einsum("i,ij->j", lifts, found)
+        return dots + np.vdot(overlaps, lifts).real
 
     while len(values) < size:
         start = generator.normal(size=size * found.itemsize // 8).view(found.dtype)
@@ -158,7 +139,8 @@ def lowest(
         )
         wanted = max(count - len(values), 1)
         single = count == 1 and not vectors
-        new = _run(apply, start, wanted, bar, None if single else room)
+        steps = functools.partial(recursions.lanczos, start[:, None], lifted)
+        new = _run(steps, start, wanted, bar, None if single else room)
         if new is None or single:
             return new and (new[0][:1] * norm + offset, None)
         if not len(new[0]):
@@ -168,7 +150,7 @@ def lowest(
         basis = np.ascontiguousarray(basis[:, sizes > 1e-3].T)
         if len(basis) == len(found):
             return None
-        values, rotation = eigh(basis.conj() @ scaled(basis).T)
+        values, rotation = eigh(basis.conj() @ recursions.image(basis.T))
         found = rotation.T @ basis
         bras = found.conj() if np.iscomplexobj(found) else found
         if count == 1:

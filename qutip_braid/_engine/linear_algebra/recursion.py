@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from ..arrays import Array, empty
-from ..linear_maps.base import LinearMap, real_dots
+from ..linear_maps.base import ColumnStep, LinearMap, real_dots
 from .dense import eigh
 
 # Squared norms are brought back to 1 from below this.
@@ -39,23 +39,28 @@ class Recursions:
         # The margin covers rounding: outside its bounds, a series would diverge.
         margin = 1e-8 * self.scale + 1e-14 * abs(self.offset)
         self._low, self._high = low - margin, high + margin
-        self._step = H.column_step(1 / self.scale, self.offset)
+        #: The product with X.
+        self.step = H.column_step(1 / self.scale, self.offset)
 
     def _pair(self, start: Array) -> tuple[Array, Array]:
         first, second = (columns_like(start, self.H.dtype) for _ in range(2))
         return first, second
 
-    def lanczos(self, start: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+    def lanczos(
+        self, start: Array, step: ColumnStep | None = None
+    ) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Yield X's Lanczos vectors, what normalises them, and the entries α and β.
 
         A column that ends goes on as zeros. Each array is overwritten by the next step.
+        Another operator's `step` may take the place of X's.
         """
+        step = step or self.step
         vector, other = self._pair(start)
         squares, keep = real_dots(vector, vector), np.zeros(start.shape[1])
         del start
         while True:
             inverse = np.divide(1, squares, np.zeros_like(squares), where=squares > 0)
-            alpha = self._step(vector, other, keep) * inverse
+            alpha = step(vector, other, keep) * inverse
             squares = self.H.subtract(other, vector, alpha)
             keep = -squares * inverse
             yield vector, np.sqrt(inverse), alpha, np.sqrt(-keep)
@@ -102,9 +107,10 @@ class Recursions:
         cuts = range(self.H.columns, columns.shape[1], self.H.columns)
         return np.hstack([function(some) for some in np.split(columns, cuts, axis=1)])
 
-    def _image(self, columns: Array) -> Array:
+    def image(self, columns: Array) -> Array:
+        """Return X times some columns."""
         vector, image = self._pair(columns)
-        self._step(vector, image, np.zeros(columns.shape[1]))
+        self.step(vector, image, np.zeros(columns.shape[1]))
         return image
 
     def edge(self, columns: Array, side: int) -> Array:
@@ -121,7 +127,7 @@ class Recursions:
         cut = (3 * near + far) / 4
         for _ in range(_MOST_FILTERS):
             columns = np.linalg.qr(self._in_batches(filtered, columns))[0]
-            images = self._in_batches(self._image, columns)
+            images = self._in_batches(self.image, columns)
             values, rotation = eigh(side * (columns.conj().T @ images))
             columns = columns @ rotation
             residual = images @ rotation[:, 0] - side * values[0] * columns[:, 0]
