@@ -35,17 +35,25 @@ def dense(array: Array) -> _data.Dense:
     return _data.Dense(np.asarray(array, dtype=complex), copy=False)
 
 
+def glance(matrix: _data.Data) -> sp.csr_array:
+    """Return any data as a SciPy matrix, only to multiply with or to read entries from.
+
+    It may share its memory, and its rows may be unsorted.
+    """
+    # QuTiP's own conversions would drop NaN, and entries below its tidy-up tolerance.
+    if isinstance(matrix, _data.Dense):
+        return sp.csr_array(matrix.as_ndarray())
+    sparse = matrix if isinstance(matrix, _data.Dia) else _data.to(_data.CSR, matrix)
+    return sp.csr_array(sparse.as_scipy())
+
+
 def as_scipy(matrix: _data.Data) -> sp.csr_array:
     """Return any data as a SciPy matrix with sorted rows, which may share its memory.
 
     SciPy and QuTiP both sort rows in place, which would spoil whatever shares a part of
     them. So an unsorted matrix is never shared.
     """
-    # QuTiP's own conversions would drop NaN, and entries below its tidy-up tolerance.
-    if isinstance(matrix, _data.Dense):
-        return sp.csr_array(matrix.as_ndarray())
-    sparse = matrix if isinstance(matrix, _data.Dia) else _data.to(_data.CSR, matrix)
-    result = sp.csr_array(sparse.as_scipy())
+    result = glance(matrix)
     if not result.has_canonical_format:
         result = result.copy()
         result.sum_duplicates()

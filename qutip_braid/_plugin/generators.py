@@ -12,7 +12,7 @@ from .._engine import routes
 from .._engine.forms.base import Explicit
 from .._engine.forms.local import Local
 from .._engine.qutip_data.coefficients import on_true_grid
-from .._engine.qutip_data.data import Braid, own_form
+from .._engine.qutip_data.data import Braid, borrowed_form
 from .._engine.qutip_data.results import has_feedback
 from .._engine.solvers.driven import Drive, Parts
 from .._engine.solvers.liouvillian import Liouvillian
@@ -27,7 +27,7 @@ _FEW_ROWS = 24
 
 def _total(sizes: list[int], ops: list[Qobj]) -> System:
     """Return a sum, without a matrix for the operators that have none."""
-    systems = [System.on(sizes, own_form(op.data)) for op in ops]
+    systems = [System.on(sizes, borrowed_form(op.data)) for op in ops]
     # mcsolve passes H and each c†c apart. From the smallest, H is copied only once.
     systems.sort(key=lambda system: system.entries)
     forms = [each.form for each in systems if not isinstance(each.form, Explicit)]
@@ -52,7 +52,7 @@ def _parts(items: list[tuple[Qobj, Any]]) -> Parts:
     fixed = [op for op, c in items if c is None]
     parts: Parts = [(_total(sizes, fixed), None)] if fixed else []
     driven = [(op, c) for op, c in items if c is not None]
-    return parts + [(System.on(sizes, own_form(op.data)), c) for op, c in driven]
+    return parts + [(System.on(sizes, borrowed_form(op.data)), c) for op, c in driven]
 
 
 def _is_left_to_qutip(is_small: bool, items: list[tuple[Qobj, Any]]) -> bool:

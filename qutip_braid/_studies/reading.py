@@ -8,7 +8,7 @@ from qutip import Qobj
 
 from .._engine import checks
 from .._engine.forms.local import Local
-from .._engine.qutip_data.data import own_form
+from .._engine.qutip_data.data import borrowed_form
 from .._engine.sites import MOST_BITS, Sites, bits_for
 from .._engine.subspaces.system import System
 from .._engine.terms.operator import LocalSum
@@ -84,7 +84,7 @@ def require_same_sites(op: System, dims: Sites, name: str, owner: str) -> None:
 def read_system(op: Any, name: str = "op") -> System:
     """Return a user's chain or operator. Every study reads its system here."""
     if isinstance(op, Qobj):
-        sizes, form = _sizes(op, name), own_form(op.data)
+        sizes, form = _sizes(op, name), borrowed_form(op.data)
         form.require_finite(name)
         return System.on(sizes, form)
     if isinstance(op, LargeOperator):

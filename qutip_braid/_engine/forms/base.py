@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 import qutip
+import scipy.sparse as sp
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense
 
 from .. import limits
 from ..arrays import Array
 from ..caching import cached_property
-from ..convert import as_array, as_scipy, dense
+from ..convert import as_array, as_scipy, dense, glance
 from ..terms.operator import LocalSum
 
 NO_MATRIX = (
@@ -93,7 +94,7 @@ class Form(ABC):
     @cached_property
     def magnitude(self) -> float:
         """The size of the numbers that make up the matrix, which sets its rounding."""
-        return float(np.abs(as_scipy(self.matrix()).data).max(initial=0))
+        return float(np.abs(self.glance().data).max(initial=0))
 
     def require_finite(self, name: str = "The operator") -> None:
         """Refuse a matrix that holds NaN or inf."""
@@ -113,6 +114,14 @@ class Form(ABC):
     def matrix(self) -> Data:
         """Return the explicit matrix, which the caller must not change."""
         return _recent_matrix(self) if self.is_modest else self.build()
+
+    def glance(self) -> sp.csr_array:
+        """Return that matrix only to multiply with or to read: it may be a user's."""
+        return glance(self.matrix())
+
+    def detached(self) -> "Form":
+        """Return the form, once it shares no memory with a user's data."""
+        return self
 
     def csr(self) -> CSR:
         """Return a CSR matrix that the caller may keep and change."""
@@ -339,4 +348,4 @@ class Explicit(Form):
 
     @property
     def is_real(self) -> bool:
-        return not as_scipy(self.data).data.imag.any()
+        return not self.glance().data.imag.any()

@@ -12,6 +12,7 @@ from .. import storage
 from ..arrays import Array
 from ..caching import cached_property
 from ..forms.base import Explicit, Form
+from ..forms.borrowed import Borrowed
 from ..forms.layers import Gates, Transfer
 from ..forms.local import Local
 from ..terms.operator import LocalSum
@@ -127,9 +128,6 @@ def form_of(matrix: _data.Data) -> Form:
     return matrix.form if isinstance(matrix, Braid) else Explicit(matrix)
 
 
-def own_form(matrix: _data.Data) -> Form:
-    """Return a user's data as a form to keep, which shares no memory with it."""
-    if isinstance(matrix, Braid):
-        return matrix.form
-    copy = matrix.copy()
-    return Explicit(copy.sort_indices() if isinstance(copy, _data.CSR) else copy)
+def borrowed_form(matrix: _data.Data) -> Form:
+    """Return a user's data as a form that never changes it. To keep it, detach it."""
+    return matrix.form if isinstance(matrix, Braid) else Borrowed(matrix)

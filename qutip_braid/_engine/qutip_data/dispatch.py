@@ -26,7 +26,7 @@ from .arithmetic import (
     sub_sparse,
     to_csr,
 )
-from .data import Braid, form_of, own_form
+from .data import Braid, borrowed_form, form_of
 
 # No operation on other types may ever be routed through ours.
 _WEIGHT_IN = 100
@@ -37,7 +37,7 @@ _NORMS = "trace", "frobenius", "max", "one"
 
 
 def from_explicit(matrix: Data) -> Braid:
-    return Braid(own_form(matrix))
+    return Braid(borrowed_form(matrix).detached())
 
 
 def to_dense(matrix: Braid) -> Dense:

@@ -72,8 +72,8 @@ class Generator:
 
     @property
     def whole_matrix(self) -> _data.Data | None:
-        """The matrix, if it is at hand and no sector is taken."""
-        form = self.space.system.form
+        """The matrix, if no sector is taken and products are taken with it."""
+        form = self.space.system.fastest
         is_whole = self.space.dimension == form.shape[0]
         return form.data if is_whole and isinstance(form, Explicit) else None
 

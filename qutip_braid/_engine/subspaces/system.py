@@ -75,12 +75,12 @@ class System:
             return LocalSum(dims, [], form.scalar)
         if not isinstance(form, Explicit):
             return form.local if form.local and form.local.dims == dims else None
-        matrix = as_scipy(form.data)
         if length < 3:
+            matrix = as_scipy(form.data)
             whole = LocalSum(dims, [(range(length), matrix)])
             is_sparse = not dims.is_equal and matrix.nnz <= _MOST_PER_ROW * self.size
             return whole if is_sparse or TermTester.can_take(whole) else None
-        terms = recognise(matrix, dims)
+        terms = recognise(form.glance(), dims)
         if terms and length > 3 and any(len(s) == length for s, _ in terms.terms):
             return None
         return terms
@@ -113,8 +113,7 @@ class System:
         """About how many entries its sparse matrix has."""
         if not isinstance(self.form, Explicit):
             return self.form.entries
-        data = self.form.data
-        return as_scipy(data).nnz if self.form.is_sparse else self.size**2
+        return self.form.glance().nnz if self.form.is_sparse else self.size**2
 
     @cached_property
     def fastest(self) -> Form:

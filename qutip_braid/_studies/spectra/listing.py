@@ -20,6 +20,15 @@ from .sector import Sector, StateSector
 from .states import read_state
 
 
+def _to_keep(op: Chain | Qobj) -> System:
+    """Return the system of some sectors, which outlive the call."""
+    require_known_sites(op)
+    system = read_system(op)
+    # The terms of a large matrix serve in its place, and need no copy.
+    form = system.fastest.detached()
+    return system if form is system.form else system.like(form)
+
+
 def sectors(
     op: Chain | Qobj,
     *,
@@ -65,8 +74,7 @@ def sectors(
     >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
     (257, array([-8.085527]))
     """
-    require_known_sites(op)
-    system = read_system(op)
+    system = _to_keep(op)
     spaces = select(
         system,
         system.symmetries(),
@@ -118,8 +126,7 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     >>> qb.sector_of(qb.local_sum([2] * 20, P & X & P, triples), [0] * 20)
     Sector(momentum=0, mirror=1, dimension=455)
     """
-    require_known_sites(op)
-    return StateSector(least_sector(read_system(op), state))
+    return StateSector(least_sector(_to_keep(op), state))
 
 
 def least_sector(system: System, state: Any) -> ConnectedSector:
