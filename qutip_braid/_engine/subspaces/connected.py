@@ -39,7 +39,9 @@ class ConnectedSector(SymmetrySector):
 
     def plain(self) -> tuple[Any, ...]:
         """Return the moves and the representatives. Their layout is permanent."""
-        moves = [(*move[1:], value) for move, value in self.elements]
+        moves = [
+            (*(g[1:] if g.shuffle else g[1:-1]), value) for g, value in self.elements
+        ]
         return moves, self._basis.representatives
 
     @classmethod

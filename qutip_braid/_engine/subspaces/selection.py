@@ -1,5 +1,6 @@
 """The sectors that labels name: listing them, and those that share their levels."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -12,12 +13,24 @@ from ..symmetry import splitting
 from ..symmetry.basis import OrbitBasis
 from ..symmetry.counting import Grading
 from ..symmetry.group import SymmetryGroup
+from ..symmetry.moves import order_of
 from ..symmetry.splitting import QuantumNumbers
 from .base import Subspace
 from .sector import SELECT, SymmetrySector
 from .system import System
 
 MOST_SECTORS = 100_000
+
+
+def _turns(value: complex | None, order: int) -> int | None:
+    """Return the q of an eigenvalue exp(2πi q / order)."""
+    return (
+        None if value is None else round(cmath.phase(value) / math.tau * order) % order
+    )
+
+
+def _root(turns: int | None, order: int) -> complex | None:
+    return None if turns is None else complex(roots_of_unity(order)[turns % order])
 
 
 def labels_of(
@@ -27,13 +40,16 @@ def labels_of(
     pattern: tuple[int, ...] = (),
 ) -> dict[str, Any]:
     """Return by name the diagonal symmetries and the generators' eigenvalues."""
-    shift, mirror, *flips = values
+    shift, mirror, *others = values
+    named, flips = others[: len(group.permutations)], others[len(group.permutations) :]
     charges = tuple(label[: len(group.charges)])
     parities = *splitting.diagonal_parity_values(group, label), *flips
-    turns = None if shift is None else np.angle(shift) / (2 * np.pi) * group.cells
+    orders = (order_of(move) for move in group.named_moves)
+    names = (name for name, _ in group.permutations)
     labels = {
-        "momentum": None if turns is None else round(turns) % group.cells,
+        "momentum": _turns(shift, group.cells),
         "mirror": mirror,
+        **dict(zip(names, map(_turns, named, orders), strict=True)),
         "charges": charges if set(charges) - {None} else None,
         "parities": parities if any(parities) else None,
         "site_charges": pattern or None,
@@ -156,6 +172,7 @@ def _numbers(
     charges: Any = None,
     parities: Any = None,
     site_charges: Any = None,
+    **named: int | None,
 ) -> list[QuantumNumbers]:
     """Return the sectors with these labels that are not empty."""
     [k], [side] = _read(group, "momentum", momentum), _read(group, "mirror", mirror)
@@ -200,18 +217,28 @@ def _numbers(
             if splitting.site_charge_counts(group, n) == had
         }
 
-    shift = None if k is None else complex(roots_of_unity(group.cells)[k % group.cells])
+    shift, pairs = (
+        _root(k, group.cells),
+        zip(group.permutations, group.named_moves, strict=True),
+    )
+    roots = [_root(named.get(name), order_of(move)) for (name, _), move in pairs]
     chosen, any_fits = {}, not labels
     # The largest come first, so that one which is too large is refused at once.
     for label, counts in sorted(labels.items(), key=lambda x: -_arrangements(x[1])):
         sectors = splitting.with_label(
-            group, grading, label, counts, [shift, side, *flips]
+            group, grading, label, counts, [shift, side, *roots, *flips]
         )
         any_fits = any_fits or bool(sectors)
         sectors = (
             _by_pattern(group, sectors, pattern) if group.site_charges else sectors
         )
         chosen[label] = _occupied(sectors)
+    if not any_fits and any(roots):
+        raise ValueError(
+            f"The labels {named} contradict each other, or the parities. A permutation "
+            "labels only the sectors that it keeps: a rotation, for one, keeps few "
+            "momenta. List translations first, give None, and read the .labels."
+        )
     if not any_fits:
         raise ValueError(
             "None of these sectors has that mirror or parity. The mirror needs "

@@ -115,7 +115,7 @@ def _distinct(terms: Sequence[Term], dims: Sites) -> list[Term]:
     return list(each.values())
 
 
-def _label_changes(terms: Sequence[Term], grading: Grading) -> set[Label]:
+def label_changes(terms: Sequence[Term], grading: Grading) -> set[Label]:
     """Return what the entries of some terms add to the diagonal symmetries."""
     if not grading.rows:
         return {()}
@@ -175,14 +175,14 @@ def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | N
     """Return that, if it can be read from the operator's terms or entries."""
     if terms := op.terms_in(group) if op.has_narrow_terms else None:
         return _Changes(
-            _label_changes(terms.all_terms, grading),
+            label_changes(terms.all_terms, grading),
             momentum_changes(op, group),
             _flip_factors(terms, group),
         )
     if not (group.is_ordinary and isinstance(op.form, Explicit)):
         return None
     whole = range(op.length), as_scipy(op.form.data)
-    return _Changes(_label_changes([whole], grading), {*range(group.cells)}, {})
+    return _Changes(label_changes([whole], grading), {*range(group.cells)}, {})
 
 
 def shared_with(sector: SymmetrySector) -> SymmetryGroup:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
 
 from ..arrays import Array
 from ..cyclic import divisors, roots_of_unity
@@ -16,6 +18,7 @@ from .entry_tester import EntryTester
 from .group import SymmetryGroup
 from .integer_equations import Lattice
 from .moves import generated
+from .splitting import generators
 from .term_tester import TermTester
 from .tester import MOST_LEVELS, TOLERANCE, BasisTester, Tester, site_matrix
 
@@ -173,10 +176,8 @@ def _on_levels(
         phases = _flip(tester, levels, weights) if is_new else None
         if phases is not None:
             flips.append((levels, tuple(phases.tolist())))
-            generators = [each for each, _ in flips]
-            wider = generated(
-                permutations, generators, _composed, tuple, _LARGEST_GROUP
-            )
+            found = [each for each, _ in flips]
+            wider = generated(permutations, found, _composed, tuple, _LARGEST_GROUP)
             permutations = set(wider)
     score = len(charges), len(permutations) * math.prod(n for _, n in diagonal_parities)
     return score, dataclasses.replace(
@@ -223,13 +224,12 @@ def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
 
 def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGroup:
     """Return symmetries that differ between any sites that no move exchanges."""
-    cell, length = sites.cell or sites.length, sites.length
-    mirrored = (
-        range(length) if sites.mirror is None else sites.move(sites.mirror, True).image
-    )
-    finest = [min(k % cell, image % cell) for k, image in enumerate(mirrored)]
+    length, moves = sites.length, filter(None, generators(sites))
+    images = np.array([range(length), *(move.image for move in moves)])
+    links = np.ones(images.size), (np.tile(images[0], len(images)), images.ravel())
+    finest = csgraph.connected_components(sp.csr_matrix(links))[1].tolist()
     for kinds in finest, tester.dims.kinds:
-        finer = tester.with_kinds(kinds)
+        finer = tester.on(Sites(tester.dims.sizes, kinds))
         _, group = _on_levels(
             finer, dataclasses.replace(sites, sizes=finer.dims.plain()[0])
         )
@@ -255,13 +255,22 @@ def search_steps(N: int) -> int:
 
 
 def discover(
-    tester: Tester, *, ordinary: bool = False, shift_tolerance: float = 0
+    tester: Tester,
+    *,
+    ordinary: bool = False,
+    shift_tolerance: float = 0,
+    permutations: Sequence[tuple[str, tuple[int, ...]]] | None = None,
 ) -> SymmetryGroup:
     """Return the symmetries that hold to the tester's tolerance.
 
     If `ordinary`, only those that take each word of the ordinary basis to one other.
+    Named `permutations`, which must hold, take the place of the shift and the mirror.
     """
-    sites = _on_sites(tester, max(shift_tolerance, tester.tolerance))
+    if permutations is None:
+        sites = _on_sites(tester, max(shift_tolerance, tester.tolerance))
+    else:
+        trivial = SymmetryGroup.trivial(tester.dims)
+        sites = dataclasses.replace(trivial, permutations=tuple(permutations))
     if isinstance(tester, EntryTester):
         return _on_unequal_sites(tester, sites)
     assert isinstance(tester, BasisTester)

@@ -3,13 +3,11 @@
 It holds nothing dense, so a mode may have hundreds of levels.
 """
 
-import copy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..sites import Sites
 from ..terms.operator import LocalSum
 from ..terms.strings import Strings
 from ..tolerances import beside_weakest
@@ -55,12 +53,6 @@ class EntryTester(Tester):
         scaled = (entries.values / scale for _, entries, scale in self._each)
         self.couplings = np.concatenate([[], *scaled])
         self.tolerance = beside_weakest(self.couplings, loosest)
-
-    def with_kinds(self, kinds: Sequence[int]) -> "EntryTester":
-        """Return the tester of symmetries that act alike on the sites of each kind."""
-        result = copy.copy(self)
-        result.dims = Sites(self.dims.sizes, kinds)
-        return result
 
     def _summed(self, values: Array, indices: Array) -> Array:
         """Return the sum of ``values[site, level]`` over the sites of basis states."""

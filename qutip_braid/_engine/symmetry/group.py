@@ -37,6 +37,9 @@ class SymmetryGroup:
     site_charges: Sequence[int] = ()
     #: The dimension of the algebra of all conserved sums, commuting or not.
     algebra: int = 0
+    #: Named permutations of the sites, as ``ket.permute`` takes them. With these there
+    #: is no shift and no mirror.
+    permutations: Sequence[tuple[str, tuple[int, ...]]] = ()
 
     @classmethod
     def trivial(cls, dims: Sites) -> "SymmetryGroup":
@@ -63,10 +66,20 @@ class SymmetryGroup:
         levels, phases = tuple(range(self.dims.levels)), (1,) * self.dims.levels
         return Move(self.length, shift % self.length, reverse, levels, phases)
 
+    def permutation(self, order: Sequence[int]) -> Move:
+        """Return the move that puts the level of site ``order[k]`` on site k."""
+        return self.move().with_image(np.argsort(order).tolist())
+
+    @property
+    def named_moves(self) -> list[Move]:
+        """The moves of the `permutations`."""
+        return [self.permutation(order) for _, order in self.permutations]
+
     def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
         """Return a move of the levels alone."""
         return Move(self.length, 0, False, tuple(levels), tuple(phases))
 
     def fields(self) -> tuple[Any, ...]:
         """Return the arguments of the constructor. Their layout is permanent."""
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+        every = tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+        return every if self.permutations else every[:-1]

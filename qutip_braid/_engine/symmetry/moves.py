@@ -2,9 +2,10 @@
 
 import cmath
 import functools
+import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,11 @@ T = TypeVar("T")
 
 
 class Move(NamedTuple):
-    """Reverse the sites or not, shift them up, and take each level to another."""
+    """Permute the sites, and take each level to another.
+
+    The sites are reversed or shuffled, if at all, and then shifted up. A shift is a
+    rotation of bits, so the moves that differ only by one share most of their work.
+    """
 
     length: int
     shift: int
@@ -24,17 +29,29 @@ class Move(NamedTuple):
     levels: tuple[int, ...]
     #: The factor that each level gives, before it is changed.
     phases: tuple[complex, ...]
+    #: Where each site goes before the shift, if a ring has no such move. 0 stays.
+    shuffle: tuple[int, ...] = ()
+
+    def with_image(self, image: Sequence[int]) -> "Move":
+        """Return the move that takes the sites there, and the levels as this does."""
+        length, shift = self.length, image[0]
+        shuffle = tuple((site - shift) % length for site in image)
+        if shuffle == tuple(range(length)):
+            return self._replace(shift=shift, reverse=False, shuffle=())
+        if shuffle == (0, *range(length - 1, 0, -1)):
+            return self._replace(shift=(shift + 1) % length, reverse=True, shuffle=())
+        return self._replace(shift=shift, reverse=False, shuffle=shuffle)
 
     @property
     def image(self) -> list[int]:
         """Where each site goes."""
-        sites = range(self.length)[:: -1 if self.reverse else 1]
+        sites = self.shuffle or range(self.length)[:: -1 if self.reverse else 1]
         return [(site + self.shift) % self.length for site in sites]
 
     @property
-    def key(self) -> tuple[int, bool, tuple[int, ...]]:
+    def key(self) -> tuple[int, bool, tuple[int, ...], tuple[int, ...]]:
         """What it does to a word. Two symmetries that share it differ by a number."""
-        return self.shift, self.reverse, self.levels
+        return self.shift, self.reverse, self.levels, self.shuffle
 
     def factor(self, counts: Sequence[int]) -> complex:
         """Return the phase that a word with these counts of levels takes."""
@@ -51,7 +68,10 @@ def product(a: Move, b: Move) -> Move:
     shift = (a.shift - b.shift if a.reverse else a.shift + b.shift) % a.length
     levels = tuple(a.levels[level] for level in b.levels)
     phases = tuple(z * a.phases[k] for z, k in zip(b.phases, b.levels, strict=True))
-    return Move(a.length, shift, a.reverse != b.reverse, levels, phases)
+    move = Move(a.length, shift, a.reverse != b.reverse, levels, phases)
+    if a.shuffle or b.shuffle:
+        return move.with_image(list(map(a.image.__getitem__, b.image)))
+    return move
 
 
 @functools.lru_cache(maxsize=2**10)
@@ -60,7 +80,8 @@ def inverse(a: Move) -> Move:
     levels = tuple(map(a.levels.index, range(len(a.levels))))
     phases = tuple(a.phases[level].conjugate() for level in levels)
     shift = a.shift if a.reverse else -a.shift % a.length
-    return Move(a.length, shift, a.reverse, levels, phases)
+    move = Move(a.length, shift, a.reverse, levels, phases)
+    return move.with_image(np.argsort(a.image).tolist()) if a.shuffle else move
 
 
 def generated(
@@ -83,6 +104,23 @@ def generated(
         new = [x for name, x in products.items() if name not in elements]
         elements |= {key(x): x for x in new}
     return list(elements.values())
+
+
+def with_products(
+    known: Iterable[tuple[Move, complex]], generators: Sequence[tuple[Move, complex]]
+) -> list[tuple[Move, complex]]:
+    """Return the group of some moves that have an eigenvalue each."""
+    return generated(
+        known,
+        generators,
+        lambda g, h: (product(g[0], h[0]), g[1] * h[1]),
+        lambda each: each[0].key,
+    )
+
+
+def order_of(move: Move) -> int:
+    """Return the least power of a move that leaves every word in its place."""
+    return len(generated([move], [move], product, lambda g: g.key))
 
 
 def group_of_moves(
@@ -132,6 +170,23 @@ class Character:
         generators: Sequence[Move] = (),
     ) -> None:
         self.counts, self.elements, self.generators = counts, elements, generators
+
+    @classmethod
+    def of(
+        cls,
+        counts: Sequence[int],
+        identity: Move,
+        moves: Sequence[Move],
+        values: Sequence[Any],
+    ) -> "Character | None":
+        """Return that in which moves of the sites have these values, if any."""
+        pairs = list(zip(moves, values, strict=True))
+        elements = with_products([(identity, 1)], pairs)
+        result = cls(counts, [(g, tidy(x)) for g, x in elements], moves)
+        for (g, x), (h, y) in itertools.product(pairs, elements):
+            if abs(result._by_key[product(g, h).key][1] - x * y) > 1e-9:
+                return None
+        return result
 
     @cached_property
     def _by_key(self) -> dict[tuple, tuple[Move, complex]]:

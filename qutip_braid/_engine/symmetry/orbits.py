@@ -57,7 +57,7 @@ class Orbits:
     def _program(self) -> tuple:
         """The moves, as the compiled search takes them."""
         pack, firsts = self.packing, [family[0] for family in self._families]
-        tables = np.array([pack.turning(move.reverse, move.levels) for move in firsts])
+        tables = np.array([pack.turning(*move.key[1:]) for move in firsts])
         ends = np.cumsum([len(family) for family in self._families], dtype=np.int64)
         turns = [pack.turns[move.shift] for move, _ in self.elements]
         return tables, pack.table_places, ends, np.array(turns, np.int64), pack.width

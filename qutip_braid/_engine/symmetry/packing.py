@@ -99,10 +99,16 @@ class Packing:
             return words
         return self._look_up(self._index_tables, words, np.add)
 
-    def _turning(self, reverse: bool, levels: Sequence[int]) -> Array:
+    def _turning(
+        self, reverse: bool, levels: Sequence[int], shuffle: Sequence[int]
+    ) -> Array:
         """Return the tables that do all of a move but its shift."""
         images = self.dims.by_site(levels) - self.dims.firsts[:, None]
         places = self.turns if reverse else self.places
+        if shuffle:
+            places = np.less.outer(shuffle, shuffle) @ np.array(
+                self.dims.bits, np.int64
+            )
         return self._tables(images << places[:, None], np.add)
 
     def _phase_tables(self, phases: Sequence[complex]) -> Array:
@@ -111,9 +117,9 @@ class Packing:
 
     def turned(self, move: Move, words: Array) -> Array:
         """Return the images of the words, before the move's shift."""
-        if not move.reverse and move.levels == tuple(range(len(move.levels))):
+        if move.key[1:] == (False, tuple(range(len(move.levels))), ()):
             return words
-        return self._look_up(self.turning(move.reverse, move.levels), words, np.add)
+        return self._look_up(self.turning(*move.key[1:]), words, np.add)
 
     def shifted(self, shift: int | Array, words: Array) -> Array:
         """Return the words with the level of each site k on site k + shift."""

@@ -30,7 +30,7 @@ class QuantumNumbers:
     grading: Grading
     label: Label
     character: Character
-    #: The eigenvalues of the shift, the mirror and each flip; None where there is none.
+    #: The eigenvalue of each of the `generators`; None where there is none.
     values: tuple[complex | None, ...]
     #: The least arrangement of the kinds of level, if each site keeps its kind.
     pattern: tuple[int, ...]
@@ -73,10 +73,11 @@ class QuantumNumbers:
 
 
 def generators(group: SymmetryGroup) -> list[Move | None]:
-    """Return the shift, the mirror and the flips, with None for one that is missing."""
+    """Return the shift and the mirror or None for each, permutations, and flips."""
     return [
         None if group.cell is None else group.move(-group.cell),
         None if group.mirror is None else group.move(group.mirror, True),
+        *group.named_moves,
         *(group.flip(*flip) for flip in group.flips),
     ]
 
@@ -105,13 +106,24 @@ def with_label(
     wanted: Sequence[complex | None],
 ) -> list[QuantumNumbers]:
     """Return the sectors of one label with the `wanted` eigenvalues, even if empty."""
-    trivial = Character(counts, [(group.move(), 1)])
+    moves, done = generators(group), 2 + len(group.permutations)
+    character: Character | None = Character(counts, [(group.move(), 1)])
+    if group.permutations and None not in wanted[2:done]:
+        # With every eigenvalue given, their order does not matter.
+        character = Character.of(
+            counts, group.move(), group.named_moves, wanted[2:done]
+        )
+    else:
+        done = 0
+    if character is None:
+        return []
+    values, elements = tuple(wanted[:done]), character.elements
     result = [
         QuantumNumbers(
-            grading, label, trivial, (), (), grading.anything, trivial.elements
+            grading, label, character, values, (), grading.anything, elements
         )
     ]
-    for move, value in zip(generators(group), wanted, strict=True):
+    for move, value in zip(moves[done:], wanted[done:], strict=True):
         finer = (new for old in result for new in old.split(move))
         result = [sector for sector in finer if fits(sector.values[-1], value)]
     return result

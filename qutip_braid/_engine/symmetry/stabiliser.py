@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from .group import SymmetryGroup
-from .moves import Move, generated, group_of_moves, product, tidy
+from .moves import Move, group_of_moves, product, tidy, with_products
 from .orbits import Elements
 from .packing import Packing, packing
 
@@ -72,18 +72,26 @@ class Amplitudes:
             yield self.packing.packed(first + np.flatnonzero(sizes > self._floor))
 
 
-def _candidates(group: SymmetryGroup) -> list[Move]:
-    """Return the products of the shift, the mirror and the flips."""
-    flips = [group.move()]
+def _bounded_group(group: SymmetryGroup, moves: list[Move], most: float) -> list[Move]:
+    """Return the group of those moves that, taken in turn, keep it within `most`."""
+    elements = [group.move()]
     generators: list[Move] = []
-    for flip in itertools.starmap(group.flip, group.flips):
-        most = _MOST_MOVES / 2 / group.cells
-        if wider := group_of_moves(group.move(), [*generators, flip], most):
-            flips, generators = wider, [*generators, flip]
+    for move in moves:
+        if wider := group_of_moves(group.move(), [*generators, move], most):
+            elements, generators = wider, [*generators, move]
+    return elements
+
+
+def _candidates(group: SymmetryGroup) -> list[Move]:
+    """Return the products of the moves of the sites and the flips."""
     shifts = [n * (group.cell or 0) for n in range(group.cells)]
     moves = [group.move(shift) for shift in shifts]
     if group.mirror is not None:
         moves += [group.move(group.mirror + shift, True) for shift in shifts]
+    if group.permutations:
+        moves = _bounded_group(group, group.named_moves, _MOST_MOVES)
+    most = _MOST_MOVES / (len(moves) if group.permutations else 2 * group.cells)
+    flips = _bounded_group(group, [group.flip(*flip) for flip in group.flips], most)
     return [product(a, b) for b, a in itertools.product(flips, moves)]
 
 
@@ -95,7 +103,7 @@ def _likely_eigenvalue(pack: Packing, state: Amplitudes, move: Move) -> complex 
         return None
     guess = complex(np.ravel(pack.phases(move, word) * here / there)[0])
     order, power = 1, move
-    while power.key != (0, False, tuple(range(len(move.levels)))):
+    while power.key != (0, False, tuple(range(len(move.levels))), ()):
         order, power = order + 1, product(move, power)
     angle = cmath.phase(np.ravel(pack.phases(power, word))[0])
     turn = round((order * cmath.phase(guess) - angle) / math.tau)
@@ -124,11 +132,6 @@ def stabiliser(group: SymmetryGroup, state: Amplitudes) -> Elements:
         if value is None or not _is_eigenstate(pack, state, move, value):
             continue
         generators.append((move, value))
-        wider = generated(
-            elements.values(),
-            generators,
-            lambda g, h: (product(g[0], h[0]), g[1] * h[1]),
-            lambda each: each[0].key,
-        )
+        wider = with_products(elements.values(), generators)
         elements = {each[0].key: each for each in wider}
     return [(move, tidy(value)) for move, value in elements.values()]

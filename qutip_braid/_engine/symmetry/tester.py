@@ -4,6 +4,7 @@ Errors are relative to the size of the operator.
 """
 
 import collections
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -79,6 +80,12 @@ class Tester(ABC):
     @abstractmethod
     def is_real(self) -> bool:
         """Return whether A is real, to rounding."""
+
+    def on(self, dims: Sites) -> "Tester":
+        """Return the tester of symmetries that act alike on each of these kinds."""
+        result = copy.copy(self)
+        result.dims = dims
+        return result
 
     def overlaps(self, levels: Sequence[int]) -> dict[tuple[int, ...], complex]:
         """Return, for each change of the level counts, Σ conj(A) A' over its entries.

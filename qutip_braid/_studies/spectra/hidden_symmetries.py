@@ -111,7 +111,12 @@ class HiddenSymmetries:
 
     @cached_property
     def _uneven_field(self) -> System | None:
-        if self._parts and self._system.has_narrow_terms and self._group.cells == 1:
+        if (
+            self._parts
+            and self._system.has_narrow_terms
+            and self._group.cells == 1
+            and not self._group.permutations
+        ):
             return _as_system(self._parts.field())
         return None
 

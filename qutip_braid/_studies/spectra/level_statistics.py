@@ -15,6 +15,7 @@ from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.selection import first_equivalents
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.operators.large import LargeOperator
+from .energies import energies
 from .hidden_symmetries import HiddenSymmetries
 from .listing import sectors
 from .numerics import gaps
@@ -69,7 +70,16 @@ def _sector_gaps(
     return pieces, doubts
 
 
-def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
+def _plain_gaps(
+    chosen: list[Sector], task_map: TaskMap
+) -> tuple[list[Gaps], list[str]]:
+    problems = [EigenProblem(subspace_of(sector)) for sector in chosen]
+    return [Gaps.of(values) for values, _ in jobs.solved(problems, task_map)], []
+
+
+def gap_ratios(
+    op: Any, *, resolve: bool = True, options: dict[str, Any] | None = None
+) -> Array:
     """Return the ratios of neighbouring gaps, the smaller over the larger.
 
     Their mean is 0.386 for independent levels, 0.531 for a real random matrix and 0.600
@@ -85,6 +95,9 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
     op : Chain, Qobj, sector, list of sectors, or array_like
         A Hermitian or unitary system, some of its `sectors`, or levels. A unitary gives
         the ratios of its eigenphases.
+    resolve : bool, default True
+        If False, take the levels as they are: all those of a system together, or those
+        of each sector that is given.
     options : dict, optional
         As for `energies`.
 
@@ -107,10 +120,14 @@ def gap_ratios(op: Any, *, options: dict[str, Any] | None = None) -> Array:
     0.53
     """
     task_map = TaskMap(options)
+    if not checks.flag(resolve, "resolve") and isinstance(
+        op, Chain | Qobj | LargeOperator
+    ):
+        op = energies(op, options=options)
     if isinstance(op, Chain | Qobj | LargeOperator | Sector):
         op = [op] if isinstance(op, Sector) else sectors(op)
     if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
-        pieces, doubts = _sector_gaps(list(op), task_map)
+        pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(list(op), task_map)
     elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):
         raise TypeError(
             "op holds several lists of levels, in which symmetries may be unresolved. "

@@ -1,5 +1,6 @@
 """Finding sectors: by their labels, or as the least one that holds a state."""
 
+import functools
 import math
 from typing import Any
 
@@ -9,13 +10,17 @@ from ..._engine import limits
 from ..._engine.qutip_data.progress import Progress
 from ..._engine.subspaces.connected import Confinement, ConnectedSector
 from ..._engine.subspaces.selection import select
+from ..._engine.subspaces.sharing import shared_symmetries, total
 from ..._engine.subspaces.system import System
 from ..._engine.sweeps.circuit import on_every_site
+from ..._engine.symmetry.discovery import discover
 from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.moves import order_of
 from ..._engine.symmetry.packing import packing
 from ..._engine.symmetry.stabiliser import Amplitudes
 from ..._yang_baxter.chains import Chain
-from ..reading import read_system, require_known_sites
+from ..reading import read_system, require_known_sites, require_same_sites
+from .permutations import read_permutations
 from .sector import Sector, StateSector
 from .states import read_state
 
@@ -30,13 +35,14 @@ def _to_keep(op: Chain | Qobj) -> System:
 
 
 def sectors(
-    op: Chain | Qobj,
+    op: Chain | Qobj | list[Any],
     *,
     momentum: int | None = None,
     mirror: int | None = None,
     charges: Any = None,
     parities: Any = None,
     site_charges: Any = None,
+    permutations: dict[str, Any] | None = None,
 ) -> list[Sector]:
     """Split a chain's Hamiltonian, or any operator, by all its `symmetries`.
 
@@ -46,8 +52,10 @@ def sectors(
 
     Parameters
     ----------
-    op : Chain or Qobj
-        It need not be Hermitian.
+    op : Chain or Qobj, or a list of them
+        It need not be Hermitian. For a sweep, list the parts of the Hamiltonian: the
+        sectors then have the symmetries that all share, and their own operator is the
+        sum. Pass each point's Hamiltonian as `op` to ``.eigenstates``.
     momentum : int, optional
         k, modulo r / cell: the shift by one cell has the eigenvalue exp(2πi k cell/r).
     mirror : {1, -1}, optional
@@ -59,6 +67,11 @@ def sectors(
     site_charges : sequence of int, optional
         For each site, j if it is in ``symmetries(op).site_charges[j - 1]``, or 0 if it
         is in none. A sector holds the images of that arrangement too.
+    permutations : dict, optional
+        Symmetries of the sites by name, in place of the shift and the mirror.
+        ``{"kx": (p, q)}`` selects the states with ``ket.permute(p) == z * ket``, where
+        z = exp(2πi q / order of p), and puts q in ``.labels["kx"]``. None for q selects
+        all. They need not commute: each labels the sectors that it keeps.
 
     Returns
     -------
@@ -74,23 +87,29 @@ def sectors(
     >>> sector.dimension, sector.eigenenergies(eigvals=1).round(6)
     (257, array([-8.085527]))
     """
-    system = _to_keep(op)
+    if isinstance(op, list | tuple) and not op:
+        raise ValueError("op must hold at least one operator, but the list is empty.")
+    systems = list(map(_to_keep, op if isinstance(op, list | tuple) else [op]))
+    for number, system in enumerate(systems):
+        require_same_sites(system, systems[0].dims, f"op[{number}]", "op[0]")
+    named, labels = read_permutations(permutations, systems)
     spaces = select(
-        system,
-        system.symmetries(),
+        total(systems) if len(systems) > 1 else systems[0],
+        shared_symmetries(systems, named),
         momentum=momentum,
         mirror=mirror,
         charges=charges,
         parities=parities,
         site_charges=site_charges,
+        **labels,
     )
     return list(map(Sector, spaces))
 
 
-def _ordinary_symmetries(system: System) -> SymmetryGroup:
+def _ordinary_symmetries(system: System, named: Any) -> SymmetryGroup:
     """Return those that permute words, or none if the search does not fit."""
     try:
-        return system.symmetries(ordinary=True)
+        return discover(system.tester, ordinary=True, permutations=named)
     except MemoryError:
         # Terms too wide to search still show what they connect.
         if system.terms is None:
@@ -98,7 +117,12 @@ def _ordinary_symmetries(system: System) -> SymmetryGroup:
         return SymmetryGroup.trivial(system.dims)
 
 
-def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
+def sector_of(
+    op: Chain | Qobj,
+    state: Qobj | list[int],
+    *,
+    permutations: dict[str, Any] | None = None,
+) -> Sector:
     """Return the least sector of a system that holds a state.
 
     It has the `symmetries` of which the state is an eigenstate, and their products
@@ -113,6 +137,9 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     state : Qobj or list of int
         A ket on the chain, or the level of each site. With levels, nothing of size N^r
         is built.
+    permutations : dict, optional
+        As for `sectors`. The sector has those of their products that keep the state. A
+        q other than None must be the state's own.
 
     Returns
     -------
@@ -126,19 +153,29 @@ def sector_of(op: Chain | Qobj, state: Qobj | list[int]) -> Sector:
     >>> qb.sector_of(qb.local_sum([2] * 20, P & X & P, triples), [0] * 20)
     Sector(momentum=0, mirror=1, dimension=455)
     """
-    return StateSector(least_sector(_to_keep(op), state))
+    system = _to_keep(op)
+    named, labels = read_permutations(permutations, [system])
+    sector = least_sector(system, state, named)
+    for (name, q), move in zip(labels.items(), sector.group.named_moves, strict=True):
+        if q is not None and (own := sector.labels.get(name)) != q % order_of(move):
+            has = "is no eigenstate of it" if own is None else f"has the label {own}"
+            raise ValueError(
+                f"permutations[{name!r}] has the label {q}, but state {has}."
+            )
+    return StateSector(sector)
 
 
-def least_sector(system: System, state: Any) -> ConnectedSector:
+def least_sector(system: System, state: Any, named: Any = None) -> ConnectedSector:
     """Return what `sector_of` does, for a system that has been read."""
     given, pack = read_state(system, state), packing(system.dims)
     if isinstance(given, list):
-        trials = [(_ordinary_symmetries(system), Amplitudes(pack, None, given))]
+        trials = [(_ordinary_symmetries(system, named), Amplitudes(pack, None, given))]
     elif not given.any():
         raise ValueError("state must not be zero: every sector holds that.")
     else:
-        trials = [(system.symmetries(ordinary=True), Amplitudes(pack, given[0]))]
-        if not (group := system.symmetries()).is_ordinary:
+        found = functools.partial(discover, system.tester, permutations=named)
+        trials = [(found(ordinary=True), Amplitudes(pack, given[0]))]
+        if not (group := found()).is_ordinary:
             limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")
             [rotated] = on_every_site(group.basis.conj().T, system.length)(given)
             trials.append((group, Amplitudes(pack, rotated)))

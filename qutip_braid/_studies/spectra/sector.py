@@ -21,6 +21,7 @@ from ..._engine.storage import Value
 from ..._engine.subspaces.connected import ConnectedSector
 from ..._engine.subspaces.sector import SymmetrySector
 from ..._engine.subspaces.selection import LabelledSector
+from ..._engine.subspaces.sharing import keeps
 from ..._engine.subspaces.system import System
 from ..._plugin.qobj import operator
 from ..._yang_baxter.chains import Chain
@@ -206,17 +207,32 @@ class Sector(Value, kind="Sector"):
         rho = self._measured(ket).reduced_state(chosen)
         return operator(dense(rho), [list(part.sizes)] * 2, isherm=True)
 
-    def _problem(self, eigvals: Any, near: Any, vectors: bool) -> EigenProblem:
-        read = checks.real if self._space.system.hermitian else checks.number
+    def _problem(self, eigvals: Any, near: Any, vectors: bool, op: Any) -> EigenProblem:
+        space = self._space
+        if op is not None:
+            system = read_system(op)
+            require_same_sites(system, space.system.dims, "op", "this sector")
+            if not keeps(system, space):
+                raise ValueError(
+                    "op does not keep this sector: it takes some states outside. "
+                    "For a sweep, take sectors([op, ...]) of all the operators."
+                )
+            space = ConnectedSector(system, space.group, space.basis)
+        read = checks.real if space.system.hermitian else checks.number
         near = None if near is None else read(near, "near")
-        wanted = checks.integer(eigvals, "eigvals", 0)
-        return EigenProblem(self._space, wanted, vectors, near)
+        return EigenProblem(space, checks.integer(eigvals, "eigvals", 0), vectors, near)
 
     @staticmethod
     def _solved(problem: EigenProblem) -> Levels:
         return jobs.each(EigenProblem.solve, [problem], TaskMap(None))[0]
 
-    def eigenenergies(self, *, eigvals: int = 0, near: complex | None = None) -> Array:
+    def eigenenergies(
+        self,
+        *,
+        eigvals: int = 0,
+        near: complex | None = None,
+        op: Chain | Qobj | None = None,
+    ) -> Array:
         """Return the levels, ascending, with every copy of a degenerate one.
 
         Parameters
@@ -225,18 +241,25 @@ class Sector(Value, kind="Sector"):
             At most this many; 0 means all.
         near : float, optional
             Take those nearest to this energy, in place of the lowest.
+        op : Chain or Qobj, optional
+            Another operator that keeps the sector, to solve in place of its own.
         """
-        return self._solved(self._problem(eigvals, near, False))[0]
+        return self._solved(self._problem(eigvals, near, False, op))[0]
 
     def eigenstates(
-        self, *, eigvals: int = 0, near: complex | None = None, full: bool = True
+        self,
+        *,
+        eigvals: int = 0,
+        near: complex | None = None,
+        full: bool = True,
+        op: Chain | Qobj | None = None,
     ) -> tuple[Array, Array]:
         """Return the levels that `eigenenergies` does, and their kets.
 
         Those are of the whole chain, or with ``full=False`` in the sector's own
-        coordinates.
+        coordinates. Those are the same for every `op`, so kets can be compared.
         """
-        problem, system = self._problem(eigvals, near, True), self._space.system
+        problem, system = self._problem(eigvals, near, True, op), self._space.system
         if full := checks.flag(full, "full"):
             levels.require_states(system, problem.count, 2, "Pass full=False.")
         values, rows = self._solved(problem)

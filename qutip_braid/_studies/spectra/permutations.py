@@ -1,0 +1,77 @@
+"""Reading the argument `permutations`: symmetries of the sites, by name."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._engine import checks
+from ..._engine.subspaces.system import System
+from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.moves import group_of_moves
+from ..._engine.symmetry.tester import Tester
+
+Named = tuple[tuple[str, tuple[int, ...]], ...]
+
+_LABELS = "momentum", "mirror", "charges", "parities", "site_charges"
+_FORM = 'as in {"kx": (p, q)}, where p lists the sites and q is an integer or None'
+# Every basis state is compared with so many images.
+_MOST_MOVES = 10_000
+
+
+def _read_order(given: Any, name: str, testers: Sequence[Tester]) -> tuple[int, ...]:
+    sizes = testers[0].dims.sizes
+    order = tuple(checks.integer(site, f"Each site of {name}") for site in given)
+    if sorted(order) != list(range(len(sizes))):
+        raise ValueError(
+            f"{name} is no permutation: it must hold each of the sites 0 to "
+            f"{len(sizes) - 1} once, got {checks.describe(list(order))}."
+        )
+    for site, source in enumerate(order):
+        if sizes[site] != sizes[source]:
+            raise ValueError(
+                f"{name} mixes sites of different sizes: site {site} has {sizes[site]} "
+                f"levels, and site {source} has {sizes[source]}."
+            )
+    for tester in testers:
+        if (error := tester.site_error(np.argsort(order).tolist())) > tester.tolerance:
+            raise ValueError(
+                f"{name} is no symmetry: op changes by {error:.3g} of its size."
+            )
+    return order
+
+
+def read_permutations(
+    given: Any, systems: Sequence[System]
+) -> tuple[Named | None, dict[str, int | None]]:
+    """Return permutations that some operators all have, and the label of each."""
+    if given is None:
+        return None, {}
+    if not isinstance(given, Mapping):
+        raise TypeError(
+            f"permutations must be a dict, {_FORM}, got {checks.describe(given)}."
+        )
+    named, labels, testers = [], {}, [system.tester for system in systems]
+    for key, pair in given.items():
+        name = f"permutations[{key!r}]"
+        if not isinstance(key, str) or key in _LABELS:
+            raise ValueError(f"{name} must be named by a string other than {_LABELS}.")
+        if not (
+            isinstance(pair, tuple | list) and len(pair) == 2 and np.iterable(pair[0])
+        ):
+            raise TypeError(
+                f"{name} must be a pair, {_FORM}, got {checks.describe(pair)}."
+            )
+        named.append((key, _read_order(pair[0], name, testers)))
+        labels[key] = (
+            pair[1] if pair[1] is None else checks.integer(pair[1], f"The q of {name}")
+        )
+    trivial = SymmetryGroup.trivial(testers[0].dims)
+    moves = dataclasses.replace(trivial, permutations=named).named_moves
+    if group_of_moves(trivial.move(), moves, _MOST_MOVES) is None:
+        raise MemoryError(
+            f"The permutations generate a group of over {_MOST_MOVES:,} elements, "
+            "which is too large a job. Give fewer of them."
+        )
+    return tuple(named), labels
