@@ -18,6 +18,7 @@ import circuits
 import entanglement
 import fields
 import integrability
+import lattices_at_scale
 import numpy as np
 import open_chains
 import response
@@ -31,7 +32,7 @@ from harness import random_ket
 
 SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
-SUBJECTS += spectra, any_length
+SUBJECTS += spectra, any_length, lattices_at_scale
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 

@@ -7,7 +7,7 @@ from .. import routes
 from ..arrays import Array
 from ..subspaces.connected import Confinement, ConnectedSector
 from ..subspaces.system import System
-from ..symmetry.discovery import discover, shared_tester
+from ..symmetry.discovery import discover, named_permutations, shared_tester
 from ..symmetry.packing import packing
 from ..symmetry.stabiliser import Amplitudes
 from ..tolerances import ROUNDING
@@ -40,7 +40,13 @@ def sector_for(
     most = min(max(by_series, by_levels), 0.9 * first.size)
 
     # A long time magnifies any flaw, so a symmetry must hold to rounding.
-    group = discover(shared_tester(sums, ROUNDING), ordinary=True)
+    tester, named = shared_tester(sums, ROUNDING), None
+    is_worth = seconds > 20 * costs.PERMUTATIONS
+    if routes.prefers("permutations", "ring", is_worth) and (
+        named := named_permutations(tester)
+    ):
+        routes.taking("permutations")
+    group = discover(tester, ordinary=True, permutations=named)
     state = Amplitudes(packing(first.dims), ket)
     confinement = Confinement(parts, group, state)
     if confinement.fewest > most:

@@ -79,7 +79,7 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
     """Return the subspaces in which the levels are found soonest."""
     system = whole.system
     try:
-        group = system.symmetries()
+        group = system.all_symmetries()
         # For one level, the sectors that hold a state of every multiplet are enough.
         labels = (
             {"charges": middle_charges(group)}

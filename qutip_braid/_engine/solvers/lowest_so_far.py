@@ -44,10 +44,9 @@ class LowestSoFar:
         count, labels = problem.wanted, getattr(problem.space, "labels", {})
         below = self._lowest[count - 1] if len(self._lowest) >= count else math.inf
         below += self._margin
-        key, is_middle = (
-            (labels.get("momentum"), labels.get("mirror")),
-            self.priority(problem),
-        )
+        of_levels = "charges", "parities", "site_charges"
+        key = tuple(each for each in labels.items() if each[0] not in of_levels)
+        is_middle = self.priority(problem)
         if not is_middle and self._floors.get(key, -math.inf) >= below:
             return np.zeros(0)
         values, _ = problem.solve(report, below)

@@ -16,7 +16,7 @@ from ..symmetry.counting import Grading
 from ..symmetry.discovery import discover, shared_tester
 from ..symmetry.group import SymmetryGroup
 from ..symmetry.rows import term_rows
-from ..symmetry.tester import TOLERANCE
+from ..symmetry.tester import TOLERANCE, Tester
 from .connected import ConnectedSector
 from .sector import SymmetrySector
 from .system import System
@@ -31,19 +31,26 @@ def total(systems: Sequence[System], weights: Sequence[float] | None = None) -> 
     return systems[0].like(functools.reduce(operator.add, forms))
 
 
-def shared_symmetries(systems: Sequence[System], permutations: Any) -> SymmetryGroup:
-    """Return the symmetries that all of some operators have."""
+def common_tester(systems: Sequence[System]) -> Tester:
+    """Return a tester of all of some operators: exact if they have narrow terms."""
     if len(systems) == 1:
-        return discover(systems[0].tester, permutations=permutations)
-    sums = [x.terms for x in systems if x.terms and x.has_narrow_terms]
-    if len(sums) == len(systems):
-        return discover(shared_tester(sums), permutations=permutations)
+        return systems[0].tester
+    if all(x.has_narrow_terms for x in systems):
+        return shared_tester([x.terms for x in systems if x.terms])
     # No entries cancel in a sum with such weights, so it has their diagonal symmetries.
     parts = [without_constant(x)[0] for x in systems]
     weights = [(k + 2) ** 0.3 / (x.form.magnitude or 1) for k, x in enumerate(parts)]
+    return total(parts, weights).tester
+
+
+def shared_symmetries(systems: Sequence[System], permutations: Any) -> SymmetryGroup:
+    """Return the symmetries that all of some operators have."""
+    is_exact = len(systems) == 1 or all(x.has_narrow_terms for x in systems)
     group = discover(
-        total(parts, weights).tester, ordinary=True, permutations=permutations
+        common_tester(systems), ordinary=not is_exact, permutations=permutations
     )
+    if is_exact:
+        return group
 
     def holds(flip: Any) -> bool:
         testers = (x.tester.on(group.dims) for x in systems)

@@ -6,16 +6,16 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from .. import limits
+from .. import limits, routes
 from ..caching import cached_property
 from ..convert import as_scipy
 from ..forms.base import Explicit, Form
 from ..forms.local import Local
 from ..qutip_data.data import Braid
 from ..sites import Sites
-from ..symmetry.discovery import discover, trial_matrices
+from ..symmetry.discovery import discover, named_permutations, trial_matrices
 from ..symmetry.entry_tester import EntryTester
-from ..symmetry.group import SymmetryGroup
+from ..symmetry.group import Named, SymmetryGroup
 from ..symmetry.probe_tester import ProbeTester
 from ..symmetry.term_tester import TermTester
 from ..symmetry.tester import BasisTester, Tester
@@ -24,6 +24,8 @@ from ..terms.recognition import recognise
 
 # Below this many entries, a matrix is as fast as its terms.
 _WORTH_RECOGNISING = 100_000
+# From this many states, the search for permutations is a small part of any study.
+_WORTH_PERMUTING = 2**14
 # A matrix on two unequal sites counts as a term if its rows are no fuller than this.
 _MOST_PER_ROW = 128
 
@@ -152,6 +154,19 @@ class System:
     def symmetries(self, ordinary: bool = False) -> SymmetryGroup:
         """Find the symmetries: if `ordinary`, only those that need no other basis."""
         return discover(self.tester, ordinary=ordinary)
+
+    @cached_property
+    def permutations(self) -> Named | None:
+        """Those of the sites to label sectors by, if there are more than a ring's."""
+        return named_permutations(self.tester)
+
+    def all_symmetries(self, ordinary: bool = False) -> SymmetryGroup:
+        """Find the symmetries, with any permutations that repay their search."""
+        if not routes.prefers("permutations", "ring", self.size >= _WORTH_PERMUTING):
+            return self.symmetries(ordinary)
+        if self.permutations:
+            routes.taking("permutations")
+        return discover(self.tester, ordinary=ordinary, permutations=self.permutations)
 
     def is_real_in(self, group: SymmetryGroup) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""

@@ -47,9 +47,10 @@ def without_constant(system: System) -> tuple[System, complex]:
     return system.like(Local(terms)), constant
 
 
-def usable_symmetries(system: System) -> SymmetryGroup:
-    """Return the symmetries whose sectors have sparse blocks."""
-    group = system.symmetries(ordinary=not system.has_narrow_terms)
+def usable_symmetries(system: System, of_ring: bool = False) -> SymmetryGroup:
+    """Return the symmetries whose sectors have sparse blocks; or only a ring's."""
+    find = system.symmetries if of_ring else system.all_symmetries
+    group = find(ordinary=not system.has_narrow_terms)
     return dataclasses.replace(group, site_charges=())
 
 
@@ -57,7 +58,8 @@ def symmetries_for_pairs(system: System) -> SymmetryGroup:
     """Return those, or none if the whole space is cheaper than pairs of sectors."""
     if routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
         return SymmetryGroup.trivial(system.dims)
-    return usable_symmetries(system)
+    # Where an operator leads is known for momenta, but not for other labels.
+    return usable_symmetries(system, of_ring=True)
 
 
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
@@ -207,7 +209,12 @@ class Partition:
         self._by_charges: dict[Label, list[LabelledSector]] = {}
         self._changes: dict[System, _Changes | None] = {}
         self._every: Sequence[Subspace] = []
-        moves = group.cells > 1 or group.mirror is not None or group.flips
+        moves = (
+            group.cells > 1
+            or group.mirror is not None
+            or group.flips
+            or group.permutations
+        )
         if not (moves or self._grading.rows):
             self._every = [WholeSpace(system)]
 

@@ -14,11 +14,13 @@ from ..cyclic import divisors, roots_of_unity
 from ..linear_algebra.dense import eigh
 from ..sites import Sites
 from ..terms.operator import LocalSum
+from .automorphisms import automorphisms
 from .entry_tester import EntryTester
-from .group import SymmetryGroup
+from .group import Named, SymmetryGroup
 from .integer_equations import Lattice
-from .moves import generated
+from .moves import generated, group_of_moves
 from .splitting import generators
+from .subgroups import labelling
 from .term_tester import TermTester
 from .tester import MOST_LEVELS, TOLERANCE, BasisTester, Tester, site_matrix
 
@@ -222,6 +224,33 @@ def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
     return dataclasses.replace(none, cell=cell, mirror=mirror)
 
 
+def site_symmetries(tester: Tester) -> tuple[list[tuple[int, ...]], bool]:
+    """Return generators of the permutations that hold, and if a ring has them all.
+
+    Each is given by where each site goes.
+    """
+    ring = _on_sites(tester, tester.tolerance)
+    moves = [move for move in generators(ring) if move]
+    images = [tuple(g.image) for g in moves if g.image != ring.move().image]
+    elements = {
+        tuple(g.image) for g in group_of_moves(ring.move(), moves, math.inf) or ()
+    }
+    others = [g for g in automorphisms(tester) or () if g not in elements]
+    return images + others, not others
+
+
+def named_permutations(tester: Tester, if_more: bool = True) -> Named | None:
+    """Return permutations to label sectors by, with names.
+
+    `if_more`, it is None unless there are more than the shift and the mirror give.
+    """
+    images, is_ring = site_symmetries(tester)
+    if is_ring and if_more:
+        return None
+    chosen = (tuple(np.argsort(g).tolist()) for g in labelling(images, images))
+    return tuple((f"p{number}", order) for number, order in enumerate(chosen))
+
+
 def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGroup:
     """Return symmetries that differ between any sites that no move exchanges."""
     length, moves = sites.length, filter(None, generators(sites))
@@ -259,7 +288,7 @@ def discover(
     *,
     ordinary: bool = False,
     shift_tolerance: float = 0,
-    permutations: Sequence[tuple[str, tuple[int, ...]]] | None = None,
+    permutations: Named | None = None,
 ) -> SymmetryGroup:
     """Return the symmetries that hold to the tester's tolerance.
 

@@ -86,6 +86,26 @@ class EntryTester(Tester):
             ]
         )
 
+    def incidences(self) -> tuple[Array, Array, Array] | None:
+        found, first = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0, complex))], 0
+        for number, (op, entries, scale) in enumerate(self._each):
+            if any(len(sites) == op.length for sites, _ in op.terms):
+                return None
+            rows, columns = map(self.dims.digits, (entries.rows, entries.columns))
+            terms, sites = np.nonzero(rows | columns)
+            # The values lie in the unit circle, so these offsets keep roles apart.
+            levels = (
+                rows[terms, sites] * len(self._each)
+                + number
+                + 1j * columns[terms, sites]
+            )
+            found.append(
+                (first + terms, sites, entries.values[terms] / scale + 3 * levels)
+            )
+            first += len(rows)
+        terms, sites, roles = map(np.concatenate, zip(*found, strict=True))
+        return terms, sites, roles
+
     def _moved(self, levels: Sequence[int], phases: Sequence[complex]) -> list[Strings]:
         move, images = (
             Move(self.dims.length, 0, False, tuple(levels), tuple(phases)),

@@ -11,6 +11,9 @@ from ..caching import cached_property
 from ..sites import Sites
 from .moves import Move
 
+# Permutations of the sites, as ``ket.permute`` takes them, each with a name.
+Named = Sequence[tuple[str, tuple[int, ...]]]
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SymmetryGroup:
@@ -37,9 +40,8 @@ class SymmetryGroup:
     site_charges: Sequence[int] = ()
     #: The dimension of the algebra of all conserved sums, commuting or not.
     algebra: int = 0
-    #: Named permutations of the sites, as ``ket.permute`` takes them. With these there
-    #: is no shift and no mirror.
-    permutations: Sequence[tuple[str, tuple[int, ...]]] = ()
+    #: These label sectors in place of the shift and the mirror.
+    permutations: Named = ()
 
     @classmethod
     def trivial(cls, dims: Sites) -> "SymmetryGroup":

@@ -122,6 +122,28 @@ class TermTester(BasisTester):
                 break
         return error
 
+    def incidences(self) -> tuple[Array, Array, Array]:
+        own, other = random_phases(2, self.N**2) / self.N**2
+
+        @functools.cache
+        def roles(entries: bytes, span: int) -> list[complex]:
+            tensor = np.frombuffer(entries, dtype=complex).reshape((self.N,) * 2 * span)
+            paired = tensor.transpose(np.arange(2 * span).reshape(2, -1).T.ravel())
+            weights = (
+                [own if k == j else other for k in range(span)] for j in range(span)
+            )
+            return [
+                paired.ravel() @ functools.reduce(np.kron, each) for each in weights
+            ]
+
+        rows = [
+            (term, site, role + 3 * number)
+            for term, ((number, sites), part) in enumerate(self._parts.items())
+            for site, role in zip(sites, roles(part.tobytes(), len(sites)), strict=True)
+        ]
+        terms, sites, values = np.reshape(rows, (-1, 3)).T
+        return terms.real.astype(int), sites.real.astype(int), values + 0j
+
     def level_error(self, levels: Sequence[int], phases: Array) -> float:
         error = 0.0
         for span, stack in self._stacks.items():

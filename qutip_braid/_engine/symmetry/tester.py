@@ -81,6 +81,14 @@ class Tester(ABC):
     def is_real(self) -> bool:
         """Return whether A is real, to rounding."""
 
+    def incidences(self) -> tuple[Array, Array, Array] | None:
+        """Return a term, a site in it and a number for its role there, for each such.
+
+        A permutation that keeps A takes each role to an equal one. None if A has no
+        terms.
+        """
+        return None
+
     def on(self, dims: Sites) -> "Tester":
         """Return the tester of symmetries that act alike on each of these kinds."""
         result = copy.copy(self)

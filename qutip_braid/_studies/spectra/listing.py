@@ -42,7 +42,7 @@ def sectors(
     charges: Any = None,
     parities: Any = None,
     site_charges: Any = None,
-    permutations: dict[str, Any] | None = None,
+    permutations: dict[str, Any] | str | None = None,
 ) -> list[Sector]:
     """Split a chain's Hamiltonian, or any operator, by all its `symmetries`.
 
@@ -67,11 +67,12 @@ def sectors(
     site_charges : sequence of int, optional
         For each site, j if it is in ``symmetries(op).site_charges[j - 1]``, or 0 if it
         is in none. A sector holds the images of that arrangement too.
-    permutations : dict, optional
+    permutations : dict or "all", optional
         Symmetries of the sites by name, in place of the shift and the mirror.
         ``{"kx": (p, q)}`` selects the states with ``ket.permute(p) == z * ket``, where
         z = exp(2πi q / order of p), and puts q in ``.labels["kx"]``. None for q selects
-        all. They need not commute: each labels the sectors that it keeps.
+        all. They need not commute: each labels the sectors that it keeps. ``"all"``
+        takes them from those that are found, as "p0", "p1" and so on.
 
     Returns
     -------
@@ -121,7 +122,7 @@ def sector_of(
     op: Chain | Qobj,
     state: Qobj | list[int],
     *,
-    permutations: dict[str, Any] | None = None,
+    permutations: dict[str, Any] | str | None = None,
 ) -> Sector:
     """Return the least sector of a system that holds a state.
 
@@ -137,7 +138,7 @@ def sector_of(
     state : Qobj or list of int
         A ket on the chain, or the level of each site. With levels, nothing of size N^r
         is built.
-    permutations : dict, optional
+    permutations : dict or "all", optional
         As for `sectors`. The sector has those of their products that keep the state. A
         q other than None must be the state's own.
 

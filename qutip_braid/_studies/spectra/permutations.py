@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..._engine import checks
+from ..._engine.subspaces.sharing import common_tester
 from ..._engine.subspaces.system import System
-from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.discovery import named_permutations
+from ..._engine.symmetry.group import Named, SymmetryGroup
 from ..._engine.symmetry.moves import group_of_moves
 from ..._engine.symmetry.tester import Tester
-
-Named = tuple[tuple[str, tuple[int, ...]], ...]
 
 _LABELS = "momentum", "mirror", "charges", "parities", "site_charges"
 _FORM = 'as in {"kx": (p, q)}, where p lists the sites and q is an integer or None'
@@ -48,9 +48,13 @@ def read_permutations(
     """Return permutations that some operators all have, and the label of each."""
     if given is None:
         return None, {}
+    if isinstance(given, str) and given == "all":
+        found = named_permutations(common_tester(systems), if_more=False) or ()
+        given = {name: (order, None) for name, order in found}
     if not isinstance(given, Mapping):
         raise TypeError(
-            f"permutations must be a dict, {_FORM}, got {checks.describe(given)}."
+            f'permutations must be a dict, {_FORM}; or "all". '
+            f"Got {checks.describe(given)}."
         )
     named, labels, testers = [], {}, [system.tester for system in systems]
     for key, pair in given.items():

@@ -10,7 +10,9 @@ from qutip import Qobj
 from ..._engine.arrays import Array
 from ..._engine.cyclic import roots_of_unity
 from ..._engine.storage import Value
+from ..._engine.symmetry.discovery import site_symmetries
 from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.splitting import generators
 from ..._engine.symmetry.tester import monomial
 from ..._yang_baxter.chains import Chain
 from ..reading import read_system, require_known_sites
@@ -84,6 +86,14 @@ class Symmetries(Value, kind="Symmetries"):
         return self._group.mirror is not None
 
     @property
+    def permutations(self) -> tuple[list[int], ...]:
+        group = self._group
+        if group.permutations:
+            return tuple(list(order) for _, order in group.permutations)
+        moves = (g.image for g in generators(group)[:2] if g)
+        return tuple(np.argsort(x).tolist() for x in moves if x != sorted(x))
+
+    @property
     def charges(self) -> tuple[Any, ...]:
         return self._operators([np.diag(q) for q in self._group.charges])
 
@@ -108,6 +118,7 @@ class Symmetries(Value, kind="Symmetries"):
             lines.append(f"the shift by {self.cell} site{'s' * (self.cell > 1)}")
         if group.mirror is not None:
             lines.append(f"the mirror k -> {(group.mirror - 1) % group.length} - k")
+        lines += [f"a permutation: {list(order)}" for _, order in group.permutations]
         for text, operators in (
             ("a charge: the sum of {} over the sites", self.charges),
             ("a parity: {} on every site", self.parities),
@@ -152,6 +163,8 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
 
         - ``cell``: the least shift that commutes, or None.
         - ``mirror``: whether a reflection of the sites commutes.
+        - ``permutations``: generators of all the permutations of the sites that
+          commute, as ``ket.permute`` takes them.
         - ``charges``: commuting one-site operators q with Σ_k q_k conserved. Their
           eigenvalues are the least natural numbers.
         - ``parities``: one-site unitaries u with u ⊗ … ⊗ u conserved, less those that
@@ -174,4 +187,9 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
         short = read_system(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
         return Symmetries(*dataclasses.replace(short, length=op.length).fields())
     require_known_sites(op)
-    return Symmetries(*read_system(op).symmetries().fields())
+    system = read_system(op)
+    group, (images, is_ring) = system.symmetries(), site_symmetries(system.tester)
+    if not (is_ring or isinstance(op, Chain)):
+        found = tuple(("", tuple(np.argsort(image).tolist())) for image in images)
+        group = dataclasses.replace(group, permutations=found)
+    return Symmetries(*group.fields())

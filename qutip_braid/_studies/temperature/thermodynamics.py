@@ -114,7 +114,7 @@ def _distinct_spaces(
 
 def _spaces(system: System, samples: int) -> tuple[SymmetryGroup, Sequence[Subspace]]:
     try:
-        if not samples and (group := system.symmetries()).site_charges:
+        if not samples and (group := system.all_symmetries()).site_charges:
             return group, levels.split(system, group, 0)
         group = (
             usable_symmetries(system)
