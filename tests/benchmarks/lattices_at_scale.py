@@ -70,7 +70,7 @@ def kagome():
     bonds = [
         bond
         for x, y in pairs
-        for bond in zip(x.tolist(), y.ravel().tolist(), strict=True)
+        for bond in zip(x.ravel().tolist(), y.ravel().tolist(), strict=True)
     ]
     orders = {"kx": right.ravel(), "ky": up.ravel()}
 

@@ -23,6 +23,8 @@ SWEEP = 3e-10
 SCATTER = 1e-8
 #: Listing a sector and building its block: the least, and for each entry.
 SECTOR, BLOCK_ENTRY = 2e-3, 2e-8
+#: More for each entry, and for each move that is no rotation of bits.
+SHUFFLE = 2e-9
 #: The block of an operator between two sectors, however small they are.
 TRANSITION = 8e-3
 #: A product through the whole space in its place, for each amplitude there.
@@ -93,7 +95,7 @@ def building(space: Subspace) -> float:
     if space.dimension == system.size:
         return 0 if space.is_matrix_free else 10 * SPARSE_ENTRY * space.entries
     if system.terms or space.entries < space.dimension**2:
-        return SECTOR + BLOCK_ENTRY * space.entries
+        return SECTOR + (BLOCK_ENTRY + SHUFFLE * space.shuffles) * space.entries
     return SECTOR + SCATTER * space.dimension * system.size
 
 

@@ -21,7 +21,7 @@ from ..subspaces.base import Subspace
 from ..subspaces.sector import SymmetrySector
 from ..sweeps.threads import one_at_a_time, thread_count
 from . import costs
-from .jobs import Job, Report, no_report
+from .jobs import Job, Report, no_report, share_of
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
@@ -168,7 +168,9 @@ class EigenProblem(Job):
         return values + constant, states
 
     def _lowest(self, below: float, report: Report) -> Levels | None:
-        own, done, expected = self.space.operator(), 0.0, self._products
+        share = costs.building(self.space) / self.seconds
+        own = self.space.built_operator(share_of(report, 0, share))
+        report, done, expected = share_of(report, share, 1 - share), 0.0, self._products
         budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
         if routes.is_forced("iterative"):
             budget = min(100 * own.size**2, _MOST_PRODUCTS)

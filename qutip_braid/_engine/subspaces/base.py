@@ -55,6 +55,15 @@ class Subspace(ABC):
     def operator(self, system: System | None = None) -> LinearMap:
         """Return the product here with the system, or another that keeps the space."""
 
+    def built_operator(self, report: Callable[[float], None]) -> LinearMap:
+        """Return the system's `operator`, and report what fraction of it is built."""
+        return self.operator()
+
+    @property
+    def shuffles(self) -> int:
+        """How many of its moves differ by more than a shift, beyond a ring's."""
+        return 0
+
     @abstractmethod
     def dense(self) -> DenseBlock:
         """Return the system's matrix here, real if symmetry allows."""

@@ -99,13 +99,17 @@ class SymmetrySector(Subspace):
         small = whole < half and whole < 4 * self.entries
         return too_large and small and self.system.terms_in(self.group) is not None
 
-    def block(self, system: System | None = None) -> RowBlocks:
+    def block(
+        self,
+        system: System | None = None,
+        report: Callable[[float], None] = lambda _: None,
+    ) -> RowBlocks:
         """Return the matrix of the system, or of another that keeps the sector."""
         system = system or self.system
         self._require_block(system, 1)
         if terms := system.terms_in(self.group):
             terms, constant = terms.without_constant
-            return blocks.block(self.basis, term_rows(terms), constant)
+            return blocks.block(self.basis, term_rows(terms), constant, report)
         if rows := matrix_rows(system, self.group):
             return blocks.block(self.basis, rows)
         return RowBlocks.of(self._by_products(system, self))
@@ -132,6 +136,15 @@ class SymmetrySector(Subspace):
         if read := matrix_rows(system, self.group):
             return blocks.between(target.basis, read, self.basis, target.elements)
         return self._by_products(system, target)
+
+    def built_operator(self, report: Callable[[float], None]) -> LinearMap:
+        return self.operator() if self.is_matrix_free else self.block(None, report)
+
+    @property
+    def shuffles(self) -> int:
+        if not self.group.permutations:
+            return 0
+        return len({move.key[1:] for move, _ in self.elements if move.shuffle})
 
     def operator(self, system: System | None = None) -> LinearMap:
         terms = (system or self.system).terms_in(self.group)

@@ -160,13 +160,18 @@ class System:
         """Those of the sites to label sectors by, if there are more than a ring's."""
         return named_permutations(self.tester)
 
-    def all_symmetries(self, ordinary: bool = False) -> SymmetryGroup:
-        """Find the symmetries, with any permutations that repay their search."""
-        if not routes.prefers("permutations", "ring", self.size >= _WORTH_PERMUTING):
-            return self.symmetries(ordinary)
-        if self.permutations:
+    def useful_permutations(self) -> Named | None:
+        """Return those, if the system is large enough to repay their search."""
+        is_large = self.size >= _WORTH_PERMUTING
+        if routes.prefers("permutations", "ring", is_large) and self.permutations:
             routes.taking("permutations")
-        return discover(self.tester, ordinary=ordinary, permutations=self.permutations)
+            return self.permutations
+        return None
+
+    def all_symmetries(self, ordinary: bool = False) -> SymmetryGroup:
+        """Find the symmetries, with any useful permutations in place of a ring's."""
+        named = self.useful_permutations()
+        return discover(self.tester, ordinary=ordinary, permutations=named)
 
     def is_real_in(self, group: SymmetryGroup) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""

@@ -3,9 +3,10 @@
 import cmath
 import collections
 import dataclasses
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,12 +55,11 @@ def usable_symmetries(system: System, of_ring: bool = False) -> SymmetryGroup:
     return dataclasses.replace(group, site_charges=())
 
 
-def symmetries_for_pairs(system: System) -> SymmetryGroup:
+def symmetries_for_pairs(system: System, of_ring: bool = False) -> SymmetryGroup:
     """Return those, or none if the whole space is cheaper than pairs of sectors."""
     if routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
         return SymmetryGroup.trivial(system.dims)
-    # Where an operator leads is known for momenta, but not for other labels.
-    return usable_symmetries(system, of_ring=True)
+    return usable_symmetries(system, of_ring)
 
 
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
@@ -165,12 +165,49 @@ def _flip_factors(terms: LocalSum, group: SymmetryGroup) -> dict[Move, complex]:
     return factors
 
 
+def _selection_rule(
+    terms: LocalSum,
+) -> Callable[[SymmetrySector, SymmetrySector], bool]:
+    """Return whether an operator A may have entries from one sector to another.
+
+    Only the mean of g A g† counts, over the moves g of the sites that both have and
+    weighted by their eigenvalues. A random linear function shows if that is zero.
+    """
+    generator = np.random.default_rng(0)
+    weight = functools.cache(lambda *_: complex(*generator.normal(size=2)))
+    values = []
+    for _, matrix in terms.terms:
+        entries = matrix.tocoo()
+        values.append(
+            entries.data @ list(map(weight, entries.row.tolist(), entries.col.tolist()))
+        )
+
+    @functools.cache
+    def moved(image: tuple[int, ...]) -> complex:
+        places = (tuple(image[k] for k in sites) for sites, _ in terms.terms)
+        return terms.constant + np.dot(values, list(map(weight, places)))
+
+    noise = _ROUNDED_PHASE * (terms.magnitude + abs(terms.constant))
+
+    def joins(source: SymmetrySector, target: SymmetrySector) -> bool:
+        theirs, same = dict(source.elements), source.group.move().levels
+        shared = [
+            (g, x) for g, x in target.elements if g.levels == same and g in theirs
+        ]
+        mean = np.mean([theirs[g] / x * moved(tuple(g.image)) for g, x in shared])
+        return bool(abs(mean) > noise)
+
+    return joins
+
+
 class _Changes(NamedTuple):
     """What an operator may do to the quantum numbers."""
 
     labels: set[Label]
     momenta: set[int]
     flips: dict[Move, complex]
+    #: Whether permutations of the sites allow it to lead from one sector to another.
+    joins: Callable[[SymmetrySector, SymmetrySector], bool] = lambda *_: True
 
 
 def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | None:
@@ -180,6 +217,7 @@ def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | N
             label_changes(terms.all_terms, grading),
             momentum_changes(op, group),
             _flip_factors(terms, group),
+            *[_selection_rule(terms)] * bool(group.permutations),
         )
     if not (group.is_ordinary and isinstance(op.form, Explicit)):
         return None
@@ -191,6 +229,8 @@ def shared_with(sector: SymmetrySector) -> SymmetryGroup:
     """Return the symmetries that take a sector to itself, and the diagonal ones."""
     group, moves = sector.group, dict(sector.elements)
     plain = [move for move in moves if move == group.move(move.shift, move.reverse)]
+    if named := list(zip(group.permutations, group.named_moves, strict=True)):
+        plain = []
     shifts = [move.shift for move in plain if move.shift and not move.reverse]
     return dataclasses.replace(
         group,
@@ -198,6 +238,7 @@ def shared_with(sector: SymmetrySector) -> SymmetryGroup:
         mirror=min((move.shift for move in plain if move.reverse), default=None),
         flips=tuple(flip for flip in group.flips if group.flip(*flip) in moves),
         site_charges=(),
+        permutations=tuple(each for each, move in named if move in moves),
     )
 
 
@@ -262,6 +303,7 @@ class Partition:
             sector
             for sector in sectors
             if self._momentum(sector) in momenta
+            and changes.joins(source, sector)
             and all(splitting.fits(x, parities.get(g)) for g, x in sector.elements)
         ]
 

@@ -1,7 +1,8 @@
 """The block of an operator in a sector or between two, from rows at representatives."""
 
 import collections
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,10 +33,21 @@ def _in_basis(
     return rows
 
 
-def block(basis: OrbitBasis, op: RowSource, constant: complex = 0) -> RowBlocks:
-    """Return the block of an operator that commutes with the basis's moves."""
+def block(
+    basis: OrbitBasis,
+    op: RowSource,
+    constant: complex = 0,
+    report: Callable[[float], None] = lambda _: None,
+) -> RowBlocks:
+    """Return the block of an operator that commutes with the basis's moves.
+
+    `report` is told what fraction is done, on the calling thread.
+    """
+    caller = threading.current_thread()
 
     def of_run(run: slice, rows: Rows) -> tuple[Array, sp.csr_array]:
+        if threading.current_thread() is caller:
+            report(run.start / len(basis))
         return rows.diagonal, _in_basis(basis, *rows[1:], 1 / basis.weights[run])
 
     runs = op.map(of_run, basis.representatives, basis.orbits.loops(len(basis)))

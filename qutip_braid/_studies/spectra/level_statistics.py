@@ -15,6 +15,7 @@ from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.selection import first_equivalents
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.operators.large import LargeOperator
+from ..reading import read_system
 from .energies import energies
 from .hidden_symmetries import HiddenSymmetries
 from .listing import sectors
@@ -68,6 +69,15 @@ def _sector_gaps(
     if not doubts and gaps.are_superposed(pieces):
         doubts.append(_SUPERPOSED)
     return pieces, doubts
+
+
+def _finest_sectors(op: Any) -> list[Sector]:
+    system = read_system(op)
+    # Tiny sectors leave too few states to show the symmetries that have no label.
+    named = (
+        system.useful_permutations() if system.dims.is_equal else system.permutations
+    )
+    return sectors(op, permutations="all" if named else None)
 
 
 def _plain_gaps(
@@ -125,7 +135,7 @@ def gap_ratios(
     ):
         op = energies(op, options=options)
     if isinstance(op, Chain | Qobj | LargeOperator | Sector):
-        op = [op] if isinstance(op, Sector) else sectors(op)
+        op = [op] if isinstance(op, Sector) else _finest_sectors(op)
     if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
         pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(list(op), task_map)
     elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):

@@ -51,7 +51,7 @@ def _given(system: System, state: Any) -> tuple[Partition, list[States]]:
     if not isinstance(given, list):
         norm = float(scipy.linalg.norm(given[0]))
         qobj_checks.require_one(norm, "state", "norm")
-    sector = least_sector(system, state)
+    sector = least_sector(system, state, system.useful_permutations())
     if isinstance(given, list):
         rows = sector.project_product(given)
     else:
@@ -129,7 +129,10 @@ def correlation(
             a_dagger, b, times, checks.real(beta, "beta")
         )
         require_finite_product(np.array(request.beta), "beta", size)
-        (count, key), group = read_sampling(samples, seed), symmetries_for_pairs(system)
+        (count, key), group = (
+            read_sampling(samples, seed),
+            symmetries_for_pairs(system, of_ring=True),
+        )
         if count:
             values = thermal_response.sampled_correlation(
                 system, group, request, count, key, task_map

@@ -133,7 +133,7 @@ def test_one_changed_amplitude_or_a_flaw_in_h_is_never_lost(seed):
     [
         (total(Z & Z, 6) + total(Z, 6), total(X, 6), ket(*[0] * 6), 13),
         (total(XXZ, 6), total(Z, 6, weights=[1, -1] * 3), NEEL, 6),
-        (total(X, 6), total(Z, 6, weights=[1, 2, 3] * 2), ket(*[0] * 6), 36),
+        (total(X, 6), total(Z, 6, weights=[1, 2, 3] * 2), ket(*[0] * 6), 27),
         (total(XXZ, 6), total(X & X, 6, weights=normal(0, 6).real), NEEL, 32),
     ],
 )

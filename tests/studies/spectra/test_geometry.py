@@ -13,6 +13,7 @@ from unequal_cases import ours, tavis_cummings
 
 import qutip_braid as qb
 from qutip_braid._engine import routes
+from qutip_braid._studies.temperature import state_response
 
 HOP = np.exp(0.4j) * (RAISE & LOWER)
 SQUARE, LADDER = Torus(3, 3, seed=1), Torus(4, 2, seed=3)
@@ -115,3 +116,47 @@ def test_a_large_lattice_needs_no_asking():
         # VarBench (Wu et al., Science 386, 296).
         assert_close(qb.ground_energy(H), -34.22205967006502)
     assert "permutations" in taken
+
+
+@EACH
+@pytest.mark.parametrize("between", ["blocks", "detour"])
+def test_response_uses_them(name, between):
+    H = CASES[name][0]
+    sizes, (levels, U) = H.dims[0], np.linalg.eigh(H.full())
+    spins = [k for k, size in enumerate(sizes) if size == 2]
+    start, is_lowest = [1] + [0] * (len(sizes) - 1), levels < levels[0] + 1e-9
+    phases = np.exp(0.7j * (levels[:, None] - levels))
+    x = U.conj().T @ qutip.basis(sizes, start).full().ravel()
+    for B in (
+        qb.local_sum(sizes, Z + LOWER, spins) + 0.5,
+        qb.local_sum(sizes, Z & X, [(0, 2)]),
+    ):
+        b = U.conj().T @ B.full() @ U
+        with by_route("sectors", "permutations", between):
+            found = qb.correlation(H, [0.7], B.dag(), B)
+            given = qb.correlation(H, [0.7], B.dag(), B, state=start)
+        product = (phases * b.conj().T) @ b
+        assert_close(found, [product.diagonal()[is_lowest].mean()], 1e-9)
+        assert_close(given, [x.conj() @ product @ x], 1e-9)
+
+
+def test_a_wave_leads_to_one_momentum(monkeypatch):
+    torus, targets, images = Torus(4, 3), [], state_response._images
+    H, weights = torus.square(), np.exp(2j * np.pi * (np.arange(12) % 4) / 4)
+    B = qb.local_sum(torus.sizes, Z, range(12), weights=weights)
+    monkeypatch.setattr(
+        state_response, "_images", lambda *x: targets.append(x[1]) or images(*x)
+    )
+    with by_route("permutations"):
+        found = qb.spectral_function(H, [1, 5], B, width=0.5)
+    assert len(targets) <= 4
+    with routes.forced("ring"):
+        assert_close(found, qb.spectral_function(H, [1, 5], B, width=0.5), 1e-5)
+
+
+def test_gap_ratios_use_them():
+    torus = Torus(4, 3, seed=1)
+    H = torus.square(Z & Z) + torus.field(2 * X + 0.7 * Z)
+    with by_route("permutations"):
+        found = qb.gap_ratios(H)
+    assert abs(found.mean() - 0.53) < 0.03
