@@ -175,14 +175,16 @@ class Evolution:
         )
 
     def prepare(self, vectors: int, times: Array, repeats: int = 1) -> float:
-        """Choose the stepper for a run, or refuse it. Return its expected time.
+        """Choose the stepper for a run, or refuse it. Return any expected time.
 
         A run of one step may be expected to be made so many times.
         """
-        likely = times
-        if repeats > 1 and len(self._steppers) > 1:
-            likely = times[0] + (times[1] - times[0]) * np.arange(repeats + 1)
-        self.stepper, seconds = self._cheapest(vectors, likely)
+        likely, seconds = times, 0.0
+        # A drive has its stepper already, and its cost would take a while to find.
+        if len(self._steppers) > 1:
+            if repeats > 1:
+                likely = times[0] + (times[1] - times[0]) * np.arange(repeats + 1)
+            self.stepper, seconds = self._cheapest(vectors, likely)
         self.stepper.require_finish(times)
         routes.taking(self.stepper.route)
         return seconds
