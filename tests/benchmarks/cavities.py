@@ -28,7 +28,7 @@ def in_a_cavity(spins, levels, rotating=False):
 
 def cavity_quench():
     H, ket, _ = in_a_cavity(16, 10)
-    # The loosest tolerances that reach 1e-8.
+    # These leave an error of about 4e-9.
     vern9 = {"method": "vern9", "atol": 1e-11, "rtol": 1e-9, "nsteps": 10**6, **FINAL}
     times, (ours, theirs) = race(
         lambda: qb.evolve(H, ket, TIMES, options=FINAL).final_state,
