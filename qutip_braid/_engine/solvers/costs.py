@@ -35,6 +35,8 @@ COLUMN = 0.5
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
 #: The search for permutations of the sites, where a ring has them all.
 PERMUTATIONS = 1e-2
+#: Listing all the sectors of a lattice's permutations, and building their blocks.
+LATTICE_SECTORS = 1.0
 #: The levels of a real symmetric matrix of n rows, for each n³ and n².
 DENSE_CUBE, DENSE_SQUARE = 5e-11, 3e-8
 #: How many times more it takes if that is complex, gives vectors, or is not Hermitian.

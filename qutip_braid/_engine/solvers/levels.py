@@ -79,7 +79,9 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
     """Return the subspaces in which the levels are found soonest."""
     system = whole.system
     try:
-        group = system.all_symmetries()
+        is_long = EigenProblem(whole, count, vectors).seconds > costs.LATTICE_SECTORS
+        is_worth = routes.prefers("permutations", "ring", is_long)
+        group = system.all_symmetries() if is_worth else system.symmetries()
         # For one level, the sectors that hold a state of every multiplet are enough.
         labels = (
             {"charges": middle_charges(group)}

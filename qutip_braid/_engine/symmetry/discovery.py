@@ -105,7 +105,7 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
 
 
 def _permutations(dims: Sites) -> list[tuple[int, ...]]:
-    """Return those; or for unequal sites, the reversals of the sites of some sizes."""
+    """Return the permutations of levels to try: on unequal sites, only reversals."""
     if dims.is_equal:
         return level_permutations(dims.N)
     sizes = sorted(set(dims.sizes))

@@ -16,7 +16,7 @@ from .moves import generated
 Image = tuple[int, ...]
 
 # A larger group is never listed, and random products stand for its elements.
-_LISTED, _SAMPLES = 2000, 300
+_LISTED, _SAMPLES = 800, 300
 # Every basis state is compared with each element, so more cost more than they save.
 _MOST_COMMUTING, _MOST_IN_ALL = 128, 400
 _STARTS = 8

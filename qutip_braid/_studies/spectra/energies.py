@@ -26,7 +26,7 @@ def energies(
     Parameters
     ----------
     chain : Chain or Qobj
-        A chain, or an operator on equal sites.
+        A chain, or an operator on any sites.
     eigvals : int, default 0
         Return at most this many of the lowest, with every copy; 0 means all N^r.
     options : dict, optional
@@ -66,7 +66,7 @@ def ground_energy(chain: Chain | Qobj) -> float:
     Parameters
     ----------
     chain : Chain or Qobj
-        A chain, or an operator on equal sites.
+        A chain, or an operator on any sites.
 
     Returns
     -------

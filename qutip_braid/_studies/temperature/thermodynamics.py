@@ -183,7 +183,7 @@ def thermodynamics(
     Parameters
     ----------
     op : Chain or Qobj
-        A chain, or a Hermitian operator on equal sites.
+        A chain, or a Hermitian operator on any sites.
     betas : array_like
         Inverse temperatures, of any sign and in any order.
     e_ops : Qobj, or list or dict of Qobj, optional

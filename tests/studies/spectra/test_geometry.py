@@ -114,7 +114,7 @@ def test_a_large_lattice_needs_no_asking():
     H = torus.square() + torus.sum(HEISENBERG, (1, 1))
     with routes.forced() as taken:
         # VarBench (Wu et al., Science 386, 296).
-        assert_close(qb.ground_energy(H), -34.22205967006502)
+        assert_close(qb.energies(H)[0], -34.22205967006502)
     assert "permutations" in taken
 
 
