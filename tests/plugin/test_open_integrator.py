@@ -38,12 +38,18 @@ def route(request, force):
     assert taken & set(steppers)
 
 
-@pytest.fixture(params=[False, True], ids=["superoperator", "matrix_form"])
+HAS_MATRIX_FORM = pytest.mark.skipif(
+    "matrix_form" not in qutip.MESolver.solver_options, reason="no matrix_form"
+)
+
+
+@pytest.fixture(
+    params=[False, pytest.param(True, marks=HAS_MATRIX_FORM)],
+    ids=["superoperator", "matrix_form"],
+)
 def options(request):
     if not request.param:
         return RAW
-    if "matrix_form" not in qutip.MESolver.solver_options:
-        pytest.skip("no matrix_form")
     return {**RAW, "matrix_form": True}
 
 
