@@ -155,8 +155,10 @@ def rounding_error(matrix: Array, values: Array) -> float:
 def warn_of(error: float, size: float) -> None:
     """Warn if levels of up to this size are off by an error that matters."""
     if error > _TRUSTED * size:
+        # Two sets of ruined levels can lie nearer each other than to the true ones.
+        bound = 10.0 ** math.ceil(math.log10(error) + 1)
         warnings.warn(
             "The operator is so far from normal that rounding moves some of its "
-            f"levels by up to about {10.0 ** math.ceil(math.log10(error)):.0e}.",
+            f"levels by up to about {bound:.0e}.",
             stacklevel=2,
         )

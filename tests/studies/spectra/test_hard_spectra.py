@@ -252,5 +252,5 @@ def test_levels_that_no_scaling_saves_come_with_the_size_of_their_error(size):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert not qb.energies(qutip.Qobj(nilpotent)).any()
-    with pytest.warns(UserWarning, match=r"by up to about 1e(-01|\+00)"):
+    with pytest.warns(UserWarning, match=r"by up to about 1e(-01|\+0)"):
         qb.energies(qutip.Qobj(U @ nilpotent @ U.conj().T))
