@@ -107,7 +107,23 @@ def temperature_samples():
     return {"thermodynamics": qb.thermodynamics(qutip.num(2), [1e4, -1e4], e_ops=ops)}
 
 
+def geometry_samples():
+    X, Z, a = qutip.sigmax(), qutip.sigmaz(), qutip.destroy(3)
+    cavity = qb.local_sum([3, 2, 2], (a + a.dag()) & X, [(0, 1), (0, 2)])
+    cavity = cavity + qb.local_sum([3, 2, 2], Z, [1, 2])
+    star = qb.local_sum([2] * 4, (X & X) + 0.3 * (Z & X), [(1, 0), (1, 2), (1, 3)])
+    star, turn = star + qb.local_sum([2] * 4, Z, [0, 2, 3]), [2, 1, 3, 0]
+    return {
+        "cavity": cavity,
+        "its symmetries": qb.symmetries(cavity),
+        "its sector": qb.sectors(cavity, permutations={"swap": ([0, 2, 1], 1)})[0],
+        "star": qb.sectors(star, permutations={"turn": (turn, 1)})[0],
+        "its state": qb.sector_of(star, [0] * 4, permutations={"turn": (turn, 0)}),
+    }
+
+
 SAMPLES = {
+    "format1_geometry": geometry_samples,
     "format1_temperature": temperature_samples,
     "format1_studies": study_samples,
     "format1_bonds": bond_samples,
