@@ -72,12 +72,7 @@ def _sector_gaps(
 
 
 def _finest_sectors(op: Any) -> list[Sector]:
-    system = read_system(op)
-    # Tiny sectors leave too few states to show the symmetries that have no label.
-    named = (
-        system.useful_permutations() if system.dims.is_equal else system.permutations
-    )
-    return sectors(op, permutations="all" if named else None)
+    return sectors(op, permutations="all" if read_system(op).permutations else None)
 
 
 def _plain_gaps(
@@ -119,7 +114,7 @@ def gap_ratios(
     Warns
     -----
     UserWarning
-        If over one level in 500 is still degenerate, which then counts once, or there
+        If more than a few levels are still degenerate, which then count once, or there
         are signs of a symmetry that could not be resolved.
 
     Examples
@@ -153,7 +148,8 @@ def gap_ratios(
     total = sum(len(piece.sizes) + (not piece.is_circle) for piece in pieces)
     repeats = sum(int((piece.sizes == 0).sum()) for piece in pieces)
     close = sum(piece.nearly_degenerate for piece in pieces)
-    if repeats > total / 500:
+    # In a small cluster, a few levels meet by accident.
+    if repeats > min(total / 200, 3 + total / 500):
         doubts.append(
             f"{repeats} of {total} levels are degenerate and "
             "count once. The system is integrable, or has an unresolved symmetry."
