@@ -1,6 +1,8 @@
 """The steady state of an open chain."""
 
-from collections.abc import Sequence
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ import scipy.sparse as sp
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
-from ..._engine import checks, limits
-from ..._engine.arrays import AMPLITUDE_BYTES
+from ..._engine import checks, limits, routes
+from ..._engine.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.forms.local import Local
 from ..._engine.qutip_data.progress import Progress, require_progress_bar
 from ..._engine.qutip_data.states import density_on
 from ..._engine.solvers.hermitian import require_hermitian
 from ..._engine.solvers.liouvillian import TRAJECTORIES, matrix_and_constant
+from ..._engine.subspaces.selection import select
 from ..._engine.subspaces.system import System
 from ..._engine.symmetry.discovery import discover, shared_tester
 from ..._yang_baxter import chains
@@ -26,6 +30,10 @@ from .numerics.blocks import BlockLindbladian, block_members
 _RESIDUAL, _ERROR = 1e-13, 1e-7
 # The steps in a cycle of GMRES: as many as memory allows, between these.
 _FEWEST_STEPS, _MOST_STEPS = 20, 400
+# A jump with more terms has too many products to read.
+_FEW_TERMS = 16
+# From this many states, a block is diagonalised faster in its sectors.
+_WORTH_SPLITTING = 100
 _EVOLVE = "Call evolve(..., c_ops=) for a long time, from the state that you prepare."
 
 
@@ -84,6 +92,42 @@ def _drift_and_jumps(systems: list[System]) -> tuple[sp.csr_array, list[sp.csr_a
         if constant:
             drift = drift + (np.conj(constant) * c - constant * c.conj().T) / 2
     return sp.csr_array(drift), [c for c, _ in others if c.count_nonzero()]
+
+
+def _momenta(systems: Sequence[System]) -> list[sp.csr_array]:
+    """Return the bases of the sectors of the translations that keep the drift.
+
+    They only speed the search up. It must still cover all of ρ, since a translation
+    may swap two steady states.
+    """
+    sums = [each.terms for each in systems if each.terms]
+    if len(sums) < len(systems) or any(len(c.terms) > _FEW_TERMS for c in sums[1:]):
+        return []
+    H, *jumps = sums
+    drift = systems[0].like(Local(H * -1j))
+    for c, constant in (each.without_constant for each in jumps):
+        adjoint = c.conj().transpose()
+        loss = adjoint @ c + adjoint * constant + c * -constant.conjugate()
+        drift = drift.like(drift.form + Local(loss * -0.5))
+    if not drift.has_narrow_terms:
+        return []
+    found = discover(drift.tester, ordinary=True, permutations=drift.permutations)
+    group = dataclasses.replace(
+        found.translations(), charges=(), diagonal_parities=(), site_charges=()
+    )
+    return [sector.basis.isometry() for sector in select(drift, group)]
+
+
+def _split(momenta: Callable[[], list[sp.csr_array]], members: Array) -> list[Any]:
+    """Return the bases of the sectors within some basis states, if they span those."""
+    if not routes.prefers("sectors", "whole space", len(members) >= _WORTH_SPLITTING):
+        return []
+    inside = (basis[members] for basis in momenta())
+    bases = [each[:, np.unique(each.indices)] for each in inside if each.nnz]
+    if len(bases) < 2 or sum(each.shape[1] for each in bases) != len(members):
+        return []
+    routes.taking("sectors")
+    return bases
 
 
 def _steps(size: int, states: int) -> int:
@@ -151,7 +195,8 @@ def steady_state(
         raise _not_unique(systems, cause)
     members = block_members(weak_charges.weak_charges(drift, jumps))
     steps = _steps(sum(len(each) ** 2 for each in members), states)
-    L = BlockLindbladian(drift, jumps, members)
+    momenta = functools.cache(lambda: _momenta(systems))
+    L = BlockLindbladian(drift, jumps, members, functools.partial(_split, momenta))
     scale = 2 * float(abs(drift).sum(axis=1).max())
     damping = sum(float((np.abs(c.data) ** 2).sum()) for c in jumps) / states
     with Progress(progress_bar, 1) as bar:

@@ -28,12 +28,31 @@ def block_members(labels: Array) -> list[Array]:
     return np.split(np.argsort(labels, kind="stable"), cuts[1:])
 
 
+def _solver(A: Any, columns: Sequence[sp.csr_array]) -> Product:
+    """Return the inverse of X -> A X + X A†, by way of any sectors that A keeps."""
+    entries = A.toarray() if sp.issparse(A) else A
+    if not columns:
+        return sylvester_solver([entries])
+    solve = sylvester_solver([B.conj().T @ entries @ B for B in columns])
+    out = sp.csr_array(sp.hstack(columns))
+    into = sp.csr_array(out.conj().T)
+    return lambda C: times_adjoint(out @ solve(times_adjoint(into @ C, into)), out)
+
+
 class BlockLindbladian:
-    """The equation for vectors that hold the blocks, one after another."""
+    """The equation for vectors that hold the blocks, one after another.
+
+    `sectors` gives, for the members of a block, the bases of any that split its drift.
+    """
 
     def __init__(
-        self, drift: sp.csr_array, jumps: Sequence[sp.csr_array], members: list[Array]
+        self,
+        drift: sp.csr_array,
+        jumps: Sequence[sp.csr_array],
+        members: list[Array],
+        sectors: Callable[[Array], Sequence[sp.csr_array]] = lambda _: (),
     ) -> None:
+        self._sectors = sectors
         self._members, self._states = members, drift.shape[0]
         self._ends = np.cumsum([0] + [len(each) ** 2 for each in members]).tolist()
         self.size: int = self._ends[-1]
@@ -90,10 +109,10 @@ class BlockLindbladian:
         `tick` is told each fraction of the set-up.
         """
         solvers, work = [], sum(len(each) ** 3 for each in self._members)
-        for drift in self._drifts:
-            entries = drift.toarray() if sp.issparse(drift) else drift
-            solvers.append(sylvester_solver(rate / 2 * np.eye(len(entries)) - entries))
-            tick(len(entries) ** 3 / work)
+        for drift, each in zip(self._drifts, self._members, strict=True):
+            one = sp.eye_array(len(each), format="csr")
+            solvers.append(_solver(rate / 2 * one - drift, self._sectors(each)))
+            tick(len(each) ** 3 / work)
 
         def wait(x: Array) -> Array:
             pairs = zip(solvers, self.blocks(x), strict=True)

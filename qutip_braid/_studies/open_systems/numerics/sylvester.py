@@ -1,5 +1,7 @@
 """Solving A X + X A† = C for many C: in A's eigenbasis, or else its Schur form."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import ztrsyl
@@ -41,21 +43,40 @@ def _eigensystem(A: Array) -> tuple[Array, Array, Array] | None:
     return (values, vectors, inverse) if is_sound else None
 
 
-def sylvester_solver(A: Array) -> Product:
-    """Return the inverse of X -> A X + X A†."""
+def _triangular(A: Array) -> tuple[Array, Array, Array]:
+    """Return T, V and its inverse, with A = V T V⁻¹. A diagonal T is a row."""
     if found := _eigensystem(A):
-        values, basis, inverse = found
+        return found
+    triangle, basis = scipy.linalg.schur(A, "complex")
+    return triangle, basis, basis.conj().T
+
+
+def sylvester_solver(blocks: Sequence[Array]) -> Product:
+    """Return the inverse of X -> A X + X A†, for the A with these diagonal blocks."""
+    triangles, bases, inverses = zip(*map(_triangular, blocks), strict=True)
+    ends = np.cumsum([0, *map(len, blocks)]).tolist()
+    runs = list(map(slice, ends, ends[1:]))
+    if is_diagonal := all(each.ndim == 1 for each in triangles):
+        values = np.concatenate(triangles)
         factors = 1 / np.add.outer(values, values.conj())
     else:
-        triangle, basis = scipy.linalg.schur(A, "complex")
-        inverse = basis.conj().T
+        squares = (np.diag(each) if each.ndim == 1 else each for each in triangles)
+        triangle = scipy.linalg.block_diag(*squares)
+
+    def turned(matrices: Sequence[Array], x: Array) -> Array:
+        half, out = np.empty(x.shape, complex), np.empty(x.shape, complex)
+        for matrix, run in zip(matrices, runs, strict=True):
+            np.matmul(matrix, x[run], out=half[run])
+        for matrix, run in zip(matrices, runs, strict=True):
+            np.matmul(half[:, run], matrix.conj().T, out=out[:, run])
+        return out
 
     def solve(C: Array) -> Array:
-        x = inverse @ C @ inverse.conj().T
-        if found:
+        x = turned(inverses, C)
+        if is_diagonal:
             x *= factors
         else:
             _solve_in_place(triangle, triangle, x)
-        return basis @ x @ basis.conj().T
+        return turned(bases, x)
 
     return solve
