@@ -17,11 +17,12 @@ from ..arrays import Array
 from ..caching import cached_property
 from ..linear_algebra import arnoldi, conditioning, dense, lanczos
 from ..linear_maps.row_blocks import RowBlocks
+from ..reports import Report, no_report, share_of
 from ..subspaces.base import Subspace
 from ..subspaces.sector import SymmetrySector
 from ..sweeps.threads import one_at_a_time, thread_count
 from . import costs
-from .jobs import Job, Report, no_report, share_of
+from .jobs import Job
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 

@@ -1,6 +1,5 @@
 """Work in subspaces, and running it: in turn, side by side or through a map."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -8,18 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import routes
+from ..reports import Report, no_report
 from ..subspaces.base import Subspace, WholeSpace
 from ..sweeps.threads import one_core_each
 from . import costs
 from .maps import TaskMap
-
-# Told what fraction of the work is done.
-Report = Callable[[float], None]
-
-
-def no_report(fraction: float) -> None:
-    """The report of work that shows no bar of its own."""
-
 
 Task = Callable[..., Any]
 
@@ -93,20 +85,3 @@ def _solve(job: Job, report: Report = no_report) -> Any:
 def solved(jobs: Sequence[Job], task_map: TaskMap) -> list[Any]:
     """Return what `solve` gives for each, if there are any."""
     return each(_solve, jobs, task_map) if jobs else []
-
-
-def counting(report: Report, expected: float) -> Callable[[], None]:
-    """Return a function to call at each step of work whose end is not known."""
-    done = 0
-
-    def spend() -> None:
-        nonlocal done
-        done += 1
-        report(-math.expm1(-2 * done / expected))
-
-    return spend
-
-
-def share_of(report: Report, start: float, share: float) -> Report:
-    """Return the report of one part of some work."""
-    return lambda fraction: report(min(start + share * fraction, 1))

@@ -11,6 +11,7 @@ from .. import limits, routes
 from ..arrays import Array
 from ..forms.layers import Gates, Transfer
 from ..linear_algebra.dense import tied
+from ..reports import Report, no_report
 from ..subspaces.base import Subspace, WholeSpace
 from ..subspaces.selection import (
     MOST_SECTORS,
@@ -23,7 +24,7 @@ from ..subspaces.system import System
 from ..symmetry.group import SymmetryGroup
 from . import costs
 from .eigen import EigenProblem, Levels
-from .jobs import Report, each, no_report
+from .jobs import each
 from .lowest_so_far import LowestSoFar, middle_charges
 from .maps import TaskMap
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..arrays import Array
+from ..reports import Report, no_report
 from ..subspaces.selection import LabelledSector
 from ..symmetry.group import SymmetryGroup
 from .eigen import EigenProblem
-from .jobs import Report, no_report
 
 
 def middle_charges(group: SymmetryGroup) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """The least sector that holds a state."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..caching import cached_property
+from ..reports import Report, no_report
 from ..symmetry import components, enumeration, splitting
 from ..symmetry.basis import OrbitBasis
 from ..symmetry.counting import Grading, Label
@@ -72,7 +73,7 @@ class ConnectedSector(SymmetrySector):
         ]
         return labels_of(group, shared, eigenvalues)
 
-    def _listed(self) -> OrbitBasis:
+    def _listed(self, report: Report) -> OrbitBasis:
         return self._basis
 
 
@@ -126,7 +127,7 @@ class Confinement:
         )
 
     def sector(
-        self, most: float = math.inf, report: Callable[[float], None] = lambda _: None
+        self, most: float = math.inf, report: Report = no_report
     ) -> ConnectedSector | None:
         """Return the sector, or None if it has over `most` states or does not fit."""
         room = limits.settings.memory_limit / BYTES_PER_STATE

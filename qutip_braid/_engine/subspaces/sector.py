@@ -16,6 +16,7 @@ from ..forms.base import Form
 from ..linear_maps.base import LinearMap
 from ..linear_maps.matrix_free import ThroughWholeSpace
 from ..linear_maps.row_blocks import RowBlocks
+from ..reports import Report, no_report, share_of
 from ..sweeps.circuit import on_every_site
 from ..symmetry import blocks
 from ..symmetry.basis import OrbitBasis
@@ -31,6 +32,8 @@ from .system import System
 SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
 #: What a basis holds for each state, at its peak.
 BYTES_PER_STATE = 64
+# The part of the time for a block that listing its basis takes.
+_LISTING = 0.3
 
 
 def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
@@ -52,14 +55,17 @@ class SymmetrySector(Subspace):
         """The eigenvalues of the symmetries, by the names that users know."""
 
     @abstractmethod
-    def _listed(self) -> OrbitBasis:
+    def _listed(self, report: Report) -> OrbitBasis:
         """List the basis."""
+
+    def _guarded_basis(self, report: Report) -> OrbitBasis:
+        size = self.dimension * BYTES_PER_STATE
+        limits.require_memory(size, f"A basis of {self.dimension:,} states", SELECT)
+        return self._listed(report)
 
     @cached_property
     def basis(self) -> OrbitBasis:
-        size = self.dimension * BYTES_PER_STATE
-        limits.require_memory(size, f"A basis of {self.dimension:,} states", SELECT)
-        return self._listed()
+        return self._guarded_basis(no_report)
 
     @cached_property
     def is_real(self) -> bool:
@@ -102,7 +108,7 @@ class SymmetrySector(Subspace):
     def block(
         self,
         system: System | None = None,
-        report: Callable[[float], None] = lambda _: None,
+        report: Report = no_report,
     ) -> RowBlocks:
         """Return the matrix of the system, or of another that keeps the sector."""
         system = system or self.system
@@ -137,8 +143,11 @@ class SymmetrySector(Subspace):
             return blocks.between(target.basis, read, self.basis, target.elements)
         return self._by_products(system, target)
 
-    def built_operator(self, report: Callable[[float], None]) -> LinearMap:
-        return self.operator() if self.is_matrix_free else self.block(None, report)
+    def built_operator(self, report: Report) -> LinearMap:
+        if "basis" not in vars(self):
+            self.basis = self._guarded_basis(share_of(report, 0, _LISTING))
+        rest = share_of(report, _LISTING, 1 - _LISTING)
+        return self.operator() if self.is_matrix_free else self.block(None, rest)
 
     @property
     def shuffles(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks, limits
 from ..cyclic import roots_of_unity
+from ..reports import Report
 from ..symmetry import splitting
 from ..symmetry.basis import OrbitBasis
 from ..symmetry.counting import Grading
@@ -84,8 +85,8 @@ class LabelledSector(SymmetrySector):
         numbers = self.numbers
         return labels_of(self.group, numbers.label, numbers.values, numbers.pattern)
 
-    def _listed(self) -> OrbitBasis:
-        return self.numbers.basis()
+    def _listed(self, report: Report) -> OrbitBasis:
+        return self.numbers.basis(report)
 
 
 def _sizes(group: SymmetryGroup) -> dict[str, int]:

@@ -48,18 +48,17 @@ def without_constant(system: System) -> tuple[System, complex]:
     return system.like(Local(terms)), constant
 
 
-def usable_symmetries(system: System, of_ring: bool = False) -> SymmetryGroup:
-    """Return the symmetries whose sectors have sparse blocks; or only a ring's."""
-    find = system.symmetries if of_ring else system.all_symmetries
-    group = find(ordinary=not system.has_narrow_terms)
+def usable_symmetries(system: System) -> SymmetryGroup:
+    """Return the symmetries whose sectors have sparse blocks."""
+    group = system.all_symmetries(ordinary=not system.has_narrow_terms)
     return dataclasses.replace(group, site_charges=())
 
 
-def symmetries_for_pairs(system: System, of_ring: bool = False) -> SymmetryGroup:
+def symmetries_for_pairs(system: System) -> SymmetryGroup:
     """Return those, or none if the whole space is cheaper than pairs of sectors."""
     if routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
         return SymmetryGroup.trivial(system.dims)
-    return usable_symmetries(system, of_ring)
+    return usable_symmetries(system)
 
 
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
@@ -130,7 +129,7 @@ def label_changes(terms: Sequence[Term], grading: Grading) -> set[Label]:
     return changes
 
 
-def momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
+def _momentum_changes(op: System, group: SymmetryGroup) -> set[int]:
     """Return the momenta that an operator may add, from its terms' Fourier series."""
     terms, cell = op.terms_in(group), group.cell or group.length
     if terms is None:
@@ -215,7 +214,7 @@ def _changes(op: System, group: SymmetryGroup, grading: Grading) -> _Changes | N
     if terms := op.terms_in(group) if op.has_narrow_terms else None:
         return _Changes(
             label_changes(terms.all_terms, grading),
-            momentum_changes(op, group),
+            _momentum_changes(op, group),
             _flip_factors(terms, group),
             *[_selection_rule(terms)] * bool(group.permutations),
         )

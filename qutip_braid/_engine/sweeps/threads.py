@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import multiprocessing
 import os
 import re
@@ -13,6 +14,7 @@ from typing import Any
 
 from .. import control_groups
 from ..arrays import Array, empty
+from ..reports import Report, no_report
 
 _VARIABLES = (
     "OMP_NUM_THREADS",
@@ -180,13 +182,21 @@ def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
         raise error
 
 
-def mapped(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    """Return the function's value on each item, worked out on several threads."""
-    results = [None] * len(items)
+def mapped(
+    function: Callable[[Any], Any], items: Sequence[Any], report: Report = no_report
+) -> list[Any]:
+    """Return the function's value on each item, worked out on several threads.
+
+    `report` is called only on the calling thread.
+    """
+    results, done = [None] * len(items), itertools.count(1)
+    caller = threading.get_ident()
 
     def work(queue: Iterator[int]) -> None:
+        tell = report if threading.get_ident() == caller else no_report
         for index in queue:
             results[index] = function(items[index])
+            tell(next(done) / len(items))
 
     spread(work, len(items))
     return results

@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 
 from ..arrays import Array
+from ..reports import Report, no_report
 from ..sweeps.threads import mapped
 from . import orbits as _orbits
 from .basis import OrbitBasis
@@ -44,7 +45,11 @@ def _half(
 
 
 def with_label(
-    grading: Grading, label: Label, allowed: Allowed, orbits: Orbits
+    grading: Grading,
+    label: Label,
+    allowed: Allowed,
+    orbits: Orbits,
+    report: Report = no_report,
 ) -> OrbitBasis:
     """Join first halves to the second halves that complete the label, and sift."""
     length = grading.length
@@ -76,5 +81,6 @@ def with_label(
         return orbits.sifted(np.repeat(heads[part], sizes) | endings, loops)
 
     edges = [0, *np.unique(cuts), len(heads)]
-    pieces = mapped(piece, list(itertools.starmap(slice, itertools.pairwise(edges))))
+    parts = list(itertools.starmap(slice, itertools.pairwise(edges)))
+    pieces = mapped(piece, parts, report)
     return OrbitBasis(orbits, *map(np.concatenate, zip(*pieces, strict=True)))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..caching import cached_property
 from ..sites import Sites
-from .moves import Move
+from .moves import Move, product
 
 # Permutations of the sites, as ``ket.permute`` takes them, each with a name.
 Named = Sequence[tuple[str, tuple[int, ...]]]
@@ -76,6 +77,17 @@ class SymmetryGroup:
     def named_moves(self) -> list[Move]:
         """The moves of the `permutations`."""
         return [self.permutation(order) for _, order in self.permutations]
+
+    def translations(self) -> "SymmetryGroup":
+        """Return the diagonal symmetries, and the first moves of sites that commute."""
+        moves = self.named_moves
+        count = sum(
+            all(product(g, h) == product(h, g) for g, h in combinations(moves[:n], 2))
+            for n in range(1, len(moves) + 1)
+        )
+        return dataclasses.replace(
+            self, mirror=None, flips=(), permutations=self.permutations[:count]
+        )
 
     def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
         """Return a move of the levels alone."""

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..caching import cached_property
 from ..cyclic import roots_of_unity
+from ..reports import Report, no_report
 from . import enumeration
 from .basis import OrbitBasis
 from .counting import Allowed, Grading, Label
@@ -42,11 +43,13 @@ class QuantumNumbers:
     def dimension(self) -> int:
         return self.grading.dimension(self.label, self.elements, self.allowed)
 
-    def basis(self) -> OrbitBasis:
+    def basis(self, report: Report = no_report) -> OrbitBasis:
         """List the basis."""
         grading, pack = self.grading, packing(self.grading.dims)
         orbits = Orbits(pack, self.elements)
-        basis = enumeration.with_label(grading, self.label, self.allowed, orbits)
+        basis = enumeration.with_label(
+            grading, self.label, self.allowed, orbits, report
+        )
         if len(self.elements) == len(self.character.elements):
             return basis
         # The other moves take these words to those of the pattern's images.

@@ -129,10 +129,8 @@ def correlation(
             a_dagger, b, times, checks.real(beta, "beta")
         )
         require_finite_product(np.array(request.beta), "beta", size)
-        (count, key), group = (
-            read_sampling(samples, seed),
-            symmetries_for_pairs(system, of_ring=True),
-        )
+        count, key = read_sampling(samples, seed)
+        group = symmetries_for_pairs(system)
         if count:
             values = thermal_response.sampled_correlation(
                 system, group, request, count, key, task_map

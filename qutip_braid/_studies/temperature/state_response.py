@@ -12,10 +12,10 @@ import scipy.linalg
 from ..._engine import routes
 from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
+from ..._engine.reports import Report, counting, no_report, share_of
 from ..._engine.solvers import costs, jobs, levels
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Report, counting, no_report, share_of
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.stepping.base import require_few_products
 from ..._engine.stepping.evolution import Evolution

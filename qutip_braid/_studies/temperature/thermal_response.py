@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._engine import limits
+from ..._engine import limits, routes
 from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.linear_maps.base import COLUMNS
+from ..._engine.reports import Report, no_report, share_of
 from ..._engine.solvers import costs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Report, no_report, share_of, solved
+from ..._engine.solvers.jobs import solved
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
 from ..._engine.subspaces.selection import first_equivalents, unlisted
 from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import Partition, momentum_changes, transition
+from ..._engine.subspaces.transitions import Partition, transition
 from ..._engine.symmetry.group import SymmetryGroup
 from . import traces
 from .numerics.gibbs import EXACT, Boltzmann, Gibbs, Lines
@@ -41,9 +42,12 @@ class Request:
 
 def _partitions(system: System, group: SymmetryGroup) -> list[Partition]:
     """Return the sectors with and without momenta. Other moves only add pairs."""
-    group = dataclasses.replace(group, mirror=None, flips=())
-    groups = [group, dataclasses.replace(group, cell=None)][: 1 + (group.cells > 1)]
-    return [Partition(system, each) for each in groups]
+    group = group.translations()
+    plain = dataclasses.replace(group, cell=None, permutations=())
+    has_choice = group.cells > 1 or (
+        group.permutations and not routes.is_forced("permutations")
+    )
+    return [Partition(system, each) for each in [group] + [plain] * bool(has_choice)]
 
 
 def _targets(partition: Partition, request: Request) -> list[list[Subspace]]:
@@ -217,11 +221,14 @@ def sampled_correlation(
     task_map: TaskMap,
 ) -> Array:
     """Return the mean over random vectors, each with exp(-βH/2) on both sides."""
-    changes = momentum_changes(request.b, group) & momentum_changes(
-        request.a_dagger, group
-    )
+    finest, *others = _partitions(system, group)
+
+    def reached(partition: Partition) -> int:
+        largest = max(partition.every(), key=lambda space: space.dimension)
+        return len(partition.reached(largest, request.b, request.a_dagger))
+
     # Each momentum that is reached takes one more evolution of a whole sample.
-    partition = _partitions(system, group)[0 if len(changes) <= 2 else -1]
+    partition = next((x for x in others if reached(finest) > 2 * reached(x)), finest)
     spaces, betas = partition.every(), np.array([request.beta])
     runs = [
         traces.Sampling(space, betas, (*seed, number), range(samples), samples)

@@ -16,10 +16,11 @@ from ..._engine import limits, routes
 from ..._engine.arrays import Array
 from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.linear_maps.base import COLUMNS, real_dots
+from ..._engine.reports import Report, counting, no_report
 from ..._engine.solvers import costs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
-from ..._engine.solvers.jobs import Job, Report, counting, no_report, solved
+from ..._engine.solvers.jobs import Job, solved
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.subspaces.base import Subspace
 from ..._engine.subspaces.selection import unlisted

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 import qutip
 import scipy.linalg
-from helpers import assert_close, by_route, random_ket
+from helpers import assert_close, by_route, random_ket, thorough
 from lattices import HEISENBERG, Torus
 from lindblad_cases import LOWER, RAISE, X, Z, exact
 from unequal_cases import ours, tavis_cummings
 
 import qutip_braid as qb
 from qutip_braid._engine import routes
+from qutip_braid._studies.spectra import hidden_symmetries
 from qutip_braid._studies.temperature import state_response
 
 HOP = np.exp(0.4j) * (RAISE & LOWER)
@@ -109,6 +110,24 @@ def test_so_does_an_open_system():
     assert_close(found, exact(H, jumps, ket, 1), 1e-10)
 
 
+@pytest.mark.parametrize("drive", [0, 0.7])
+@pytest.mark.parametrize("flaw", [0, 1e-12, 1e-6])
+def test_so_does_a_steady_state(drive, flaw):
+    sizes, star = [2] * 4, [(1, 0), (1, 2), (1, 3)]
+    H = qb.local_sum(sizes, HOP + HOP.dag() + (Z & Z), star)
+    H = (
+        H
+        + qb.local_sum(sizes, drive * X, range(4))
+        + qb.local_sum(sizes, flaw * Z, [0])
+    )
+    jumps = [qb.local_sum(sizes, 0.4 * LOWER, [k]) + 0.2j * drive for k in (0, 2, 3)]
+    jumps.append(qb.local_sum(sizes, 0.6 * RAISE, [1]))
+    with by_route("sectors"):
+        found = qb.steady_state(H, jumps)
+    plain = [op.to("csr") for op in (H, *jumps)]
+    assert_close(found, qutip.steadystate(plain[0], plain[1:]), 1e-9)
+
+
 def test_a_large_lattice_needs_no_asking():
     torus = Torus(4, 4, seed=5)
     H = torus.square() + torus.sum(HEISENBERG, (1, 1))
@@ -154,9 +173,47 @@ def test_a_wave_leads_to_one_momentum(monkeypatch):
         assert_close(found, qb.spectral_function(H, [1, 5], B, width=0.5), 1e-5)
 
 
-def test_gap_ratios_use_them():
+def test_gap_ratios_use_them(monkeypatch):
     torus = Torus(4, 3, seed=1)
     H = torus.square(Z & Z) + torus.field(2 * X + 0.7 * Z)
-    with by_route("permutations"):
-        found = qb.gap_ratios(H)
+    # With no search for what has no label, the group alone must resolve the levels.
+    monkeypatch.setattr(hidden_symmetries, "_local_terms", lambda system: None)
+    found = qb.gap_ratios(H)
     assert abs(found.mean() - 0.53) < 0.03
+
+
+@pytest.mark.parametrize("name", ["star", "cavity", thorough("shuffled ring")])
+def test_so_does_response_at_a_temperature(name):
+    H = CASES[name][0]
+    sizes, rho = H.dims[0], (-0.2 * H.to("dense")).expm()
+    spins, U = [k for k, size in enumerate(sizes) if size == 2], (-0.7j * H).expm()
+    for sites in spins, spins[:1]:
+        B = qb.local_sum(sizes, Z + LOWER, sites)
+        expected = [(rho * U.dag() * B.dag() * U * B).tr() / rho.tr()]
+        with by_route("sectors", "permutations"):
+            found = qb.correlation(H, [0.7], B.dag(), B, beta=0.2)
+            sampled = qb.correlation(
+                H, [0.7], B.dag(), B, beta=0.2, samples=600, seed=1
+            )
+        assert_close(found, expected, 1e-9)
+        assert_close(sampled, expected, 1e-6)
+
+
+def test_the_frustrated_square_has_its_published_energies():
+    # VarBench (Wu et al., Science 386, 296).
+    for height, energy in (4, -33.83169340557936), (6, -50.16239379527527):
+        torus = Torus(4, height, seed=2)
+        H = torus.square() + 0.5 * torus.sum(HEISENBERG, (1, 1), (1, -1))
+        named = {"kx": (torus.step(1, 0), 0), "ky": (torus.step(0, 1), 0)}
+        [sector] = qb.sectors(H, charges=[2 * height], parities=[1], permutations=named)
+        assert_close(sector.eigenenergies(eigvals=1), [energy])
+
+
+def test_so_does_the_bose_hubbard_model():
+    torus, a, n = Torus(3, 3, seed=4), qutip.destroy(3), qutip.num(3)
+    torus.sizes = [3] * 9
+    H = torus.field(0.55 * n * (n - 1)) - torus.square((a & a.dag()) + (a.dag() & a))
+    filled = qb.sectors(H, charges=[9], permutations="all")
+    # From the examples of the library wztzjhn/quantum_basis.
+    lowest = min(sector.eigenenergies(eigvals=1)[0] for sector in filled)
+    assert_close(lowest, -25.81136094, 1e-8)
