@@ -15,6 +15,7 @@ from pathlib import Path
 import any_length
 import cavities
 import circuits
+import eigenstates
 import entanglement
 import fields
 import integrability
@@ -32,7 +33,7 @@ from harness import random_ket
 
 SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
-SUBJECTS += spectra, any_length, lattices_at_scale
+SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 

@@ -23,7 +23,7 @@ from .chebyshev import Chebyshev
 Levels = tuple[Array, Array] | None
 Spend = Callable[[float], None]
 
-_ROUGH = 1e-4
+_ROUGH, _FINE = 1e-4, 1e-13
 # The distance of a pole from its target, beside the scale of the levels there.
 _ASIDE = 1.37e-7
 # Looking along this direction orders equal real parts by their imaginary parts.
@@ -68,8 +68,10 @@ def _best(
     seeded = {"rng": generator} if "rng" in inspect.signature(solver).parameters else {}
 
     def projected(vector: Array) -> Array:
+        if not len(found):
+            return vector
         overlaps = np.einsum("ij,j->i", found, vector.conj()).conj()
-        return vector - np.einsum("i,ij->j", overlaps, found) if len(found) else vector
+        return vector - np.einsum("i,ij->j", overlaps, found)
 
     def search(wanted: int, tol: float, start: Array) -> tuple[float, Array]:
         operator = linalg.LinearOperator(
@@ -87,11 +89,18 @@ def _best(
         )
         return (np.abs if which == "LM" else np.real)(values[0]), vectors
 
-    _, new = search(count, 0, generator.normal(size=size))
+    _, new = search(count, _FINE * hermitian, generator.normal(size=size))
     while True:
-        basis = np.linalg.qr(np.column_stack([found.T, new]))[0]
-        block = basis.conj().T @ (matrix @ basis)
-        values, rotation = dense.diagonalise(block, hermitian, True)
+        if hermitian and not len(found) and new.dtype.kind == "f":
+            # These are orthonormal, and NumPy's BLAS would wait for SciPy's threads.
+            values = np.einsum("ij,ij->j", new, matrix @ new)
+            values, states = np.sort(values), new[:, np.argsort(values)]
+            basis = states
+        else:
+            basis = np.linalg.qr(np.hstack([found.T, new]))[0]
+            block = basis.conj().T @ (matrix @ basis)
+            values, rotation = dense.diagonalise(block, hermitian, True)
+            states = basis @ rotation
         best = np.argsort(-merit(values), kind="stable")[:count]
         found, last = np.ascontiguousarray(basis.T), merit(values[best[-1]])
         other, new = search(1, _ROUGH, generator.normal(size=size))
@@ -99,7 +108,7 @@ def _best(
             other, new = search(1, 0, new[:, 0])
         if other <= last * (1 + 1e-12):
             best.sort()
-            return values[best], (basis @ rotation)[:, best]
+            return values[best], states[:, best]
 
 
 def _with_effort(
@@ -229,6 +238,18 @@ def perron(matrix: Any) -> Levels:
     return None
 
 
+def _polished(
+    matrix: Any, solve: Product, values: Array, states: Array
+) -> tuple[Array, Array]:
+    """Take one more step of inverse iteration, if a pole beside a level cost digits."""
+    residuals = np.linalg.norm(matrix @ states - states * values, axis=0)
+    if residuals.max() <= 1e-12 * np.abs(matrix.data).max(initial=0):
+        return values, states
+    basis = np.linalg.qr(solve(states)[:, np.argsort(np.abs(values))])[0]
+    values, rotation = dense.eigh(basis.conj().T @ (matrix @ basis))
+    return values, basis @ rotation
+
+
 def nearest(
     matrix: sp.csr_array, target: complex, count: int, hermitian: bool
 ) -> Levels:
@@ -242,7 +263,10 @@ def nearest(
     pole = min(pole, _ASIDE * couplings) or pole
     for _ in range(3):
         moved = sp.csc_matrix(shifted - pole * sp.eye(matrix.shape[0]))
-        factors = linalg.splu(moved, permc_spec="MMD_AT_PLUS_A")
+        # Pivots that stay on the diagonal fill in half as much, and cost a few digits.
+        options = {"SymmetricMode": hermitian}
+        least = 0.01 if hermitian else 1
+        factors = linalg.splu(moved, "MMD_AT_PLUS_A", least, options=options)
 
         def merit(z: Array, pole: float = pole) -> Array:
             return 1 / np.abs(z - pole)
@@ -250,6 +274,8 @@ def nearest(
         found = _with_effort(shifted, factors.solve, merit, "LM", count + 1, hermitian)
         if found is None:
             return None
+        if hermitian:
+            found = _polished(shifted, factors.solve, *found)
         best, reach = dense.nearest(found[0], 0, count), np.abs(found[0] - pole).max()
         certain = np.abs(found[0][best]).max() <= reach - pole
         if (

@@ -3,6 +3,9 @@
 Each product sets `out` to ``factor * (rows @ x + diagonal * x[first:]) + keep * out``.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
 
 from ..arrays import Array
@@ -88,6 +91,57 @@ def _real_on_complex(
 PRODUCTS = {("f", "f"): _real, ("c", "c"): _complex, ("f", "c"): _real_on_complex}
 
 
+@numba.njit(inline="always")
+def _with_row(
+    total: Any,
+    first: int,
+    stop: int,
+    columns: Array,
+    values: Array,
+    is_complex: bool,
+    x: Array,
+) -> Any:
+    """Return the total plus some entries times their lines of x."""
+    imaginary = filled(0.0)
+    if not is_complex:
+        for entry in range(np.uintp(first), np.uintp(stop)):
+            line = load(x, _FLOATS * columns[entry])
+            total = fused(total, filled(values[entry]), line)
+    else:
+        for entry in range(np.uintp(first), np.uintp(stop)):
+            line, at = load(x, _FLOATS * columns[entry]), entry + entry
+            total = fused(total, filled(values[at]), line)
+            imaginary = fused(imaginary, filled(values[at + np.uintp(1)]), line)
+        total = fused(total, filled(1.0), times_i(imaginary))
+    return total
+
+
+@jit("void(i4[::1], i4[::1], f8[::1], b1, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def clenshaw(
+    ends: Array,
+    columns: Array,
+    values: Array,
+    is_complex: bool,
+    diagonal: Array,
+    weights: Array,
+    x: Array,
+    last: Array,
+    before: Array,
+) -> None:
+    """For each weight, set `before` to weight · x + A last - before. Then swap."""
+    zero, minus = filled(0.0), filled(-1.0)
+    for weight in weights:
+        factor = filled(weight)
+        for row in range(len(diagonal)):
+            at = _FLOATS * row
+            total = fused(fused(zero, minus, load(before, at)), factor, load(x, at))
+            total = fused(total, filled(diagonal[row]), load(last, at))
+            first, stop = ends[row], ends[row + 1]
+            total = _with_row(total, first, stop, columns, values, is_complex, last)
+            store(before, at, total)
+        last, before = before, last
+
+
 @jit(
     "void(i4[::1], i4[::1], f8[::1], b1, f8[::1], i8, f8, f8[::1], f8[::1], f8[::1], "
     "f8[::1])"
@@ -108,20 +162,11 @@ def column_product(
     """Multiply several columns, as floats, and put the sums of x · out in `dots`."""
     zero = sums = filled(0.0)
     for row in range(len(diagonal)):
-        own, imaginary = load(x, _FLOATS * (first + row)), zero
+        own = load(x, _FLOATS * (first + row))
         total = fused(zero, filled(diagonal[row]), own)
-        entries = range(np.uintp(ends[row]), np.uintp(ends[row + 1]))
-        if is_complex:
-            for entry in entries:
-                line, at = load(x, _FLOATS * columns[entry]), entry + entry
-                total = fused(total, filled(values[at]), line)
-                imaginary = fused(imaginary, filled(values[at + np.uintp(1)]), line)
-            total = fused(total, filled(1.0), times_i(imaginary))
-        else:
-            for entry in entries:
-                total = fused(
-                    total, filled(values[entry]), load(x, _FLOATS * columns[entry])
-                )
+        total = _with_row(
+            total, ends[row], ends[row + 1], columns, values, is_complex, x
+        )
         kept = fused(zero, load(keep, 0), load(out, _FLOATS * (first + row)))
         total = fused(kept, filled(factor), total)
         store(out, _FLOATS * (first + row), total)

@@ -13,6 +13,7 @@ from .. import checks
 # Work that is expected to take longer than this many seconds shows a bar unasked.
 _LONG = 5.0
 _TICKS = 100
+_HOUR = 3600
 
 T = TypeVar("T")
 
@@ -34,24 +35,29 @@ def bar_for(name: Any, seconds: float) -> Any:
 class Progress:
     """A bar over `total` units of work, to be used in a ``with`` block.
 
-    With no `name`, it appears once the work has taken long.
+    With no `name`, it appears once the work has taken long, times the `patience`.
     """
 
-    def __init__(self, name: Any, total: float, **keywords: Any) -> None:
+    def __init__(
+        self, name: Any, total: float, patience: float = 1, **keywords: Any
+    ) -> None:
         self._bar = progress_bars["text" if name is None else name](_TICKS, **keywords)
         self._visible = bool(name)
-        self._due = time.monotonic() + _LONG if name is None else math.inf
+        self._due = time.monotonic() + patience * _LONG if name is None else math.inf
         self._total, self._done, self._shown = total, 0.0, 0
 
     @classmethod
     def if_long(
-        cls, name: Any, what: str, seconds: float, **keywords: Any
+        cls, name: Any, what: str, seconds: float, patience: float = 1, **keywords: Any
     ) -> "Progress":
         """Return a bar over expected seconds. With no `name`, only a long one shows."""
         require_progress_bar(name, "progress_bar")
-        if name is None and seconds > _LONG:
-            print(f"{what} may take about {float(f'{seconds:.1g}'):g} s.", flush=True)
-        return cls(bar_for(name, seconds), seconds, **keywords)
+        if seconds > (
+            patience * _LONG if name is None else _HOUR if name else math.inf
+        ):
+            size, unit = (seconds / _HOUR, "h") if seconds > _HOUR else (seconds, "s")
+            print(f"{what} may take about {float(f'{size:.1g}'):g} {unit}.", flush=True)
+        return cls(bar_for(name, seconds / patience), seconds, patience, **keywords)
 
     def _show(self, ticks: int) -> None:
         while self._visible and self._shown < ticks:

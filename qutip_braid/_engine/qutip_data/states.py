@@ -25,7 +25,8 @@ def state_like(state: Qobj, entries: Array) -> Qobj:
 def kets(rows: Array, sizes: list[int]) -> Array:
     """Return rows as an array of kets, as ``Qobj.eigenstates`` does."""
     result = np.empty(len(rows), dtype=object)
-    result[:] = [ket(row, sizes) for row in rows]
+    result[:1] = [ket(row, sizes) for row in rows[:1]]
+    result[1:] = [state_like(result[0], row) for row in rows[1:]]
     return result
 
 

@@ -44,7 +44,9 @@ COMPLEX, VECTORS, GENERAL = 3, 2.5, 8
 #: A dense product, for each entry.
 DENSE_ENTRY = 5e-10
 #: The factors for shift-invert, for each n³.
-FACTORS_CUBE = 2e-11
+FACTORS_CUBE = 6e-12
+#: A step of the polynomial filter, for each entry; and its factor without Numba.
+FILTER_ENTRY, UNCOMPILED = 1.1e-9, 6
 #: The products that Lanczos and Arnoldi take for each level.
 LANCZOS_PRODUCTS, ARNOLDI_PRODUCTS = 120, 400
 #: The products for each unit of norm times time: of Taylor's series, and of an ODE.
@@ -110,6 +112,12 @@ def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> flo
         * (DENSE_CUBE * size + DENSE_SQUARE)
         * size**2
     )
+
+
+def shift_invert(size: float, count: int, real: bool) -> float:
+    """Return the cost of so many levels by the factors of a sparse matrix."""
+    solves = 3 * (count + 15) * (2 * STEP + DENSE_ENTRY * size**2 / 2.5)
+    return (1 if real else COMPLEX) * (FACTORS_CUBE * size**3 + solves)
 
 
 def exponential(size: float, angle: float) -> float:

@@ -19,7 +19,6 @@ from ..linear_algebra import arnoldi, conditioning, dense, lanczos
 from ..linear_maps.row_blocks import RowBlocks
 from ..reports import Report, no_report, share_of
 from ..subspaces.base import Subspace
-from ..subspaces.sector import SymmetrySector
 from ..sweeps.threads import one_at_a_time, thread_count
 from . import costs
 from .jobs import Job
@@ -36,18 +35,17 @@ Levels = tuple[Array, Array | None]
 _Solve = Callable[[sp.csr_array, bool], Levels | None]
 
 
-class _TooSlow(Exception):
+class TooSlow(Exception):
     """An iterative solver has used the time that the dense one would take."""
 
 
 @dataclass(frozen=True)
 class EigenProblem(Job):
-    """The `wanted` lowest levels of a subspace, or the nearest to `near`; 0 is all."""
+    """The `wanted` lowest levels of a subspace, or all if that is 0."""
 
     space: Subspace
     wanted: int = 0
     vectors: bool = False
-    near: complex | None = None
 
     @property
     def count(self) -> int:
@@ -92,13 +90,7 @@ class EigenProblem(Job):
         size = self.space.dimension
         if size < max(_FEWEST_STATES, _STATES_PER_LEVEL * self.count):
             return math.inf
-        if self.near is None:
-            return self._products * self._product_seconds
-        solves = 20 * (self.count + 5) * (3 * costs.STEP + costs.DENSE_ENTRY * size**2)
-        return (
-            costs.FACTORS_CUBE * size**3 * (1 if self.space.is_real else costs.COMPLEX)
-            + solves
-        )
+        return self._products * self._product_seconds
 
     @property
     def is_iterative(self) -> bool:
@@ -116,15 +108,15 @@ class EigenProblem(Job):
         dense = 5 * limits.AMPLITUDE_BYTES * self.space.dimension**2 * thread_count()
         return not self.is_iterative and dense < limits.settings.memory_limit
 
+    def require_dense(self, workers: int = 1) -> None:
+        """Refuse the dense solver, if it does not fit."""
+        what, shape = "The dense eigenvalue problem", (self.space.dimension,) * 2
+        limits.require_dense(shape, what, FEWER, self._dense_copies * workers)
+
     def require_room(self, workers: int = 1) -> None:
         space, size = self.space, self.space.dimension
         if not self.is_iterative:
-            what, copies = "The dense eigenvalue problem", self._dense_copies * workers
-            limits.require_dense((size, size), what, FEWER, copies)
-        elif self.near is not None:
-            # Factors of the blocks of a chain fill in nearly a third of the matrix.
-            what = "The factors for shift-invert"
-            limits.require_dense((size, size), what, "Select a smaller sector.", 0.3)
+            self.require_dense(workers)
         else:
             held = arnoldi.working_vectors(self.count + arnoldi.FURTHER)
             if self._hermitian:
@@ -139,7 +131,7 @@ class EigenProblem(Job):
                 "Lower eigvals, or use fewer sites.",
             )
             limits.require_vectors(size, held, what, instead)
-        if not (self.is_iterative and self.near is None and space.is_matrix_free):
+        if not (self.is_iterative and space.is_matrix_free):
             space.require_room(workers)
 
     def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Levels | None:
@@ -150,23 +142,6 @@ class EigenProblem(Job):
             return found and (found[0], found[1] if self.vectors else None)
 
         return conditioning.solved(matrix, wanted)
-
-    def _nearest(self, near: complex) -> Levels | None:
-        assert isinstance(self.space, SymmetrySector)
-        own, constant, change = self.space.sparse()
-        constant = constant.real if self._hermitian else constant
-
-        def solve(matrix: sp.csr_array, hermitian: bool) -> Levels | None:
-            target = (near - constant).real if hermitian else near - constant
-            return arnoldi.nearest(matrix, target, self.count, hermitian)
-
-        found = None if self._hermitian else self._by_similarity(own, solve)
-        if not (found := found or solve(own, self._hermitian)):
-            return None
-        values, states = found
-        if change is not None and states is not None:
-            states = change @ states
-        return values + constant, states
 
     def _lowest(self, below: float, report: Report) -> Levels | None:
         share = costs.building(self.space) / self.seconds
@@ -180,7 +155,7 @@ class EigenProblem(Job):
             nonlocal done
             done += products
             if done > budget:
-                raise _TooSlow
+                raise TooSlow
             report(-math.expm1(-done / expected))
 
         def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels | None:
@@ -204,9 +179,7 @@ class EigenProblem(Job):
             matrix, constant, change = self.space.dense()
         constant = constant.real if self._hermitian else constant
         values, states = dense.diagonalise(matrix, self._hermitian, self.vectors)
-        chosen: slice | Array = slice(self.count)
-        if self.near is not None:
-            chosen = dense.nearest(values, self.near - constant, self.count)
+        chosen = slice(self.count)
         if states is not None:
             states = states[:, chosen] if change is None else change @ states[:, chosen]
         return values[chosen] + constant, states
@@ -219,11 +192,8 @@ class EigenProblem(Job):
         self.require_room()
         found = None
         if self.is_iterative:
-            with contextlib.suppress(_TooSlow):
-                near = self.near
-                found = (
-                    self._lowest(below, report) if near is None else self._nearest(near)
-                )
+            with contextlib.suppress(TooSlow):
+                found = self._lowest(below, report)
         if self.is_iterative and found is None:
             what = "The iterative eigensolver does not converge, and the dense matrix"
             shape, instead = (

@@ -31,10 +31,15 @@ def _within(memory_limit: int, task: Callable[..., Any], *args: Any) -> Any:
 
 
 class TaskMap:
-    """The map that a user's `options` ask for. A long run says that it is `doing`."""
+    """The map that a user's `options` ask for. A long run says that it is `doing`.
 
-    def __init__(self, options: Any, doing: str = "Diagonalising") -> None:
-        self._doing = doing
+    With more `patience`, a run must be so many times longer to say so unasked.
+    """
+
+    def __init__(
+        self, options: Any, doing: str = "Diagonalising", patience: float = 1
+    ) -> None:
+        self._doing, self._patience = doing, patience
         self._options = given = checks.options(options, _KEYS)
         name = given.get("map", "serial")
         if not isinstance(name, str) or name not in _MAPS:
@@ -68,7 +73,7 @@ class TaskMap:
         """Return the bar for work in this process."""
         name = self._options.get("progress_bar")
         keywords = self._options.get("progress_kwargs", {})
-        return Progress.if_long(name, self._doing, seconds, **keywords)
+        return Progress.if_long(name, self._doing, seconds, self._patience, **keywords)
 
     def local_workers(self, tasks: int) -> int:
         """Return how many of so many tasks share this machine's memory at once."""

@@ -73,6 +73,9 @@ class ConnectedSector(SymmetrySector):
         ]
         return labels_of(group, shared, eigenvalues)
 
+    def of(self, system: System) -> "ConnectedSector":
+        return ConnectedSector(system, self.group, self._basis)
+
     def _listed(self, report: Report) -> OrbitBasis:
         return self._basis
 

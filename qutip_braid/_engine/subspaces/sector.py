@@ -58,6 +58,10 @@ class SymmetrySector(Subspace):
     def _listed(self, report: Report) -> OrbitBasis:
         """List the basis."""
 
+    @abstractmethod
+    def of(self, system: System) -> "SymmetrySector":
+        """Return the same states, as a sector of another operator that keeps them."""
+
     def _guarded_basis(self, report: Report) -> OrbitBasis:
         size = self.dimension * BYTES_PER_STATE
         limits.require_memory(size, f"A basis of {self.dimension:,} states", SELECT)

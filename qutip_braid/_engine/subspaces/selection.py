@@ -85,6 +85,12 @@ class LabelledSector(SymmetrySector):
         numbers = self.numbers
         return labels_of(self.group, numbers.label, numbers.values, numbers.pattern)
 
+    def of(self, system: System) -> "LabelledSector":
+        other = LabelledSector(system, self.group, self.numbers)
+        if "basis" in vars(self):
+            other.basis = self.basis
+        return other
+
     def _listed(self, report: Report) -> OrbitBasis:
         return self.numbers.basis(report)
 

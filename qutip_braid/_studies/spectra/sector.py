@@ -14,20 +14,18 @@ from ..._engine.linear_maps.row_blocks import with_constant
 from ..._engine.qutip_data.states import ket as ket_of
 from ..._engine.qutip_data.states import kets
 from ..._engine.site_lists import require_reduced, site_list
-from ..._engine.solvers import jobs, levels
-from ..._engine.solvers.eigen import EigenProblem, Levels
-from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers import levels
 from ..._engine.storage import Value
 from ..._engine.subspaces.connected import ConnectedSector
 from ..._engine.subspaces.sector import SymmetrySector
 from ..._engine.subspaces.selection import LabelledSector
-from ..._engine.subspaces.sharing import keeps
 from ..._engine.subspaces.system import System
 from ..._plugin.qobj import operator
 from ..._yang_baxter.chains import Chain
 from ..entanglement.entropies import Sites
 from ..reading import read_system, require_same_sites
 from .measures import SectorKet
+from .sector_levels import Request
 from .states import normalised, read_ket, read_state
 from .symmetries import Symmetries, group_of
 
@@ -207,33 +205,17 @@ class Sector(Value, kind="Sector"):
         rho = self._measured(ket).reduced_state(chosen)
         return operator(dense(rho), [list(part.sizes)] * 2, isherm=True)
 
-    def _problem(self, eigvals: Any, near: Any, vectors: bool, op: Any) -> EigenProblem:
-        space = self._space
-        if op is not None:
-            system = read_system(op)
-            require_same_sites(system, space.system.dims, "op", "this sector")
-            if not keeps(system, space):
-                raise ValueError(
-                    "op does not keep this sector: it takes some states outside. "
-                    "For a sweep, take sectors([op, ...]) of all the operators."
-                )
-            space = ConnectedSector(system, space.group, space.basis)
-        read = checks.real if space.system.hermitian else checks.number
-        near = None if near is None else read(near, "near")
-        return EigenProblem(space, checks.integer(eigvals, "eigvals", 0), vectors, near)
-
-    @staticmethod
-    def _solved(problem: EigenProblem) -> Levels:
-        return jobs.each(EigenProblem.solve, [problem], TaskMap(None))[0]
-
     def eigenenergies(
         self,
         *,
         eigvals: int = 0,
         near: complex | None = None,
         op: Chain | Qobj | None = None,
+        spin: float | None = None,
+        sort: str = "low",
+        progress_bar: Any = None,
     ) -> Array:
-        """Return the levels, ascending, with every copy of a degenerate one.
+        """Return the levels, with every copy of a degenerate one.
 
         Parameters
         ----------
@@ -243,8 +225,16 @@ class Sector(Value, kind="Sector"):
             Take those nearest to this energy, in place of the lowest.
         op : Chain or Qobj, optional
             Another operator that keeps the sector, to solve in place of its own.
+        spin : float, optional
+            Take only levels of this total spin. A site of N levels has the spin
+            (N - 1) / 2, and the operator must commute with S².
+        sort : {"low", "high"}, default "low"
+            With "high" the levels descend, and `eigvals` takes the highest.
+        progress_bar : str or bool, optional
+            One of QuTiP's. By default, only a job of over two minutes shows one.
         """
-        return self._solved(self._problem(eigvals, near, False, op))[0]
+        request = Request(self._space, eigvals, near, op, spin, sort)
+        return request.solve(False, progress_bar)[0]
 
     def eigenstates(
         self,
@@ -253,16 +243,20 @@ class Sector(Value, kind="Sector"):
         near: complex | None = None,
         full: bool = True,
         op: Chain | Qobj | None = None,
+        spin: float | None = None,
+        sort: str = "low",
+        progress_bar: Any = None,
     ) -> tuple[Array, Array]:
         """Return the levels that `eigenenergies` does, and their kets.
 
         Those are of the whole chain, or with ``full=False`` in the sector's own
         coordinates. Those are the same for every `op`, so kets can be compared.
         """
-        problem, system = self._problem(eigvals, near, True, op), self._space.system
+        request = Request(self._space, eigvals, near, op, spin, sort)
+        system = self._space.system
         if full := checks.flag(full, "full"):
-            levels.require_states(system, problem.count, 2, "Pass full=False.")
-        values, rows = self._solved(problem)
+            levels.require_states(system, request.count, 2, "Pass full=False.")
+        values, rows = request.solve(True, progress_bar)
         assert rows is not None
         if full:
             return values, kets(self._space.expand(rows), list(system.dims.sizes))

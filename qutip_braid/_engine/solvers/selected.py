@@ -1,0 +1,185 @@
+"""Selected levels of a sector: those near an energy, or those of one total spin."""
+
+import contextlib
+import functools
+import math
+from dataclasses import dataclass
+
+import scipy.sparse as sp
+
+from .. import limits, routes
+from ..arrays import Array
+from ..caching import cached_property
+from ..linear_algebra import arnoldi, dense, filtered
+from ..linear_maps.polynomials import loops_for
+from ..reports import Report, no_report
+from ..subspaces import spin
+from ..subspaces.sector import SymmetrySector
+from ..subspaces.spin import SpinProjector
+from . import costs
+from .eigen import EigenProblem, Levels, TooSlow
+
+# In the middle of a chain's spectrum, the levels in a radian over the dimension.
+_DENSITY = 1.6
+# At the end of one, the filter has about this degree.
+_EDGE_DEGREE = 40
+# Factors of the blocks of a chain fill in this part of the matrix.
+_FILLING = 0.3
+# The copies of the block that are held while the filter's is made.
+_BLOCKS = 5
+
+
+@dataclass(frozen=True)
+class SelectedLevels(EigenProblem):
+    """The levels nearest to `near`, or else the lowest; and of one `spin`, if any."""
+
+    space: SymmetrySector
+    near: complex | None = None
+    spin: float | None = None
+
+    @property
+    def _is_real(self) -> bool:
+        return self.space.is_real or self.space.system.fastest.is_real
+
+    @property
+    def _filter_vectors(self) -> float:
+        return 2 * filtered.room(self.count, self._is_real) / (1 + self._is_real)
+
+    @property
+    def _filter_steps(self) -> float:
+        density = _DENSITY * self.space.dimension
+        degree = filtered.degree(density, self.count, self._is_real)
+        passes = filtered.passes(self.count, self._is_real)
+        return passes * (_EDGE_DEGREE if self.near is None else degree)
+
+    def _filter_seconds(self, slowdown: float = 1) -> float:
+        space, rows = self.space, filtered.room(self.count, self._is_real)
+        if not self._hermitian or space.dimension < 2 * rows:
+            return math.inf
+        entries = self._filter_steps * space.entries
+        if self.spin is not None:
+            dims = space.system.dims
+            each = dims.length * spin.entries_per_row(dims) * space.dimension
+            entries += filtered.passes(self.count, self._is_real) * each
+        basis = costs.PRODUCT_CUBE * rows**2 * space.dimension
+        basis += 7 * costs.dense(rows, True, True)
+        factor = 1 if self._is_real else 1.5
+        return factor * (slowdown * costs.FILTER_ENTRY * entries + basis)
+
+    def _require(self, route: str) -> None:
+        space, size = self.space, self.space.dimension
+        smaller = "Lower eigvals, or select a smaller sector."
+        if route == "filter":
+            what = "The basis of the polynomial filter"
+            limits.require_vectors(size, self._filter_vectors, what, smaller)
+        elif route == "iterative":
+            what = "The factors for shift-invert"
+            limits.require_dense((size, size), what, smaller, _FILLING)
+        else:
+            self.require_dense()
+        space.require_room(_BLOCKS if route == "filter" else 1)
+
+    @cached_property
+    def _ways(self) -> dict[str, float]:
+        """The time of each route that can serve: inf for one that does not fit."""
+        size, ways = self.space.dimension, {"dense": self._dense_seconds}
+        if self.spin is None and self._iterative_seconds < math.inf:
+            ways["iterative"] = costs.shift_invert(size, self.count, self.space.is_real)
+        if (seconds := self._filter_seconds()) < math.inf:
+            is_slow = seconds < min(ways.values()) and not loops_for(self.space.entries)
+            ways["filter"] = self._filter_seconds(costs.UNCOMPILED if is_slow else 1)
+        fit = (limits.fits(functools.partial(self._require, route)) for route in ways)
+        return ways | {k: math.inf for k, x in zip(ways, fit, strict=True) if not x}
+
+    @property
+    def is_iterative(self) -> bool:
+        return routes.cheapest(self._ways) != "dense"
+
+    @property
+    def seconds(self) -> float:
+        return costs.building(self.space) + self._ways[routes.cheapest(self._ways)]
+
+    def require_room(self, workers: int = 1) -> None:
+        if min(self._ways.values()) == math.inf:
+            self._require(list(self._ways)[-1])
+
+    def _by_factors(self, matrix: sp.csr_array, target: complex) -> Levels | None:
+        def solve(similar: sp.csr_array, hermitian: bool) -> Levels | None:
+            near = target.real if hermitian else target
+            return arnoldi.nearest(similar, near, self.count, hermitian)
+
+        found = None if self._hermitian else self._by_similarity(matrix, solve)
+        return found or solve(matrix, self._hermitian)
+
+    def _by_filter(
+        self,
+        matrix: sp.csr_array,
+        target: float,
+        project: SpinProjector | None,
+        report: Report,
+        other_seconds: float,
+    ) -> Levels | None:
+        """Give up once it has taken as long as another route would."""
+        expected, done = self._filter_steps, 0.0
+        budget = expected * max(other_seconds / self._ways["filter"], 3)
+        budget = min(budget, 100 * expected)
+
+        def spend(steps: float) -> None:
+            nonlocal done
+            if (done := done + steps) > budget:
+                raise TooSlow
+            report(math.tanh(1.2 * done / expected))
+
+        if project:
+            if project.states < 2 * filtered.room(self.count, self._is_real):
+                return self._by_dense(matrix, target, project)
+            matrix = matrix.astype(project.dtype)
+        with contextlib.suppress(TooSlow):
+            keep = project or (lambda rows: rows)
+            return filtered.nearest(matrix, target, self.count, keep, spend)
+        return None
+
+    def _by_dense(
+        self, matrix: sp.csr_array, target: complex, project: SpinProjector | None
+    ) -> Levels:
+        basis = project.basis() if project else None
+        block = matrix.toarray() if basis is None else basis.conj().T @ (matrix @ basis)
+        values, states = dense.diagonalise(block, self._hermitian, self.vectors)
+        chosen: slice | Array = slice(self.count)
+        if self.near is not None:
+            chosen = dense.nearest(values, target, self.count)
+        if states is not None:
+            states = states[:, chosen] if basis is None else basis @ states[:, chosen]
+        return values[chosen], states
+
+    def solve(self, report: Report = no_report, below: float = math.inf) -> Levels:
+        self.require_room()
+        matrix, constant, change = self.space.sparse()
+        constant = constant.real if self._hermitian else constant
+        target = -math.inf if self.near is None else self.near - constant
+        project = None
+        if self.spin is not None:
+            project = SpinProjector(self.space, matrix, change, self.spin)
+        ways, found = {k: x for k, x in self._ways.items() if x < math.inf}, None
+        while ways and not found:
+            del ways[route := routes.cheapest(ways)]
+            if route == "filter":
+                others = min(ways.values(), default=math.inf)
+                others = math.inf if routes.is_forced("filter") else others
+                found = self._by_filter(matrix, target.real, project, report, others)
+            elif route == "iterative":
+                found = self._by_factors(matrix, target)
+            else:
+                found = self._by_dense(matrix, target, project)
+        if not found:
+            raise RuntimeError(
+                "The search for the levels did not converge, and the dense solver does "
+                "not fit in settings.memory_limit. They may lie in a band that is very "
+                "narrow beside the whole spectrum, as under a penalty. Use a smaller "
+                "sector, or impose the constraint with sector_of."
+            )
+        routes.taking(route)
+        values, columns = found
+        if not self.vectors or columns is None:
+            return values + constant, None
+        return values + constant, (columns if change is None else change @ columns).T

@@ -1,0 +1,72 @@
+"""Reading which levels of a sector a user asks for, and finding them."""
+
+from typing import Any
+
+from ..._engine import checks
+from ..._engine.qutip_data.progress import require_progress_bar
+from ..._engine.solvers import jobs
+from ..._engine.solvers.eigen import EigenProblem, Levels
+from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.selected import SelectedLevels
+from ..._engine.subspaces.sector import SymmetrySector
+from ..._engine.subspaces.sharing import keeps
+from ..._engine.subspaces.spin import require_possible
+from ..reading import read_system, require_same_sites
+
+# Sectors are solved in loops over samples, so only a job of two minutes prints unasked.
+_PATIENCE = 24
+
+
+class Request:
+    """The arguments of a sector's eigensolvers."""
+
+    def __init__(
+        self,
+        space: SymmetrySector,
+        eigvals: Any,
+        near: Any,
+        op: Any,
+        spin: Any,
+        sort: Any,
+    ) -> None:
+        #: The most levels that there will be.
+        self.count = min(
+            checks.integer(eigvals, "eigvals", 0) or space.dimension, space.dimension
+        )
+        self._own = self._space = space
+        if op is not None:
+            system = read_system(op)
+            require_same_sites(system, space.system.dims, "op", "this sector")
+            if not keeps(system, space):
+                raise ValueError(
+                    "op does not keep this sector: it takes some states outside. "
+                    "For a sweep, take sectors([op, ...]) of all the operators."
+                )
+            self._space = space.of(system)
+        read = checks.real if self._space.system.hermitian else checks.number
+        self._near = None if near is None else read(near, "near")
+        self._spin = None if spin is None else checks.real(spin, "spin")
+        if self._spin is not None:
+            require_possible(space.system.dims, self._spin)
+        if not isinstance(sort, str) or sort not in ("low", "high"):
+            raise ValueError(
+                f'sort must be "low" or "high", got {checks.describe(sort)}.'
+            )
+        self._descends = sort == "high"
+
+    def solve(self, vectors: bool, progress_bar: Any) -> Levels:
+        """Return the levels, and any states as rows."""
+        require_progress_bar(progress_bar, "progress_bar")
+        space, count, near = self._space, self.count, self._near
+        if negated := self._descends and near is None and count < space.dimension:
+            space = space.of(space.system.like(space.system.fastest.scaled(-1)))
+        problem = EigenProblem(space, count, vectors)
+        if self._spin is not None or (near is not None and count < space.dimension):
+            problem = SelectedLevels(space, count, vectors, near, self._spin)
+        task_map = TaskMap({"progress_bar": progress_bar}, patience=_PATIENCE)
+        [(values, rows)] = jobs.solved([problem], task_map)
+        # A sweep lists the basis once.
+        self._own.basis = space.basis
+        if negated or not self._descends:
+            return -values if negated else values, rows
+        return values[::-1].copy(), rows if rows is None else rows[::-1].copy()
