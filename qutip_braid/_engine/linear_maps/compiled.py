@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..sweeps.jit import jit
-from ..sweeps.simd import fused, of_width, store, times_i
+from ..sweeps.simd import as_complex, fused, of_width, store, times_i
 from .base import COLUMNS
 
 # A row has one amplitude of each column, and fills a cache line.
 filled, load = of_width(COLUMNS)
+filled_one, load_one = of_width(1)
 _FLOATS = 2 * COLUMNS
 
 _SIGNATURE = (
@@ -53,14 +54,18 @@ def _complex(
     keep: float,
     out: Array,
 ) -> None:
-    # Four sums that do not wait for each other are faster than one complex sum.
+    # The two parts of a value each scale a whole amplitude, in one register.
+    entries, floats = values.view(np.float64), x.view(np.float64)
     for row in range(len(out)):
-        rr = ri = ir = ii = 0.0
+        real = imaginary = filled_one(0.0)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            value, amplitude = values[entry], x[np.uintp(columns[entry])]
-            rr, ri = rr + value.real * amplitude.real, ri + value.real * amplitude.imag
-            ir, ii = ir + value.imag * amplitude.real, ii + value.imag * amplitude.imag
-        total = complex(rr - ii, ri + ir) + diagonal[row] * x[np.uintp(first + row)]
+            amplitude, at = load_one(floats, 2 * columns[entry]), entry + entry
+            real = fused(real, filled_one(entries[at]), amplitude)
+            imaginary = fused(
+                imaginary, filled_one(entries[at + np.uintp(1)]), amplitude
+            )
+        total = as_complex(fused(real, filled_one(1.0), times_i(imaginary)))
+        total += diagonal[row] * x[np.uintp(first + row)]
         out[row] = factor * total + keep * out[row] if keep else factor * total
 
 

@@ -121,3 +121,14 @@ def times_i(typing: Any, row: Any) -> Any:
         return builder.fmul(swapped, signs)
 
     return row(row), code
+
+
+@intrinsic
+def as_complex(typing: Any, row: Any) -> Any:
+    """Return the first amplitude of a row."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = [builder.extract_element(args[0], _INT(k)) for k in (0, 1)]
+        return cgutils.make_anonymous_struct(builder, parts)
+
+    return types.complex128(row), code
