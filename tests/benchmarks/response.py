@@ -18,7 +18,7 @@ OMEGAS, WIDTH = np.linspace(0, 4, 401), 0.1
 BETAS = 1 / np.geomspace(0.1, 5, 50)
 SAMPLES = 8
 # About as many steps as our own runs take to converge.
-SPECTRUM_STEPS, THERMAL_STEPS = 200, 30
+SPECTRUM_STEPS, THERMAL_STEPS = 150, 30
 # The phases at k = π are real up to rounding.
 warnings.filterwarnings("ignore", "attempting to use real type")
 # QuSpin's Lanczos calls NumPy's BLAS and SciPy's by turns, whose threads would compete.

@@ -17,6 +17,7 @@ from ..subspaces.selection import (
     MOST_SECTORS,
     LabelledSector,
     first_equivalents,
+    may_hold_lowest,
     pieces_by_site,
     select,
 )
@@ -90,6 +91,8 @@ def _cheapest(whole: WholeSpace, count: int, vectors: bool) -> Sequence[Subspace
             else {}
         )
         options: list[Sequence[Subspace]] = [split(system, group, count, **labels)]
+        if count == 1:
+            options = [may_hold_lowest(options[0], every_copy=False)]
         rotated = not (group.is_ordinary or system.has_narrow_terms)
         if rotated and (not vectors or _seconds(options[0], count, True) == math.inf):
             options.append(split(system, system.symmetries(ordinary=True), count))
@@ -179,10 +182,13 @@ def spectra(
     sources = first_equivalents(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    task = LowestSoFar(margin)
+    # Of levels with equal real parts, all are needed to put them in order.
+    task = LowestSoFar(
+        margin if hermitian else _APART * spaces[0].system.form.magnitude
+    )
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
-    if pooled and count and hermitian and gains and task_map.is_serial:
+    if pooled and count and gains and task_map.is_serial:
         results = each(task, problems, task_map, task.rank)
     else:
         results = each(_values, problems, task_map)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks, limits
+from .. import checks, limits, routes
 from ..cyclic import roots_of_unity
 from ..reports import Report
 from ..symmetry import splitting
@@ -15,6 +15,7 @@ from ..symmetry.basis import OrbitBasis
 from ..symmetry.counting import Grading
 from ..symmetry.group import SymmetryGroup
 from ..symmetry.moves import order_of
+from ..symmetry.nodeless import Nodeless
 from ..symmetry.splitting import QuantumNumbers
 from .base import Subspace
 from .sector import SELECT, SymmetrySector
@@ -279,6 +280,23 @@ def first_equivalents(
     return splitting.first_equivalents(
         group, [sector.numbers for sector in sectors], real
     )
+
+
+def may_hold_lowest(spaces: Sequence[Subspace], every_copy: bool) -> list[Subspace]:
+    """Return those of all the sectors of some labels that may hold their lowest level.
+
+    They hold a copy of it, or else `every_copy`.
+    """
+    sectors = [space for space in spaces if isinstance(space, LabelledSector)]
+    if len(sectors) < max(len(spaces), 2) or routes.is_forced("every sector"):
+        return list(spaces)
+    system, group = sectors[0].system, sectors[0].group
+    if not (system.hermitian and (terms := system.terms_in(group))):
+        return list(spaces)
+    nodeless = Nodeless(terms, sectors[0].numbers.grading, every_copy)
+    kept: list[Subspace] = [x for x in sectors if not nodeless.rules_out(x.numbers)]
+    routes.taking("nodeless" if len(kept) < len(spaces) else "every sector")
+    return kept
 
 
 def unlisted(space: Subspace) -> Subspace:

@@ -38,7 +38,8 @@ class Grading:
         )
         #: Gives the label of a word from its counts of levels, as a tuple.
         self.label = functools.cache(self._label)
-        self._sum = functools.cache(self._add)
+        #: Gives the `sum` of two labels, or None if that is over the bounds.
+        self.bounded_sum = functools.cache(self._add)
         self._cycle = functools.cache(self._fillings)
         self._polynomial = functools.cache(self._expand)
         self.traces = functools.lru_cache(maxsize=2**12)(self._traces)
@@ -103,7 +104,7 @@ class Grading:
                 total: (*counts[:a], counts[a] + 1, *counts[a + 1 :])
                 for label, counts in counts_of.items()
                 for a in levels
-                if (total := self._sum(label, steps[a])) is not None
+                if (total := self.bounded_sum(label, steps[a])) is not None
             }
         return dict(sorted(counts_of.items()))
 
@@ -113,7 +114,7 @@ class Grading:
         result: dict[Label, complex] = {}
         for label, weight in self._polynomial(cycles[:-1]).items():
             for step, phase in cycles[-1]:
-                if (total := self._sum(label, step)) is not None:
+                if (total := self.bounded_sum(label, step)) is not None:
                     result[total] = result.get(total, 0) + weight * phase
         return result
 

@@ -76,6 +76,12 @@ class Strings:
         rows, columns = offsets[self.rows], offsets[self.columns]
         return Strings(rows, columns, self.values, self.sizes)
 
+    def moved(self, dims: Sites, image: Sequence[int]) -> "Strings":
+        """Return the strings with each site taken to its image."""
+        strides = dims.strides[list(image)]
+        rows, columns = (dims.digits(x) @ strides for x in (self.rows, self.columns))
+        return self.total([Strings(rows, columns, self.values, self.sizes)])
+
     def __neg__(self) -> "Strings":
         return Strings(self.rows, self.columns, -self.values, self.sizes)
 

@@ -29,6 +29,7 @@ from .arguments import (
     read_sampling,
     require_finite_product,
 )
+from .equal_curves import same_curves
 from .state_response import States
 
 # Of a curve, beside its largest value.
@@ -155,27 +156,6 @@ def correlation(
     return sum(solved(runs, task_map), np.zeros(len(times), dtype=complex))[places]
 
 
-def _same_curves(system: System, ops: Sequence[System]) -> list[int]:
-    """Return for each operator the first with the same spectrum in the ground state.
-
-    Under a real H that is its complex conjugate, such as the wave that goes back.
-    """
-    firsts = list(range(len(ops)))
-    if not system.fastest.is_real:
-        return firsts
-    for number, op in enumerate(ops):
-        conjugate = op.form.conj() if op.form.local else None
-        for k in sorted(set(firsts[:number])) if conjugate else ():
-            if (
-                conjugate
-                and ops[k].form.local
-                and conjugate.compare(ops[k].form, 0, 1e-12)
-            ):
-                firsts[number] = k
-                break
-    return firsts
-
-
 def spectral_function(
     op: Chain | Qobj,
     omegas: ArrayLike,
@@ -239,7 +219,7 @@ def spectral_function(
     ops = [read_operator(x, name, system.dims) for name, x in named.items()]
     if state is None:
         partition, sources = _ground(system, task_map)
-        firsts = _same_curves(system, ops)
+        firsts = same_curves(system, partition.group, ops)
     else:
         partition, sources = _given(system, state)
         firsts = list(range(len(ops)))

@@ -20,7 +20,7 @@ from ..._engine.solvers.maps import TaskMap
 from ..._engine.stepping.base import require_few_products
 from ..._engine.stepping.evolution import Evolution
 from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import unlisted
+from ..._engine.subspaces.selection import may_hold_lowest, unlisted
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import through_whole_space, transition
 from .numerics.resolvent import broadened, continued_fraction, line_sum
@@ -60,6 +60,7 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
         _DEGENERATE * form.magnitude * (1 if form.local else spaces[0].system.length)
     )
     margin = margin or 1e-300
+    spaces = may_hold_lowest(spaces, every_copy=True)
     floors = levels.spectra(spaces, 1, task_map, pooled=True, margin=margin)
     ceiling = min(x[0] for x in floors if len(x)) + margin
     holders = [

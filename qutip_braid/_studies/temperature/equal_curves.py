@@ -1,0 +1,55 @@
+"""Operators that a symmetry gives one spectrum in the ground state, as q and -q."""
+
+import collections
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._engine.arrays import Array
+from ..._engine.subspaces.system import System
+from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.symmetry.moves import product
+from ..._engine.terms.strings import Strings
+
+# The phases of a plane wave are rounded by less than this.
+_EQUAL = 1e-12
+
+
+def _places(strings: Strings) -> bytes:
+    return strings.rows.tobytes() + strings.columns.tobytes()
+
+
+def _differ_by_a_phase(a: Array, b: Array) -> bool:
+    phase = np.exp(1j * np.angle(np.vdot(a, b)))
+    return bool((np.abs(phase * a - b) <= _EQUAL * np.abs(b)).all())
+
+
+def same_curves(
+    system: System, group: SymmetryGroup, ops: Sequence[System]
+) -> list[int]:
+    """Return for each operator the first with the same spectrum in the ground state.
+
+    That is its image under a move of the sites, or its conjugate if H is real.
+    """
+    moves = [group.move(), group.move(-(group.cell or 0)), *group.named_moves]
+    moves += [] if group.mirror is None else [group.move(group.mirror, True)]
+    pairs = itertools.combinations(moves, 2)
+    images = {tuple(product(g, h).image) for g, h in pairs} | {tuple(moves[0].image)}
+    turns = [np.positive, np.conj][: 1 + system.fastest.is_real]
+    earlier: dict[bytes, list[tuple[int, Array]]] = collections.defaultdict(list)
+    firsts = list(range(len(ops)))
+    for number, op in enumerate(ops if len(ops) > 1 else ()):
+        terms = op.form.local
+        if terms is None or terms.dims != system.dims or not len(terms.strings.values):
+            continue
+        moved = (terms.strings.moved(terms.dims, image) for image in sorted(images))
+        matches = (
+            first
+            for strings in moved
+            for first, values in earlier[_places(strings)]
+            if any(_differ_by_a_phase(turn(strings.values), values) for turn in turns)
+        )
+        firsts[number] = next(matches, number)
+        earlier[_places(terms.strings)].append((firsts[number], terms.strings.values))
+    return firsts
