@@ -49,6 +49,7 @@ from ._studies.entanglement.monotones import (
     negativity,
     three_tangle,
 )
+from ._studies.open_systems.spectrum import liouvillian_spectrum
 from ._studies.open_systems.steady import steady_state
 from ._studies.spectra.energies import energies, ground_energy
 from ._studies.spectra.level_statistics import gap_ratios
@@ -114,6 +115,7 @@ __all__ = [
     "ground_energy",
     "hamiltonian",
     "is_dual_unitary",
+    "liouvillian_spectrum",
     "local_charges",
     "local_sum",
     "log_partition_function",

@@ -181,16 +181,47 @@ class Leftmost:
 
         return _with_effort(self._matrix, shifted, merit, "LR", count)
 
-    def _wound(self, count: int, spend: Spend, steps: int, edge: float) -> Levels:
-        """Search a power of the exponential, scaled to 1 at the real part `edge`."""
-        rate, tilt = _DECAY / self._half.real, 1e-9j * self._factor
-        products, scale = self._series.products(1), math.exp(rate * edge)
+    def _decay(self, spend: Spend, steps: int, edge: float) -> Product:
+        """Return a power of the exponential, scaled to 1 at the real part `edge`."""
+        products = self._series.products(1)
+        scale = math.exp(_DECAY / self._half.real * edge)
 
         def decayed(x: Array) -> Array:
             spend(steps * products)
             for _ in range(steps):
                 [[x]] = self._series.states(x[None] + 0j, np.ones(1), 1, lambda _: None)
                 x = scale * x
+            return x
+
+        return decayed
+
+    @property
+    def _winding_steps(self) -> int:
+        return math.ceil(_WINDING * self._half.real / (_DECAY * self._half.imag))
+
+    def has_none_below(self, bar: float, spend: Spend) -> bool:
+        """Return True if a rough search shows that all real parts exceed the bar."""
+        edge = bar - (self._centre + self._A.constant).real
+        if not self._is_tall or edge > self._half.real or self._winding_steps > 4:
+            return False
+        decay = self._decay(spend, self._winding_steps, max(edge, -2 * self._half.real))
+        operator = linalg.LinearOperator((self._A.size,) * 2, decay, dtype=complex)
+        start = np.random.default_rng(0).normal(size=self._A.size) + 0j
+        try:
+            [value] = linalg.eigs(
+                operator, 1, v0=start, tol=_ROUGH, maxiter=10, return_eigenvectors=False
+            )
+        except linalg.ArpackError:
+            return False
+        return bool(abs(value) < 1 - 100 * _ROUGH)
+
+    def _wound(self, count: int, spend: Spend, steps: int, edge: float) -> Levels:
+        """Search for the largest moduli of the `_decay`."""
+        rate, tilt = _DECAY / self._half.real, 1e-9j * self._factor
+        decay = self._decay(spend, steps, edge)
+
+        def decayed(x: Array) -> Array:
+            x = decay(x)
             return x + tilt * self._product(x)
 
         def merit(z: Array) -> Array:
@@ -212,8 +243,8 @@ class Leftmost:
         else:
             found = self._plain(wanted, spend)
         if found and may_mislead and self._lie_above_each_other(found[0]):
-            steps = math.ceil(_WINDING * width / (_DECAY * height))
-            found = self._wound(count, spend, steps, found[0].real.min())
+            edge = found[0].real.min()
+            found = self._wound(count, spend, self._winding_steps, edge)
         if found is None:
             return None
         best = np.sort(np.argsort((_TILT * found[0]).real, kind="stable")[:count])
@@ -264,7 +295,7 @@ def nearest(
     for _ in range(3):
         moved = sp.csc_matrix(shifted - pole * sp.eye(matrix.shape[0]))
         # Pivots that stay on the diagonal fill in half as much, and cost a few digits.
-        options = {"SymmetricMode": hermitian}
+        options = {"SymmetricMode": bool(hermitian)}
         least = 0.01 if hermitian else 1
         factors = linalg.splu(moved, "MMD_AT_PLUS_A", least, options=options)
 

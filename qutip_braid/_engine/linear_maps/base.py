@@ -46,6 +46,9 @@ class LinearMap(ABC):
     def bounds(self, hermitian: bool) -> tuple[complex, complex]:
         """Return the lower left and upper right of a rectangle round all <x|A|x>."""
 
+    def expect(self, products: float) -> None:  # noqa: B027
+        """Take note that so many products will follow, which may repay compiling."""
+
     def column_step(self, factor: float, shift: float) -> ColumnStep:
         """Return what `step` does for a Hermitian A, on contiguous columns."""
         on_rows = self.step(factor, shift)

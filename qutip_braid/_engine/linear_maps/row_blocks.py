@@ -16,6 +16,7 @@ from .base import COLUMNS, ColumnStep, LinearMap, Step
 _ENTRIES_PER_PIECE = 2**18
 # So many entries are as much work as one amplitude of a sweep.
 _ENTRIES_PER_AMPLITUDE = 4
+_USUAL_PRODUCTS = 1000
 
 
 def _times(piece: sp.csr_array, x: Array) -> Array:
@@ -52,7 +53,7 @@ class RowBlocks(LinearMap):
         self._diagonal, self._pieces = diagonal, pieces
         ends = np.cumsum([0] + [piece.shape[0] for piece in pieces]).tolist()
         self._runs = list(map(slice, ends, ends[1:]))
-        self._entries = sum(piece.nnz for piece in pieces)
+        self._entries, self._repeats = sum(piece.nnz for piece in pieces), 1
 
     @classmethod
     def of(cls, matrix: sp.csr_array, constant: complex = 0) -> "RowBlocks":
@@ -107,8 +108,12 @@ class RowBlocks(LinearMap):
         radii = np.concatenate(mapped(row_sums, self._pieces))
         return float((centres - radii).min()), float((centres + radii).max())
 
+    def expect(self, products: float) -> None:
+        self._repeats = max(int(products / _USUAL_PRODUCTS), 1)
+
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:
-        loops = engine.compiled(self._entries // _ENTRIES_PER_AMPLITUDE, "linear_maps")
+        work = self._repeats * self._entries // _ENTRIES_PER_AMPLITUDE
+        loops = engine.compiled(work, "linear_maps")
 
         @functools.cache
         def diagonal(dtype: np.dtype) -> Array:

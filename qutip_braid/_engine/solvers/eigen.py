@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import qutip
 import scipy.sparse as sp
 
@@ -161,12 +162,17 @@ class EigenProblem(Job):
         def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels | None:
             nonlocal expected
             H = own if similar is None else RowBlocks.of(similar)
+            bar = below - (own.constant - H.constant).real
             if hermitian:
                 room = limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
-                return lanczos.lowest(H, self.count, self.vectors, room, below, spend)
+                return lanczos.lowest(H, self.count, self.vectors, room, bar, spend)
+            H.expect(20 * self._products)
             search = arnoldi.Leftmost(H)
-            expected = self._products * search.slowdown
-            return search.levels(self.count, spend) if expected < 2 * budget else None
+            if (expected := self._products * search.slowdown) >= 2 * budget:
+                return None
+            if search.has_none_below(bar, spend):
+                return np.zeros(0, complex), np.zeros((H.size, 0), complex)
+            return search.levels(self.count, spend)
 
         if self._hermitian or not isinstance(own, RowBlocks):
             return solve(None, self._hermitian)
@@ -187,7 +193,7 @@ class EigenProblem(Job):
     def solve(self, report: Report = no_report, below: float = math.inf) -> Levels:
         """Return the levels in QuTiP's order, and any states as rows of coefficients.
 
-        Levels from `below` up may be left out.
+        Levels whose real parts are `below` or more may be left out.
         """
         self.require_room()
         found = None

@@ -31,14 +31,19 @@ class LowestSoFar:
     def priority(problem: EigenProblem) -> bool:
         """Return whether the space holds a state of each of its multiplets."""
         space = problem.space
-        if not isinstance(space, LabelledSector):
+        if not (isinstance(space, LabelledSector) and space.system.hermitian):
             return False
         return space.labels.get("charges") == middle_charges(space.group)
 
     @classmethod
     def rank(cls, problem: EigenProblem) -> int:
-        """Return how early to solve it: the lowest level is often at k = 0 or π."""
-        return 2 * cls.priority(problem) + problem.space.is_real
+        """Return how early to solve it: the lowest level is often at k = 0 or π.
+
+        A Liouvillian has it where every move gives 1.
+        """
+        values = {value for _, value in getattr(problem.space, "elements", ())}
+        is_plain = values == {1} and not problem.space.system.hermitian
+        return 2 * (cls.priority(problem) or is_plain) + problem.space.is_real
 
     def __call__(self, problem: EigenProblem, report: Report = no_report) -> Array:
         count, labels = problem.wanted, getattr(problem.space, "labels", {})
@@ -52,5 +57,5 @@ class LowestSoFar:
         values, _ = problem.solve(report, below)
         if is_middle:
             self._floors[key] = min(self._floors.get(key, math.inf), below, *values)
-        self._lowest = np.sort(np.concatenate([self._lowest, values]))[:count]
+        self._lowest = np.sort(np.concatenate([self._lowest, values.real]))[:count]
         return values

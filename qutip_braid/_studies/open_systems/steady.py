@@ -10,21 +10,22 @@ import scipy.sparse as sp
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
-from ..._engine import checks, limits, routes
+from ..._engine import checks, limits, qobj_checks, routes
 from ..._engine.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.convert import as_array
 from ..._engine.forms.local import Local
 from ..._engine.qutip_data.progress import Progress, require_progress_bar
 from ..._engine.qutip_data.states import density_on
-from ..._engine.solvers.hermitian import require_hermitian
 from ..._engine.solvers.liouvillian import TRAJECTORIES, matrix_and_constant
 from ..._engine.subspaces.selection import select
 from ..._engine.subspaces.system import System
 from ..._engine.symmetry.discovery import discover, shared_tester
-from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
-from ..time_dependence import read_hamiltonian, read_jumps
+from ..physical_states import require_physical
+from .arguments import EVOLVE, read_constant
 from .numerics import steady, weak_charges
 from .numerics.blocks import BlockLindbladian, block_members
+from .numerics.time_average import time_average
 
 # A state with a larger relative residual, or a larger error, is not returned.
 _RESIDUAL, _ERROR = 1e-13, 1e-7
@@ -34,7 +35,7 @@ _FEWEST_STEPS, _MOST_STEPS = 20, 400
 _FEW_TERMS = 16
 # From this many states, a block is diagonalised faster in its sectors.
 _WORTH_SPLITTING = 100
-_EVOLVE = "Call evolve(..., c_ops=) for a long time, from the state that you prepare."
+_GIVE_STATE = "Give your start as state=, for the one that it reaches."
 
 
 def _symmetries(systems: Sequence[System]) -> list[str]:
@@ -58,29 +59,9 @@ def _not_unique(systems: Sequence[System], otherwise: str) -> ValueError:
     names = _symmetries(systems)
     cause = f"H and every jump conserve {' and '.join(names)}" if names else otherwise
     return ValueError(
-        f"There is more than one steady state: {cause}. {_EVOLVE} Or add a jump that "
-        "breaks the conservation."
+        f"There is more than one steady state: {cause}. {_GIVE_STATE} Or add a jump "
+        "that breaks the conservation."
     )
-
-
-def _read(op: Any, c_ops: Any) -> tuple[Space, list[System]]:
-    """Return the sizes of the sites, and H followed by the jumps."""
-    if isinstance(op, Chain):
-        chains.dimension(op, "A state of this chain")
-    elif not isinstance(op, Qobj):
-        raise TypeError(
-            "op must be a Chain or a constant Hamiltonian as a Qobj, got "
-            f"{checks.describe(op)}. For a drive, call evolve(..., c_ops=)."
-        )
-    space, H = read_hamiltonian(op, np.zeros(1), None)
-    assert isinstance(H, System)
-    limits.require_dense((H.size, H.size), "The density matrix", TRAJECTORIES)
-    require_hermitian(H, "steady_state", "Give the loss as jumps in c_ops.")
-    jumps = read_jumps(c_ops, space, np.zeros(1), None)
-    constant = [jump for jump in jumps if isinstance(jump, System)]
-    if len(constant) < len(jumps):
-        raise ValueError(f"c_ops must be constant for a steady state. {_EVOLVE}")
-    return space, [H, *constant]
 
 
 def _drift_and_jumps(systems: list[System]) -> tuple[sp.csr_array, list[sp.csr_array]]:
@@ -139,10 +120,56 @@ def _steps(size: int, states: int) -> int:
     return int(min(room, _MOST_STEPS, size))
 
 
+def _read_start(space: Space, state: Any) -> Array:
+    """Return a user's state as a density matrix of trace 1."""
+    state = qobj_checks.state_on(space.as_list(), state)
+    checks.same_states("state", state.shape[0], space.size)
+    state = qobj_checks.dense_state(state)
+    trace, entries = require_physical(state, "In steady_state"), as_array(state.data)
+    return (entries * entries.conj().T if state.isket else entries) / trace
+
+
+def _require_one(
+    systems: Sequence[System], drift: sp.csr_array, jumps: list[sp.csr_array]
+) -> None:
+    """Refuse an equation whose entries show that it has several steady states."""
+    if not jumps:
+        raise ValueError(
+            "There is more than one steady state: with no jump in c_ops, the energy is "
+            f"conserved. {_GIVE_STATE} For the eigenstates of H, see sectors."
+        )
+    if (count := weak_charges.traps(drift, jumps)) > 1:
+        cause = f"{count} sets of basis states each conserve the weight that they have"
+        raise _not_unique(systems, cause)
+
+
+def _checked(found: steady.Steady, systems: Sequence[System]) -> Array:
+    """Return a steady state, if the search converged and found no other."""
+    # What is left of a start shows a second steady state only if it is steady too.
+    residual = found.residual if found.error <= _ERROR else found.whole_residual
+    if not residual <= _RESIDUAL:
+        raise RuntimeError(
+            "The search for the steady state did not converge: its relative residual "
+            f"stays at {residual:.1e}. Raise settings.memory_limit. Or: {EVOLVE}"
+        )
+    if not found.error <= _ERROR:
+        raise _not_unique(
+            systems,
+            "as far as double precision can tell, the weight of a dark state or of "
+            "some other subspace is conserved. Its rate of change is below about 1e-8 "
+            "of the fastest frequency or rate",
+        )
+    return found.vector
+
+
 def steady_state(
-    op: Chain | Qobj, c_ops: Qobj | Sequence[Qobj], *, progress_bar: Any = None
+    op: Chain | Qobj,
+    c_ops: Qobj | Sequence[Qobj],
+    *,
+    state: Qobj | None = None,
+    progress_bar: Any = None,
 ) -> Qobj:
-    """Return the one density matrix that Lindblad's equation leaves unchanged.
+    """Return the density matrix that Lindblad's equation leaves unchanged.
 
     The search is iterative, and builds no superoperator. If each jump changes a charge
     of H by a fixed amount, it keeps to the blocks of equal charge. The result's
@@ -154,6 +181,9 @@ def steady_state(
         A constant Hermitian Hamiltonian. A Chain stands for its Hamiltonian.
     c_ops : Qobj or sequence of Qobj
         The jump operators, each with the square root of its rate.
+    state : Qobj, optional
+        A ket or a density matrix to start from, where there are several steady states.
+        The result is then the mean over a long time, with an error of about 1e-10.
     progress_bar : str or bool, optional
         One of QuTiP's. By default, a search that takes long shows one.
 
@@ -164,8 +194,8 @@ def steady_state(
     Raises
     ------
     ValueError
-        If there is more than one steady state, or a second state decays so slowly that
-        the error would pass 1e-7. The message says what is conserved.
+        If there is more than one steady state and no `state`, or a second state decays
+        so slowly that the error would pass 1e-7. The message says what is conserved.
     RuntimeError
         If the search does not converge.
 
@@ -180,39 +210,32 @@ def steady_state(
     8.0
     """
     require_progress_bar(progress_bar, "progress_bar")
-    space, systems = _read(op, c_ops)
+    space, systems = read_constant(op, c_ops, "steady_state")
+    start = None if state is None else _read_start(space, state)
     drift, jumps = _drift_and_jumps(systems)
-    states = drift.shape[0]
+    states, scale = drift.shape[0], 2 * float(abs(drift).sum(axis=1).max())
     if states == 1:
         return density_on(space, np.ones((1, 1)))
-    if not jumps:
-        raise ValueError(
-            "There is more than one steady state: with no jump in c_ops, the energy is "
-            "conserved. For the eigenstates of H, see sectors."
-        )
-    if (count := weak_charges.traps(drift, jumps)) > 1:
-        cause = f"{count} sets of basis states each conserve the weight that they have"
-        raise _not_unique(systems, cause)
-    members = block_members(weak_charges.weak_charges(drift, jumps))
+    if start is None:
+        _require_one(systems, drift, jumps)
+    labels = weak_charges.weak_charges(drift, jumps)
+    if start is not None and start[labels[:, None] != labels].any():
+        # A coherence between different charges may last.
+        labels = 0 * labels
+    members = block_members(labels)
     steps = _steps(sum(len(each) ** 2 for each in members), states)
     momenta = functools.cache(lambda: _momenta(systems))
     L = BlockLindbladian(drift, jumps, members, functools.partial(_split, momenta))
-    scale = 2 * float(abs(drift).sum(axis=1).max())
     damping = sum(float((np.abs(c.data) ** 2).sum()) for c in jumps) / states
     with Progress(progress_bar, 1) as bar:
-        found = steady.relax(L, scale, damping, steps, bar.reach)
-    # What is left of a start shows a second steady state only if it is steady too.
-    residual = found.residual if found.error <= _ERROR else found.whole_residual
-    if not residual <= _RESIDUAL:
+        if start is None:
+            found = steady.relax(L, scale, damping, steps, bar.reach)
+            return density_on(space, L.matrix(_checked(found, systems)))
+        mean = time_average(L, L.vector(start), scale or 1, steps, bar.approach)
+    if mean is None:
         raise RuntimeError(
-            "The search for the steady state did not converge: its relative residual "
-            f"stays at {residual:.1e}. Raise settings.memory_limit. Or: {_EVOLVE}"
+            "The mean over a long time did not converge. Some part of state changes "
+            "more slowly than about 1e-8 of the fastest frequency or rate, or "
+            f"settings.memory_limit is too low. {EVOLVE}"
         )
-    if not found.error <= _ERROR:
-        raise _not_unique(
-            systems,
-            "as far as double precision can tell, the weight of a dark state or of "
-            "some other subspace is conserved. Its rate of change is below about 1e-8 "
-            "of the fastest frequency or rate",
-        )
-    return density_on(space, L.matrix(found.vector))
+    return density_on(space, L.matrix(mean))

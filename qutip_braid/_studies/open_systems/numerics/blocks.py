@@ -78,6 +78,11 @@ class BlockLindbladian:
     def hermitian_part(self, x: Array) -> Array:
         return np.concatenate([(b + b.conj().T).ravel() for b in self.blocks(x)]) / 2
 
+    def vector(self, matrix: Array) -> Array:
+        """Return the blocks of a whole matrix."""
+        blocks = (matrix[np.ix_(each, each)].ravel() for each in self._members)
+        return np.concatenate([*blocks], dtype=complex)
+
     def matrix(self, x: Array) -> Array:
         """Return a vector as the whole matrix."""
         whole = np.zeros((self._states,) * 2, dtype=complex)

@@ -45,7 +45,7 @@ def weak_charges(drift: sp.csr_array, jumps: Sequence[sp.csr_array]) -> Array:
     swap two steady states, and hide the second from the blocks of equal charge.
     """
     count, nodes = csgraph.connected_components(_places(drift), directed=False)
-    if count == 1:
+    if count == 1 or not jumps:
         return nodes
     links = []
     for number, jump in enumerate(jumps):

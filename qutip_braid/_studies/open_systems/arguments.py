@@ -1,0 +1,37 @@
+"""Reading a Lindblad equation that does not change in time."""
+
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+from qutip.core.dimensions import Space
+
+from ..._engine import checks, limits
+from ..._engine.solvers.hermitian import require_hermitian
+from ..._engine.solvers.liouvillian import TRAJECTORIES
+from ..._engine.subspaces.system import System
+from ..._yang_baxter import chains
+from ..._yang_baxter.chains import Chain
+from ..time_dependence import read_hamiltonian, read_jumps
+
+EVOLVE = "Call evolve(..., c_ops=) for a long time, from the state that you prepare."
+
+
+def read_constant(op: Any, c_ops: Any, caller: str) -> tuple[Space, list[System]]:
+    """Return the sizes of the sites, and H followed by the jumps."""
+    if isinstance(op, Chain):
+        chains.dimension(op, "A state of this chain")
+    elif not isinstance(op, Qobj):
+        raise TypeError(
+            "op must be a Chain or a constant Hamiltonian as a Qobj, got "
+            f"{checks.describe(op)}. For a drive, call evolve(..., c_ops=)."
+        )
+    space, H = read_hamiltonian(op, np.zeros(1), None)
+    assert isinstance(H, System)
+    limits.require_dense((H.size, H.size), "The density matrix", TRAJECTORIES)
+    require_hermitian(H, caller, "Give the loss as jumps in c_ops.")
+    jumps = read_jumps(c_ops, space, np.zeros(1), None)
+    constant = [jump for jump in jumps if isinstance(jump, System)]
+    if len(constant) < len(jumps):
+        raise ValueError(f"c_ops must be constant for {caller}. {EVOLVE}")
+    return space, [H, *constant]
