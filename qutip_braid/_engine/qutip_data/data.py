@@ -13,7 +13,8 @@ from ..arrays import Array
 from ..caching import cached_property
 from ..forms.base import Explicit, Form
 from ..forms.borrowed import Borrowed
-from ..forms.layers import Gates, Transfer
+from ..forms.factors import Factors
+from ..forms.layers import DoubleRow, Transfer
 from ..forms.local import Local
 from ..terms.operator import LocalSum
 
@@ -119,7 +120,8 @@ def register_form(kind: str, make: Callable[..., Form]) -> None:
 
 register_form("explicit data", Explicit)
 register_form("local data", lambda *plain: Local(LocalSum.from_plain(*plain)))
-register_form("gate data", Gates)
+register_form("gate data", Factors.from_plain)
+register_form("double-row data", DoubleRow)
 register_form("transfer data", Transfer)
 
 

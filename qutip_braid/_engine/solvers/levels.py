@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import limits, routes
 from ..arrays import Array
-from ..forms.layers import Gates, Transfer
+from ..forms.layers import Layers
 from ..linear_algebra.dense import tied
 from ..reports import Report, no_report
 from ..subspaces.base import Subspace, WholeSpace
@@ -42,7 +42,7 @@ def system_levels(
 ) -> Levels:
     """Return the `count` lowest levels of a system, or all, and any states as rows."""
     count = count if count < system.size else 0
-    by_products = isinstance(system.form, Gates | Transfer)
+    by_products = isinstance(system.form, Layers)
     if by_products and not count and system.size >= _TOO_MANY_PRODUCTS:
         raise MemoryError(
             f"All {system.size:,} eigenvalues of a circuit or a transfer matrix are "

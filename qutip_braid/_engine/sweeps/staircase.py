@@ -1,16 +1,43 @@
 """A transfer matrix on vectors: two-site gates that hand an auxiliary site along."""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Array, empty
+from ..arrays import Array, Product, empty
 from ..caching import cached_property
 from ..sites import Sites
 from .circuit import Circuit
 from .threads import in_pieces
 
 _PIECE = 2**15
+
+
+def _traced(
+    circuit: Circuit, N: int, levels: Iterable[int], returns: bool, x: Array
+) -> Array:
+    """Apply a circuit with one more site to rows, and sum over that site's `levels`.
+
+    It comes in after the last site. It `returns` there, or leaves before the first.
+    """
+    (count, size), flat = x.shape, x.ravel()
+    wide, out = empty(count, N * size), np.zeros(x.shape, dtype=complex)
+    entering, leaving = wide.reshape(-1, N), wide.reshape(count, N, size)
+    leaving = wide.reshape(count, size, N).swapaxes(1, 2) if returns else leaving
+
+    def enter(level: int, part: slice) -> None:
+        entering[part] = 0
+        entering[part, level] = flat[part]
+
+    def leave(level: int, part: slice) -> None:
+        out[:, part] += leaving[:, level, part]
+
+    for level in levels:
+        in_pieces(functools.partial(enter, level), len(flat), _PIECE)
+        circuit.apply(wide, wide)
+        in_pieces(functools.partial(leave, level), size, max(_PIECE // count, 1))
+    return out
 
 
 class Staircase:
@@ -41,19 +68,14 @@ class Staircase:
 
     def apply(self, x: Array) -> Array:
         """Return the product with each row of `x`, in N + 1 vectors for each."""
-        N, (count, size), flat = self.N, x.shape, x.ravel()
-        wide, out = empty(count, N * size), np.zeros(x.shape, dtype=complex)
-        entering, leaving = wide.reshape(-1, N), wide.reshape(count, N, size)
+        # Of a block of the monodromy, only one level leaves.
+        levels = np.flatnonzero(self.legs[0].any(axis=(0, 2, 3))).tolist()
+        return _traced(self._circuit, self.N, levels, False, x)
 
-        def enter(level: int, part: slice) -> None:
-            entering[part] = 0
-            entering[part, level] = flat[part]
 
-        def leave(level: int, part: slice) -> None:
-            out[:, part] += leaving[:, level, part]
-
-        for level in range(N):
-            in_pieces(functools.partial(enter, level), len(flat), _PIECE)
-            self._circuit.apply(wide, wide)
-            in_pieces(functools.partial(leave, level), size, max(_PIECE // count, 1))
-        return out
+def double_row(length: int, braid: Array, K: Array, dual: Array) -> Product:
+    """Return the product with Tr K⁺ R̂ … R̂ K R̂ … R̂, over a site after the last."""
+    bonds = [([k, k + 1], braid) for k in range(length)]
+    gates = [*bonds[::-1], ([0], K), *bonds, ([length], dual)]
+    circuit = Circuit(Sites.equal(len(K), length + 1), gates)
+    return functools.partial(_traced, circuit, len(K), range(len(K)), True)

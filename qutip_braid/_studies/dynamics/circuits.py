@@ -11,7 +11,7 @@ from qutip.solver import Result
 from ..._engine import checks, limits, qobj_checks
 from ..._engine.arrays import Array
 from ..._engine.convert import as_array
-from ..._engine.forms.layers import Gates
+from ..._engine.forms.factors import Factors
 from ..._engine.qutip_data.data import Braid
 from ..._engine.qutip_data.results import Recorder
 from ..._engine.qutip_data.states import state_like
@@ -88,7 +88,7 @@ def floquet_operator(
     reader = GateReader(N, length, bonds)
     gates = _step(chain, reader.gates(gate), reader.kicks(kick))
     reader.warn()
-    return finish(chain, Braid(Gates(N, length, gates)), dtype)
+    return finish(chain, Braid(Factors(Sites.equal(N, length), gates)), dtype)
 
 
 def brickwork(

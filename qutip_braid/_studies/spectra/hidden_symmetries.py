@@ -13,7 +13,7 @@ from ..._engine.arrays import Array
 from ..._engine.caching import cached_property
 from ..._engine.convert import as_scipy
 from ..._engine.forms.base import Explicit
-from ..._engine.forms.layers import Gates
+from ..._engine.forms.factors import Factors
 from ..._engine.forms.local import Local
 from ..._engine.linear_algebra.dense import diagonalise
 from ..._engine.linear_maps.row_blocks import with_constant
@@ -46,7 +46,7 @@ def _local_terms(system: System) -> LocalSum | None:
     terms = None
     if system.has_narrow_terms:
         terms = system.terms
-    elif isinstance(form, Gates):
+    elif isinstance(form, Factors):
         terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in form.gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
@@ -129,7 +129,7 @@ class HiddenSymmetries:
                 "Each site conserves a charge by itself, which can cut the chain into "
                 "independent pieces"
             )
-        if isinstance(form, Gates) and form.is_square:
+        if isinstance(form, Factors) and form.is_square:
             return (
                 "With one gate on every bond and no kick, a step is a shifted layer "
                 "twice over, so each sector holds two families of phases"
