@@ -52,6 +52,7 @@ from ._studies.entanglement.monotones import (
 from ._studies.open_systems.spectrum import liouvillian_spectrum
 from ._studies.open_systems.steady import steady_state
 from ._studies.spectra.energies import energies, ground_energy
+from ._studies.spectra.joint_states import transfer_eigenstates
 from ._studies.spectra.level_statistics import gap_ratios
 from ._studies.spectra.listing import sector_of, sectors
 from ._studies.spectra.momentum import (
@@ -64,7 +65,9 @@ from ._studies.spectra.symmetries import symmetries
 from ._studies.spectra.transfer import transfer_eigenvalues, vertex_free_energy
 from ._studies.temperature.response import correlation, spectral_function
 from ._studies.temperature.thermodynamics import thermodynamics
+from ._yang_baxter.braids.representation import BraidRepresentation
 from ._yang_baxter.chains import Chain
+from ._yang_baxter.ends.reflection import reflection_matrix
 from ._yang_baxter.gates import braid_gate
 from ._yang_baxter.models.bonds import reshetikhin_residual
 from ._yang_baxter.models.custom import CustomModel
@@ -85,6 +88,7 @@ __version__ = _family.VERSION
 
 __all__ = [
     "BraidModel",
+    "BraidRepresentation",
     "Chain",
     "CustomModel",
     "EightVertexModel",
@@ -138,6 +142,7 @@ __all__ = [
     "plot_transfer_spectrum",
     "potential",
     "propagator",
+    "reflection_matrix",
     "reshetikhin_residual",
     "resolvent",
     "schmidt_values",
@@ -155,6 +160,7 @@ __all__ = [
     "symmetries",
     "thermodynamics",
     "three_tangle",
+    "transfer_eigenstates",
     "transfer_eigenvalues",
     "transfer_matrix",
     "vertex_free_energy",

@@ -53,7 +53,7 @@ def test_the_public_names_are_those_of_the_api_page():
     assert (
         public
         == set(qb.__all__)
-        == set(listed) - {"model", "quench", "sector", "thermal"}
+        == set(listed) - {"braids", "model", "quench", "sector", "thermal"}
     )
 
 

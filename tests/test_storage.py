@@ -122,7 +122,19 @@ def geometry_samples():
     }
 
 
+def braid_samples():
+    swap, line = qutip.gates.swap(), qb.Chain(qb.YangModel(2), 3, "open")
+    braids = qb.BraidRepresentation(2 * swap, enhancement=qutip.qeye(2))
+    return {
+        "braids": braids,
+        "braid": braids.operator([1, -2], 3),
+        "baxterised": qb.BraidRepresentation(swap).models()[0],
+        "double row": qb.transfer_matrix(line, 0.3, ends=(qutip.sigmax(), None)),
+    }
+
+
 SAMPLES = {
+    "format1_braids": braid_samples,
     "format1_geometry": geometry_samples,
     "format1_temperature": temperature_samples,
     "format1_studies": study_samples,
@@ -141,7 +153,7 @@ def everything():
 
 def assert_same(found, expected):
     assert type(found) is type(expected)
-    if isinstance(expected, qb.CustomModel):
+    if isinstance(expected, qb.CustomModel) or type(expected).__name__ == "Baxterised":
         found, expected = found.braid_matrix(0.3), expected.braid_matrix(0.3)
     assert found == expected
     if hasattr(expected, "labels"):

@@ -20,7 +20,7 @@ from .frame.spectrum import frame_states
 from .tables import bond_table
 from .words.necklaces import iterate_necklaces
 
-_BY_SECTORS = "use the eigenstates of sectors(transfer_matrix(chain, theta))"
+_BY_SECTORS = "use transfer_eigenstates(chain, thetas)"
 
 
 class Multiplet(Value, kind="Multiplet"):

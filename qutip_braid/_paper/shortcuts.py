@@ -15,7 +15,12 @@ from .._yang_baxter.models.shortcuts import Shortcuts
 from .counting import WITHOUT_STATES, energy_levels
 from .form import Frame, advised
 from .frame.operator import FrameOperator
-from .frame.spectrum import multiplet_values, necklace_bytes, sector_values
+from .frame.spectrum import (
+    frame_states,
+    multiplet_values,
+    necklace_bytes,
+    sector_values,
+)
 from .gibbs_state import ThermalState
 from .partition_functions import chain_total, log_partition_function, require_summable
 from .tables import bond_diagonal, real_bond_table, transfer_weights
@@ -123,6 +128,20 @@ class FrameShortcuts(Shortcuts):
             return multiplet_values(weights)
         [(values, _)] = sector_values(FrameOperator.of(weights, 1), momenta)
         return values
+
+    def transfer_eigenstates(
+        self, chain: Chain, thetas: Array, momenta: list[int]
+    ) -> tuple[Array, Array]:
+        N, length, columns = chain.model.N, chain.length, []
+        for theta in thetas.tolist():
+            weights = transfer_weights(chain, self.bond_table, theta)
+            parts = list(sector_values(FrameOperator.of(weights, 1), momenta))
+            columns.append(np.concatenate([values for values, _ in parts]))
+        words = [each for _, each in parts]
+        own = np.repeat(momenta, list(map(len, words)))
+        return np.transpose(columns), frame_states(
+            N, length, np.concatenate(words), own
+        )
 
     def vertex_free_energy(self, chain: Chain, theta: complex) -> float:
         require_summable(self.bond_table, theta, chain.length)

@@ -90,6 +90,8 @@ def dual_unitary_gate(model: Model, theta: float) -> Qobj:
 def braid_word(model: Model, theta: float, word: Iterable[int], strands: int) -> Qobj:
     """Return the unitary of a braid, in the representation by `dual_unitary_gate`.
 
+    For any other matrix, and for many strands, see `BraidRepresentation`.
+
     Parameters
     ----------
     model : BraidModel
@@ -114,6 +116,11 @@ def braid_word(model: Model, theta: float, word: Iterable[int], strands: int) ->
     >>> left == qb.braid_word(model, 0.7, [2, 1, 2], 3)
     True
     """
+    if isinstance(model, Qobj | np.ndarray):
+        raise TypeError(
+            "model must be a BraidModel. For any matrix B that obeys the braid "
+            "relation, call BraidRepresentation(B).operator(word, strands)."
+        )
     gate = sp.csr_array(_generator(model, theta, "braid_word"))
     letters, strands = read_braid(word, strands)
     N, instead = model.N, "Use fewer strands."

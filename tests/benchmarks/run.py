@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 
 import any_length
+import braids
 import cavities
 import circuits
 import eigenstates
@@ -33,7 +34,7 @@ from harness import random_ket
 
 SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
-SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates
+SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates, braids
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 

@@ -91,11 +91,10 @@ def test_multiplets_are_lazy():
 @pytest.mark.parametrize("model", [qb.YangModel(3), qb.SixVertexModel(0.5)])
 def test_the_advice_for_an_eigenstate_of_another_model_works(model):
     chain = qb.Chain(model, 4)
-    with pytest.raises(TypeError, match=r"sectors\(transfer_matrix\(chain, theta"):
+    with pytest.raises(TypeError, match=r"transfer_eigenstates\(chain, thetas"):
         qb.eigenstate(chain, [0] * 4, 0)
-    T, count = qb.transfer_matrix(chain, 0.3), 0
-    for sector in qb.sectors(T):
-        for value, state in zip(*sector.eigenstates(), strict=True):
-            assert_close(T * state, value * state, 1e-10)
-            count += 1
-    assert count == model.N**4
+    T = qb.transfer_matrix(chain, 0.3)
+    values, states = qb.transfer_eigenstates(chain, [0.3])
+    for [value], state in zip(values, states, strict=True):
+        assert_close(T * state, value * state, 1e-10)
+    assert len(states) == model.N**4

@@ -55,6 +55,12 @@ class Shortcuts:
         """Return the eigenvalues of T(θ), at one momentum or at all."""
         return None
 
+    def transfer_eigenstates(
+        self, chain: Any, thetas: Array, momenta: list[int]
+    ) -> tuple[Array, Array] | None:
+        """Return the eigenvalues of T(θ) on each joint state, and those as rows."""
+        return None
+
     def vertex_free_energy(self, chain: Any, theta: complex) -> float | None:
         """Return -log of the largest eigenvalue of T(θ), for each site."""
         return None

@@ -1,5 +1,9 @@
 """The braid equation, and the resolvent and potential of section 5."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from qutip import Qobj
 
@@ -14,21 +18,45 @@ from .base import (
     swapped,
     two_site,
 )
+from .user_functions import read_two_site, value_at
 
 # λ is a pole if it is this close, relatively, to an eigenvalue of R.
 POLE = 1e-13
 
 
-def braid_residual(model: Model, theta: complex, phi: complex) -> float:
+def _three_matrices(model: Any, theta: Any, phi: Any) -> list[Array]:
+    """Return the matrices at θ, θ + φ and φ."""
+    if isinstance(model, Qobj | np.ndarray | list | tuple):
+        if theta is not None or phi is not None:
+            raise TypeError("A constant matrix takes no theta or phi: leave them out.")
+        return [read_two_site(model, "model")] * 3
+    if not callable(model):
+        require_model(model)
+    theta, phi = checks.number(theta, "theta"), checks.number(phi, "phi")
+    angles = theta, theta + phi, phi
+    if isinstance(model, Model):
+        return [matrix_at(model, x) for x in angles]
+    N = math.isqrt(len(read_two_site(model(theta), f"function({theta})")))
+    return [value_at(model, x, N) for x in angles]
+
+
+def braid_residual(
+    model: Model | Callable[[Any], Any] | Qobj | Array,
+    theta: complex | None = None,
+    phi: complex | None = None,
+) -> float:
     """Return how far the braid equation (2.5) is from holding.
 
-    The equation is R̂12(θ) R̂23(θ+φ) R̂12(φ) = R̂23(φ) R̂12(θ+φ) R̂23(θ).
+    The equation is R̂12(θ) R̂23(θ+φ) R̂12(φ) = R̂23(φ) R̂12(θ+φ) R̂23(θ). For a constant
+    matrix it is the braid relation B₁B₂B₁ = B₂B₁B₂.
 
     Parameters
     ----------
-    model : any model
+    model : any model, callable, Qobj or array_like
+        A model; a candidate ``function(theta)`` that returns an N²×N² matrix; or one
+        such matrix.
     theta, phi : complex
-        The two spectral parameters.
+        The two spectral parameters. A constant matrix takes none.
 
     Returns
     -------
@@ -40,11 +68,13 @@ def braid_residual(model: Model, theta: complex, phi: complex) -> float:
     --------
     >>> qb.braid_residual(qb.BraidModel.random(3, seed=1), 0.3, -0.8) < 1e-14
     True
+    >>> P = qutip.gates.swap()
+    >>> qb.braid_residual(P), qb.braid_residual(lambda x: 1 + x**2 * P, 0.3, 0.5) > 0.1
+    (0.0, True)
     """
-    N = require_model(model).N
-    theta, phi = checks.number(theta, "theta"), checks.number(phi, "phi")
+    matrices = _three_matrices(model, theta, phi)
+    N = math.isqrt(len(matrices[0]))
     limits.require_dense((N**3, N**3), "A three-site matrix", "Use a smaller N.", 5)
-    matrices = [matrix_at(model, x) for x in (theta, theta + phi, phi)]
     a, b, c = (matrix / (np.abs(matrix).max() or 1) for matrix in matrices)
 
     def first(matrix: Array, other: Array) -> Array:

@@ -1,5 +1,6 @@
 """Calling the user's function for a two-site matrix, and turning an R into an R̂."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,30 @@ def read_matrix(value: Any, name: str, N: int) -> Array:
             f"{name} must have shape {(N * N,) * 2} for N={N}, got {matrix.shape}."
         )
     return matrix
+
+
+def read_two_site(value: Any, name: str) -> Array:
+    """Return a finite matrix on two equal sites, of any N."""
+    shape = value.shape if isinstance(value, Qobj) else checks.array(value, name).shape
+    N = math.isqrt(shape[0]) if shape else 0
+    dims = value.dims if isinstance(value, Qobj) else [[N, N]] * 2
+    if N < 2 or shape != (N * N,) * 2 or dims not in ([[N, N]] * 2, [[N * N]] * 2):
+        got = f"dims {dims}" if isinstance(value, Qobj) else f"shape {shape}"
+        raise ValueError(
+            f"{name} must be an N²×N² matrix on two sites of N levels, got {got}."
+        )
+    require_two_site(N)
+    return read_matrix(value, name, N)
+
+
+def read_one_site(value: Any, name: str, N: int) -> Array:
+    """Return a finite one-site matrix."""
+    shape = value.shape if isinstance(value, Qobj) else checks.array(value, name).shape
+    if shape != (N, N):
+        raise ValueError(
+            f"{name} must be a one-site operator, of shape {(N, N)}, got {shape}."
+        )
+    return checks.array(value.full() if isinstance(value, Qobj) else value, name)
 
 
 def value_at(function: Callable[[Any], Any], theta: complex, N: int) -> Array:

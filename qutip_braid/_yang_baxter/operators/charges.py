@@ -16,10 +16,12 @@ from ..._engine.qutip_data.data import Braid
 from ..._engine.sites import Sites
 from ..._engine.terms import transfer_series
 from ..._engine.terms.placement import Term
-from ..chains import Chain, require_ring
+from ..chains import Chain
+from ..ends.double_row import OpenChain, read_ends
 from ..models.base import mirrored, require_finite, without_constant
 from .assembly import finish, prepare, summed
 from .deformation import Deformation
+from .local import hamiltonian
 
 # 171! overflows a double.
 _MAX_ORDER = 170
@@ -65,12 +67,30 @@ def _derivative(coefficient: sp.csr_array, braids: Array) -> sp.csr_array:
     return result
 
 
+def _of_open_chain(chain: Chain, fields: list[Array], order: int, dtype: type) -> Qobj:
+    integrable = OpenChain(chain, fields)
+    if order == 1:
+        return hamiltonian(chain, ends=fields, dtype=dtype)
+    terms = integrable.charge(order)
+    # Rounding in the equations for K must not cost a Hermitian charge its Hermiticity.
+    pieces = {id(m): m for _, m in terms}
+    isherm = all(
+        abs(m - m.conj().T).max() <= 1e-11 * abs(m).max() for m in pieces.values()
+    )
+    if isherm:
+        pieces = {key: sp.csr_array(m + m.conj().T) / 2 for key, m in pieces.items()}
+    terms = [(sites, pieces[id(m)]) for sites, m in terms]
+    dims = Sites.equal(chain.model.N, chain.length)
+    return finish(chain, summed(dims, terms, dtype), dtype, isherm)
+
+
 def charge(
     chain: Chain,
     order: int,
     *,
     twist: Any = None,
     inhomogeneities: ArrayLike | None = None,
+    ends: Any = None,
     dtype: Any = None,
 ) -> Qobj:
     """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
@@ -82,10 +102,12 @@ def charge(
     For a BraidModel, **H_l is zero from l = 2**: T(θ) = S exp(θ H_1), so log T is
     linear in θ. The conserved quantities of that family are `bond_charge`.
 
+    On an open chain it is half that derivative of the double-row T, so that H_1 is the
+    Hamiltonian again. Only the odd orders are new there: the even ones are constants.
+
     Parameters
     ----------
     chain : Chain
-        A ring.
     order : int
         The order l, from 1.
     twist : Qobj or array_like, optional
@@ -94,6 +116,8 @@ def charge(
         ξ, repeated along the ring: site k has R(θ - ξ_k).
         ``[0, 1j * theta]`` and ``[-1j * theta, 0]`` give the two families of local
         charges that a `brickwork` of R̂(iθ) conserves. They reach 2l + 1 sites.
+    ends : pair of Qobj, optional
+        The fields on the ends of an open chain, as for `transfer_matrix`.
     dtype : str or type, optional
         The QuTiP data type, as for `hamiltonian`.
 
@@ -108,20 +132,22 @@ def charge(
     >>> Q.isherm, qutip.commutator(Q, H).norm("max") < 1e-12
     (True, True)
     """
-    require_ring(chain, "charge")
+    fields = read_ends(chain, ends)
     order = checks.integer(order, "order", 1)
     dtype = prepare(chain, "The charge", dtype)
     N, length = chain.model.N, chain.length
     if order > 1:
         # A constant in the bond drops out of these, and would take their digits along.
-        chain = Chain(without_constant(chain.model), length)
+        chain = Chain(without_constant(chain.model), length, chain.boundary)
     ring = Deformation(chain, twist, inhomogeneities)
-    if known := ring.shortcuts.charge(chain, order):
+    if not fields and (known := ring.shortcuts.charge(chain, order)):
         return finish(chain, known[0], dtype, isherm=known[1])
     if order > _MAX_ORDER:
         raise ValueError(
             f"order must be at most {_MAX_ORDER}, or its factorial overflows."
         )
+    if fields:
+        return _of_open_chain(chain, fields, order, dtype)
     braids, spans = ring.braids(0.0, order), _spans(ring.xi, order)
     if any(np.linalg.cond(braid) > 1e12 for braid in braids[:, 0]):
         raise ValueError(

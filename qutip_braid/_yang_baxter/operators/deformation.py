@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from qutip import Qobj
 
 from ..._engine import checks
 from ..._engine.arrays import Array
@@ -15,6 +14,7 @@ from ..chains import Chain, require_ring
 from ..models.base import derivative_at, generic_braids, mirrored, shortcuts_of
 from ..models.orientation import needs_mirror
 from ..models.shortcuts import Shortcuts
+from ..models.user_functions import read_one_site
 
 
 def read_twist(chain: Chain, twist: Any) -> Array | None:
@@ -23,11 +23,7 @@ def read_twist(chain: Chain, twist: Any) -> Array | None:
         return None
     require_ring(chain, "A twist")
     model, N = chain.model, chain.model.N
-    K = checks.array(twist.full() if isinstance(twist, Qobj) else twist, "twist")
-    if K.shape != (N, N):
-        raise ValueError(
-            f"twist must be a one-site operator, of shape {(N, N)}, got {K.shape}."
-        )
+    K = read_one_site(twist, "twist", N)
     if not np.linalg.cond(K) < 1e12:
         raise ValueError("twist must be invertible, but it is singular.")
     pair = np.kron(K, K)
@@ -64,11 +60,18 @@ def across_the_end(K: Array, sites: Sequence[int], matrix: sp.csr_array) -> Term
     return sites, sp.csr_array(there @ matrix @ back)
 
 
+def with_twist(K: Array, braids: Array) -> Array:
+    """Return the matrices of the sites whose plain trace is Σ K_ab T_ba."""
+    return np.concatenate([np.kron(np.eye(len(K)), K) @ braids[:1], braids[1:]])
+
+
 class Deformation:
     """A chain's twist K, or None, and the inhomogeneity ξ of each site."""
 
     def __init__(self, chain: Chain, twist: Any, inhomogeneities: Any) -> None:
         self.chain, self.K = chain, read_twist(chain, twist)
+        if inhomogeneities is not None:
+            require_ring(chain, "inhomogeneities")
         self.xi = _read_inhomogeneities(chain, inhomogeneities)
         self._is_plain = self.K is None and len(set(self.xi)) == 1
 
@@ -102,7 +105,4 @@ class Deformation:
 
     def traced(self, braids: Array) -> Array:
         """Return the matrices whose plain trace is Σ K_ab T_ba."""
-        if self.K is None:
-            return braids
-        first = np.kron(np.eye(len(self.K)), self.K) @ braids[:1]
-        return np.concatenate([first, braids[1:]])
+        return braids if self.K is None else with_twist(self.K, braids)

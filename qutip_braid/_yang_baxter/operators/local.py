@@ -12,6 +12,7 @@ from ..._engine import checks, limits
 from ..._engine.sites import Sites
 from ..._plugin.qobj import operator
 from ..chains import Chain, dimension, require_chain
+from ..ends.double_row import end_terms, read_ends
 from ..models.base import require_finite, shortcuts_of
 from .assembly import bond_term, copies, finish, prepare, read_term, summed, weighted
 from .deformation import across_the_end, read_twist
@@ -35,7 +36,9 @@ def _finish_sum(
     )
 
 
-def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
+def hamiltonian(
+    chain: Chain, *, twist: Any = None, ends: Any = None, dtype: Any = None
+) -> Qobj:
     """Return the Hamiltonian H = Σ_k R̂'(0)_{k,k+1}, of (4.1).
 
     Parameters
@@ -44,6 +47,9 @@ def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     twist : Qobj or array_like, optional
         An invertible one-site K with K⊗K commuting with R̂. The bond h from site r-1 to
         site 0 becomes K h K⁻¹, with K on site r-1.
+    ends : pair of Qobj, optional
+        One-site operators to add on the first and the last site of an open chain. None
+        stands for a free end. Only `transfer_matrix` and `charge` need them integrable.
     dtype : str or type, optional
         The QuTiP data type. Unless you have set a default in QuTiP, it is the
         matrix-free "braid" for a BraidModel, and "csr" otherwise. "braid" is
@@ -59,12 +65,13 @@ def hamiltonian(chain: Chain, *, twist: Any = None, dtype: Any = None) -> Qobj:
     >>> H.eigenenergies(eigvals=3)
     array([-20., -20., -16.])
     """
-    K = read_twist(chain, twist)
-    if K is None:
+    K, fields = read_twist(chain, twist), read_ends(chain, ends)
+    if K is None and ends is None:
         return bond_charge(chain, 1, dtype=dtype)
     dtype, bond = prepare(chain, "The operator", dtype), bond_term(chain, 1)
-    _, last = across_the_end(K, [1, 0], bond)
-    terms = copies(chain, bond, 2)[:-1] + copies(chain, last, 2)[-1:]
+    terms = copies(chain, bond, 2) + (end_terms(chain.length, fields) if fields else [])
+    if K is not None:
+        terms[-1:] = copies(chain, across_the_end(K, [1, 0], bond)[1], 2)[-1:]
     return finish(
         chain, summed(Sites.equal(chain.model.N, chain.length), terms, dtype), dtype
     )

@@ -1,0 +1,1 @@
+"""Constant solutions of the braid relation: their braids, links and models."""

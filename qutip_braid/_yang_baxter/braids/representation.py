@@ -1,0 +1,262 @@
+"""The braids and the links of any matrix that obeys the braid relation."""
+
+import cmath
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from ..._engine import limits
+from ..._engine.arrays import Array
+from ..._engine.caching import cached_property
+from ..._engine.forms.factors import Factors
+from ..._engine.qutip_data.data import Braid
+from ..._engine.qutip_data.progress import Progress
+from ..._engine.sites import Sites
+from ..._engine.storage import Value
+from ..._engine.sweeps.circuit import Circuit, Gate
+from ..._plugin.qobj import operator
+from ..gates import read_braid
+from ..models.base import Model, require_finite, two_site
+from ..models.two_site import braid_residual
+from ..models.user_functions import read_one_site, read_two_site
+from .baxterisation import baxterisations, least_polynomial
+from .enhancement import TOLERANCE, Enhancement, best_enhancement, judged
+
+_RELATION = 1e-11
+# A trace multiplies so many amplitudes at once, and at most so many by a gate in all.
+_AT_ONCE, _MOST_WORK = 2**18, 3e12
+_EQUATIONS = "[B, μ⊗μ] = 0, with Tr₂ B(1⊗μ) and Tr₂ B⁻¹(1⊗μ) multiples of 1 but not 0"
+
+
+def _gates(letters: list[int], B: Array, inverse: Array) -> list[Gate]:
+    return [([abs(j) - 1, abs(j)], B if j > 0 else inverse) for j in letters]
+
+
+def _open_strand(dims: Sites, gates: list[Gate]) -> Array:
+    """Return the trace of a circuit over all its sites but the first."""
+    circuit, N, size = Circuit(dims, gates), dims.sizes[0], dims.size
+    total, step = np.zeros((N, N), dtype=complex), max(_AT_ONCE // size, 1)
+    with Progress(None, math.ceil(size / step)) as bar:
+        for first in bar.each(range(0, size, step)):
+            count = min(step, size - first)
+            images = circuit.apply(np.eye(count, size, first, complex))
+            own, rest = np.divmod(first + np.arange(count), size // N)
+            np.add.at(total, own, images.reshape(count, N, -1)[range(count), :, rest])
+    return total.T
+
+
+class BraidRepresentation(Value, kind="BraidRepresentation"):
+    """The braids of a two-site matrix B with B₁B₂B₁ = B₂B₁B₂.
+
+    Parameters
+    ----------
+    B : Qobj or array_like
+        An invertible N²×N² matrix. It need not be unitary.
+    enhancement : Qobj or array_like, optional
+        The one-site μ for `link_invariant`. By default it is found: it is the identity
+        wherever that serves.
+
+    Attributes
+    ----------
+    N : int
+    B : Qobj
+
+    Raises
+    ------
+    ValueError
+        If B is singular or breaks the relation, or `enhancement` is not one.
+
+    Examples
+    --------
+    >>> q = 2.0
+    >>> B = [[q, 0, 0, 0], [0, q - 1 / q, 1, 0], [0, 1, 0, 0], [0, 0, 0, q]]
+    >>> jones, t = qb.BraidRepresentation(B), q**-2
+    >>> bool(np.isclose(jones.link_invariant([1, 1, 1], 2), t + t**3 - t**4))  # trefoil
+    True
+    >>> jones.operator([1, 2, 1], 20) == jones.operator([2, 1, 2], 20)
+    True
+    >>> [model] = jones.models()  # the XXZ chain
+    """
+
+    N: int
+    _matrix: Array
+    _inverse: Array
+    _mu: Array | None
+
+    def __init__(self, B: Qobj | Any, *, enhancement: Qobj | Any = None) -> None:
+        matrix = read_two_site(B, "B")
+        sizes = np.linalg.svd(matrix, compute_uv=False)
+        if not sizes[-1] > 1e-13 * sizes[0]:
+            raise ValueError(
+                "B must be invertible, but it is singular: its least singular value is "
+                f"{sizes[-1] / (sizes[0] or 1):.3g} of its largest."
+            )
+        if (residual := braid_residual(matrix)) > _RELATION:
+            raise ValueError(
+                "B breaks the braid relation B₁B₂B₁ = B₂B₁B₂: the residual is "
+                f"{residual:.3g}. If it solves the Yang-Baxter equation, multiply it "
+                "by the swap. For the paper's gates, take dual_unitary_gate."
+            )
+        N = math.isqrt(len(matrix))
+        mu = (
+            None
+            if enhancement is None
+            else read_one_site(enhancement, "enhancement", N)
+        )
+        self._set(N=N, _matrix=matrix, _inverse=np.linalg.inv(matrix), _mu=mu)
+        if mu is not None and (residual := self._enhancement.residual) > TOLERANCE:
+            raise ValueError(
+                f"enhancement must obey {_EQUATIONS}. The residual is {residual:.3g}."
+            )
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "BraidRepresentation":
+        return cls(arguments[0], enhancement=arguments[1])
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self._matrix, self._mu
+
+    def __repr__(self) -> str:
+        given = "" if self._mu is None else f", enhancement={self._mu.tolist()}"
+        return f"BraidRepresentation({self._matrix.tolist()}{given})"
+
+    @property
+    def B(self) -> Qobj:
+        """The matrix, as an operator on two sites.
+
+        Examples
+        --------
+        >>> qb.BraidRepresentation(np.eye(9)).B.dims
+        [[3, 3], [3, 3]]
+        """
+        return two_site(self._matrix)
+
+    @cached_property
+    def _unit(self) -> float:
+        """The number that B is divided by to be as large as its inverse."""
+        return float(
+            np.abs(self._matrix).max() ** 0.5 / np.abs(self._inverse).max() ** 0.5
+        )
+
+    @cached_property
+    def _enhancement(self) -> Enhancement:
+        pair = self._matrix / self._unit, self._inverse * self._unit
+        return best_enhancement(*pair) if self._mu is None else judged(*pair, self._mu)
+
+    def _dims(self, strands: int) -> Sites:
+        limits.require_dimension(self.N, strands, "The braid", "Use fewer strands.")
+        return Sites.equal(self.N, strands)
+
+    def operator(self, word: Iterable[int], strands: int) -> Qobj:
+        """Return the operator of a braid. It holds its letters, and no matrix.
+
+        Parameters
+        ----------
+        word : iterable of int
+            Letter j > 0 is B on the strands j-1 and j, and -j is its inverse. The first
+            letter acts first.
+        strands : int
+            The number of strands, each a site of N levels.
+
+        Examples
+        --------
+        >>> swaps = qb.BraidRepresentation(qutip.gates.swap())
+        >>> ket = qutip.basis([2] * 3, [1, 0, 0])
+        >>> swaps.operator([1, 2], 3) * ket == qutip.basis([2] * 3, [0, 0, 1])
+        True
+        """
+        letters, strands = read_braid(word, strands)
+        form = Factors(
+            self._dims(strands), _gates(letters, self._matrix, self._inverse)
+        )
+        require_finite(np.array(form.magnitude), "The braid", "Rescale B.")
+        return operator(Braid(form), [[self.N] * strands] * 2)
+
+    def link_invariant(self, word: Iterable[int], strands: int) -> complex:
+        """Return the invariant of the link that closes a braid. The unknot has 1.
+
+        It is the trace of the braid with μ on each strand, scaled so that neither of
+        Markov's moves changes it. That leaves a sign for a link of an even number of
+        rings, which is chosen so that two unlinked rings have a positive real part. No
+        one-site basis or scale of B then changes the result. If that real part is 0,
+        as for Alexander's polynomial, the sign may follow the phase of B.
+
+        Parameters
+        ----------
+        word, strands
+            As for `operator`. The time grows as N^(2 · strands).
+
+        Raises
+        ------
+        ValueError
+            If B has no enhancement.
+
+        Examples
+        --------
+        >>> swaps = qb.BraidRepresentation(qutip.gates.swap())
+        >>> swaps.link_invariant([1, 1], 2)  # 2 for each ring after the first
+        (2+0j)
+        """
+        letters, strands = read_braid(word, strands)
+        mu, p, m, residual = self._enhancement
+        if residual > TOLERANCE:
+            raise ValueError(
+                f"B has no enhancement that was found, and so no invariant. A μ must "
+                f"obey {_EQUATIONS}, and the best has the residual {residual:.3g}."
+            )
+        dims, alpha = self._dims(strands), cmath.sqrt(p / m)
+        if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
+            raise MemoryError(
+                f"The trace takes one product for each of {dims.size:,} states, which "
+                "is too large a job. Use a braid with fewer strands for this link."
+            )
+        mu = mu * alpha / p
+        noise = 1e-6 * np.abs(mu).max()
+        sign = -1 if mu.trace().real < -noise else 1
+        mu, alpha = sign * mu, sign * alpha * self._unit
+        gates = _gates(letters, self._matrix / alpha, self._inverse * alpha)
+        with np.errstate(over="ignore", invalid="ignore"):
+            left = _open_strand(dims, gates + [([k], mu) for k in range(1, strands)])
+        require_finite(left, "The invariant", "Use a shorter word.")
+        mean = complex(left.trace() / self.N)
+        # Rounding is that of the numbers that cancel, such as those of an unknot.
+        if np.abs(left - mean * np.eye(self.N)).max() <= 1e-12 * max(abs(mean), 1):
+            return mean
+        if abs(mu.trace()) > noise:
+            return complex((mu @ left).trace() / mu.trace())
+        if np.abs(left - mean * np.eye(self.N)).max() <= 1e-8 * max(abs(mean), 1):
+            return mean
+        raise ValueError(
+            "The enhancement has the trace 0, and this braid with one strand left open "
+            "is no multiple of 1. So B gives this link no single number."
+        )
+
+    def models(self) -> list[Model]:
+        """Return the models whose R̂(θ) is made of B, its inverse and 1.
+
+        With two eigenvalues there is one. With three, each is tried as the middle one
+        of Baxterisation's formula, and the distinct ones that obey the braid equation
+        are kept. There may be none.
+
+        Raises
+        ------
+        ValueError
+            If B has one eigenvalue, or more than three.
+
+        Examples
+        --------
+        >>> [model] = qb.BraidRepresentation(qutip.gates.swap()).models()
+        >>> model.braid_matrix(0.3) == qb.YangModel(2).braid_matrix(0.3)
+        True
+        """
+        pair = self._matrix / self._unit, self._inverse * self._unit
+        polynomial = least_polynomial(*pair)
+        if polynomial is None or len(polynomial) < 3:
+            has = "more, or a larger Jordan block" if polynomial is None else "only one"
+            raise ValueError(
+                f"models needs a B with two or three eigenvalues, but it has {has}."
+            )
+        return baxterisations(*pair, polynomial)
