@@ -72,6 +72,12 @@ class Recorder:
         store = self._options["store_states"]
         self.stores_all = bool(store or (store is None and not self._result.e_ops))
 
+    @property
+    def lends_states(self) -> bool:
+        """Whether a state may be kept after its time, by the result or a function."""
+        ops = (each.op for each in self._result.e_ops.values())
+        return self.stores_all or not all(isinstance(op, Qobj) for op in ops)
+
     def require_room(
         self,
         state: Qobj,

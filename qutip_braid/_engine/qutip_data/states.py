@@ -39,3 +39,8 @@ def density_on(space: Space, entries: Array) -> Qobj:
     """Return Hermitian entries as an operator on a space, taking them over."""
     dims = Dimensions(space, space)
     return Qobj(dense(entries), dims, copy=False, isherm=True, dtype=_data.Dense)
+
+
+def dimensions_of(op: Qobj) -> Dimensions:
+    """Return the one object that QuTiP keeps for these dims, with no list made."""
+    return op._dims

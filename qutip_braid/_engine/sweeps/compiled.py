@@ -9,6 +9,7 @@ from .jit import jit
 from .simd import fused, of_width, prefetch, store, times_i
 
 filled, load = of_width(LANES)
+filled_four, load_four = of_width(4)
 
 _ROW = 2 * LANES
 # The rows of a tile are far apart, so the processor cannot guess the next one.
@@ -144,3 +145,20 @@ def add_two(total: Array, a: complex, x: Array, b: complex, y: Array) -> None:
         store(sums, at, fused(row, filled(1.0), load(sums, at)))
     for at in range(whole, len(total)):
         total[at] += a * x[at] + b * y[at]
+
+
+@jit("void(f8[::1], f8[::1], f8[::1], i8, i8)")
+def turn_pair(columns: Array, x: Array, out: Array, first: int, stop: int) -> None:
+    """Set ``out[j] = matrix @ x[:, j]`` for some j, given a 4×4 matrix's columns."""
+    a, b = load_four(columns, 0), load_four(columns, 8)
+    c, d = load_four(columns, 16), load_four(columns, 24)
+    zero, n = filled_four(0.0), np.uintp(len(x) // 4)
+    one, two = np.uintp(1), np.uintp(2)
+    for j in range(np.uintp(first), np.uintp(stop)):
+        real = imaginary = zero
+        at = two * j
+        for column in a, b, c, d:
+            real = fused(real, filled_four(x[at]), column)
+            imaginary = fused(imaginary, filled_four(x[at + one]), column)
+            at += n
+        store(out, 8 * np.intp(j), fused(real, filled_four(1.0), times_i(imaginary)))

@@ -1,6 +1,7 @@
 """Brickwork circuits of two-site gates."""
 
-from collections.abc import Callable, Iterable, Iterator
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,45 +16,23 @@ from ..._engine.forms.factors import Factors
 from ..._engine.qutip_data.data import Braid
 from ..._engine.qutip_data.results import Recorder
 from ..._engine.qutip_data.states import state_like
-from ..._engine.sites import Sites
-from ..._engine.sweeps.circuit import Circuit, Gate
-from ..._yang_baxter import chains
+from ..._plugin.qobj import choose_dtype, operator, require_room
 from ..._yang_baxter.chains import Chain
-from ..._yang_baxter.operators.assembly import finish, prepare
 from ..physical_states import require_physical
+from .bricks import Bricks, Stepper
 from .gate_lists import GateReader, is_function
 from .measurements import Monitor
 
-
-def _bonds(chain: Chain, name: str) -> int:
-    """Return the number of bonds of a chain that can hold a circuit."""
-    chains.dimension(chain, "A state of this chain")
-    if chains.is_ring(chain) and chain.length % 2:
-        raise ValueError(
-            f"{name} needs a ring of even length, got {chain.length}. "
-            "An open chain may be odd."
-        )
-    return chain.length - (not chains.is_ring(chain))
-
-
-def _step(chain: Chain, matrices: list[Array], kicks: list[Array]) -> list[Gate]:
-    """Return the gates of one step, each kick folded into the last gate on its site."""
-    one, waiting = np.eye(chain.model.N), dict(enumerate(kicks))
-    gates: list[Gate] = []
-    for k in [*range(1, len(matrices), 2), *range(0, len(matrices), 2)]:
-        sites = [k, (k + 1) % chain.length]
-        left, right = (waiting.pop(site, one) for site in sites)
-        # This is np.kron, without its overhead.
-        after = (left[:, None, :, None] * right[:, None]).reshape(matrices[k].shape)
-        gates.insert(0, (sites, after @ matrices[k]))
-    return gates + [([site], kick.copy()) for site, kick in waiting.items()]
+# The layers that come before each round of measurements.
+_ROUNDS: dict[str, list[tuple[int, ...]]] = {"step": [(0, 1)], "layer": [(0,), (1,)]}
 
 
 def floquet_operator(
-    chain: Chain,
+    chain: Chain | Sequence[int],
     gate: Qobj | Iterable[Qobj],
     *,
     kick: Qobj | Iterable[Qobj] | None = None,
+    boundary: str = "periodic",
     dtype: Any = None,
 ) -> Qobj:
     """Return the unitary of one step of `brickwork`.
@@ -62,12 +41,15 @@ def floquet_operator(
 
     Parameters
     ----------
-    chain : Chain
-        Gives N, the length and the boundary. A ring must have even length.
+    chain : Chain or list of int
+        The levels of each site, as ``[2] * 10``; or a Chain, of which only the sites
+        and the boundary count. A ring must have even length.
     gate : Qobj or sequence of Qobj
         A two-site unitary, or one for each bond (k, k+1).
     kick : Qobj or sequence of Qobj, optional
         A one-site unitary: one for all sites, or one a site.
+    boundary : {"periodic", "open"}, default "periodic"
+        That of a list of levels. A Chain has its own.
     dtype : str or type, optional
         The QuTiP data type: the matrix-free "braid", unless you have set a default.
 
@@ -83,22 +65,25 @@ def floquet_operator(
     >>> U.isunitary, U * Q == Q * U, qb.symmetries(U).cell
     (True, True, 2)
     """
-    bonds, N, length = _bonds(chain, "floquet_operator"), chain.model.N, chain.length
-    dtype = prepare(chain, "The Floquet operator", dtype, Braid)
-    reader = GateReader(N, length, bonds)
-    gates = _step(chain, reader.gates(gate), reader.kicks(kick))
+    bricks = Bricks(chain, boundary, "floquet_operator")
+    dtype, dims = choose_dtype(dtype, Braid), bricks.dims
+    require_room(dtype, (dims.size, dims.size), "The Floquet operator")
+    reader = GateReader(bricks)
+    gates = bricks.gates((0, 1), reader.gates(gate), reader.kicks(kick))
     reader.warn()
-    return finish(chain, Braid(Factors(Sites.equal(N, length), gates)), dtype)
+    return operator(Braid(Factors(dims, gates)), [list(dims.sizes)] * 2, dtype)
 
 
 def brickwork(
-    chain: Chain,
+    chain: Chain | Sequence[int],
     gate: Qobj | Iterable[Any] | Callable[[int, int], Qobj],
     state: Qobj,
     steps: int,
     *,
     kick: Qobj | Iterable[Qobj] | None = None,
+    boundary: str = "periodic",
     measure: float | ArrayLike = 0,
+    measure_after: str = "step",
     seed: Any = None,
     e_ops: Any = None,
     options: dict[str, Any] | None = None,
@@ -116,8 +101,9 @@ def brickwork(
 
     Parameters
     ----------
-    chain : Chain
-        Gives N, the length and the boundary. A ring must have even length.
+    chain : Chain or list of int
+        The levels of each site, as ``[2] * 10``; or a Chain, of which only the sites
+        and the boundary count. A ring must have even length.
     gate : Qobj, sequence or callable
         Any unitary on two sites; or a list with ``gate[k]`` on the bond (k, k+1); or,
         for a random circuit, ``gate(step, k)`` or ``gate[step][k]``, with steps from 0.
@@ -127,10 +113,14 @@ def brickwork(
         The number of steps.
     kick : Qobj or sequence of Qobj, optional
         A one-site unitary: one for all sites, or one a site.
+    boundary : {"periodic", "open"}, default "periodic"
+        That of a list of levels. A Chain has its own.
     measure : float or array_like, optional
         The chance that a site is measured in the ordinary basis after each step. The
         state collapses, with Born's probabilities. Give the ``outcomes`` of a run
         instead, to replay it.
+    measure_after : {"step", "layer"}, default "step"
+        With "layer", sites are measured after the first layer of gates too.
     seed : int, SeedSequence or Generator, optional
         For the places and the outcomes of the measurements.
     e_ops : Qobj, callable, list or dict, optional
@@ -143,7 +133,8 @@ def brickwork(
     -------
     qutip.solver.Result
         Its ``times`` are the steps 0 to `steps`. Its ``outcomes`` has a row for each
-        step and a column for each site, with the level that was found, or -1.
+        step and a column for each site, with the level that was found, or -1. With
+        ``measure_after="layer"`` it has two rows for each step.
 
     Examples
     --------
@@ -159,45 +150,46 @@ def brickwork(
     >>> run.outcomes.shape, again.final_state == run.final_state
     ((5, 8), True)
     """
-    bonds, N, length = _bonds(chain, "brickwork"), chain.model.N, chain.length
-    steps = checks.integer(steps, "steps", 0)
-    limits.require_memory(
-        (64 + length) * steps, "The list of steps", "Use fewer steps."
-    )
-    monitor = Monitor(measure, seed, N, length, steps)
-    reader = GateReader(N, length, bonds)
-    schedule, kicks = reader.schedule(gate, steps), reader.kicks(kick)
+    bricks = Bricks(chain, boundary, "brickwork")
+    steps, dims = checks.integer(steps, "steps", 0), bricks.dims
+    if not isinstance(measure_after, str) or measure_after not in _ROUNDS:
+        raise ValueError(
+            'measure_after must be "step" or "layer", '
+            f"got {checks.describe(measure_after)}."
+        )
+    size = (64 + 2 * dims.length) * steps
+    limits.require_memory(size, "The list of steps", "Use fewer steps.")
+    monitor = Monitor(measure, seed, dims, steps, len(_ROUNDS[measure_after]))
+    reader = GateReader(bricks)
+    (schedule, repeats), kicks = reader.schedule(gate, steps), reader.kicks(kick)
     recorder = Recorder("brickwork", e_ops, options)
-    state = qobj_checks.state_on([N] * length, state)
-    recorder.require_room(state, steps + 1, working=2 + monitor.is_active)
+    state = qobj_checks.state_on(list(dims.sizes), state)
+    recorder.require_room(state, steps + 1, working=3)
     state = qobj_checks.dense_state(state)
     if monitor.is_active:
         require_physical(state, "To be measured")
     if not is_function(gate):
         reader.warn()
 
-    mixed = state.isoper
+    mixed, rounds = (
+        state.isoper,
+        _ROUNDS[measure_after if monitor.is_active else "step"],
+    )
+    stepper, lends = Stepper(bricks, kicks, mixed, repeats), recorder.lends_states
 
-    def planned(matrices: list[Array]) -> Circuit:
-        gates = _step(chain, matrices, kicks)
-        if mixed:
-            # A density matrix is a vector on twice the sites.
-            gates += [([k + length for k in sites], U.conj()) for sites, U in gates]
-        return Circuit(Sites.equal(N, length * (1 + mixed)), gates)
-
-    def states(current: Array) -> Iterator[Qobj]:
-        last = None
+    def states(current: Array) -> Iterator[Array]:
         for step, matrices in enumerate(schedule):
-            if matrices is not last:
-                circuit, last = planned(matrices), matrices
-            current = circuit.apply(current)
-            if monitor.is_active:
-                current = monitor.collapse(step, current, mixed)
-            yield state_like(state, current)
+            for number, layers in enumerate(rounds):
+                is_free = bool(number or (step and not lends))
+                current = stepper.apply(layers, matrices, current, is_free)
+                if monitor.is_active:
+                    monitor.collapse(step * len(rounds) + number, current, mixed)
+            yield stepper.kept(current) if lends else current
 
     start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)
     with recorder.progress(steps) as bar:
-        result = recorder.run(range(steps + 1), state, bar.each(states(start)))
+        later, expand = bar.each(states(start)), functools.partial(state_like, state)
+        result = recorder.run(range(steps + 1), state, later, expand)
     if is_function(gate):
         reader.warn()
     result.outcomes = monitor.outcomes

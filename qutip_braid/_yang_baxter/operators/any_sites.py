@@ -19,7 +19,8 @@ from .assembly import read_term, summed, weighted
 from .large import LargeOperator
 
 
-def _read_dims(dims: Any) -> list[int]:
+def read_dims(dims: Any) -> list[int]:
+    """Return the levels of each site."""
     if not isinstance(dims, Iterable) or isinstance(dims, str):
         raise TypeError(
             "dims must list the levels of each site, as [2] * 10, "
@@ -106,7 +107,7 @@ def local_sum(
     >>> round(qb.ground_energy(square), 6)
     -44.913933
     """
-    sizes, matrix = _read_dims(dims), read_term(op)
+    sizes, matrix = read_dims(dims), read_term(op)
     if op.dims[0] != op.dims[1]:
         raise ValueError(f"op must be a square operator, got dims {op.dims}.")
     terms: list[Term] = [(place, matrix) for place in _read_places(sites, sizes, op)]
