@@ -31,6 +31,7 @@ from ._plotting.statistics import plot_gap_ratios
 from ._plugin.registration import register as _register
 from ._studies.dynamics.circuits import brickwork, floquet_operator
 from ._studies.dynamics.evolution import evolve
+from ._studies.dynamics.propagators import propagator
 from ._studies.entanglement.entropies import (
     entanglement_entropy,
     mutual_information,
@@ -78,7 +79,7 @@ from ._yang_baxter.models.standard import S03Model, SixVertexModel, YangModel
 from ._yang_baxter.models.two_site import braid_residual, potential, resolvent
 from ._yang_baxter.operators.any_sites import local_sum
 from ._yang_baxter.operators.charges import charge
-from ._yang_baxter.operators.local import bond_charge, hamiltonian, propagator, site_sum
+from ._yang_baxter.operators.local import bond_charge, hamiltonian, site_sum
 from ._yang_baxter.operators.transfer import monodromy, transfer_matrix
 
 # As a frame, the identity keeps what it is added to exactly solvable.

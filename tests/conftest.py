@@ -56,7 +56,7 @@ def blocking(request, monkeypatch, force):
         in_place = request.param == "compiled"
         monkeypatch.setattr(kronecker, "_tiny_products_are_cheap", lambda: in_place)
         monkeypatch.setattr(forms, "_SMALL", 0)
-        monkeypatch.setattr(forms, "_MODEST", 0)
+        monkeypatch.setattr(forms, "MODEST", 0)
         monkeypatch.setattr(local_sum, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)

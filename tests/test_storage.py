@@ -133,7 +133,20 @@ def braid_samples():
     }
 
 
+def product_samples():
+    X, Z = qutip.sigmax(), qutip.sigmaz()
+    bonds = qb.local_sum([2] * 4, Z & Z, [(0, 1), (1, 2), (2, 3)])
+    kick = qb.propagator(qb.local_sum([2] * 4, X, range(4)), 0.4)
+    gate = qutip.qeye(2) & qutip.qdiags([1, 1j, -1], 0)
+    return {
+        "kick": kick,
+        "step": 2j * (kick * qb.propagator(bonds, 0.3 - 0.1j)) ** 2,
+        "unequal gates": qb.floquet_operator([2, 3], gate, boundary="open"),
+    }
+
+
 SAMPLES = {
+    "format1_products": product_samples,
     "format1_braids": braid_samples,
     "format1_geometry": geometry_samples,
     "format1_temperature": temperature_samples,

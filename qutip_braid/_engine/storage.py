@@ -32,6 +32,11 @@ def register(kind: str, loader: Callable[..., Any]) -> None:
     _loaders[kind] = loader
 
 
+def load(kind: str, *arguments: Any) -> Any:
+    """Rebuild an object that is stored within another."""
+    return _restore(kind, FORMAT_VERSION, *arguments)
+
+
 def stored(kind: str, *arguments: Any) -> tuple[Any, ...]:
     """Return the value of ``__reduce__`` for an object of this kind."""
     return _restore, (kind, FORMAT_VERSION, *arguments)

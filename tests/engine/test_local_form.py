@@ -43,7 +43,7 @@ def weighted(chain, op, seed):
 @pytest.fixture
 def no_matrices(monkeypatch):
     monkeypatch.setattr(base, "_SMALL", 0)
-    monkeypatch.setattr(base, "_MODEST", 0)
+    monkeypatch.setattr(base, "MODEST", 0)
     for kind in local.Local, form.Frame:
         monkeypatch.setattr(kind, "build", None)
 

@@ -20,6 +20,8 @@ from .. import limits
 from ..arrays import Array
 from ..caching import cached_property
 from ..convert import as_array, as_scipy, dense, glance
+from ..sites import Sites
+from ..sweeps.circuit import Gate
 from ..terms.operator import LocalSum
 
 NO_MATRIX = (
@@ -28,7 +30,7 @@ NO_MATRIX = (
 )
 # Up to this many entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
-_MODEST = 600_000
+MODEST = 600_000
 
 
 def tolerance(value: float, name: str = "atol") -> float:
@@ -66,6 +68,10 @@ class Form(ABC):
     is_sparse = True
     #: What to add to the refusal of a Hamiltonian in this form that is not Hermitian.
     if_not_hermitian = ""
+    #: Its sites, if it knows them.
+    dims: Sites | None = None
+    #: The sums of whose exponentials it is a product, if it is one.
+    generators: list[LocalSum] | None = None
 
     @abstractmethod
     def build(self) -> Data:
@@ -104,7 +110,7 @@ class Form(ABC):
     @property
     def is_modest(self) -> bool:
         """Whether the explicit matrix is cheap to keep, and slow to build again."""
-        return self.entries <= _MODEST
+        return self.entries <= MODEST
 
     @property
     def is_small(self) -> bool:
@@ -162,6 +168,15 @@ class Form(ABC):
     def local(self) -> LocalSum | None:
         """The terms, if this is a sum of few-site operators on its face."""
         return None
+
+    @cached_property
+    def gates(self) -> list[Gate] | None:
+        """Its gates, if it is a product of some that commute."""
+        return None
+
+    def multiplied_out(self) -> "Form":
+        """Return a product as terms or a sparse matrix if it can be, for a study."""
+        return self
 
     def __add__(self, other: "Form") -> "Form":
         if total := self.plus(other) or other.plus(self):

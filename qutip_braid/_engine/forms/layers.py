@@ -1,5 +1,6 @@
 """Operators that are known by their products with vectors, such as any model's T."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,10 +14,12 @@ from ..convert import csr
 from ..indices import digits
 from ..linear_algebra import probes
 from ..sweeps.staircase import Staircase, double_row
+from ..sweeps.sums import is_finite
 from ..terms import transfer_series
 from .base import NO_MATRIX, Form, relative_tolerance, tolerance
 
 SMALLER_THETA = "Use a smaller theta, or rescale R̂."
+_LARGE = 1e100
 _AMPLITUDES_PER_PIECE = 2**20
 
 
@@ -27,6 +30,12 @@ class Layers(Form):
         what = "Testing the operator on random vectors"
         limits.require_vectors(self.shape[0], 3 * count, what, "Use fewer sites.")
         return probes.random_phases(count, self.shape[0])
+
+    def _finite(self, rows: Array, images: Array, instead: str) -> Array:
+        """Return the images of some rows, unless they have overflowed."""
+        if self.magnitude > _LARGE and not is_finite(images) and is_finite(rows):
+            checks.exponent(math.inf, "The product", instead)
+        return images
 
     def _columns(self) -> Iterator[tuple[int, Array]]:
         """Yield the first index of a few columns, and those as rows."""

@@ -23,6 +23,7 @@ class Local(Form):
 
     def __init__(self, op: LocalSum) -> None:
         self.op = self.local = op
+        self.dims = op.dims
         self.shape = (op.dims.size,) * 2
         self.magnitude = op.magnitude + abs(op.constant)
 

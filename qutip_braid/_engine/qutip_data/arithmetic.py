@@ -10,8 +10,10 @@ from qutip.core.data import CSR, Data, Dense
 from .. import limits
 from ..arrays import Array
 from ..convert import as_array, as_scipy, csr, dense
+from ..forms import factors
 from ..forms.base import Form, sparse_product
-from .data import Braid, Part
+from ..forms.layers import Layers
+from .data import Braid, Part, borrowed_form
 
 # Beside entries of this size, what QuTiP tidies away is rounding.
 _UNTIDIED = 0.01
@@ -22,6 +24,10 @@ def _is_untouched_by_tidyup(matrix: Braid) -> bool:
     if not all(form.is_modest for _, form in matrix.parts):
         return False
     return sum(abs(c) * form.magnitude for c, form in matrix.parts) > _UNTIDIED
+
+
+def from_explicit(matrix: Data) -> Braid:
+    return Braid(borrowed_form(matrix).detached())
 
 
 def to_csr(matrix: Braid) -> CSR:
@@ -83,7 +89,7 @@ def sub_sparse(left: Data, right: Data, /) -> CSR:
 
 @functools.lru_cache(maxsize=16)
 def _recent_product(left: Form, right: Form) -> Form:
-    return left @ right
+    return factors.product(left, right)
 
 
 def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
@@ -92,7 +98,7 @@ def matmul(left: Braid, right: Braid, /, scale: complex = 1) -> Braid:
     plain = (f.is_modest and 1e-30 < f.magnitude < 1e30 for f in (first, second))
     if not others and all(plain):
         return mul(Braid(_recent_product(first, second)), a * b * scale)
-    product = Braid(left.form @ right.form)
+    product = Braid(factors.product(left.form, right.form))
     return product if scale == 1 else mul(product, scale)
 
 
@@ -117,15 +123,28 @@ def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:
     return dense(product.as_ndarray().T)
 
 
+def _has_no_matrix(matrix: Braid, other: Data) -> bool:
+    """Return whether its product with a sparse matrix must stay two factors."""
+    form = matrix.parts[0][1]
+    if form.is_modest or not isinstance(form, Layers) or other.shape != form.shape:
+        return False
+    room = functools.partial(limits.require_sparse, form.entries, "", "", 3)
+    return bool(form.generators) or not limits.fits(room)
+
+
 def matmul_sparse(left: Braid, right: Data, /, scale: complex = 1) -> Data:
     if right.shape[1] == 1:
         return matmul_dense(left, dense(as_array(right)), scale)
+    if _has_no_matrix(left, right):
+        return matmul(left, from_explicit(right), scale)
     return sparse_product(left, right, scale)
 
 
 def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
     if left.shape[0] == 1:
         return dense_matmul(dense(as_array(left)), right, scale)
+    if _has_no_matrix(right, left):
+        return matmul(from_explicit(left), right, scale)
     return sparse_product(left, right, scale)
 
 

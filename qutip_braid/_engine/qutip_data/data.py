@@ -13,9 +13,11 @@ from ..arrays import Array
 from ..caching import cached_property
 from ..forms.base import Explicit, Form
 from ..forms.borrowed import Borrowed
+from ..forms.exponential import Exponential
 from ..forms.factors import Factors
 from ..forms.layers import DoubleRow, Transfer
 from ..forms.local import Local
+from ..sites import Sites
 from ..terms.operator import LocalSum
 
 # A multiple of a form.
@@ -118,9 +120,21 @@ def register_form(kind: str, make: Callable[..., Form]) -> None:
     storage.register(kind, lambda *plain: Braid(make(*plain)))
 
 
+def _loaded(plain: tuple[Any, ...]) -> Form:
+    return storage.load(*plain).form
+
+
+def _factors(N: Any, length: int, plain: list[Any], factor: complex) -> Form:
+    forms = {id(x): x for x in plain if isinstance(x[0], str)}
+    loaded = {key: _loaded(x) for key, x in forms.items()}
+    steps = [loaded.get(id(x), x) for x in plain]
+    return Factors(Sites.from_plain(N, length), steps, factor)
+
+
 register_form("explicit data", Explicit)
 register_form("local data", lambda *plain: Local(LocalSum.from_plain(*plain)))
-register_form("gate data", Factors.from_plain)
+register_form("exponential data", lambda H, factor: Exponential(_loaded(H), factor))
+register_form("gate data", _factors)
 register_form("double-row data", DoubleRow)
 register_form("transfer data", Transfer)
 

@@ -3,19 +3,24 @@
 Each asks the operator's form. Operations that are not here convert to CSR.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
 from qutip.core import data as _data
 from qutip.core.data import CSR, Data, Dense, Dia
 
+from .. import limits
 from ..convert import as_array
+from ..forms import factors
 from ..forms.base import Explicit, Form
+from ..forms.exponential import Exponential
 from .arithmetic import (
     add,
     add_sparse,
     adding_to_out,
     dense_matmul,
+    from_explicit,
     matmul,
     matmul_dense,
     matmul_sparse,
@@ -26,7 +31,7 @@ from .arithmetic import (
     sub_sparse,
     to_csr,
 )
-from .data import Braid, borrowed_form, form_of
+from .data import Braid, form_of
 
 # No operation on other types may ever be routed through ours.
 _WEIGHT_IN = 100
@@ -34,10 +39,6 @@ _WEIGHT_IN = 100
 _WEIGHT_TO_CSR = 1.5
 _WEIGHT_TO_DENSE = 2.4
 _NORMS = "trace", "frobenius", "max", "one"
-
-
-def from_explicit(matrix: Data) -> Braid:
-    return Braid(borrowed_form(matrix).detached())
 
 
 def to_dense(matrix: Braid) -> Dense:
@@ -104,7 +105,7 @@ def power(matrix: Braid, /, n: int) -> Braid:
         raise ValueError("matrix power only works with square matrices")
     if n < 0:
         raise ValueError(f"The power must be at least 0, got {n}.")
-    return Braid(matrix.form.power(n))
+    return Braid(factors.power(matrix.form, n))
 
 
 def _asking(method: str, *first: Any) -> Callable[..., Any]:
@@ -115,6 +116,19 @@ def _asking(method: str, *first: Any) -> Callable[..., Any]:
         return Braid(result) if isinstance(result, Form) else result
 
     return specialisation
+
+
+def expm(matrix: Braid, /) -> Data:
+    """A sum whose dense exponential does not fit gets one with no matrix."""
+    form, room = (
+        matrix.form,
+        functools.partial(limits.require_dense, matrix.shape, "", "", 6),
+    )
+    if form.local and not form.is_exact and not limits.fits(room):
+        result = Exponential(form, 1)
+        result.require_feasible()
+        return Braid(result)
+    return _asking("exp")(matrix)
 
 
 def _norm(kind: str) -> Callable[..., float]:
@@ -148,7 +162,7 @@ SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
     "transpose": [(Braid, Data, Braid.transpose)],
     "adjoint": [(Braid, Data, Braid.adjoint)],
     "pow": [(Braid, Data, power)],
-    "expm": [(Braid, Data, _asking("exp"))],
+    "expm": [(Braid, Data, expm)],
     "inv": [(Braid, Data, _asking("inverse"))],
     "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
     "logm": [(Braid, Data, _asking("principal", "log"))],

@@ -13,7 +13,12 @@ from ..forms.base import Explicit, Form
 from ..forms.local import Local
 from ..qutip_data.data import Braid
 from ..sites import Sites
-from ..symmetry.discovery import discover, named_permutations, trial_matrices
+from ..symmetry.discovery import (
+    discover,
+    named_permutations,
+    shared_tester,
+    trial_matrices,
+)
 from ..symmetry.entry_tester import EntryTester
 from ..symmetry.group import Named, SymmetryGroup
 from ..symmetry.probe_tester import ProbeTester
@@ -34,6 +39,7 @@ class System:
     """An operator on the sites `dims`."""
 
     def __init__(self, form: Form, dims: Sites) -> None:
+        form = form.multiplied_out()
         form.require_finite()
         self.form, self.dims, self.length, self.size = (
             form,
@@ -94,6 +100,15 @@ class System:
             return False
         return not self.dims.is_equal or TermTester.can_take(self.terms)
 
+    @cached_property
+    def generators(self) -> list[LocalSum] | None:
+        """The narrow sums of whose exponentials it is a product, if it is one."""
+        sums = self.form.generators or []
+        narrow = (
+            x.dims == self.dims and self.like(Local(x)).has_narrow_terms for x in sums
+        )
+        return sums if sums and all(narrow) else None
+
     def has_terms_of(self, other: "System") -> bool:
         """Return whether both are local sums, and exactly the same one."""
         if not (self.terms and other.terms):
@@ -132,6 +147,8 @@ class System:
     @cached_property
     def tester(self) -> Tester:
         what, instead = "The search for symmetries", "Use fewer sites or levels."
+        if self.generators:
+            return shared_tester(self.generators)
         if not self.dims.is_equal:
             whole = self.terms or LocalSum(
                 self.dims, [(range(self.length), as_scipy(self.form.matrix()))]
@@ -175,6 +192,8 @@ class System:
 
     def is_real_in(self, group: SymmetryGroup) -> bool:
         """Return whether the operator is real in the basis of some symmetries."""
+        if self.generators:
+            return False
         if self.terms and not self.hermitian and self.terms.trace().imag:
             # The tester leaves the constant out.
             return False

@@ -60,7 +60,7 @@ def _packed(dims: Sites, gates: list[Gate], rows: int) -> list[list[Gate]]:
     return groups
 
 
-def _on(dims: Sites, union: list[int], gate: Gate, matrix: Array) -> Array:
+def gate_on(dims: Sites, union: list[int], gate: Gate, matrix: Array) -> Array:
     """Return gate · matrix, for a matrix on the sites `union`."""
     axes = [union.index(site) for site in gate[0]]
     axes += [axis for axis in range(len(union) + 1) if axis not in axes]
@@ -84,8 +84,8 @@ def _fused(dims: Sites, gates: list[Gate], sparse: bool) -> list[Gate]:
         union = sorted({*stages[-1][0], *gate[0]})
         scattered = not sparse and union[-1] - union[0] >= len(union)
         if dims.count(union) <= _LARGEST_FUSED and not scattered:
-            first = _on(dims, union, stages[-1], np.eye(dims.count(union)))
-            both = _on(dims, union, gate, first)
+            first = gate_on(dims, union, stages[-1], np.eye(dims.count(union)))
+            both = gate_on(dims, union, gate, first)
             apart = _cost(stages[-1][1], sparse) + _cost(gate[1], sparse)
             if _cost(both, sparse) <= apart:
                 stages[-1] = union, both

@@ -26,9 +26,9 @@ from ..._engine.subspaces.system import System
 from ..._engine.sweeps.sums import safe_norm
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
-from ..._yang_baxter.operators.local import IMAGINARY_TIME
 from ..open_systems.lindblad import evolve_open
 from ..time_dependence import read_hamiltonian, read_jumps
+from .propagators import IMAGINARY_TIME
 
 
 def _density_matrices(

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..._engine import limits
 from ..._engine.arrays import Array
 from ..._engine.caching import cached_property
 from ..._engine.convert import as_scipy
-from ..._engine.forms.base import Explicit
+from ..._engine.forms.base import Explicit, Form
 from ..._engine.forms.factors import Factors
 from ..._engine.forms.local import Local
 from ..._engine.linear_algebra.dense import diagonalise
@@ -46,8 +47,17 @@ def _local_terms(system: System) -> LocalSum | None:
     terms = None
     if system.has_narrow_terms:
         terms = system.terms
-    elif isinstance(form, Factors):
-        terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in form.gates])
+    elif system.generators:
+        terms = functools.reduce(
+            operator.add,
+            (
+                x * ((k + 2) ** 0.3 / (x.magnitude or 1))
+                for k, x in enumerate(system.generators)
+            ),
+        )
+    elif isinstance(form, Factors) and not any(isinstance(x, Form) for x in form.steps):
+        gates: list[Any] = form.steps
+        terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
     return terms if terms and TermTester.can_take(terms) else None

@@ -1,26 +1,19 @@
-"""Sums of local terms, and the propagator of the Hamiltonian."""
+"""Sums of local terms along a chain, such as its Hamiltonian."""
 
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.core import data as _data
 
-from ..._engine import checks, limits
+from ..._engine import checks
 from ..._engine.sites import Sites
-from ..._plugin.qobj import operator
-from ..chains import Chain, dimension, require_chain
+from ..chains import Chain
 from ..ends.double_row import end_terms, read_ends
-from ..models.base import require_finite, shortcuts_of
+from ..models.base import shortcuts_of
 from .assembly import bond_term, copies, finish, prepare, read_term, summed, weighted
 from .deformation import across_the_end, read_twist
-
-IMAGINARY_TIME = (
-    "For exp(-βH) on a state, call qutip.sesolve(-1j * H, state, [0, β]) with "
-    'options={"method": "braid"}.'
-)
 
 
 def _finish_sum(
@@ -153,39 +146,3 @@ def site_sum(
             f"set op.dims = {[[N, N], [N, N]]}."
         )
     return _finish_sum(chain, local, span, dtype, weights)
-
-
-def propagator(chain: Chain, t: float, *, dtype: Any = None) -> Qobj:
-    """Return exp(-iHt).
-
-    Parameters
-    ----------
-    chain : Chain
-    t : float
-        The time. A complex one is allowed: ``-1j * beta`` gives exp(-βH).
-    dtype : str or type, optional
-        The QuTiP data type. Unless you have set a default in QuTiP, it is the
-        matrix-free "braid" for a BraidModel, and "dense" otherwise.
-
-    Returns
-    -------
-    Qobj
-
-    Examples
-    --------
-    >>> qb.propagator(qb.Chain(qb.BraidModel.random(2, seed=1), 24), 0.7).isunitary
-    True
-    """
-    factor = -1j * checks.number(t, "t")
-    what, model = "The propagator", require_chain(chain).model
-    size = dimension(chain, what)
-    if known := shortcuts_of(model).exponential(chain, factor):
-        return finish(chain, known, prepare(chain, what, dtype))
-    instead = IMAGINARY_TIME if factor.real else "Call evolve on a state."
-    limits.require_dense((size, size), what, instead, copies=8)
-    dtype = prepare(chain, what, dtype, _data.Dense)
-    H = hamiltonian(chain, dtype="dense")
-    with np.errstate(over="ignore", invalid="ignore"):
-        data = _data.expm(_data.mul(H.data, factor), dtype=_data.Dense)
-    require_finite(data.as_ndarray(), what, "Use a smaller t.")
-    return operator(data, H.dims, dtype)

@@ -135,8 +135,7 @@ def test_the_advice_for_imaginary_time_works():
         lambda: qb.evolve(chain, psi, [0, -0.3j]),
         lambda: qb.propagator(qb.Chain(chain.model, 20), -0.3j),
     ):
-        with pytest.raises((ValueError, MemoryError), match=r"qutip.sesolve\(-1j \* H"):
+        with pytest.raises((ValueError, MemoryError), match='dtype="braid"'):
             call()
-    options = {"normalize_output": False, "rtol": 1e-10, "atol": 1e-10}
-    found = qutip.sesolve(-1j * H, psi, [0, 0.3], options=options).states[1]
-    assert_close(found, qb.propagator(chain, -0.3j) * psi, 1e-7)
+    found = qb.propagator(H, -0.3j, dtype="braid") * psi
+    assert_close(found, (-0.3 * H).expm() * psi, 1e-7)
