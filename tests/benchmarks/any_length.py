@@ -7,12 +7,13 @@ import sys
 
 import numpy as np
 import qutip
-from harness import Row, check, cost, peak_bytes, race, seconds, speed
-from tenpy.algorithms.tebd import TEBDEngine
-from tenpy.models.tf_ising import TFIChain
-from tenpy.networks.mps import MPS
+from harness import Peer, Row, check, cost, peak_bytes, race, seconds, speed
 
 import qutip_braid as qb
+
+TEBDEngine = Peer("tenpy.algorithms.tebd", "TEBDEngine")
+TFIChain = Peer("tenpy.models.tf_ising", "TFIChain")
+MPS = Peer("tenpy.networks.mps", "MPS")
 
 MODEL = qb.BraidModel.random(3, seed=1)
 KET = qutip.Qobj([[0.6], [0.48j], [0.64]])

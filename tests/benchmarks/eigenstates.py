@@ -2,21 +2,26 @@
 
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 import qutip
 import scipy.sparse.linalg
-from harness import UNCHECKED, Row, check, on_every_site, race, seconds, speed
-from quspin.basis import spin_basis_1d, spin_basis_general
-from quspin.operators import hamiltonian
+from harness import UNCHECKED, Peer, Row, check, on_every_site, race, seconds, speed
 
 import qutip_braid as qb
+
+spin_basis_1d = Peer("quspin.basis", "spin_basis_1d")
+spin_basis_general = Peer("quspin.basis", "spin_basis_general")
+hamiltonian = Peer("quspin.operators", "hamiltonian")
 
 X, Y, Z = qutip.jmat(0.5)
 EXCHANGE = (X & X) + (Y & Y) + (Z & Z)
 PIECES = ("+-", 0.5), ("-+", 0.5), ("zz", 1)
 STATES = 50
+# At momentum 0 the mirror does commute with the shift.
+warnings.filterwarnings("ignore", "using non-commuting symmetries")
 
 
 def bonds(length, step=1):

@@ -1,12 +1,13 @@
 """Entropies of the kets that people measure, beside quimb."""
 
 import numpy as np
-import quimb
 import qutip
-from harness import FINAL, check, cost, race, random_ket, speed
+from harness import FINAL, Peer, check, cost, race, random_ket, speed
 
 import qutip_braid as qb
 from qutip_braid._studies.entanglement.numerics import purification
+
+quimb = Peer("quimb")
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 

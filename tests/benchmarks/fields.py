@@ -11,6 +11,7 @@ import qutip
 import scipy.sparse
 from harness import (
     FINAL,
+    Peer,
     Row,
     check,
     peak_bytes,
@@ -20,9 +21,10 @@ from harness import (
     speed,
     without_numba,
 )
-from quspin.tools.evolution import expm_multiply_parallel
 
 import qutip_braid as qb
+
+expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
 
 X, Z = qutip.sigmax(), qutip.sigmaz()
 ISING = qb.BraidModel(2, 1.0, -1.0)

@@ -1,5 +1,7 @@
 """Timing two implementations side by side, and the rows that report it."""
 
+import functools
+import importlib
 import time
 import tracemalloc
 from dataclasses import dataclass
@@ -12,6 +14,29 @@ from qutip_braid._engine.sweeps import engine
 
 UNCHECKED = {"check_symm": False, "check_herm": False, "check_pcon": False}
 FINAL = {"store_states": False, "store_final_state": True}
+
+
+class Peer:
+    """Another tool's module, or a name in it. It is imported when first it is used."""
+
+    #: The time of all such imports, which `race` does not count.
+    seconds = 0.0
+
+    def __init__(self, module, name=None):
+        self._module, self._name = module, name
+
+    @functools.cached_property
+    def loaded(self):
+        began = time.perf_counter()
+        module = importlib.import_module(self._module)
+        Peer.seconds += time.perf_counter() - began
+        return getattr(module, self._name) if self._name else module
+
+    def __getattr__(self, name):
+        return getattr(self.loaded, name)
+
+    def __call__(self, *args, **kwargs):
+        return self.loaded(*args, **kwargs)
 
 
 @dataclass
@@ -54,9 +79,9 @@ def race(*functions, rounds=7, budget=12.0, touch=0.5):
             time.sleep(0.15)
             began = time.perf_counter()
             while time.perf_counter() - began < 0.05:
-                start = time.perf_counter()
+                start = time.perf_counter() - Peer.seconds
                 results[index] = function()
-                times[index].append(time.perf_counter() - start)
+                times[index].append(time.perf_counter() - Peer.seconds - start)
     return [min(each) for each in times], results
 
 

@@ -5,12 +5,13 @@ import time
 
 import numpy as np
 import qutip
-from harness import UNCHECKED, Row, check, race, seconds, speed
-from quspin.basis import spin_basis_general
-from quspin.operators import hamiltonian
-from quspin.tools.evolution import expm_multiply_parallel
+from harness import UNCHECKED, Peer, Row, check, race, seconds, speed
 
 import qutip_braid as qb
+
+spin_basis_general = Peer("quspin.basis", "spin_basis_general")
+hamiltonian = Peer("quspin.operators", "hamiltonian")
+expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 EXCHANGE = (X & X) + (Y & Y) + (Z & Z)

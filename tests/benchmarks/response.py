@@ -1,18 +1,18 @@
 """Temperature and response. QuSpin is given its sectors by hand, and we find them."""
 
-import time
 import warnings
 
 import numpy as np
 import qutip
 import scipy.sparse.linalg
-from harness import Row, check, race, speed
-from quspin.basis import spin_basis_general
-from quspin.tools.lanczos import lanczos_iter
+from harness import Peer, Row, check, race, speed
 from sectors import block, xxz
 from threadpoolctl import threadpool_limits
 
 import qutip_braid as qb
+
+spin_basis_general = Peer("quspin.basis", "spin_basis_general")
+lanczos_iter = Peer("quspin.tools.lanczos", "lanczos_iter")
 
 OMEGAS, WIDTH = np.linspace(0, 4, 401), 0.1
 BETAS = 1 / np.geomspace(0.1, 5, 50)
@@ -38,15 +38,13 @@ def matrix_in(static, basis, is_real):
 
 @one_blas_thread
 def quspin_structure_factor(static, length):
-    """Return S(q, ω) of a ring of 4n sites, and the time that it took to q = π."""
-    half, rows, began = length // 2, [], time.perf_counter()
+    """Return S(q, ω) of a ring of 4n sites, solving only q up to π."""
+    half, rows = length // 2, []
     source = basis_of(length, half, 0, 0)
     [ground], psi = scipy.sparse.linalg.eigsh(
         matrix_in(static, source, True), 1, which="SA", tol=1e-10
     )
-    for k in range(length):
-        if k == half + 1:
-            halfway = time.perf_counter() - began
+    for k in range(half + 1):
         target = basis_of(length, half, k, 1)
         phases = np.exp(-2j * np.pi * k * np.arange(length) / length) / length**0.5
         wave = [["z", [site], phase] for site, phase in enumerate(phases)]
@@ -60,7 +58,7 @@ def quspin_structure_factor(static, length):
         E, V = lanczos_iter(H, start, SPECTRUM_STEPS, return_vec_iter=False)
         shapes = WIDTH / np.pi / ((OMEGAS[:, None] - E + ground) ** 2 + WIDTH**2)
         rows.append(shapes @ (norm * V[0]) ** 2)
-    return np.array(rows), halfway
+    return np.array(rows + rows[-2:0:-1])
 
 
 def our_structure_factor(H, length):
@@ -77,7 +75,7 @@ def our_structure_factor(H, length):
 
 def structure_factor(length=24):
     H, static = xxz(length, 1)
-    times, (a, (b, halfway)) = race(
+    times, (a, b) = race(
         lambda: our_structure_factor(H, length),
         lambda: quspin_structure_factor(static, length),
         rounds=2,
@@ -85,8 +83,7 @@ def structure_factor(length=24):
     )
     check(a, b, 1e-6)
     task = f"S(q, ω) of the Heisenberg ring, r = {length}, all q, width 0.1"
-    yield speed(task, times[0], "QuSpin", times[1], 3)
-    yield speed("the same", times[0], "QuSpin, told that S(-q) = S(q)", halfway)
+    yield speed(task, times[0], "QuSpin, for q up to π", times[1], 3)
 
 
 @one_blas_thread

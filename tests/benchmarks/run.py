@@ -20,6 +20,7 @@ import eigenstates
 import entanglement
 import fields
 import integrability
+import kicks
 import lattices_at_scale
 import numpy as np
 import open_chains
@@ -34,7 +35,7 @@ from harness import random_ket
 
 SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
-SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates, braids
+SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates, braids, kicks
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 
@@ -43,7 +44,11 @@ def machine():
     info = Path("/proc/cpuinfo")
     name = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
-    versions = (f"{p} {importlib.metadata.version(p)}" for p in PACKAGES.split())
+    installed = {
+        x.name.lower().replace("_", "-"): x.version
+        for x in importlib.metadata.distributions()
+    }
+    versions = (f"{p} {installed[p]}" for p in PACKAGES.split() if p in installed)
     return (
         f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores, "
         f"{memory:.0f} GiB, {platform.system()}. Python {platform.python_version()},\n"

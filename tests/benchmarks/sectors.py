@@ -12,12 +12,24 @@ import numpy as np
 import qutip
 import scipy.sparse.linalg
 from fields import mixed_field
-from harness import UNCHECKED, Row, check, cost, on_every_site, race, seconds, speed
-from quspin.basis import spin_basis_1d, spin_basis_general
-from quspin.operators import hamiltonian
-from quspin.tools.evolution import expm_multiply_parallel
+from harness import (
+    UNCHECKED,
+    Peer,
+    Row,
+    check,
+    cost,
+    on_every_site,
+    race,
+    seconds,
+    speed,
+)
 
 import qutip_braid as qb
+
+spin_basis_1d = Peer("quspin.basis", "spin_basis_1d")
+spin_basis_general = Peer("quspin.basis", "spin_basis_general")
+hamiltonian = Peer("quspin.operators", "hamiltonian")
+expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
 
 # The shift and the mirror do not commute, which is harmless at k = 0.
 warnings.filterwarnings("ignore", "using non-commuting symmetries")

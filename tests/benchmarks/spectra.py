@@ -4,11 +4,22 @@ import itertools
 
 import numpy as np
 import qutip
-from harness import UNCHECKED, Row, check, cost, peak_bytes, race, random_ket, speed
-from quspin.basis import spin_basis_1d
-from quspin.operators import hamiltonian as quspin_hamiltonian
+from harness import (
+    UNCHECKED,
+    Peer,
+    Row,
+    check,
+    cost,
+    peak_bytes,
+    race,
+    random_ket,
+    speed,
+)
 
 import qutip_braid as qb
+
+spin_basis_1d = Peer("quspin.basis", "spin_basis_1d")
+quspin_hamiltonian = Peer("quspin.operators", "hamiltonian")
 
 PAULI = {
     "I": qutip.qeye(2),

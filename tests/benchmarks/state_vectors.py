@@ -2,14 +2,12 @@
 
 import os
 
-import cirq
 import numpy as np
-import qsimcirq
-import qulacs
 import qutip
 import scipy.stats
 from harness import (
     FINAL,
+    Peer,
     Row,
     check,
     cost,
@@ -22,6 +20,10 @@ from harness import (
 )
 
 import qutip_braid as qb
+
+cirq = Peer("cirq")
+qsimcirq = Peer("qsimcirq")
+qulacs = Peer("qulacs")
 
 # H = 0.7 Σ XX
 ISING = qb.BraidModel(2, 0.7, -0.7)

@@ -3,22 +3,28 @@
 import subprocess
 import sys
 
-import numba
 import numpy as np
 import qutip
-from harness import FINAL, UNCHECKED, Row, check, on_every_site, race, seconds, speed
-from quspin.basis import spin_basis_1d, spin_basis_general
-from quspin.basis.user import (
-    map_sig_32,
-    next_state_sig_32,
-    op_sig_32,
-    pre_check_state_sig_32,
-    user_basis,
+from harness import (
+    FINAL,
+    UNCHECKED,
+    Peer,
+    Row,
+    check,
+    on_every_site,
+    race,
+    seconds,
+    speed,
 )
-from quspin.operators import hamiltonian
-from quspin.tools.evolution import expm_multiply_parallel
 
 import qutip_braid as qb
+
+spin_basis_1d = Peer("quspin.basis", "spin_basis_1d")
+spin_basis_general = Peer("quspin.basis", "spin_basis_general")
+user = Peer("quspin.basis.user")
+hamiltonian = Peer("quspin.operators", "hamiltonian")
+expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
+numba = Peer("numba")
 
 X, Z, P = qutip.sigmax(), qutip.sigmaz(), qutip.fock_dm(2, 0)
 
@@ -121,28 +127,28 @@ def pxp_basis(length):
     """Return the maker of QuSpin's constrained basis, with its functions compiled."""
     unsigned = dict.fromkeys(("mask", "out", "free", "low", "s"), numba.uint32)
 
-    @numba.cfunc(op_sig_32)
+    @numba.cfunc(user.op_sig_32)
     def flip(state, kind, site, length, args):
         numba.carray(state, 1)[0].state ^= 1 << (length - 1 - site)
         return 0
 
-    @numba.cfunc(next_state_sig_32, locals=unsigned)
+    @numba.cfunc(user.next_state_sig_32, locals=unsigned)
     def next_word(word, counter, length, args):
         # The next word with no two ones side by side, so that none is tried in vain.
         s = word | (word >> 1)
         low = ~s & (s + 1)
         return (word | low) & ~(low - 1)
 
-    @numba.cfunc(pre_check_state_sig_32)
+    @numba.cfunc(user.pre_check_state_sig_32)
     def is_allowed(word, length, args):
         return not (word & 1 and word >> (length - 1))
 
-    @numba.cfunc(map_sig_32, locals=unsigned)
+    @numba.cfunc(user.map_sig_32, locals=unsigned)
     def shift(word, length, sign, args):
         mask = 0xFFFFFFFF >> (32 - length)
         return ((word << 2) & mask) | (word >> (length - 2))
 
-    @numba.cfunc(map_sig_32, locals=unsigned)
+    @numba.cfunc(user.map_sig_32, locals=unsigned)
     def mirror(word, length, sign, args):
         s = ((word >> 1) & 0x55555555) | ((word & 0x55555555) << 1)
         s = ((s >> 2) & 0x33333333) | ((s & 0x33333333) << 2)
@@ -162,7 +168,7 @@ def pxp_basis(length):
         "get_Ns_pcon": lambda *_: counts[length],
         "get_s0_pcon": lambda *_: 0,
     }
-    return lambda: user_basis(
+    return lambda: user.user_basis(
         np.uint32,
         length,
         {"op": flip, "op_args": none},
