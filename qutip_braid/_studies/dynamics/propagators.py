@@ -10,6 +10,7 @@ from ..._engine import checks, limits, routes
 from ..._engine.forms.exponential import Exponential
 from ..._engine.forms.local import Local
 from ..._engine.qutip_data.data import Braid
+from ..._engine.qutip_data.states import dimensions_of
 from ..._engine.subspaces.system import System
 from ..._plugin.qobj import choose_dtype, operator
 from ..._yang_baxter import chains
@@ -72,7 +73,11 @@ def propagator(chain: Chain | Qobj, t: complex, *, dtype: Any = None) -> Qobj:
             return finish(chain, known, prepare(chain, _WHAT, dtype))
     system = read_system(chain, "chain")
     limits.require_index(system.size, _WHAT, "Take that of its block in a sector.")
-    dims = chain.dims if isinstance(chain, Qobj) else [list(system.dims.sizes)] * 2
+    dims = (
+        dimensions_of(chain)
+        if isinstance(chain, Qobj)
+        else [list(system.dims.sizes)] * 2
+    )
     dtype = choose_dtype(dtype, _data.Dense if isinstance(chain, Chain) else Braid)
     H = Local(system.terms) if system.terms else system.form.detached()
     result = Exponential(H, factor)

@@ -1,4 +1,4 @@
-"""The steady state of an open chain."""
+"""The steady state of an open system."""
 
 import dataclasses
 import functools

@@ -109,7 +109,7 @@ class OpenChain:
         [equation] = dual_equation(matrix_at(self._model, 2 * theta)[None])
         K, size = self._right.matrix(theta), np.abs(equation).max() or 1
         dual, residual = nearest_solution(equation / size, K.ravel() / size, 0 * K)
-        self._require_dual(residual, f"at theta={theta:.3g}")
+        self._require_dual(residual, f"at or near theta={theta:.3g}")
         parts = matrix_at(self._model, theta), self._left.matrix(theta), dual
         scaled = (part / (np.abs(part).max() or 1) for part in parts)
         T = DoubleRow(self._short, *scaled)

@@ -65,5 +65,7 @@ def nearest_solution(matrix: Array, wanted: Array, guess: Array) -> tuple[Array,
     fixed = sizes > _FREE
     x = guess.ravel() - right[fixed].conj().T @ (right[fixed] @ guess.ravel())
     x = x + right[fixed].conj().T @ (left[:, fixed].conj().T @ wanted / sizes[fixed])
-    residual = np.abs(matrix @ x - wanted).max() / max(np.abs(x).max(), 1e-300)
+    residual = np.abs(matrix @ x - wanted).max() / max(
+        np.abs(x).max(), np.abs(wanted).max()
+    )
     return x.reshape(guess.shape), float(residual)

@@ -76,6 +76,12 @@ def test_a_large_constant_hides_no_commutator(flaw):
     assert_close(U * np.exp(3.5j * 2**30), literal(H, 0.5), 1e-11)
 
 
+def test_a_limit_on_the_excitations_is_kept():
+    a, b = qutip.enr_destroy([3, 3], 2)
+    H, ket = a.dag() * b + b.dag() * a, qutip.enr_fock([3, 3], 2, [2, 0])
+    assert_close(qb.propagator(H, 0.3) * ket, literal(H, 0.3) @ ket.full())
+
+
 def test_a_chain_keeps_its_type_and_can_go_without_a_matrix():
     chain = qb.Chain(qb.SixVertexModel(0.5), 7)
     assert qb.propagator(chain, 0.4).dtype is qutip.data.Dense
