@@ -32,21 +32,32 @@ def test_quickstart(tmp_path):
     check_quickstart(sys.executable, tmp_path, "Numba" if fast else "NumPy")
 
 
-@NOTEBOOKS
-def test_notebooks_are_stored_without_outputs_and_end_in_checks(path):
+def check_outputs(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
-    assert not any(cell.get("outputs") for cell in cells)
-    assert "assert " in "".join(cells[-1]["source"])
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    figures = [output.get("data", {}).pop("image/png", None) for output in outputs]
+    assert any(figures)
+    noise = r"stderr|Warning|Traceback|Run time|may take about|/\w+/\w+/| at 0x"
+    assert not re.search(noise, json.dumps(outputs))
+    assert path.stat().st_size < 400_000
+    return cells
+
+
+@NOTEBOOKS
+def test_notebooks_show_their_figures_and_end_in_checks(path):
+    code = [cell for cell in check_outputs(path) if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert "assert " in "".join(code[-1]["source"])
+    assert f"({path.name})" in (EXAMPLES / "README.md").read_text("utf-8")
 
 
 @pytest.mark.slow
 @NOTEBOOKS
 def test_notebooks_pass_their_own_checks(path, tmp_path):
-    import nbclient
-    import nbformat
-
-    notebook = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=600)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    copy = shutil.copy(path, tmp_path)
+    run(sys.executable, EXAMPLES / "renew.py", copy)
+    cells = json.loads((tmp_path / path.name).read_text("utf-8"))["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not [output for output in outputs if output.get("name") == "stderr"]
 

@@ -1,0 +1,35 @@
+"""Run the notebooks, or those that are named, and store their outputs.
+
+python examples/renew.py [NOTEBOOK ...]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import nbclient
+import nbformat
+
+
+def renew(path: Path) -> None:
+    """Replace a notebook's outputs, and keep nothing about this machine or this run."""
+    notebook = nbformat.read(path, 4)
+    metadata = notebook.metadata.copy()
+    with tempfile.TemporaryDirectory() as folder:
+        nbclient.execute(
+            notebook,
+            cwd=folder,
+            timeout=600,
+            record_timing=False,
+            coalesce_streams=True,
+        )
+    notebook.metadata = metadata
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for each in map(
+        Path, sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb"))
+    ):
+        renew(each)
+        print(f"{each.name}: {each.stat().st_size / 1000:.0f} kB", flush=True)
