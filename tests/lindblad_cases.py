@@ -1,4 +1,4 @@
-"""Open chains built with QuTiP alone, and their literal solutions."""
+"""Open systems built with QuTiP alone, and their literal solutions."""
 
 import numpy as np
 import qutip

@@ -32,7 +32,8 @@ LAYERS = [
     "_engine",
 ]
 NUMERICS = re.compile(r"\.numerics\b|_paper\.(frame|words)|_yang_baxter\.bonds")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md"]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 
 
 def documented():
@@ -70,7 +71,7 @@ def test_every_public_name_has_an_example_that_runs(name, value):
     assert not failed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
@@ -82,11 +83,21 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_guide_runs_on_twenty_sites():
-    text, names = (ROOT / "docs" / "guide.md").read_text("utf-8"), {}
+@pytest.mark.parametrize("name", ["operators", "symmetries", "dynamics", "models"])
+def test_the_pages_for_any_length_run_on_twenty_sites(name):
+    text, names = (ROOT / "docs" / f"{name}.md").read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(block.replace("\nr = 8\n", "\nr = 20\n"), names)
-    assert names["last"].shape == (2**20, 1)
+    assert names["r"] == 20
+
+
+def test_every_page_is_in_the_contents():
+    readme, index = (
+        x.read_text("utf-8") for x in (PAGES[0], ROOT / "docs" / "index.md")
+    )
+    for page in set(PAGES[2:]) - {ROOT / "docs" / "index.md"}:
+        assert f"(docs/{page.name})" in readme
+        assert f"\n{page.stem}\n" in index
 
 
 @functools.cache

@@ -1,4 +1,4 @@
-"""Open chains: Lindblad's equation, trajectories and steady states."""
+"""Open systems: Lindblad's equation, trajectories and steady states."""
 
 import time
 

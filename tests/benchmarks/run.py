@@ -23,7 +23,7 @@ import integrability
 import kicks
 import lattices_at_scale
 import numpy as np
-import open_chains
+import open_systems
 import response
 import sectors
 import small_operators
@@ -33,7 +33,7 @@ import state_vectors
 import studies
 from harness import random_ket
 
-SUBJECTS = cavities, fields, sectors, studies, entanglement, open_chains, response
+SUBJECTS = cavities, fields, sectors, studies, entanglement, open_systems, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
 SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates, braids, kicks
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import qutip
 from harness import (
@@ -24,7 +25,6 @@ spin_basis_general = Peer("quspin.basis", "spin_basis_general")
 user = Peer("quspin.basis.user")
 hamiltonian = Peer("quspin.operators", "hamiltonian")
 expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
-numba = Peer("numba")
 
 X, Z, P = qutip.sigmax(), qutip.sigmaz(), qutip.fock_dm(2, 0)
 
