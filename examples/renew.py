@@ -3,6 +3,7 @@
 python examples/renew.py [NOTEBOOK ...]
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -28,6 +29,8 @@ def renew(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    # With another backend, the notebooks would show no figure.
+    os.environ.pop("MPLBACKEND", None)
     for each in map(
         Path, sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb"))
     ):
