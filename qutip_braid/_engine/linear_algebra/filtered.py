@@ -35,8 +35,8 @@ _JOINS, _FINISHED = 1e-7, 1e-13
 _LOBE = 0.3
 # The degree, for each level in a radian and over the levels that are wanted.
 _DEGREE = 4.0
-# Levels under the filter this close may be copies that are still converging.
-_ALIKE = 1e-6
+# Levels under the filter this close may be copies: once converged, and before that.
+_COPIES, _ALIKE = 1e-9, 1e-6
 # The search gives up after so many times the usual number of passes.
 _PATIENCE = 30
 
@@ -88,10 +88,13 @@ def _leading(flags: Array) -> int:
     return int(np.argmin(np.append(flags, False)))
 
 
-def _repeated(values: Array, times: int, tolerance: float) -> float:
-    """Return the greatest of some descending values that stands so many times."""
-    lasts = values[times - 1 :]
-    return lasts[values[: len(lasts)] - lasts < tolerance].max(initial=-math.inf)
+def _repeated(values: Array, known: Array, times: int, tolerance: float) -> float:
+    """Return the greatest value that stands so many times more than among the known."""
+    now, before = (
+        (np.abs(values[:, None] - each) < tolerance).sum(axis=1)
+        for each in (values, known)
+    )
+    return values[now - before >= times].max(initial=-math.inf)
 
 
 class _Stalled(Exception):
@@ -175,7 +178,7 @@ class _Search:
             most,
         )
         usual = passes(count, self._is_real)
-        starts, due, first_run = basis.width, usual - 1, 0
+        known, starts, due, first_run = np.zeros(0), basis.width, usual - 1, 0
         for done in range(1, _PATIENCE * usual):
             basis.grow()
             if done < due and not basis.is_full:
@@ -183,15 +186,15 @@ class _Search:
             values, turn, residuals = ritz = basis.ritz()
             if not np.abs(values).max() < 10:
                 raise _Stalled
-            # A start holds one copy of each level, so with this many there may be more.
             finished = _leading(residuals <= _FINISHED)
-            crowded = _repeated(values[:finished], starts, 10 * _FINISHED)
+            crowded = _repeated(values[:finished], known, starts, _COPIES)
             if done >= due:
                 found = self._settled(basis, ritz, weights)
-                if found and crowded <= found[2]:
+                # Each start adds one copy of a level. If all did, there may be more.
+                if found and _repeated(values, known, starts, _COPIES) <= found[2]:
                     return found[0], found[1]
                 is_narrow = order > 1 and values[count - 1] < _LOBE
-                if is_narrow and _repeated(values, starts, _ALIKE) < _LOBE:
+                if is_narrow and _repeated(values, known, starts, _ALIKE) < _LOBE:
                     return None
                 digits = math.log10(residuals[:count].max() / _TOLERANCE + 1)
                 due = done + max(int(digits / 2), 1)
@@ -200,7 +203,7 @@ class _Search:
                         raise _Stalled
                     basis.restart(values[:finished], turn[:, :finished], afresh=True)
                     first_run = first_run or done
-                    starts, due = starts + basis.width, done + first_run
+                    known, due = values[:finished], done + first_run
                     continue
             if basis.is_full:
                 kept = max(

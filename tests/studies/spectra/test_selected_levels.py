@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import qutip
 import scipy.optimize
+import scipy.sparse
 from helpers import assert_close, by_route, thorough
 from lattices import HEISENBERG
 from lindblad_cases import LOWER, RAISE, X, Y, Z
@@ -96,6 +97,25 @@ def test_no_copy_is_lost_where_there_are_more_than_the_block_has(flaw):
     with by_route("filter"):
         found = sector.eigenenergies(eigvals=70, near=0.3, op=H)
     assert_close(found, np.sort(expected[np.argsort(abs(expected - 0.3))[:70]]), 1e-11)
+
+
+def test_no_zero_mode_is_lost_at_whatever_pass_the_others_converge(monkeypatch):
+    # There are 37, and the block has 16 columns.
+    sector = SECTORS["zero modes"]()
+    for passes in range(8, 20):
+        monkeypatch.setattr(filtered, "passes", lambda *_, usual=passes: usual)
+        with by_route("filter"):
+            found = sector.eigenenergies(eigvals=17 + passes % 8, near=0)
+        assert np.abs(found).max() < 1e-11
+
+
+@pytest.mark.parametrize(("count", "near"), [(26, 0), (36, -3.388), (28, -1.04)])
+def test_nor_a_copy_of_a_level_that_converges_after_a_fresh_start(count, near):
+    block = disordered(HOP + HOP.dag() + (Z & Z), 7).block().full()
+    matrix = scipy.sparse.csr_array(np.kron(np.eye(17), block))
+    values, _ = filtered.nearest(matrix, near, count, lambda rows: rows, lambda _: None)
+    expected = np.sort(np.abs(np.linalg.eigvalsh(block) - near)).repeat(17)[:count]
+    assert_close(np.sort(np.abs(values - near)), expected, 1e-11)
 
 
 @pytest.mark.parametrize(("unit", "constant"), [(1e-12, 0), (1e12, 0), (1, 1e9)])
