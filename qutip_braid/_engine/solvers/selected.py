@@ -5,6 +5,7 @@ import functools
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import scipy.sparse as sp
 
 from .. import limits, routes
@@ -27,6 +28,8 @@ _EDGE_DEGREE = 40
 _FILLING = 0.3
 # The copies of the block that are held while the filter's is made.
 _BLOCKS = 5
+# The residual of a level from the factors, beside the norm.
+_RESIDUAL = 2e-12
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,16 @@ class SelectedLevels(EigenProblem):
 
     def _by_factors(self, matrix: sp.csr_array, target: complex) -> Levels | None:
         def solve(similar: sp.csr_array, hermitian: bool) -> Levels | None:
-            near = target.real if hermitian else target
-            return arnoldi.nearest(similar, near, self.count, hermitian)
+            if not hermitian:
+                return arnoldi.nearest(similar, target, self.count, False)
+            # A target far outside the spectrum picks the same levels, and costs digits.
+            norm = float(abs(similar).sum(axis=1).max())
+            near = min(max(target.real, -2 * norm), 2 * norm)
+            if not (found := arnoldi.nearest(similar, near, self.count, True)):
+                return None
+            # So does a target on a level of many copies. Another route then serves.
+            errors = np.linalg.norm(similar @ found[1] - found[1] * found[0], axis=0)
+            return found if errors.max() <= _RESIDUAL * norm else None
 
         found = None if self._hermitian else self._by_similarity(matrix, solve)
         return found or solve(matrix, self._hermitian)

@@ -78,6 +78,11 @@ def test_the_nearest_levels_are_those_of_the_dense_block(name, route, count, nea
         check_nearest(SECTORS[name](), count, near)
 
 
+def test_factors_that_a_degenerate_target_spoils_give_way(force):
+    force("iterative")
+    check_nearest(SECTORS["zero modes"](), 45, 0.0)
+
+
 def test_the_filter_runs_on_each_set_of_kernels(kernels):
     for name in "real", "complex":
         with by_route("filter"):
