@@ -88,10 +88,7 @@ class System:
             whole = LocalSum(dims, [(range(length), matrix)])
             is_sparse = not dims.is_equal and matrix.nnz <= _MOST_PER_ROW * self.size
             return whole if is_sparse or TermTester.can_take(whole) else None
-        terms = recognise(form.glance(), dims)
-        if terms and length > 3 and any(len(s) == length for s, _ in terms.terms):
-            return None
-        return terms
+        return recognise(form.glance(), dims)
 
     @property
     def has_narrow_terms(self) -> bool:

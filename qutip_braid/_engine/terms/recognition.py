@@ -44,7 +44,10 @@ def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
     for reach in _REACHES if np.isfinite(scale) else ():
         words = _telling_rows(dims, reach)
         strings = Strings.of(dims, matrix[words], words)
-        supports = np.unique(strings.supports(dims), axis=0)
+        supports = strings.supports(dims)
+        if length > 3 and supports.all(axis=1).any():
+            break
+        supports = np.unique(supports, axis=0)
         widest = np.where(supports, dims.sizes, 1.0).prod(axis=1).max(initial=1)
         if widest > largest_term or len(supports) > _MOST_ENTRIES * length:
             break
