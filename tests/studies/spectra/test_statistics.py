@@ -7,7 +7,7 @@ import pytest
 import qutip
 import scipy.integrate
 import scipy.linalg
-from helpers import assert_close, real_model
+from helpers import assert_close, real_model, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
@@ -333,9 +333,10 @@ def test_levels_by_momentum_are_sent_back_to_their_operator():
             qb.gap_ratios(levels)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2, *map(thorough, range(3, 16))])
 @pytest.mark.parametrize("flaw", [0.01, 0.1])
-def test_levels_that_a_time_crystal_pairs_all_count(flaw):
-    weights = np.random.default_rng(0).uniform(0.4, 1.2, 7)
+def test_levels_that_a_time_crystal_pairs_all_count(flaw, seed):
+    weights = np.random.default_rng(seed).uniform(0.4, 1.2, 7)
     pairs = [(k, k + 1) for k in range(7)]
     bonds = qb.local_sum([2] * 8, Z & Z, pairs, weights=weights, dtype="dense")
     kick = qutip.tensor([(-1j * (np.pi / 2 - flaw) * X).expm()] * 8)

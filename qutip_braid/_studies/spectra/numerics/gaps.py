@@ -24,8 +24,8 @@ class Gaps(NamedTuple):
     sizes: Array
     #: Whether they are those of eigenphases, so that the last gap meets the first.
     is_circle: bool
-    #: The middle of the widest gap, which shows how far a copy is shifted.
-    mark: float
+    #: The levels or the eigenphases, ascending.
+    levels: Array
 
     @classmethod
     def of(cls, values: Array) -> "Gaps":
@@ -37,11 +37,9 @@ class Gaps(NamedTuple):
                 "is neither Hermitian nor unitary."
             )
         levels = np.sort(np.angle(values) if is_circle else values)
-        if is_circle:
-            levels = np.append(levels, levels[0] + 2 * np.pi)
-        sizes = np.diff(levels)
-        mark = float(levels[sizes.argmax() :][:2].mean()) if len(sizes) else 0.0
-        return cls(sizes * (sizes > resolution(levels, 1e-12)), is_circle, mark)
+        ends = np.append(levels, levels[0] + 2 * np.pi) if is_circle else levels
+        sizes = np.diff(ends)
+        return cls(sizes * (sizes > resolution(ends, 1e-12)), is_circle, levels)
 
     @property
     def wide(self) -> float:
@@ -87,9 +85,18 @@ class Gaps(NamedTuple):
 
         That is the pairing of a time crystal, which no symmetry need cause.
         """
-        steps = (self.mark - copy.mark) / (2 * np.pi) * _PARTS
-        is_whole = abs(steps - round(steps)) * 2 * np.pi <= tolerance * _PARTS
-        return self.is_circle and is_whole and round(steps) % _PARTS != 0
+        if not self.is_circle:
+            return False
+        own = np.add.outer([-2 * np.pi, 0, 2 * np.pi], self.levels).ravel()
+
+        def meets(part: int) -> bool:
+            # Every level counts: a landmark, such as the widest gap, may stand twice.
+            turned = np.angle(np.exp(1j * (copy.levels + 2 * np.pi * part / _PARTS)))
+            above = np.searchsorted(own, turned).clip(1, len(own) - 1)
+            apart = np.minimum(own[above] - turned, turned - own[above - 1])
+            return bool(apart.max() <= tolerance)
+
+        return not meets(0) and any(map(meets, range(1, _PARTS)))
 
 
 def ratios(spectra: Sequence[Gaps]) -> Array:
