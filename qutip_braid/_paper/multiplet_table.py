@@ -20,7 +20,8 @@ class _Style(NamedTuple):
     dots: str
 
 
-_TEXT = _Style("m{}({})", "exp(({}) θ)", "ω^{}", "…")
+# Plain text is ASCII, which every stream can print.
+_TEXT = _Style("m{}({})", "exp(({}) theta)", "w^{}", "...")
 _LATEX = _Style("m_{{{}}}^{{({})}}", r"e^{{({})\,\theta}}", r"\omega^{{{}}}", r"\ldots")
 
 
@@ -81,7 +82,7 @@ class MultipletTable(Value, kind="MultipletTable"):
         N, length = self.chain.model.N, self.chain.length
         cells = self._cells(_TEXT, str)
         a, b, c = (max(map(len, column)) for column in zip(*cells, strict=True))
-        title = f"T for N = {N}, r = {length}; ω = exp(2πi/{length}); indices from 1"
+        title = f"T for N = {N}, r = {length}; w = exp(2 pi i/{length}); indices from 1"
         lines = (f"{x:{a}}  {y:{b}}  {z:>{c}}".rstrip() for x, y, z in cells)
         return "\n".join([title, *lines])
 
@@ -117,11 +118,11 @@ def multiplet_table(chain: Chain) -> MultipletTable:
     Examples
     --------
     >>> qb.multiplet_table(qb.Chain(qb.BraidModel(2, 1.0, 0.0), 5))  # (3.33)
-    T for N = 2, r = 5; ω = exp(2πi/5); indices from 1
-    eigenvalue                    times the roots    multiplicity
-    exp((5 m11(+)) θ)             1                             2
-    exp((3 m11(+) + 2 m11(-)) θ)  1, ω, ω^2, …, ω^4             4
-    exp((m11(+) + 4 m11(-)) θ)    1, ω, ω^2, …, ω^4             2
+    T for N = 2, r = 5; w = exp(2 pi i/5); indices from 1
+    eigenvalue                        times the roots      multiplicity
+    exp((5 m11(+)) theta)             1                               2
+    exp((3 m11(+) + 2 m11(-)) theta)  1, w, w^2, ..., w^4             4
+    exp((m11(+) + 4 m11(-)) theta)    1, w, w^2, ..., w^4             2
     """
     require_ring(chain, "multiplet_table")
     bond_table(chain.model, "multiplet_table", "use transfer_eigenvalues")

@@ -139,7 +139,7 @@ def test_a_torus_reaches_the_free_energy_only_if_the_best_word_fits():
 def test_the_printed_table_is_the_spectrum(N, length):
     model, values = complex_model(N), []
     table = qb.multiplet_table(qb.Chain(model, length))
-    for line in str(table).splitlines()[2:]:
+    for line in str(table).encode("ascii").decode().splitlines()[2:]:
         formula, roots, count = re.split(r"  +", line)
         terms = re.findall(r"(?:(\d+) )?m(\d)(\d)\((.)\)", formula)
         m = {"+": model.m_plus, "-": model.m_minus}
@@ -147,8 +147,8 @@ def test_the_printed_table_is_the_spectrum(N, length):
             int(n or 1) * m[sign][int(i) - 1, int(j) - 1] for n, i, j, sign in terms
         )
         period = (
-            length // int((re.findall(r"1, ω\^(\d)", roots) or [1])[0])
-            if "ω" in roots
+            length // int((re.findall(r"1, w\^(\d)", roots) or [1])[0])
+            if "w" in roots
             else len(roots.split())
         )
         values += [
