@@ -8,7 +8,7 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -156,6 +156,20 @@ def undisturbed(load: Callable[[], Any]) -> Any:
     return futures[0].result() if futures else job()
 
 
+class _Queue:
+    """An iterator that threads may share, also where Python has no global lock."""
+
+    def __init__(self, items: Iterable[int]) -> None:
+        self._items, self._lock = iter(items), threading.Lock()
+
+    def __iter__(self) -> "_Queue":
+        return self
+
+    def __next__(self) -> int:
+        with self._lock:
+            return next(self._items)
+
+
 def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
     """Run `work` on several threads, which share one iterator over range(pieces)."""
     helpers = min(thread_count(), pieces) - 1 if pieces > 1 else 0
@@ -163,7 +177,7 @@ def spread(work: Callable[[Iterator[int]], None], pieces: int) -> None:
         return work(iter(range(pieces)))
     # Threads that met in a fresh page of memory would each clear it, so keep apart.
     stride = -(-pieces // (helpers + 1))
-    queue = iter([k for first in range(stride) for k in range(first, pieces, stride)])
+    queue = _Queue([k for first in range(stride) for k in range(first, pieces, stride)])
     # The pool holds on to a task until its thread next runs, even a cancelled one.
     # Lending the work lets the vectors that it refers to go when this call ends.
     lent = [work]
