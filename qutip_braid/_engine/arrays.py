@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -27,3 +28,9 @@ def cancelling_sum(a: Any, b: Any) -> Array:
     total = a + b
     noise = 4 * np.finfo(float).eps * np.minimum(np.abs(a), np.abs(b))
     return np.where(np.abs(total) <= noise, 0, total)
+
+
+def with_int32(matrix: sp.csr_array) -> sp.csr_array:
+    """Return a matrix with the 32-bit indices that SciPy's graphs and factors need."""
+    indices = (x.astype(np.int32, copy=False) for x in (matrix.indices, matrix.indptr))
+    return type(matrix)((matrix.data, *indices), matrix.shape)

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import linalg
 
-from ..arrays import Array, Product
+from ..arrays import Array, Product, with_int32
 from ..linear_maps.base import LinearMap, Step
 from . import dense
 from .chebyshev import Chebyshev
@@ -286,14 +286,14 @@ def nearest(
 ) -> Levels:
     """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
     shifted = matrix - target * sp.eye_array(matrix.shape[0])
-    shifted = sp.csc_matrix(shifted if hermitian else shifted.astype(complex))
+    shifted = sp.csc_array(shifted if hermitian else shifted.astype(complex))
     # The target may be a level itself, so the pole is beside it. One more level makes
     # up for that, if the distance is small beside those of the levels that are found.
     pole = _ASIDE * (np.abs(shifted.data).max(initial=0) or 1)
-    couplings = abs(shifted - sp.diags(shifted.diagonal())).max()
+    couplings = abs(shifted - sp.diags_array(shifted.diagonal())).max()
     pole = min(pole, _ASIDE * couplings) or pole
     for _ in range(3):
-        moved = sp.csc_matrix(shifted - pole * sp.eye(matrix.shape[0]))
+        moved = with_int32(sp.csc_array(shifted - pole * sp.eye_array(matrix.shape[0])))
         # Pivots that stay on the diagonal fill in half as much, and cost a few digits.
         options = {"SymmetricMode": bool(hermitian)}
         least = 0.01 if hermitian else 1

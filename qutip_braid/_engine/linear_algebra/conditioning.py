@@ -14,7 +14,7 @@ import scipy.sparse as sp
 import scipy.spatial
 from scipy.sparse import csgraph
 
-from ..arrays import Array
+from ..arrays import Array, with_int32
 from ..tolerances import resolution
 from .probes import random_phases
 
@@ -40,7 +40,7 @@ def _potential(sizes: sp.csr_array) -> Array:
     roots = np.unique(trees, return_index=True)[1]
     # One more node joins the trees, so that one search finds them all.
     ends = np.append(links.row, np.full(len(roots), count)), np.append(links.col, roots)
-    graph = sp.csr_matrix((np.ones(len(ends[0])), ends), (count + 1,) * 2)
+    graph = with_int32(sp.csr_array((np.ones(len(ends[0])), ends), (count + 1,) * 2))
     parents, own = csgraph.breadth_first_order(graph, count)[1][:-1], np.arange(count)
     parents[roots] = roots
     down, up = np.ravel(sizes[own, parents]), np.ravel(sizes[parents, own])

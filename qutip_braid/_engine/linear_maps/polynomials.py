@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from ..arrays import Array, empty
+from ..arrays import Array, empty, with_int32
 from ..sweeps import engine
 from ..sweeps.threads import mapped
 from .base import COLUMNS
@@ -32,7 +32,7 @@ class Polynomials:
         self.dtype, diagonal = matrix.dtype, matrix.diagonal()
         rest = sp.csr_array(matrix - sp.diags_array(diagonal))
         # In this order, the lines that a row reads are more often still in the cache.
-        order = csgraph.reverse_cuthill_mckee(sp.csr_matrix(rest), symmetric_mode=True)
+        order = csgraph.reverse_cuthill_mckee(with_int32(rest), symmetric_mode=True)
         self._order, self._places = order, np.argsort(order)
         self._rest = sp.csr_array(rest[order][:, order] * (2 / half))
         self._rest.sort_indices()

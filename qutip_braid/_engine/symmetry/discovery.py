@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from ..arrays import Array
+from ..arrays import Array, with_int32
 from ..cyclic import divisors, roots_of_unity
 from ..linear_algebra.dense import eigh
 from ..sites import Sites
@@ -256,7 +256,7 @@ def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGrou
     length, moves = sites.length, filter(None, generators(sites))
     images = np.array([range(length), *(move.image for move in moves)])
     links = np.ones(images.size), (np.tile(images[0], len(images)), images.ravel())
-    finest = csgraph.connected_components(sp.csr_matrix(links))[1].tolist()
+    finest = csgraph.connected_components(with_int32(sp.csr_array(links)))[1].tolist()
     for kinds in finest, tester.dims.kinds:
         finer = tester.on(Sites(tester.dims.sizes, kinds))
         _, group = _on_levels(

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.csgraph
 
-from ..._engine.arrays import Array
+from ..._engine.arrays import Array, with_int32
 
 # Columns this near the span of the others are candidates, for a matrix of norm near 1.
 _CANDIDATE = 1e-2
@@ -123,7 +123,7 @@ def blocks(matrix: sp.csc_array) -> Iterator[tuple[Array, sp.csc_array]]:
     height, width = matrix.shape
     starts = np.concatenate([matrix.indptr, np.full(height, matrix.nnz)])
     links = np.ones(matrix.nnz), matrix.indices + width, starts
-    graph = sp.csr_matrix(links, shape=(width + height,) * 2)
+    graph = with_int32(sp.csr_array(links, shape=(width + height,) * 2))
     labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     # Each row's place among those of its block.
     owners, places = labels[width:], np.empty(height, dtype=np.int64)
