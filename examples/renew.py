@@ -11,6 +11,8 @@ from pathlib import Path
 import nbclient
 import nbformat
 
+COMPILING = "qutip_braid is compiling its kernels.\n"
+
 
 def renew(path: Path) -> None:
     """Replace a notebook's outputs, and keep nothing about this machine or this run."""
@@ -25,6 +27,8 @@ def renew(path: Path) -> None:
             coalesce_streams=True,
         )
     notebook.metadata = metadata
+    for cell in (cell for cell in notebook.cells if "outputs" in cell):
+        cell.outputs = [x for x in cell.outputs if x.get("text") != COMPILING]
     nbformat.write(notebook, path)
 
 

@@ -18,13 +18,16 @@ NOTEBOOKS = pytest.mark.parametrize(
 
 
 def check_quickstart(python, folder, kernels):
-    output = run(python, EXAMPLES / "quickstart.py", cwd=folder).stdout
+    done = run(python, EXAMPLES / "quickstart.py", cwd=folder)
+    output = done.stdout
+    assert done.stderr.count("compiling") <= 1
     assert "531,441 eigenvalues" in output
     assert f"on {kernels}'s kernels" in output
     errors = [float(x) for x in re.findall(r"\d\.\de[-+]\d+", output)]
     assert len(errors) == 3
     assert max(errors) < 1e-11
     assert (folder / "quickstart.png").stat().st_size > 10_000
+    return done
 
 
 def test_quickstart(tmp_path):
@@ -37,7 +40,7 @@ def check_outputs(path):
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
     figures = [output.get("data", {}).pop("image/png", None) for output in outputs]
     assert any(figures)
-    noise = r"stderr|Warning|Traceback|Run time|may take about|/\w+/\w+/| at 0x"
+    noise = r"stderr|Warning|Traceback|Run time|may take|/\w+/\w+/| at 0x"
     assert not re.search(noise, json.dumps(outputs))
     assert path.stat().st_size < 400_000
     return cells
@@ -149,7 +152,10 @@ def test_each_source_installs_outside_the_checkout(source, tmp_path):
     run(sys.executable, "-m", "venv", tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"
     run(python, "-m", "pip", "install", requirement, cwd=tmp_path)
-    check_quickstart(python, tmp_path, "Numba" if source == "wheel" else "NumPy")
+    first = check_quickstart(
+        python, tmp_path, "Numba" if source == "wheel" else "NumPy"
+    )
+    assert ("compiling" in first.stderr) == (source == "wheel")
     assert (
         "qutip-braid: "
         in run(python, "-c", "import qutip; qutip.about()", cwd=tmp_path).stdout

@@ -26,6 +26,7 @@ def job(length):
     qb.brickwork(chain, qb.braid_gate(chain.model, 0.3), psi, 1, options=quiet)
     return (H * (H * up)).overlap(up).real == length**2 + length
 """
+COMPILING = "qutip_braid is compiling its kernels.\n"
 REPORT = "print(job(16), 'qutip_braid._engine.sweeps.compiled' in sys.modules)"
 
 
@@ -93,7 +94,7 @@ child.kill()
 load()
 """
     done = run_python(ON_IMPORT + code, PYTHONWARNINGS="ignore::DeprecationWarning")
-    assert (done.stdout, done.stderr) == ("True\nTrue\n", "")
+    assert (done.stdout, done.stderr.replace(COMPILING, "")) == ("True\nTrue\n", "")
 
 
 @pytest.mark.slow
@@ -107,8 +108,9 @@ total, x = np.zeros(16, complex), np.ones(16, complex)
 add_two(total, 1j, x, 0, x)
 print(total[0].imag, len(add_two.stats.cache_hits))
 """
-    assert run_python(code, cwd=tmp_path).stdout == "1.0 0\n"
-    assert run_python(code, cwd=tmp_path).stdout == "1.0 1\n"
+    first, second = (run_python(code, cwd=tmp_path) for _ in range(2))
+    assert (first.stdout, first.stderr) == ("1.0 0\n", COMPILING)
+    assert (second.stdout, second.stderr) == ("1.0 1\n", "")
     simd = package / "_engine" / "sweeps" / "simd.py"
     simd.write_bytes(simd.read_bytes().replace(b"[-1.0, 1.0]", b"[1.0, -1.00]"))
     assert run_python(code, cwd=tmp_path).stdout == "-1.0 0\n"
@@ -124,7 +126,7 @@ def refuse(self):
 caching._CacheLocator.ensure_cache_path = refuse
 """
     done = run_python(start + JOB + REPORT)
-    assert (done.stdout, done.stderr) == ("True True\n", "")
+    assert (done.stdout, done.stderr) == ("True True\n", COMPILING)
 
 
 @pytest.mark.slow

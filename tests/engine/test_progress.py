@@ -27,7 +27,7 @@ def test_a_bar_shows_if_asked_for_or_if_the_work_is_long(call, capsys, monkeypat
     monkeypatch.setattr(progress, "_LONG", 0)
     call()
     announcement, *bar = capsys.readouterr().out.splitlines()
-    assert "may take about" in announcement
+    assert announcement.endswith(" may take long.")
     assert bar[-2].startswith("100.0%")
     call(progress_bar=False)
     assert capsys.readouterr().out == ""
@@ -41,3 +41,23 @@ def test_a_long_row_of_alternating_sites_matches_the_state_vector():
     psi, sites = qb.evolve(chain, psi, [0, 0.7]).states[1], range(0, 14, 2)
     found = qb.ProductQuench(chain, ket).entropy(0.7, sites)
     assert_close(found, qb.entanglement_entropy(psi, sites))
+
+
+def percentages(capsys):
+    lines = capsys.readouterr().out.splitlines()
+    return [float(line.split("%")[0]) for line in lines if "%" in line]
+
+
+def test_a_late_bar_starts_where_the_work_is(capsys, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(progress, "working_time", lambda: now[0])
+    with progress.Progress(None, 100) as bar:
+        bar.reach(30)
+        now[0] = 60
+        for done in 63, 65, 71:
+            bar.reach(done)
+    assert percentages(capsys) == [63, 71, 100]
+    with progress.Progress(None, 100) as bar:
+        now[0] = 120
+        bar.reach(100)
+    assert not capsys.readouterr().out

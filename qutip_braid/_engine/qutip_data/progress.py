@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from qutip.ui.progressbar import progress_bars
+from qutip.ui.progressbar import TextProgressBar, progress_bars
 
 from .. import checks
+from ..sweeps.engine import working_time
 
 # Work that is expected to take longer than this many seconds shows a bar unasked.
 _LONG = 5.0
@@ -43,31 +43,39 @@ class Progress:
     ) -> None:
         self._bar = progress_bars["text" if name is None else name](_TICKS, **keywords)
         self._visible = bool(name)
-        self._due = time.monotonic() + patience * _LONG if name is None else math.inf
+        self._due = working_time() + patience * _LONG if name is None else math.inf
         self._total, self._done, self._shown = total, 0.0, 0
 
     @classmethod
     def if_long(
         cls, name: Any, what: str, seconds: float, patience: float = 1, **keywords: Any
     ) -> "Progress":
-        """Return a bar over expected seconds. With no `name`, only a long one shows."""
+        """Return a bar over expected seconds. With no `name`, only a long one shows.
+
+        The expectation can be out by far more than a factor of 2, so it is not printed.
+        """
         require_progress_bar(name, "progress_bar")
         if seconds > (
             patience * _LONG if name is None else _HOUR if name else math.inf
         ):
-            size, unit = (seconds / _HOUR, "h") if seconds > _HOUR else (seconds, "s")
-            print(f"{what} may take about {float(f'{size:.1g}'):g} {unit}.", flush=True)
+            print(f"{what} may take {'very ' * (seconds > _HOUR)}long.", flush=True)
         return cls(bar_for(name, seconds / patience), seconds, patience, **keywords)
 
     def _show(self, ticks: int) -> None:
+        bar = self._bar
+        if self._visible and isinstance(bar, TextProgressBar) and self._shown < ticks:
+            # It would print a line for each chunk that has gone by, all at once.
+            self._shown = bar.n = ticks - 1
+            bar.p_chunk = max(bar.p_chunk, ticks - ticks % (bar.p_chunk_size or 1))
         while self._visible and self._shown < ticks:
-            self._bar.update()
+            bar.update()
             self._shown += 1
 
     def reach(self, done: float) -> None:
         """Record that so much is done in all."""
         self._done = done
-        self._visible = self._visible or time.monotonic() > self._due
+        if not self._visible and done < self._total:
+            self._visible = working_time() > self._due
         self._show(int(min(_TICKS * done / (self._total or 1), _TICKS - 1)))
 
     def advance(self, work: float) -> None:

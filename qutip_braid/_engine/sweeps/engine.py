@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import time
 import warnings
 from typing import Any
 
@@ -13,16 +14,28 @@ LARGE = 2**16
 LANES = 16
 
 
+_loading_seconds = 0.0
+
+
+def working_time() -> float:
+    """Return a clock in seconds, which leaves out the loading of kernels."""
+    return time.monotonic() - _loading_seconds
+
+
 def _load(subject: str) -> Any:
+    global _loading_seconds
+    began = time.monotonic()
     try:
         numba = importlib.import_module("numba")
+        if numba.config.DISABLE_JIT:
+            return None
+        return importlib.import_module(f"..{subject}.compiled", __package__)
     except ModuleNotFoundError as error:
         if error.name == "numba":
             return None
         raise
-    if numba.config.DISABLE_JIT:
-        return None
-    return importlib.import_module(f"..{subject}.compiled", __package__)
+    finally:
+        _loading_seconds += time.monotonic() - began
 
 
 @functools.cache

@@ -88,11 +88,8 @@ def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -
             f"{what}, which is over settings.memory_limit. {GIVE_SAMPLES}"
         )
     total = more + sum(problem.seconds for problem in problems)
-    if (seconds := total if task_map.is_serial else largest.seconds) > _LONGEST_EXACT:
-        raise MemoryError(
-            f"{what}, and is too large a job: about {seconds / 3600:.2g} hours. "
-            + GIVE_SAMPLES
-        )
+    if (total if task_map.is_serial else largest.seconds) > _LONGEST_EXACT:
+        raise MemoryError(f"{what}, and is too large a job. {GIVE_SAMPLES}")
 
 
 def exact_lines(

@@ -290,10 +290,8 @@ def test_only_a_very_long_job_speaks_unasked(monkeypatch, capsys):
 
     assert not printed(10 * progress._LONG)
     assert "100.0%" in printed(1e-3, progress_bar="text")
-    assert printed(200).startswith("Diagonalising may take about 200 s")
-    assert printed(1e4, progress_bar=True).startswith(
-        "Diagonalising may take about 3 h"
-    )
+    assert printed(200).startswith("Diagonalising may take long.")
+    assert "may take very long." in printed(1e4, progress_bar=True)
     assert not printed(1e4, progress_bar=False)
     with pytest.raises(ValueError, match="progress_bar must be"):
         printed(1, progress_bar="loud")
