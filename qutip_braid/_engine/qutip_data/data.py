@@ -15,8 +15,8 @@ from ..forms.base import Explicit, Form
 from ..forms.borrowed import Borrowed
 from ..forms.exponential import Exponential
 from ..forms.factors import Factors
-from ..forms.layers import DoubleRow, Transfer
 from ..forms.local import Local
+from ..forms.transfer import DoubleRow, Transfer
 from ..sites import Sites
 from ..terms.operator import LocalSum
 

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..._engine import checks, limits
 from ..._engine.arrays import Array
 from ..._engine.cyclic import roots_of_unity
-from ..._engine.forms.layers import Transfer
+from ..._engine.forms.transfer import Transfer
 from ..._engine.linear_algebra import arnoldi
 from ..._engine.qutip_data.data import form_of
 from ..._engine.qutip_data.progress import Progress

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from ..._engine import checks, limits
 from ..._engine.arrays import Array
 from ..._engine.forms.base import Form
-from ..._engine.forms.layers import DoubleRow
 from ..._engine.forms.local import Local
+from ..._engine.forms.transfer import DoubleRow
 from ..._engine.linear_algebra.probes import random_phases
 from ..._engine.sites import Sites
 from ..._engine.terms.operator import LocalSum

@@ -8,7 +8,7 @@ from qutip import Qobj
 from qutip.core.data import CSR
 
 from ..._engine import checks, limits
-from ..._engine.forms.layers import SMALLER_THETA, Transfer
+from ..._engine.forms.transfer import SMALLER_THETA, Transfer
 from ..._engine.qutip_data.data import Braid
 from ..._engine.terms import transfer_series
 from ..._plugin.qobj import require_room
