@@ -12,18 +12,22 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse import linalg
 
 from ..arrays import Array, Product, with_int32
 from ..linear_maps.base import LinearMap, Step
-from . import dense
+from . import conditioning, dense
 from .chebyshev import Chebyshev
+from .probes import random_phases
 
 Levels = tuple[Array, Array] | None
 Spend = Callable[[float], None]
 
 _ROUGH, _FINE = 1e-4, 1e-13
+# Two states are nearly the same if the angle between them is below the inverse of this.
+_PARALLEL = 4
 # The distance of a pole from its target, beside the scale of the levels there.
 _ASIDE = 1.37e-7
 # Looking along this direction orders equal real parts by their imaginary parts.
@@ -47,6 +51,15 @@ def working_vectors(count: int) -> int:
     return 6 * count + 30
 
 
+def _may_be_defective(matrix: Any, columns: Array) -> bool:
+    """Return whether two levels within some columns have nearly the same state."""
+    basis = np.linalg.qr(columns)[0]
+    triangle, _ = scipy.linalg.schur(basis.conj().T @ (matrix @ basis), "complex")
+    gaps = np.abs(triangle.diagonal()[:, None] - triangle.diagonal())
+    noise = 1e-8 * np.abs(triangle).max()
+    return bool((np.abs(np.triu(triangle, 1)) > _PARALLEL * gaps + noise).any())
+
+
 def _best(
     matrix: Any,
     apply: Product,
@@ -55,13 +68,16 @@ def _best(
     count: int,
     effort: int,
     hermitian: bool,
+    noise: float,
+    seed: int = 0,
 ) -> tuple[Array, Array]:
     """Return the levels of `matrix` that are best by `merit`, which is positive.
 
     `apply` has the same eigenvectors, with the merit as the real part ("LR") or the
-    modulus ("LM") of its eigenvalues.
+    modulus ("LM") of its eigenvalues. Merits whose inverses differ by less than the
+    `noise` are equal.
     """
-    size, generator = matrix.shape[0], np.random.default_rng(0)
+    size, generator = matrix.shape[0], np.random.default_rng(seed)
     found = np.empty((0, size), dtype=matrix.dtype if hermitian else complex)
     solver = linalg.eigsh if hermitian else linalg.eigs
     # From SciPy 1.17, ARPACK draws the vectors of its restarts from this argument.
@@ -106,9 +122,19 @@ def _best(
         other, new = search(1, _ROUGH, generator.normal(size=size))
         if other > last * (1 - 3 * _ROUGH):
             other, new = search(1, 0, new[:, 0])
-        if other <= last * (1 + 1e-12):
-            best.sort()
-            return values[best], states[:, best]
+        if other <= last * (1 + 1e-12 + noise * other):
+            break
+    best.sort()
+    if not (hermitian or seed) and _may_be_defective(matrix, np.hstack([basis, new])):
+        # Each search rounds in its own way, and so splits a Jordan block differently.
+        again, _ = _best(matrix, apply, merit, which, count, effort, False, noise, 1)
+        gaps = np.abs(np.sort(merit(again)) - np.sort(merit(values[best])))
+        moved = np.abs(again[:, None] - values[best]).min(axis=1).max()
+        # Levels of equal merit may take each other's places.
+        if gaps.max() > 1e-9 * last:
+            probe = random_phases(size)
+            conditioning.warn_of(moved, float(np.abs(matrix @ probe).max()))
+    return values[best], states[:, best]
 
 
 def _with_effort(
@@ -118,11 +144,12 @@ def _with_effort(
     which: str,
     count: int,
     hermitian: bool = False,
+    noise: float = 0,
 ) -> Levels:
     """Search again with more room if ARPACK stalls, as it can on degenerate levels."""
     for effort in 1, 3:
         with contextlib.suppress(linalg.ArpackError):
-            return _best(matrix, apply, merit, which, count, effort, hermitian)
+            return _best(matrix, apply, merit, which, count, effort, hermitian, noise)
     return None
 
 
@@ -140,7 +167,7 @@ class Leftmost:
     def __init__(self, A: LinearMap) -> None:
         low, high = A.bounds(hermitian=False)
         self._A, self._centre, self._half = A, (low + high) / 2, (high - low) / 2
-        self._centred = A.step(1, self._centre)
+        self._centred, self.norm = A.step(1, self._centre), abs(low) + abs(high)
         self._factor = _TILT / (abs(self._half) or 1)
         self._is_flat = self._half.real <= _FLAT * self._half.imag
         self._is_tall = not self._is_flat and self._half.real < _TALL * self._half.imag
@@ -201,7 +228,7 @@ class Leftmost:
 
     def has_none_below(self, bar: float, spend: Spend) -> bool:
         """Return True if a rough search shows that all real parts exceed the bar."""
-        edge = bar - (self._centre + self._A.constant).real
+        edge = bar - self._centre.real
         if not self._is_tall or edge > self._half.real or self._winding_steps > 4:
             return False
         decay = self._decay(spend, self._winding_steps, max(edge, -2 * self._half.real))
@@ -234,7 +261,10 @@ class Leftmost:
         return bool(np.ptp(values.imag) > least)
 
     def levels(self, count: int, spend: Spend) -> Levels:
-        """Return the eigenpairs, or None on a stall. `spend` counts the products."""
+        """Return eigenpairs of A less its constant; None on a stall.
+
+        `spend` counts the products.
+        """
         width, height = self._half.real, self._half.imag
         may_mislead = not self._is_flat and _DECAY * height < _WINDING * width
         wanted = count + FURTHER if may_mislead else count
@@ -248,7 +278,7 @@ class Leftmost:
         if found is None:
             return None
         best = np.sort(np.argsort((_TILT * found[0]).real, kind="stable")[:count])
-        return found[0][best] + self._centre + self._A.constant, found[1][:, best]
+        return found[0][best] + self._centre, found[1][:, best]
 
 
 def largest(matrix: Any, count: int) -> Levels:
@@ -282,7 +312,7 @@ def _polished(
 
 
 def nearest(
-    matrix: sp.csr_array, target: complex, count: int, hermitian: bool
+    matrix: sp.csr_array, target: complex, count: int, hermitian: bool, spend: Spend
 ) -> Levels:
     """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
     shifted = matrix - target * sp.eye_array(matrix.shape[0])
@@ -302,7 +332,13 @@ def nearest(
         def merit(z: Array, pole: float = pole) -> Array:
             return 1 / np.abs(z - pole)
 
-        found = _with_effort(shifted, factors.solve, merit, "LM", count + 1, hermitian)
+        def solve(x: Array, factors: Any = factors) -> Array:
+            spend(1)
+            return factors.solve(x)
+
+        # Rounding would make each further copy of a level seem nearer than the last.
+        noise = 2e-14 * np.abs(shifted.data).max(initial=0)
+        found = _with_effort(shifted, solve, merit, "LM", count + 1, hermitian, noise)
         if found is None:
             return None
         if hermitian:

@@ -17,6 +17,7 @@ from scipy.sparse import csgraph
 from ..arrays import Array, with_int32
 from ..tolerances import resolution
 from .probes import random_phases
+from .rounding import shaken
 
 # Eigenvalues, and any eigenvectors as columns.
 Levels = tuple[Array, Array | None]
@@ -28,8 +29,9 @@ _EPSILON = np.finfo(float).eps
 _NOISE = 1e-13
 # Levels that are less sure than this, beside the largest, get a warning.
 _TRUSTED = 1e-7
-# Of a larger matrix, so many levels are tried before all are found again.
-_SMALL, _TRIED = 64, 4
+# Of a larger matrix, up to so many levels are tried one by one. That is faster than to
+# find all of them again.
+_SMALL, _TRIED = 64, 8
 
 
 def _potential(sizes: sp.csr_array) -> Array:
@@ -66,6 +68,21 @@ def _balanced(matrix: sp.csr_array) -> tuple[sp.csr_array, Array] | None:
     return (sp.csr_array(entries), logs) if is_nearer else None
 
 
+def without_one_way_links(matrix: sp.csr_array) -> sp.csr_array:
+    """Return the diagonal blocks of a matrix that is block triangular in some order.
+
+    They have its levels exactly, and none of the Jordan blocks that join them.
+    """
+    links = with_int32(sp.csr_array(matrix != 0))
+    count, blocks = csgraph.connected_components(links, connection="strong")
+    if count == 1:
+        return matrix
+    inner = matrix.copy()
+    inner.data[np.repeat(blocks, np.diff(inner.indptr)) != blocks[inner.indices]] = 0
+    inner.eliminate_zeros()
+    return inner
+
+
 def _is_hermitian(matrix: sp.csr_array) -> bool:
     """Return whether each entry of a balanced matrix mirrors its opposite."""
     return (abs(matrix - matrix.conj().T) - _NOISE * abs(matrix)).max() <= 0
@@ -96,7 +113,7 @@ def orthonormal_levels(
     return values, vectors
 
 
-def _distance(a: Array, b: Array) -> float:
+def distance(a: Array, b: Array) -> float:
     """Return how far the levels `b` stray from the nearest of `a`."""
     unit = np.abs(a).max() or 1
     points, others = (np.column_stack([x.real, x.imag]) / unit for x in (a, b))
@@ -121,7 +138,7 @@ def solved(
         return orthonormal_levels(matrix, values, states)
     # The way back has magnified the rounding in the states.
     if plain := solve(matrix, False):
-        warn_of(_distance(values, plain[0]), size)
+        warn_of(distance(values, plain[0]), size)
     return plain
 
 
@@ -137,19 +154,17 @@ def _condition(matrix: Array, value: complex, size: float) -> float:
         return float(norms / abs(np.vdot(left, right)))
 
 
-def rounding_error(matrix: Array, values: Array) -> float:
-    """Return how far rounding moves the levels; 0 if they plainly stay in place."""
+def rounding_error(matrix: Array, values: Array, wanted: Array) -> float:
+    """Return how far rounding moves the `wanted` levels; 0 if they plainly stay."""
     size, norm = np.abs(values).max(), scipy.linalg.norm(matrix.ravel())
     if scipy.linalg.norm(values) >= (1 - 1e-13) * norm:
         return 0.0
-    if len(values) > _SMALL and size:
-        tried = np.sort(values)[len(values) // (2 * _TRIED) :: len(values) // _TRIED]
-        if all(_condition(matrix, x, size) * _EPSILON < _TRUSTED / 1e3 for x in tried):
+    if len(values) > _SMALL and size and len(wanted) <= _TRIED:
+        worst = max(_condition(matrix, x, size) for x in wanted)
+        if worst * _EPSILON * max(np.abs(matrix).max() / size, 1) < _TRUSTED / 1e3:
             return 0.0
     # Zeros stay zero, since a triangle's levels are exact however sensitive they are.
-    noise = np.random.default_rng(0).integers(-2, 3, matrix.shape, dtype=np.int8)
-    again = np.linalg.eigvals((matrix * (1 + _EPSILON * noise)).T)
-    return _distance(values, again)
+    return distance(np.linalg.eigvals(shaken(matrix).T), wanted)
 
 
 def warn_of(error: float, size: float) -> None:

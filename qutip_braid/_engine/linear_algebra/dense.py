@@ -109,38 +109,54 @@ def _by_cayley(matrix: Array, vectors: bool) -> Levels | None:
     return None
 
 
-def _general(matrix: Array, vectors: bool) -> Levels:
-    """Diagonalise any matrix, and warn if rounding spoils its levels."""
+def _general(matrix: Array, vectors: bool, count: int, near: complex | None) -> Levels:
+    """Diagonalise any matrix, and warn if rounding spoils the wanted levels."""
 
     def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels:
         entries = matrix if similar is None else similar.toarray()
         if hermitian:
             return diagonalise(entries, True, vectors)
         found = _eigensystem(entries) if vectors else (np.linalg.eigvals(entries), None)
-        error = conditioning.rounding_error(entries, found[0])
-        conditioning.warn_of(error, np.abs(entries).max())
+        values = found[0]
+        order = np.argsort(tied(values) if near is None else np.abs(values - near))
+        error = conditioning.rounding_error(
+            entries, values, values[order[: count or None]]
+        )
+        conditioning.warn_of(error, min(np.abs(entries).max(), np.abs(values).max()))
         return found
 
     is_sparse = np.count_nonzero(matrix) < max(matrix.size / 10, 10_000)
-    found = conditioning.solved(sp.csr_array(matrix), solve) if is_sparse else None
-    return found or solve(None, False)
+    if not is_sparse:
+        return solve(None, False)
+    sparse = sp.csr_array(matrix)
+    sparse = sparse if vectors else conditioning.without_one_way_links(sparse)
+    return conditioning.solved(sparse, solve) or solve(sparse, False)
 
 
-def diagonalise(matrix: Array, hermitian: bool, vectors: bool) -> Levels:
-    """Return the eigenvalues in QuTiP's order, and eigenvectors as columns."""
+def diagonalise(
+    matrix: Array,
+    hermitian: bool,
+    vectors: bool,
+    count: int = 0,
+    near: complex | None = None,
+) -> Levels:
+    """Return all the eigenvalues in QuTiP's order, and eigenvectors as columns.
+
+    With a `count`, a warning is only about so many: the first, or those `near` a value.
+    """
     constant = dominant_constant(
         matrix.diagonal().real if hermitian else matrix.diagonal()
     )
     if constant and np.abs(matrix[0, 1:]).max(initial=0) < abs(constant) / 1000:
-        values, states = diagonalise(
-            matrix - np.diag([constant] * len(matrix)), hermitian, vectors
-        )
+        rest = matrix - np.diag([constant] * len(matrix))
+        near = None if near is None else near - constant
+        values, states = diagonalise(rest, hermitian, vectors, count, near)
         return values + constant, states
     if hermitian:
         return eigh(matrix) if vectors else (eigvalsh(matrix), None)
     large = len(matrix) > _SMALLEST_CAYLEY
     found = _by_cayley(matrix, vectors) if large and _is_unitary(matrix) else None
-    found = found or _general(matrix, vectors)
+    found = found or _general(matrix, vectors, count, near)
     values, states = tied(found[0]), found[1]
     order = np.argsort(values)
     return values[order], None if states is None else states[:, order]

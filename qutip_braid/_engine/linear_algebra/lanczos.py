@@ -14,9 +14,10 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array
-from ..linear_maps.base import LinearMap
+from ..doubts import require_small
 from .dense import eigh
 from .recursion import Recursions
+from .residuals import require_eigenpairs
 
 # The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
 # levels looks like one until this is near rounding.
@@ -24,6 +25,8 @@ _TOLERANCE = 2e-14
 # A start would need an overlap this small with a level to miss it.
 _UNLIKELY = 1e-5
 _MOST_STEPS = 5000
+# The residual that a level may show in the end, relative to that width.
+_CHECKED = 1e-9
 
 
 # Gives, from the start each time, what `Recursions.lanczos` does for one column.
@@ -44,15 +47,16 @@ def _ritz(
 
 def _run(
     steps: Steps,
-    start: Array,
+    places: Array | slice,
     count: int,
     bar: float,
-    room: int | None,
+    room: int,
 ) -> tuple[Array, Array] | None:
     """Return up to `count` converged levels under `bar`, and their vectors as rows.
 
-    `room` is how many Lanczos vectors may be kept; more are made a second time. If it
-    is None, no vectors are wanted. None is returned if nothing converges.
+
+    Those have only the entries at the `places`. `room` is how many Lanczos vectors may
+    be kept; more are made a second time. None is returned if nothing converges.
     """
     alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
     # Rounding brings a converged level back as a ghost, so take each when first seen.
@@ -60,8 +64,8 @@ def _run(
     for step, (vector, factor, [alpha], [beta]) in enumerate(steps(), 1):
         alphas.append(alpha)
         betas.append(beta)
-        if step <= (room or 0):
-            kept.append(vector[:, 0] * factor)
+        if step <= max(room, 1):
+            kept.append(vector[:, 0][places] * factor)
         ended = beta <= _TOLERANCE or step == _MOST_STEPS
         if step < due and not ended:
             continue
@@ -85,12 +89,12 @@ def _run(
         if ended:
             return None
     values = np.array(sorted(level for level in levels if level < bar))
-    rows = np.zeros((len(values), len(start) * (room is not None)), dtype=start.dtype)
+    rows = np.zeros((len(values), len(kept[0])), dtype=kept[0].dtype)
     if rows.size:
         weights = np.zeros((max(len(levels[x]) for x in values), len(values)))
         for column, value in zip(weights.T, values, strict=True):
             column[: len(levels[value])] = levels[value]
-        again = (vector[:, 0] * factor for vector, factor, _, _ in steps())
+        again = (vector[:, 0][places] * factor for vector, factor, _, _ in steps())
         source = iter(kept) if len(kept) >= len(weights) else again
         for part in np.split(weights, range(8, len(weights), 8)):
             some = np.array([*itertools.islice(source, len(part))])
@@ -104,21 +108,22 @@ def working_vectors(count: int, vectors: bool) -> int:
 
 
 def lowest(
-    H: LinearMap,
+    recursions: Recursions,
     count: int,
-    vectors: bool,
+    single: bool,
     room: int,
     below: float,
     spend: Callable[[], None],
-) -> tuple[Array, Array | None] | None:
-    """Return the lowest levels, and their vectors as columns; or None, on a stall.
+) -> tuple[Array, Array] | None:
+    """Return the lowest levels less H's constant, and their columns; None on a stall.
 
-    Levels from `below` up may be left out. `room` more vectors may be held, which is
-    faster. `spend` is called before each product.
+    A `single` level has its column only at the places of the witness. Levels from
+    `below` up may be left out. `room` more vectors may be held, which is faster.
+    `spend` is called before each product.
     """
-    size, generator = H.size, np.random.default_rng(0)
-    recursions = Recursions(H)
-    norm, offset = recursions.scale, recursions.offset + H.constant.real
+    H, generator = recursions.H, np.random.default_rng(0)
+    size, norm, offset = H.size, recursions.scale, recursions.offset
+    places = recursions.witness.places if single else slice(None)
     values, found = np.zeros(0), np.zeros((0, size), dtype=H.dtype)
     bras = found
 
@@ -138,11 +143,10 @@ def lowest(
             [(below - offset) / norm, *(values[count - 1 : count] - 3 * _TOLERANCE)]
         )
         wanted = max(count - len(values), 1)
-        single = count == 1 and not vectors
         steps = functools.partial(recursions.lanczos, start[:, None], lifted)
-        new = _run(steps, start, wanted, bar, None if single else room)
+        new = _run(steps, places, wanted, bar, _MOST_STEPS if single else room)
         if new is None or single:
-            return new and (new[0][:1] * norm + offset, None)
+            return new and (new[0][:1] * norm + offset, new[1][:1].T)
         if not len(new[0]):
             break
         columns = np.vstack([found, new[1]]).T
@@ -155,4 +159,25 @@ def lowest(
         bras = found.conj() if np.iscomplexobj(found) else found
         if count == 1:
             break
-    return values[:count] * norm + offset, found[:count].T if vectors else None
+    return values[:count] * norm + offset, found[:count].T
+
+
+def blur(scale: float, size: float) -> float:
+    """Return about the error of levels of some `size`, in a spectrum of a `scale`."""
+    residual = _TOLERANCE * scale
+    return residual * min(max(residual / size, 1e-2), 1)
+
+
+def require_levels(
+    recursions: Recursions, values: Array, columns: Array, single: bool
+) -> None:
+    """Raise unless what `lowest` gave has a small residual in H."""
+    if not single:
+        scale = recursions.scale + abs(recursions.offset)
+        require_eigenpairs(recursions.H, values, columns, scale, True, _CHECKED)
+    elif len(values):
+        witness, [[value], [column]] = recursions.witness, (values, columns.T)
+        level = (value - recursions.offset) / recursions.scale
+        residual = abs((witness.of_image - level * witness.own) @ column)
+        noise = _TOLERANCE * abs(value) / recursions.scale
+        require_small(residual, _CHECKED / 100 + noise, "The lowest level")

@@ -17,7 +17,12 @@ def random_phases(*shape: int) -> Array:
     return _table()[np.random.default_rng(0).integers(len(_table()), size=shape)]
 
 
-def is_hermitian(pair: Array, images: Array) -> bool:
-    """Return whether <u|Av> = <Au|v> to rounding, for the columns u, v and Au, Av."""
+def skewness(pair: Array, images: Array) -> float:
+    """Return about the norm of a row of A - A†, from the columns u, v and Au, Av."""
     gap = (pair[:, 0].conj() * images[:, 1] - images[:, 0].conj() * pair[:, 1]).sum()
-    return bool(abs(gap) <= 1e-13 * np.abs(images).max() * np.sqrt(len(pair)))
+    return float(abs(gap) / np.sqrt(len(pair)))
+
+
+def is_hermitian(pair: Array, images: Array) -> bool:
+    """Return whether <u|Av> = <Au|v> to rounding, for those columns."""
+    return bool(skewness(pair, images) <= 1e-13 * np.abs(images).max())

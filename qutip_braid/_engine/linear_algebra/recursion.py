@@ -1,19 +1,26 @@
 """Three-term recursions with a Hermitian operator, on several columns at once."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from ..arrays import Array, empty
+from ..caching import cached_property
+from ..doubts import TRUSTED, require_small
 from ..linear_maps.base import ColumnStep, LinearMap, real_dots
 from .dense import eigh
+from .residuals import Witness
 
 # Squared norms are brought back to 1 from below this.
 _TINY = 1e-100
 # The degree of each filter, how many are applied at most, and the residual that is
 # enough for the lowest state, beside the width of the spectrum.
 _DEGREE, _MOST_FILTERS, _PURE = 16, 10, 1e-8
+# One in so many of Lanczos's steps is checked.
+_WATCHED = 64
 
 
 def columns_like(columns: Array, dtype: np.dtype) -> Array:
@@ -42,6 +49,11 @@ class Recursions:
         #: The product with X.
         self.step = H.column_step(1 / self.scale, self.offset)
 
+    @cached_property
+    def witness(self) -> Witness:
+        """A few rows of X."""
+        return Witness(self.image, self.H.size)
+
     def _pair(self, start: Array) -> tuple[Array, Array]:
         first, second = (columns_like(start, self.H.dtype) for _ in range(2))
         return first, second
@@ -54,14 +66,21 @@ class Recursions:
         A column that ends goes on as zeros. Each array is overwritten by the next step.
         Another operator's `step` may take the place of X's.
         """
-        step = step or self.step
+        witness, step = None if step else self.witness, step or self.step
         vector, other = self._pair(start)
         squares, keep = real_dots(vector, vector), np.zeros(start.shape[1])
         del start
-        while True:
+        for number in itertools.count():
             inverse = np.divide(1, squares, np.zeros_like(squares), where=squares > 0)
+            if watch := witness if number % _WATCHED == 1 else None:
+                before = keep * (watch.own @ other[watch.places])
             alpha = step(vector, other, keep) * inverse
             squares = self.H.subtract(other, vector, alpha)
+            if watch:
+                now, new = vector[watch.places], other[watch.places]
+                gap = watch.of_image @ now + before - watch.own @ (alpha * now + new)
+                error = np.abs(gap * np.sqrt(inverse)).max()
+                require_small(error, TRUSTED / 100, "A step of Lanczos's method")
             keep = -squares * inverse
             yield vector, np.sqrt(inverse), alpha, np.sqrt(-keep)
             vector, other = other, vector
@@ -99,6 +118,11 @@ class Recursions:
         ):
             moments[k] = np.einsum("i,i->", bra, vector[:, 0])
             report(k / count)
+        # Within its bounds, no polynomial of the series makes a vector longer.
+        size, last = (
+            scipy.linalg.norm(x, check_finite=False) for x in (ket, vector[:, 0])
+        )
+        require_small(last / (size or 1) - 1, TRUSTED * count, "The norm in a series")
         nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
         energies = low / 2 + high / 2 + (high - low) / 2 * nodes
         return energies, scipy.fft.dct(moments, 3) / count

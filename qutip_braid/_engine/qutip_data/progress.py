@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
-from qutip.ui.progressbar import TextProgressBar, progress_bars
+from qutip.ui.progressbar import progress_bars
 
 from .. import checks
 from ..sweeps.engine import working_time
@@ -35,14 +35,17 @@ def bar_for(name: Any, seconds: float) -> Any:
 class Progress:
     """A bar over `total` units of work, to be used in a ``with`` block.
 
-    With no `name`, it appears once the work has taken long, times the `patience`.
+
+    With no `name`, it appears once the work has taken long, times the `patience`, and
+    then prints only where the work is.
     """
 
     def __init__(
         self, name: Any, total: float, patience: float = 1, **keywords: Any
     ) -> None:
         self._bar = progress_bars["text" if name is None else name](_TICKS, **keywords)
-        self._visible = bool(name)
+        self._is_unasked = name is None
+        self._visible = bool(name) or (self._is_unasked and not patience)
         self._due = working_time() + patience * _LONG if name is None else math.inf
         self._total, self._done, self._shown = total, 0.0, 0
 
@@ -58,12 +61,25 @@ class Progress:
         if seconds > (
             patience * _LONG if name is None else _HOUR if name else math.inf
         ):
-            print(f"{what} may take {'very ' * (seconds > _HOUR)}long.", flush=True)
-        return cls(bar_for(name, seconds / patience), seconds, patience, **keywords)
+            long = "very long" if seconds > _HOUR else "long"
+            print(f"{what} may take {long}.", flush=True)
+        return cls.expecting(name, seconds, seconds, patience, **keywords)
+
+    @classmethod
+    def expecting(
+        cls,
+        name: Any,
+        total: float,
+        seconds: float,
+        patience: float = 1,
+        **keywords: Any,
+    ) -> "Progress":
+        """Return a bar that shows from the start if the expected `seconds` are many."""
+        return cls(name, total, patience * (seconds <= patience * _LONG), **keywords)
 
     def _show(self, ticks: int) -> None:
         bar = self._bar
-        if self._visible and isinstance(bar, TextProgressBar) and self._shown < ticks:
+        if self._visible and self._is_unasked and self._shown < ticks:
             # It would print a line for each chunk that has gone by, all at once.
             self._shown = bar.n = ticks - 1
             bar.p_chunk = max(bar.p_chunk, ticks - ticks % (bar.p_chunk_size or 1))

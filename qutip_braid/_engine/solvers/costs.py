@@ -33,6 +33,8 @@ DETOUR = 1.5e-7
 COLUMN = 0.5
 #: The search for symmetries: the least, and for each of its steps.
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
+#: Finding a product basis that the terms share. To see that they have none is quicker.
+PRODUCT_BASIS = 5e-3
 #: The search for permutations of the sites, where a ring has them all.
 PERMUTATIONS = 1e-2
 #: Listing all the sectors of a lattice's permutations, and building their blocks.
@@ -114,10 +116,25 @@ def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> flo
     )
 
 
+def usual_solves(count: int) -> int:
+    """Return how often shift-invert uses its factors, to find `count` levels."""
+    return 3 * (count + 15)
+
+
+def one_solve(size: float, real: bool) -> float:
+    """Return the cost of using those factors once."""
+    return (1 if real else COMPLEX) * (2 * STEP + DENSE_ENTRY * size**2 / 2.5)
+
+
 def shift_invert(size: float, count: int, real: bool) -> float:
-    """Return the cost of so many levels by the factors of a sparse matrix."""
-    solves = 3 * (count + 15) * (2 * STEP + DENSE_ENTRY * size**2 / 2.5)
-    return (1 if real else COMPLEX) * (FACTORS_CUBE * size**3 + solves)
+    """Return the cost of `count` levels by the factors of a sparse matrix."""
+    factors = (1 if real else COMPLEX) * FACTORS_CUBE * size**3
+    return factors + usual_solves(count) * one_solve(size, real)
+
+
+def listing(system: System) -> float:
+    """Return the cost of all the levels in a product basis, if there is one."""
+    return PRODUCT_BASIS + 5 * AMPLITUDE * system.size
 
 
 def exponential(size: float, angle: float) -> float:

@@ -60,10 +60,14 @@ class Staircase:
         return complex(np.trace(functools.reduce(np.matmul, sites)))
 
     @cached_property
+    def gates(self) -> Array:
+        """For each site, the matrix that takes the auxiliary one past it."""
+        return self.legs.transpose(0, 2, 1, 4, 3).reshape(self.braids.shape)
+
+    @cached_property
     def _circuit(self) -> Circuit:
         # The auxiliary site comes in after the last site, and leaves before the first.
-        gates = self.legs.transpose(0, 2, 1, 4, 3).reshape(self.braids.shape)
-        steps = [([k, k + 1], gates[k]) for k in reversed(range(self.length))]
+        steps = [([k, k + 1], self.gates[k]) for k in reversed(range(self.length))]
         return Circuit(Sites.equal(self.N, self.length + 1), steps)
 
     def apply(self, x: Array) -> Array:

@@ -52,15 +52,22 @@ def combination(vectors: Sequence[Array], weights: Array, out: Array) -> None:
 
 def norm(x: Array) -> float:
     """Return the 2-norm without BLAS, whose threads would compete with ours."""
-    floats = x.ravel().view(float)
-    return math.sqrt(np.einsum("i,i->", floats, floats))
+    floats, step = x.ravel(order="K").view(float), 4 * _PIECE
+
+    def squares(first: int) -> float:
+        piece = floats[first : first + step]
+        return float(np.einsum("i,i->", piece, piece))
+
+    if len(floats) <= step:
+        return math.sqrt(squares(0))
+    return math.sqrt(sum(mapped(squares, range(0, len(floats), step))))
 
 
 def safe_norm(x: Array) -> float:
     """Return the 2-norm of complex entries, even if their squares overflow."""
     if x.size > _PIECE and 1e-150 < (result := norm(x)) < 1e150:
         return result
-    return dznrm2(x.ravel())
+    return dznrm2(x.ravel(order="K"))
 
 
 def is_finite(x: Array) -> bool:

@@ -69,6 +69,11 @@ class LocalSum:
         #: The sum of the largest entries of the terms.
         self.magnitude = sum(sizes.values())
 
+    @property
+    def weakest(self) -> float:
+        """The largest entry of the smallest term."""
+        return min(self._sizes.values(), default=0)
+
     @cached_property
     def terms(self) -> list[Term]:
         """The sites of each term, and its matrix."""
