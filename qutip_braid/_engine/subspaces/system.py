@@ -25,6 +25,7 @@ from ..symmetry.probe_tester import ProbeTester
 from ..symmetry.term_tester import TermTester
 from ..symmetry.tester import BasisTester, Tester
 from ..terms.operator import LocalSum
+from ..terms.product_basis import ProductBasis
 from ..terms.recognition import recognise
 
 # Below this many entries, a matrix is as fast as its terms.
@@ -89,6 +90,12 @@ class System:
             is_sparse = not dims.is_equal and matrix.nnz <= _MOST_PER_ROW * self.size
             return whole if is_sparse or TermTester.can_take(whole) else None
         return recognise(form.glance(), dims)
+
+    @cached_property
+    def product_basis(self) -> ProductBasis | None:
+        """The basis in which all its terms are diagonal, if it has one."""
+        is_read = isinstance(self.form, Explicit)
+        return ProductBasis.of(self.terms, is_read) if self.terms else None
 
     @property
     def has_narrow_terms(self) -> bool:

@@ -84,12 +84,15 @@ class _Layout:
         return self.tail + self._head_levels[piece] @ self._head_weights
 
 
-def row_totals(dims: Sites, parts: list[tuple[Sequence[int], Array]]) -> Array:
-    """Return, for every row, the sum of local tables over their sites."""
-    total = np.zeros(1, dtype=np.result_type(*(table for _, table in parts)))
+def row_totals(
+    dims: Sites, parts: list[tuple[Sequence[int], Array]], combine: np.ufunc = np.add
+) -> Array:
+    """Return, for every row, the sum or the product of some tables on their sites."""
+    kind = np.result_type(*(table for _, table in parts))
+    total = np.full(1, combine.identity, dtype=kind)
     starting = collections.defaultdict(list)
     for sites, table in parts:
-        if table.any():
+        if (table != combine.identity).any():
             starting[min(sites)].append((sites, table))
     # Sites join from the last, so most tables are added while the array is small.
     for first in reversed(range(dims.length)):
@@ -100,7 +103,8 @@ def row_totals(dims: Sites, parts: list[tuple[Sequence[int], Array]]) -> Array:
                 dims.sizes[k] if k in sites else 1 for k in range(first, dims.length)
             ]
             axes = sorted(range(len(sites)), key=sites.__getitem__)
-            view += table.reshape(dims.part(sites).sizes).transpose(axes).reshape(shape)
+            legs = table.reshape(dims.part(sites).sizes).transpose(axes)
+            combine(view, legs.reshape(shape), out=view)
     return total
 
 
