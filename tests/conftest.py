@@ -44,6 +44,26 @@ def force():
         yield lambda *names: stack.enter_context(routes.forced(*names))
 
 
+@pytest.fixture
+def spoil(monkeypatch):
+    """Pass what a function of a module or a class returns through `change`.
+
+    It gives a list that grows with each such call.
+    """
+
+    def patch(owner, name, change):
+        honest, calls = getattr(owner, name), []
+
+        def spoilt(*args, **kwargs):
+            calls.append(name)
+            return change(honest(*args, **kwargs))
+
+        monkeypatch.setattr(owner, name, spoilt)
+        return calls
+
+    return patch
+
+
 @pytest.fixture(params=["whole", "blocked", "compiled"])
 def blocking(request, monkeypatch, force):
     """Also shrink every block, so that small chains take the large chains' paths.

@@ -145,7 +145,19 @@ def product_samples():
     }
 
 
+def sum_samples():
+    X, Z = qutip.sigmax(), qutip.sigmaz()
+    H = qb.local_sum([2] * 8, Z & Z, [(0, 1), (1, 7)]) + qb.local_sum([2] * 8, X, [1])
+    U = qb.propagator(H, 0.3)
+    return {
+        "sum": U - 2j * U.dag() + H,
+        "braids with a root": qb.BraidRepresentation(2 * qutip.gates.swap(), alpha=-2),
+        "limited excitations": qb.propagator(qutip.enr_destroy([3, 3], 2)[0], 0.3),
+    }
+
+
 SAMPLES = {
+    "format1_sums": sum_samples,
     "format1_products": product_samples,
     "format1_braids": braid_samples,
     "format1_geometry": geometry_samples,

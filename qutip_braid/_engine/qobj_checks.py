@@ -10,8 +10,8 @@ from qutip.core.data import Dense
 from . import checks
 from .arrays import Array
 from .convert import as_array
-from .qutip_data.states import state_like
-from .sweeps.sums import is_finite
+from .qutip_data.states import is_restricted, state_like
+from .sweeps.sums import is_finite, safe_norm
 
 # How far a norm, a trace or an eigenvalue of a state may be out. At their default
 # tolerances, QuTiP's solvers drift this much in a few thousand radians of phase.
@@ -19,8 +19,20 @@ NORM_TOLERANCE = 5e-3
 TIGHTEN = "If a solver made it, tighten its atol and rtol."
 
 
-def qobj(value: Any, name: str) -> Qobj:
-    """Return `value`, if it is a Qobj."""
+def require_product(value: Any, name: str) -> None:
+    """Refuse a Qobj whose states are not all the products of its sites' levels."""
+    if isinstance(value, Qobj) and is_restricted(value):
+        raise ValueError(
+            f"{name} has a limit on its excitations, so its {max(value.shape)} states "
+            "are no product of sites. Build it with local_sum or qutip.tensor, and "
+            "select by charges."
+        )
+
+
+def qobj(value: Any, name: str, restricted: bool = False) -> Qobj:
+    """Return `value`, if it is a Qobj. It may be `restricted` in its excitations."""
+    if not restricted:
+        require_product(value, name)
     if not isinstance(value, Qobj):
         raise TypeError(f"{name} must be a Qobj, got {checks.describe(value)}.")
     return value
@@ -34,10 +46,10 @@ def finite_entries(value: Qobj, name: str) -> Array:
     return entries
 
 
-def state_on(sizes: list[int], state: Any) -> Qobj:
+def state_on(sizes: list[int], state: Any, restricted: bool = False) -> Qobj:
     """Return a ket or density matrix, if it is on these sites."""
     size = math.prod(sizes)
-    if not (qobj(state, "state").isket or state.isoper):
+    if not (qobj(state, "state", restricted).isket or state.isoper):
         raise TypeError(
             f"state must be a ket or a density matrix, got the type {state.type!r}."
         )
@@ -61,10 +73,17 @@ def require_one(value: float, name: str, what: str) -> None:
     checks.corrected(abs(value - 1), f"{name} is scaled to {what} 1", TIGHTEN)
 
 
+def measured_state(state: Qobj) -> tuple[Qobj, float]:
+    """Return what `dense_state` does, and the 2-norm of its entries."""
+    entries = as_array(state.data, "state")
+    if not (norm := safe_norm(entries)) < math.inf:
+        finite_entries(state, "state")
+    return state if isinstance(state.data, Dense) else state_like(state, entries), norm
+
+
 def dense_state(state: Qobj) -> Qobj:
     """Return a finite state with dense data, not copied."""
-    entries = finite_entries(state, "state")
-    return state if isinstance(state.data, Dense) else state_like(state, entries)
+    return measured_state(state)[0]
 
 
 def operator_on(sizes: list[int], op: Any) -> None:

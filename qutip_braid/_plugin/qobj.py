@@ -1,6 +1,7 @@
 """Making the Qobjs that our functions return."""
 
 import functools
+import numbers
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,9 @@ from qutip.core import data as _data
 
 from .._engine import checks, limits, storage
 from .._engine.arrays import Array
+from .._engine.forms.tiny import unit_of, untidied_power
 from .._engine.qutip_data.data import Braid, form_of
+from .._engine.qutip_data.states import is_restricted, restricted_space
 from .eigs import OnSites
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.
@@ -21,9 +24,22 @@ _PRINTED_IN_FULL = 256
 class Operator(Qobj):
     """A Qobj that prints at once at any size, and finds every copy of a level."""
 
+    _isherm: bool | None
+
     def _as_braid(self) -> Qobj:
         data = Braid(OnSites(form_of(self.data), self.dims))
-        return Qobj(data, self.dims, copy=False, isherm=self._isherm, dtype=Braid)
+        return Qobj(data, self._dims, copy=False, isherm=self._isherm, dtype=Braid)
+
+    @property
+    def isherm(self) -> bool:
+        # QuTiP's own test is absolute, so that every tiny matrix would pass.
+        if self._isherm is None and unit_of(self.data, sparse_only=False) < 1:
+            self._isherm = form_of(self.data).is_hermitian()
+        return super().isherm
+
+    @isherm.setter
+    def isherm(self, value: bool | None) -> None:
+        self._isherm = value
 
     # QuTiP's sparse solver can lose copies of a level. Ours serves the "braid" type.
     @functools.wraps(Qobj.eigenenergies)
@@ -63,10 +79,12 @@ class Operator(Qobj):
         return super()._repr_latex_() if small else self._summary()
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # Lists do not say how many excitations a space has.
+        dims = self._dims if is_restricted(self) else self.dims
         if isinstance(self.data, Braid):
-            return storage.stored("operator", self.data, self.dims)
+            return storage.stored("operator", self.data, dims)
         # An explicit matrix is stored so that QuTiP alone can open it.
-        return Qobj, (self.data, self.dims)
+        return Qobj, (self.data, dims)
 
 
 def adopted(new: Qobj) -> Qobj:
@@ -84,6 +102,79 @@ def _keeping_class(method: Callable[..., Any]) -> Callable[..., Any]:
     return wrapper
 
 
+def _in_any_unit(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Return QuTiP's sum or difference, which keeps the entries of tiny matrices."""
+
+    def wrapper(left: Qobj, right: Any) -> Any:
+        if isinstance(right, Qobj):
+            unit = unit_of(left.data, right.data)
+        else:
+            is_tiny = isinstance(right, float | complex) and 0 < abs(right) < 1e-2
+            unit = unit_of(left.data) if is_tiny else 1
+        return (
+            method(left, right)
+            if unit == 1
+            else method(left / unit, right / unit) * unit
+        )
+
+    return wrapper
+
+
+def _product(left: Qobj, right: Any) -> Any:
+    a, b = (unit_of(x.data) if isinstance(right, Qobj) else 1 for x in (left, right))
+    if a == b == 1 or isinstance(right.data, _data.Dense):
+        return Qobj.__matmul__(left, right)
+    return Qobj.__matmul__(left / a, right / b) * (a * b)
+
+
+def _multiple(left: Qobj, right: Any) -> Any:
+    return (
+        _product(left, right) if isinstance(right, Qobj) else Qobj.__mul__(left, right)
+    )
+
+
+@functools.wraps(Qobj.to)
+def _converted(op: Qobj, *args: Any, **kwargs: Any) -> Any:
+    result = Qobj.to(op, *args, **kwargs)
+    is_tidied = isinstance(op.data, _data.Dense) and not isinstance(
+        result.data, _data.Dense | Braid
+    )
+    if is_tidied and (unit := unit_of(op.data, sparse_only=False)) < 1:
+        return Qobj.to(op / unit, *args, **kwargs) * unit
+    return result
+
+
+@functools.wraps(Qobj.ptrace)
+def _reduced(op: Qobj, *args: Any, **kwargs: Any) -> Any:
+    if (unit := unit_of(op.data)) == 1:
+        return Qobj.ptrace(op, *args, **kwargs)
+    return Qobj.ptrace(op / unit, *args, **kwargs) * unit
+
+
+def _power(base: Qobj, exponent: Any, modulus: Any = None) -> Any:
+    if (
+        not (isinstance(exponent, numbers.Integral) and int(exponent) > 1)
+        or unit_of(base.data) == 1
+    ):
+        return Qobj.__pow__(base, exponent, modulus)
+    # QuTiP judges the arguments on the first power, which it need not multiply.
+    if (result := Qobj.__pow__(base, 1, modulus)) is not NotImplemented:
+        result.data = untidied_power(base.data, int(exponent))
+        result._isherm = base._isherm or None
+    return result
+
+
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "__add__": _in_any_unit(Qobj.__add__),
+    "__sub__": _in_any_unit(Qobj.__sub__),
+    "__mul__": _multiple,
+    "__matmul__": _product,
+    "to": _converted,
+    "ptrace": _reduced,
+    "__pow__": _power,
+}
+
+
 def _reflected(method: Callable[..., Any], fallback: Callable[..., Any]) -> Any:
     """Return the reflected operator, which Python prefers after a plain Qobj."""
 
@@ -98,11 +189,12 @@ for _name in (
     *("copy", "to", "dag", "conj", "trans", "expm", "inv", "sqrtm", "logm"),
     *("permute", "ptrace", "transform", "contract"),
 ):
-    setattr(Operator, _name, _keeping_class(getattr(Qobj, _name)))
+    _method = _ARITHMETIC.get(_name, getattr(Qobj, _name))
+    setattr(Operator, _name, _keeping_class(_method))
 for _name in "add", "sub", "mul", "matmul", "and":
     _fallback = getattr(Qobj, f"__r{_name}__", lambda *_: NotImplemented)
-    _method = _reflected(getattr(Qobj, f"__{_name}__"), _fallback)
-    setattr(Operator, f"__r{_name}__", _method)
+    _method = _ARITHMETIC.get(f"__{_name}__", getattr(Qobj, f"__{_name}__"))
+    setattr(Operator, f"__r{_name}__", _reflected(_method, _fallback))
 # Error messages, Python's own too, should name what the user knows.
 Operator.__name__ = "Qobj"
 
@@ -153,4 +245,10 @@ def operator(
     return Operator(data, dims=dims, copy=False, isherm=isherm, dtype=type(data))
 
 
-storage.register("operator", operator)
+def _loaded(data: _data.Data, dims: Any) -> Qobj:
+    """Open an operator. A file may lack its limit on excitations: its size tells it."""
+    space = isinstance(dims, list) and restricted_space(dims[0], data.shape[0])
+    return operator(data, [space, space] if space else dims)
+
+
+storage.register("operator", _loaded)

@@ -23,6 +23,7 @@ from ..convert import as_array, as_scipy, dense, glance
 from ..sites import Sites
 from ..sweeps.circuit import Gate
 from ..terms.operator import LocalSum
+from .tiny import in_any_unit, unit_of, untidied, untidied_power, untidied_sum
 
 NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
@@ -50,7 +51,7 @@ def sparse_product(left: Data, right: Data, scale: complex = 1) -> CSR:
     entries = min(a.as_scipy().nnz * int(rows.max()), a.shape[0] * b.shape[1])
     instead = "Apply the factors to a state one at a time."
     limits.require_sparse(entries, "The product", instead)
-    return _data.matmul_csr(a, b, scale)
+    return untidied(_data.matmul_csr, a, b, scale)
 
 
 @functools.lru_cache(maxsize=8)
@@ -72,6 +73,8 @@ class Form(ABC):
     dims: Sites | None = None
     #: The sums of whose exponentials it is a product, if it is one.
     generators: list[LocalSum] | None = None
+    #: The logarithms of bounds on its singular values, if it has a plain inverse.
+    log_gains: tuple[float, float] | None = None
 
     @abstractmethod
     def build(self) -> Data:
@@ -101,6 +104,11 @@ class Form(ABC):
     def magnitude(self) -> float:
         """The size of the numbers that make up the matrix, which sets its rounding."""
         return float(np.abs(self.glance().data).max(initial=0))
+
+    @property
+    def true_size(self) -> float:
+        """About its norm, for tolerances. `magnitude` may be a bound far above that."""
+        return self.magnitude
 
     def require_finite(self, name: str = "The operator") -> None:
         """Refuse a matrix that holds NaN or inf."""
@@ -174,6 +182,10 @@ class Form(ABC):
         """Its gates, if it is a product of some that commute."""
         return None
 
+    def rebuilt(self) -> "Form | None":
+        """Return its matrix with other rounding, if that of its factors may matter."""
+        return None
+
     def multiplied_out(self) -> "Form":
         """Return a product as terms or a sparse matrix if it can be, for a study."""
         return self
@@ -181,7 +193,7 @@ class Form(ABC):
     def __add__(self, other: "Form") -> "Form":
         if total := self.plus(other) or other.plus(self):
             return total
-        return Explicit(_data.add(self.matrix(), other.matrix()))
+        return Explicit(untidied_sum(self.matrix(), other.matrix()))
 
     def __matmul__(self, other: "Form") -> "Form":
         if product := self.times(other):
@@ -205,13 +217,17 @@ class Form(ABC):
         limits.require_dense(rows.shape, "The product", "Use fewer sites.", copies)
         return self.apply(np.ascontiguousarray(rows))
 
+    def on_column(self, column: Array) -> Array:
+        """Return the product with one vector."""
+        return self.product(column[None] + 0j)[0]
+
     @property
     def product_copies(self) -> float:
         """The vectors that `apply` takes for each one that it is given."""
         return 1
 
     def power(self, exponent: int) -> "Form":
-        return Explicit(_data.pow(self.matrix(), exponent))
+        return Explicit(untidied_power(self.matrix(), exponent))
 
     def expect(self, ket: Array) -> complex:
         """Return <ket|matrix|ket>."""
@@ -261,6 +277,9 @@ class Form(ABC):
         return None
 
     def is_hermitian(self, tol: float = -1) -> bool:
+        if tol < 0:
+            # By QuTiP's absolute tolerance, every tiny matrix would be Hermitian.
+            tol = tolerance(tol) * unit_of(self.matrix(), sparse_only=False)
         return _data.isherm(self.matrix(), tol)
 
     def is_unitary(self) -> bool | None:
@@ -317,7 +336,7 @@ class Form(ABC):
         return entries.data @ self.entries_at(entries.col, entries.row)
 
     def ptrace(self, dims: Any, sel: Any) -> Data:
-        return _data.ptrace(self.matrix(), dims, sel)
+        return in_any_unit(lambda x: _data.ptrace(x, dims, sel), self.matrix())
 
 
 class Explicit(Form):

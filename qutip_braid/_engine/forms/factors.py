@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 from qutip.core.data import CSR, Data
 
-from .. import checks, limits, routes
+from .. import checks, routes
 from ..arrays import Array, Product
 from ..caching import cached_property
+from ..linear_algebra import rounding
+from ..overflow import MAX_EXPONENT
 from ..sites import Sites
 from ..sweeps.circuit import Circuit, Gate
+from ..sweeps.sums import safe_norm
 from ..terms.operator import LocalSum
 from . import base
 from .base import Explicit, Form, sparse_product
@@ -27,6 +30,13 @@ Step = Gate | Form
 _MOST_FACTORS = 20_000
 # A product of sums is read as one sum if it has at most so many terms, and so wide.
 _MOST_TERMS, _WIDEST_TERM = 5000, 256
+# A product needs no check if its invertible steps have a condition number whose
+# logarithm is below this, and it has no more than so many other steps.
+_HARMLESS, _FEW_OTHERS = 9.0, 4
+# Up to this dimension, the levels of a product that needs one are found a second time.
+_MOST_REBUILT = 1024
+#: The logarithm of how far some steps may take a norm, with no underflow or overflow.
+SAFE_RANGE = 300.0
 
 
 def _filling(form: Form) -> float:
@@ -80,31 +90,79 @@ class Factors(Layers):
         ]
 
     @cached_property
-    def magnitude(self) -> float:
-        sizes = self._each(lambda U: np.linalg.norm(U, 2), lambda x: (x, x.magnitude))
-        return abs(self.factor) * math.prod(float(size) for _, size in sizes)
+    def _gains(self) -> Array:
+        """Each step's `log_gains`. With none, a form has NaN and its magnitude."""
 
-    def _unfolded(self) -> list[Step]:
-        """Return the steps, with its gates in place of each form that has some."""
-        steps: list[Step] = []
-        for step in self.steps:
-            gates = isinstance(step, Form) and step.dims == self.dims and step.gates
-            steps += gates or [step]
-        return steps
+        def of_form(form: Form) -> tuple[Any, Any]:
+            gains = form.log_gains or (math.nan, math.log(form.magnitude or 1e-300))
+            return form, gains
+
+        gains = [pair for _, pair in self._each(rounding.log_gains, of_form)]
+        return np.array([*gains, [math.log(abs(self.factor) or 1e-300)] * 2])
+
+    @cached_property
+    def _totals(self) -> tuple[float, float]:
+        least, most = self._gains.sum(axis=0).tolist()
+        return least, most
+
+    @cached_property
+    def log_gains(self) -> tuple[float, float] | None:
+        return self._totals if self.factor and math.isfinite(self._totals[0]) else None
+
+    @property
+    def _log_sizes(self) -> tuple[float, float]:
+        least, most = self._gains.T
+        middles = np.where(np.isfinite(least), least / 2 + most / 2, most)
+        return float(middles.sum()), self._totals[1]
+
+    def rebuilt(self) -> Form | None:
+        is_doubtful = self.shape[0] <= _MOST_REBUILT and not self._is_harmless
+        return Explicit(self._built(self._again)) if is_doubtful else None
+
+    @cached_property
+    def magnitude(self) -> float:
+        most = self._totals[1]
+        return math.inf if most > MAX_EXPONENT else math.exp(most) * bool(self.factor)
+
+    @cached_property
+    def _is_harmless(self) -> bool:
+        """Whether its rounding is much like that of the matrices multiplied out."""
+        least, most = self._gains.T
+        others = np.isnan(least)
+        return others.sum() <= _FEW_OTHERS and (most - least)[~others].sum() < _HARMLESS
+
+    @cached_property
+    def _reaches(self) -> Array:
+        """The logarithm of how far each step, and the factor, may change a norm."""
+        return np.nan_to_num(np.abs(self._gains), posinf=0).max(axis=1)
+
+    @cached_property
+    def _is_extreme(self) -> bool:
+        """Whether a norm may leave the range of floats on the way."""
+        return self._reaches.sum() > SAFE_RANGE
 
     @cached_property
     def _products(self) -> list[Product]:
+        """A product for each form, and for each run of gates that stays in range."""
         products: list[Product] = []
-        factor = self.factor
-        for are_forms, some in itertools.groupby(
-            self._unfolded(), lambda step: isinstance(step, Form)
+        runs = np.cumsum(self._reaches[:-1]) // SAFE_RANGE * self._is_extreme
+        steps: list[tuple[Step, float]] = []
+        for step, run in zip(self.steps, runs.tolist(), strict=True):
+            # Gates that are not unitary need the check of their own form.
+            is_plain = isinstance(step, Form) and step.log_gains == (0, 0)
+            gates = is_plain and step.dims == self.dims and step.gates  # type: ignore[union-attr]
+            steps += [(each, run) for each in gates or [step]]
+        factor = 1 if self._is_extreme else self.factor
+        for (are_forms, _), some in itertools.groupby(
+            steps, lambda pair: (isinstance(pair[0], Form), pair[1])
         ):
-            run: list[Any] = list(some)
+            chosen: list[Any] = [step for step, _ in some]
             if are_forms:
-                products += [form.apply for form in run]
+                products += [form.apply for form in chosen]
             elif self.dims:
-                run[0], factor = (run[0][0], factor * run[0][1]), 1
-                products.append(Circuit(self.dims, run).apply)
+                chosen[0], factor = (chosen[0][0], factor * chosen[0][1]), 1
+                products.append(Circuit(self.dims, chosen).apply)
+        factor = self.factor if self._is_extreme else factor
         is_done = products and factor == 1
         return products if is_done else [*products, lambda rows: complex(factor) * rows]
 
@@ -119,13 +177,30 @@ class Factors(Layers):
     def product_copies(self) -> float:
         return max((1 + form.product_copies for form in self._forms), default=1)
 
-    def apply(self, rows: Array) -> Array:
-        routes.taking("factors")
-        images = rows
+    def _shaken(self) -> Layers:
+        gates = iter(
+            rounding.shaken_gates([x for x in self.steps if not isinstance(x, Form)])
+        )
+        steps = [x if isinstance(x, Form) else next(gates) for x in self.steps]
+        return self._with(steps, self.factor)
+
+    def _unchecked(self, rows: Array) -> Array:
+        images, doublings = rows, 0
         with np.errstate(over="ignore", invalid="ignore"):
             for product in self._products:
+                if self._is_extreme:
+                    power = max(math.frexp(safe_norm(images))[1], -1000)
+                    images, doublings = images * 2.0**-power, doublings + power
                 images = np.ascontiguousarray(product(images))
+            if doublings:
+                images = np.ldexp(images.view(float), doublings).view(complex)
         return self._finite(rows, images, "Rescale the factors.")
+
+    def apply(self, rows: Array) -> Array:
+        routes.taking("factors")
+        if self._is_harmless:
+            return self._unchecked(rows)
+        return self._checked(rows, self._totals[1])
 
     def build(self) -> CSR:
         if not self._is_sparse_product:
@@ -149,22 +224,15 @@ class Factors(Layers):
         with checks.advising("Use smaller couplings."):
             if self._is_sparse_product and (terms := self._as_sum()):
                 return Local(terms)
-        room = functools.partial(limits.require_sparse, self.entries, "", "", 3)
-        return (
-            Explicit(self.build())
-            if self._is_sparse_product and limits.fits(room)
-            else None
-        )
+        is_feasible = self._is_sparse_product and self.has_room
+        return Explicit(self.build()) if is_feasible else None
 
     def multiplied_out(self) -> Form:
         return self._multiplied_out or self
 
     def plus(self, other: Form) -> Form | None:
-        return (
-            self._multiplied_out + other.multiplied_out()
-            if self._multiplied_out
-            else None
-        )
+        whole = self._multiplied_out
+        return whole + other if whole else super().plus(other)
 
     def trace(self) -> complex:
         return self._multiplied_out.trace() if self._multiplied_out else super().trace()
@@ -208,13 +276,16 @@ class Factors(Layers):
 
 
 def _stay_apart(left: Form, right: Form) -> bool:
-    """Return whether multiplying two forms out would cost more than it saves."""
+    """Return whether multiplying two forms out would cost time, or hide an error."""
     size, both = left.shape[0], (left, right)
     if left.shape != (size, size) or right.shape != left.shape:
         return False
     if any(x.scalar is not None or not x.is_sparse for x in both):
         return False
     if all(x.generators for x in both) or routes.is_forced("factors"):
+        return True
+    # Once they are multiplied out, nothing can tell how much rounding has grown.
+    if any(x.log_gains[1] - x.log_gains[0] > _HARMLESS for x in both if x.log_gains):
         return True
     if (
         all(x.is_modest for x in both)

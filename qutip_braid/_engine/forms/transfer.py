@@ -7,15 +7,22 @@ from qutip.core.data import CSR
 
 from .. import checks, limits
 from ..arrays import Array
+from ..caching import cached_property
 from ..convert import csr
 from ..indices import digits
 from ..linear_algebra import probes
+from ..linear_algebra.rounding import shaken
 from ..sweeps.staircase import Staircase, double_row
 from ..terms import transfer_series
 from .base import NO_MATRIX, Form
 from .layers import Layers
 
 SMALLER_THETA = "Use a smaller theta, or rescale R̂."
+
+
+def _log_norms(matrices: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(np.linalg.svd(matrices, compute_uv=False)[..., 0])
 
 
 class Transfer(Layers):
@@ -54,8 +61,18 @@ class Transfer(Layers):
     def product_copies(self) -> float:
         return self.op.N + 1
 
-    def apply(self, rows: Array) -> Array:
+    @cached_property
+    def _log_bound(self) -> float:
+        return _log_norms(self.op.gates).sum()
+
+    def _shaken(self) -> Layers:
+        return Transfer(shaken(self.op.braids))
+
+    def _unchecked(self, rows: Array) -> Array:
         return self.op.apply(rows)
+
+    def apply(self, rows: Array) -> Array:
+        return self._checked(rows, self._log_bound)
 
     def trace(self) -> complex:
         return self.op.contract(np.array([np.eye(self.op.N)] * self.op.length))
@@ -109,5 +126,12 @@ class DoubleRow(Layers):
     def product_copies(self) -> float:
         return len(self._parts[1]) + 1
 
-    def apply(self, rows: Array) -> Array:
+    def _shaken(self) -> Layers:
+        return DoubleRow(self._length, *map(shaken, self._parts))
+
+    def _unchecked(self, rows: Array) -> Array:
         return self._product(rows)
+
+    def apply(self, rows: Array) -> Array:
+        braid, K, dual = map(_log_norms, self._parts)
+        return self._checked(rows, float(2 * self._length * braid + K + dual))

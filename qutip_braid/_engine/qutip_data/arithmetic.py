@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 
 from qutip.core import data as _data
-from qutip.core.data import CSR, Data, Dense
+from qutip.core.data import CSR, Data, Dense, Dia
 
 from .. import limits
 from ..arrays import Array
@@ -13,6 +13,7 @@ from ..convert import as_array, as_scipy, csr, dense
 from ..forms import factors
 from ..forms.base import Form, sparse_product
 from ..forms.layers import Layers
+from ..forms.tiny import untidied
 from .data import Braid, Part, borrowed_form
 
 # Beside entries of this size, what QuTiP tidies away is rounding.
@@ -71,9 +72,13 @@ def _shared_csr(matrix: Data) -> CSR:
     return _data.to(CSR, matrix)
 
 
-def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
+def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> Data:
     """Add a sparse matrix, on either side."""
-    if _is_untouched_by_tidyup(left if isinstance(left, Braid) else right):
+    ours = left if isinstance(left, Braid) else right
+    if isinstance(form := ours.parts[0][1], Layers) and not form.has_room:
+        pair = (x if isinstance(x, Braid) else from_explicit(x) for x in (left, right))
+        return add(next(pair), next(pair), scale)
+    if _is_untouched_by_tidyup(ours):
         return _data.add_csr(_shared_csr(left), _shared_csr(right), scale)
     # For a large matrix SciPy is twice as fast.
     a, b = as_scipy(left), as_scipy(right)
@@ -83,7 +88,7 @@ def add_sparse(left: Data, right: Data, /, scale: complex = 1) -> CSR:
     return csr(a + b if scale == 1 else a + scale * b)
 
 
-def sub_sparse(left: Data, right: Data, /) -> CSR:
+def sub_sparse(left: Data, right: Data, /) -> Data:
     return add_sparse(left, right, -1)
 
 
@@ -128,8 +133,7 @@ def _has_no_matrix(matrix: Braid, other: Data) -> bool:
     form = matrix.parts[0][1]
     if form.is_modest or not isinstance(form, Layers) or other.shape != form.shape:
         return False
-    room = functools.partial(limits.require_sparse, form.entries, "", "", 3)
-    return bool(form.generators) or not limits.fits(room)
+    return bool(form.generators) or not form.has_room
 
 
 def matmul_sparse(left: Braid, right: Data, /, scale: complex = 1) -> Data:
@@ -146,6 +150,12 @@ def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
     if _has_no_matrix(right, left):
         return matmul(from_explicit(left), right, scale)
     return sparse_product(left, right, scale)
+
+
+def kron_dia(left: Data, right: Data, /) -> Dia:
+    """QuTiP would turn our operator into diagonals, and drop its tiny entries."""
+    a, b = (to_csr(x) if isinstance(x, Braid) else x for x in (left, right))
+    return untidied(functools.partial(_data.kron, dtype=Dia), a, b)
 
 
 def adding_to_out(product: Callable[..., Data]) -> Callable[..., Data]:

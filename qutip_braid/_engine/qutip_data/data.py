@@ -6,16 +6,19 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from qutip import Qobj
 from qutip.core import data as _data
 
 from .. import storage
 from ..arrays import Array
 from ..caching import cached_property
-from ..forms.base import Explicit, Form
+from ..forms.base import Explicit, Form, tolerance
 from ..forms.borrowed import Borrowed
 from ..forms.exponential import Exponential
 from ..forms.factors import Factors
+from ..forms.layers import Sum
 from ..forms.local import Local
+from ..forms.tiny import unit_of
 from ..forms.transfer import DoubleRow, Transfer
 from ..sites import Sites
 from ..terms.operator import LocalSum
@@ -135,6 +138,7 @@ register_form("explicit data", Explicit)
 register_form("local data", lambda *plain: Local(LocalSum.from_plain(*plain)))
 register_form("exponential data", lambda H, factor: Exponential(_loaded(H), factor))
 register_form("gate data", _factors)
+register_form("sum data", lambda parts: Sum(list(map(_loaded, parts))))
 register_form("double-row data", DoubleRow)
 register_form("transfer data", Transfer)
 
@@ -147,3 +151,11 @@ def form_of(matrix: _data.Data) -> Form:
 def borrowed_form(matrix: _data.Data) -> Form:
     """Return a user's data as a form that never changes it. To keep it, detach it."""
     return matrix.form if isinstance(matrix, Braid) else Borrowed(matrix)
+
+
+def is_hermitian(op: Qobj) -> bool:
+    """Return ``op.isherm``, unless only QuTiP's absolute tolerance has made it true."""
+    if not op.isherm:
+        return False
+    unit = unit_of(op.data, sparse_only=False)
+    return unit == 1 or _data.isherm(op.data, tolerance(-1) * unit)

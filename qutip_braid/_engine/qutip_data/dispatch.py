@@ -21,6 +21,7 @@ from .arithmetic import (
     adding_to_out,
     dense_matmul,
     from_explicit,
+    kron_dia,
     matmul,
     matmul_dense,
     matmul_sparse,
@@ -152,9 +153,9 @@ _PRODUCTS = [
 ]
 #: The specialisations of each dispatcher, by its name in ``qutip.core.data``.
 SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
-    "add": [(Braid, Braid, Data, add), *((*p, CSR, add_sparse) for p in _MIXED)],
+    "add": [(Braid, Braid, Data, add), *((*p, Data, add_sparse) for p in _MIXED)],
     "iadd": [(Braid, Braid, Data, add)],
-    "sub": [(Braid, Braid, Data, sub), *((*p, CSR, sub_sparse) for p in _MIXED)],
+    "sub": [(Braid, Braid, Data, sub), *((*p, Data, sub_sparse) for p in _MIXED)],
     "mul": [(Braid, Data, mul)],
     "imul": [(Braid, Data, mul)],
     "neg": [(Braid, Data, neg)],
@@ -167,6 +168,7 @@ SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
     "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
     "logm": [(Braid, Data, _asking("principal", "log"))],
     "ptrace": [(Braid, Data, _asking("ptrace"))],
+    "kron": [(Braid, Dia, Dia, kron_dia), (Dia, Braid, Dia, kron_dia)],
     "matmul": [(*types, adding_to_out(product)) for *types, product in _PRODUCTS],
     "expect": [
         *((Braid, state, expect) for state in (Dense, *_SPARSE)),

@@ -10,7 +10,9 @@ from qutip import Qobj
 from qutip.solver import Result
 
 from .. import checks, limits
-from .progress import Progress, bar_for, require_progress_bar
+from ..forms.tiny import unit_of
+from .data import is_hermitian
+from .progress import Progress, require_progress_bar
 
 _DEFAULTS: dict[str, Any] = {
     "store_states": None,
@@ -31,15 +33,22 @@ def sesolve_option_names() -> set[str]:
 
 def has_feedback(H: qutip.QobjEvo) -> bool:
     """Return whether an argument of the coefficients depends on the state."""
-    return bool(H._feedback_functions or H._solver_only_feedback)
+    # Under mesolve's option "matrix_form", the operators are held inside.
+    inner = [H.H_nh, *H.c_ops] if hasattr(H, "H_nh") else []
+    own = H._feedback_functions or H._solver_only_feedback
+    return bool(own) or any(map(has_feedback, inner))
 
 
-def _sorted(e_ops: Any) -> Any:
-    """Return `e_ops` with a copy of each matrix that QuTiP would sort in place."""
+def _prepared(e_ops: Any) -> Any:
+    """Return `e_ops`, with a copy of each that QuTiP would sort or take for real."""
     if isinstance(e_ops, dict):
-        return {key: _sorted(op) for key, op in e_ops.items()}
+        return {key: _prepared(op) for key, op in e_ops.items()}
     if isinstance(e_ops, list | tuple):
-        return list(map(_sorted, e_ops))
+        return list(map(_prepared, e_ops))
+    is_tiny = isinstance(e_ops, Qobj) and unit_of(e_ops.data, sparse_only=False) < 1
+    if is_tiny and e_ops.isoper:
+        e_ops = e_ops.copy()
+        e_ops.isherm = is_hermitian(e_ops)
     is_csr = isinstance(e_ops, Qobj) and isinstance(e_ops.data, qutip.data.CSR)
     if is_csr and not e_ops.data.as_scipy().has_sorted_indices:
         return e_ops.copy()
@@ -62,7 +71,7 @@ class Recorder:
         require_progress_bar(self._options["progress_bar"])
         try:
             self._result = Result(
-                _sorted(e_ops), self._options, solver=solver, stats={}
+                _prepared(e_ops), self._options, solver=solver, stats={}
             )
         except TypeError:
             raise TypeError(
@@ -84,7 +93,7 @@ class Recorder:
         count: int,
         working: float,
         shape: tuple[int, int] | None = None,
-        otherwise: str = "Or use ProductQuench.",
+        otherwise: str = "",
     ) -> None:
         """Refuse `e_ops` of the wrong dims, and a run that does not fit in memory.
 
@@ -96,14 +105,21 @@ class Recorder:
                     f"e_ops[{key!r}] must have dims {[state.dims[0]] * 2}, got "
                     f"{e_op.op.dims}. Use local_sum, or in a sector its .block(op)."
                 )
+            if isinstance(e_op.op, Qobj):
+                checks.same_states(f"e_ops[{key!r}]", e_op.op.shape[0], state.shape[0])
         kept = count if self.stores_all else bool(self._options["store_final_state"])
         shape = shape or state.shape
         working += shape == state.shape and not isinstance(state.data, qutip.data.Dense)
+        advice = ['Pass e_ops, or options={"store_states": False}.'] * self.stores_all
+        if not otherwise and shape[1] > 1:
+            otherwise = (
+                "An operator has the size of a ket on twice the sites: try kets."
+            )
         limits.require_vectors(
             shape[0] * shape[1],
             kept + working,
             f"A run that keeps {kept:d} states of shape {shape}",
-            'Pass e_ops, or options={"store_states": False}. ' + otherwise,
+            " ".join([*advice, otherwise or "Use fewer sites."]),
         )
 
     def progress(self, total: float, seconds: float = 0) -> Progress:
@@ -112,7 +128,7 @@ class Recorder:
         Unless they say otherwise, work that takes many `seconds` shows one.
         """
         name, keywords = self._options["progress_bar"], self._options["progress_kwargs"]
-        return Progress(bar_for(name, seconds), total, **keywords)
+        return Progress.expecting(name, total, seconds, **keywords)
 
     def run(
         self,

@@ -1,9 +1,13 @@
 """Arrays as QuTiP's states."""
 
+import math
+from typing import Any
+
 import numpy as np
 from qutip import Qobj, QobjEvo
 from qutip.core import data as _data
-from qutip.core.dimensions import Dimensions, Space
+from qutip.core.dimensions import Dimensions, Space, flatten
+from qutip.core.energy_restricted import EnrSpace
 
 from ..arrays import Array
 from ..convert import dense
@@ -44,3 +48,36 @@ def density_on(space: Space, entries: Array) -> Qobj:
 def dimensions_of(op: Qobj) -> Dimensions:
     """Return the one object that QuTiP keeps for these dims, with no list made."""
     return op._dims
+
+
+def is_restricted(op: Qobj) -> bool:
+    """Return whether a limit on excitations leaves it fewer states than its dims."""
+    if op._dims._pure_dims or op.issuper:
+        return False
+    return tuple(math.prod(flatten(sizes)) for sizes in op.dims) != op.shape
+
+
+def restricted_space(sizes: list[Any], states: int) -> Space | None:
+    """Return the space of limited excitations on these sites with so many states."""
+    if not all(isinstance(size, int) for size in sizes) or math.prod(sizes) == states:
+        return None
+    spaces = (EnrSpace(sizes, count) for count in range(sum(sizes)))
+    return next((space for space in spaces if space.size >= states), None)
+
+
+def levels_of_states(space: Space) -> Array:
+    """Return the level of each site, with a row for each basis state."""
+    return np.array([space.idx2dims(index) for index in range(space.size)])
+
+
+def basis_ket(space: Space, levels: list[int]) -> Qobj:
+    """Return the ket in which the sites have these levels."""
+    if space._pure_dims:
+        index = space.dims2idx(levels)
+    elif (matches := (levels_of_states(space) == levels).all(axis=1)).any():
+        index = int(matches.argmax())
+    else:
+        raise ValueError("state has more excitations than the space allows.")
+    data = dense(np.eye(space.size, 1, -index, complex))
+    dims = [space, Space([1] * len(levels))]
+    return Qobj(data, dims, copy=False, dtype=_data.Dense)

@@ -7,11 +7,14 @@ from qutip import Qobj
 from qutip.core import data as _data
 
 from ..._engine import checks, limits, routes
-from ..._engine.forms.exponential import Exponential
+from ..._engine.doubts import TRUSTED
+from ..._engine.forms.exponential import SMALL, Exponential
 from ..._engine.forms.local import Local
+from ..._engine.linear_algebra.probes import random_phases
 from ..._engine.qutip_data.data import Braid
 from ..._engine.qutip_data.states import dimensions_of
 from ..._engine.subspaces.system import System
+from ..._engine.sweeps.sums import safe_norm
 from ..._plugin.qobj import choose_dtype, operator
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
@@ -21,8 +24,6 @@ from ..reading import read_system
 
 IMAGINARY_TIME = 'For exp(-βH), take propagator(H, -1j * β, dtype="braid").'
 _WHAT = "The propagator"
-# Up to this dimension, a dense exponential costs less than one long series.
-_SMALL = 64
 
 
 def _dense(system: System, factor: complex) -> _data.Dense:
@@ -32,6 +33,12 @@ def _dense(system: System, factor: complex) -> _data.Dense:
         data = _data.expm(_data.mul(system.form.dense(), factor), dtype=_data.Dense)
     require_finite(data.as_ndarray(), _WHAT, "Use a smaller t.")
     routes.taking("dense")
+    if not factor.real and system.hermitian:
+        image = data.as_ndarray() @ random_phases(system.size)
+        if (error := abs(safe_norm(image) / system.size**0.5 - 1)) > TRUSTED:
+            checks.warn(
+                f"The propagator changes the norm by {error:.0e}. Use a smaller t."
+            )
     return data
 
 
@@ -81,10 +88,11 @@ def propagator(chain: Chain | Qobj, t: complex, *, dtype: Any = None) -> Qobj:
     dtype = choose_dtype(dtype, _data.Dense if isinstance(chain, Chain) else Braid)
     H = Local(system.terms) if system.terms else system.form.detached()
     result = Exponential(H, factor)
-    is_small = system.size <= _SMALL and not result.gates
-    if dtype is Braid and routes.prefers(
-        "series", "dense", H.is_sparse and not is_small
-    ):
+    # One that is not unitary stays as it is, so that its products are checked.
+    is_small = system.size <= SMALL and bool(result.is_unitary()) and not result.gates
+    is_cheap = (H.is_sparse or system.size <= SMALL) and not is_small
+    if dtype is Braid and routes.prefers("series", "dense", is_cheap):
         result.require_feasible()
         return operator(Braid(result), dims)
-    return operator(_dense(system, factor), dims, dtype)
+    isherm = (not factor.imag and system.hermitian) or None
+    return operator(_dense(system, factor), dims, dtype, isherm)

@@ -9,6 +9,10 @@ from ..._engine.storage import Value
 from ..._engine.terms.operator import LocalSum
 
 _advised = checks.advising("Use smaller couplings.")
+_NO_PRODUCT = (
+    "An operator past QuTiP's sizes can be multiplied only by a number. Take its block "
+    "in a sector first: see sector_of."
+)
 
 
 class LargeOperator(Value, kind="large local sum"):
@@ -57,13 +61,15 @@ class LargeOperator(Value, kind="large local sum"):
     @_advised
     def __mul__(self, factor: Any) -> "LargeOperator":
         if not isinstance(factor, numbers.Number):
-            raise TypeError(
-                "An operator past QuTiP's sizes can be multiplied only by a number. "
-                "Take its block in a sector first: see sector_of."
-            )
+            raise TypeError(_NO_PRODUCT)
         return LargeOperator(self._terms * checks.number(factor, "The factor"))
 
     __radd__, __rmul__ = __add__, __mul__
+
+    def __matmul__(self, other: Any) -> "LargeOperator":
+        raise TypeError(_NO_PRODUCT)
+
+    __pow__ = __matmul__
 
     def __neg__(self) -> "LargeOperator":
         return self * -1

@@ -31,6 +31,7 @@ def literal(H, t):
 MODE, WEIGHTS = [70, 2], np.linspace(0.3, 1.4, 7)
 CLUSTER = qb.local_sum([2] * 7, Z & X & Z, [(k - 1, k, (k + 1) % 7) for k in range(7)])
 PAIRS = list(itertools.combinations(range(8), 2))
+QUADRATURE = qb.local_sum(MODE, qutip.position(70) / 5 & X, [(0, 1)])
 SYSTEMS = {
     "a kick": (ring(X + 0.3 * Y, 7, weights=WEIGHTS) + 2, "gates"),
     "bonds": (ring(Y & Y, 7), "gates"),
@@ -43,7 +44,8 @@ SYSTEMS = {
     "a ring": (ring(hermitian([2, 2], 1), 7) - 1.5, "series"),
     "nearly commuting": (ring(Z & Z, 7) + ring(1e-9 * X, 7), "series"),
     "not Hermitian": (ring(random_operator([3, 3]) / 9, 4), "series"),
-    "a cavity": (qb.local_sum(MODE, qutip.position(70) / 5 & X, [(0, 1)]), "series"),
+    "a quadrature": (QUADRATURE, "phases"),
+    "a cavity": (QUADRATURE + qb.local_sum(MODE, Z, [1]), "series"),
     "no terms": (qutip.rand_herm(90, 0.1, seed=1, dtype="csr"), "series"),
     "two sites": (ring(hermitian([2, 2], 1), 2), "dense"),
     "three sites": (ring(hermitian([3, 3], 2), 3), "dense"),
@@ -58,7 +60,10 @@ def test_the_propagator_is_the_dense_exponential(name, t):
     with routes.forced() as taken:
         U = qb.propagator(H, t)
         assert_close(U.full(), expected, 1e-11)
-    assert route in taken
+    # Bonds that are not unitary would magnify each other's rounding.
+    assert (
+        "phases" if np.imag(t) and name in ("bonds", "a matrix") else route
+    ) in taken
     assert (U.dims, U.dtype) == (H.dims, qutip.data.to.parse("braid"))
     assert_close(U * ket, expected @ ket.full(), 1e-11)
     assert_close((2j * U).dag(), -2j * expected.conj().T, 1e-11)
