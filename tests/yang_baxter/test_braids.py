@@ -242,3 +242,34 @@ GENERIC = qb.dual_unitary_gate(qb.BraidModel.random(3, seed=1), 0.7)
 def test_bad_input_is_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_conjugate_of_the_unknot_is_the_unknot_or_warns():
+    braids, w = qb.BraidRepresentation(hecke(0.3)), [1, -2] * 8
+    back = [-x for x in w[::-1]]
+    assert_close(braids.link_invariant([*w, 1, 2, *back], 3), 1)
+    # Written by the braid relation, no letters cancel.
+    hidden = [2, 1, 2, -1, -2, -1]
+    with pytest.warns(UserWarning, match="invariant is off by"):
+        braids.link_invariant([*w, 1, 2, *back, *hidden], 3)
+
+
+@pytest.mark.parametrize("q", [2, 0.1 + 0.9j, 1j, -0.1 + 0.9j, -0.7])
+@pytest.mark.parametrize("scale", [1, -3j])
+def test_alpha_makes_the_hopf_link_one_polynomial(q, scale):
+    for sign in 1, -1:
+        braids = qb.BraidRepresentation(scale * hecke(q), alpha=sign * scale * q**2)
+        assert_close(braids.link_invariant(*HOPF), sign * (1 / q + 1 / q**5))
+        assert_close(braids.link_invariant([1, 1, 1], 2), q**-2 + q**-6 - q**-8)
+    assert (
+        pickle.loads(pickle.dumps(braids)) == braids != qb.BraidRepresentation(braids.B)
+    )
+    assert "alpha=" in repr(braids)
+
+
+def test_an_alpha_that_is_no_root_is_refused():
+    with pytest.raises(ValueError, match=r"alpha must be ±\(4"):
+        qb.BraidRepresentation(hecke(2), alpha=4.0001)
+    with pytest.raises(TypeError, match="alpha must be numeric"):
+        qb.BraidRepresentation(hecke(2), alpha="4")

@@ -1,6 +1,7 @@
 """The braids and the links of any matrix that obeys the braid relation."""
 
 import cmath
+import functools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -8,10 +9,13 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import limits
-from ..._engine.arrays import Array
+from ..._engine import checks, limits
+from ..._engine.arrays import Array, Product
 from ..._engine.caching import cached_property
+from ..._engine.doubts import TRUSTED
 from ..._engine.forms.factors import Factors
+from ..._engine.forms.layers import warn_of_rounding
+from ..._engine.linear_algebra import rounding
 from ..._engine.qutip_data.data import Braid
 from ..._engine.qutip_data.progress import Progress
 from ..._engine.sites import Sites
@@ -31,21 +35,54 @@ _AT_ONCE, _MOST_WORK = 2**18, 3e12
 _EQUATIONS = "[B, μ⊗μ] = 0, with Tr₂ B(1⊗μ) and Tr₂ B⁻¹(1⊗μ) multiples of 1 but not 0"
 
 
+def _cancelled(letters: list[int], closed: bool = False) -> list[int]:
+    """Return a word with no letter beside its inverse: if `closed`, also at its ends.
+
+    Such a pair does nothing but magnify rounding.
+    """
+    kept: list[int] = []
+    for letter in letters:
+        if kept and kept[-1] == -letter:
+            kept.pop()
+        else:
+            kept.append(letter)
+    first = 0
+    while closed and 2 * first + 1 < len(kept) and kept[first] == -kept[-1 - first]:
+        first += 1
+    return kept[first : len(kept) - first]
+
+
 def _gates(letters: list[int], B: Array, inverse: Array) -> list[Gate]:
     return [([abs(j) - 1, abs(j)], B if j > 0 else inverse) for j in letters]
 
 
-def _open_strand(dims: Sites, gates: list[Gate]) -> Array:
-    """Return the trace of a circuit over all its sites but the first."""
-    circuit, N, size = Circuit(dims, gates), dims.sizes[0], dims.size
+def _open_strand(dims: Sites, apply: Product) -> Array:
+    """Return the trace of an operator over all its sites but the first."""
+    N, size = dims.sizes[0], dims.size
     total, step = np.zeros((N, N), dtype=complex), max(_AT_ONCE // size, 1)
     with Progress(None, math.ceil(size / step)) as bar:
         for first in bar.each(range(0, size, step)):
             count = min(step, size - first)
-            images = circuit.apply(np.eye(count, size, first, complex))
+            images = apply(np.eye(count, size, first, complex))
             own, rest = np.divmod(first + np.arange(count), size // N)
             np.add.at(total, own, images.reshape(count, N, -1)[range(count), :, rest])
     return total.T
+
+
+def _checked_trace(dims: Sites, gates: list[Gate]) -> tuple[Array, float]:
+    """Return `_open_strand` of a circuit, and its error beside 1 or its own size."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        left = _open_strand(dims, Circuit(dims, gates).apply)
+    require_finite(left, "The invariant", "Use a shorter word.")
+    distinct = {id(U): U for _, U in gates}
+    norms = {key: rounding.log_gains(U)[1] for key, U in distinct.items()}
+    growth = sum(norms[id(U)] for _, U in gates) + math.log(dims.size) / 2
+    size = max(float(np.abs(left).max()), 1)
+    if (error := rounding.bound(growth - math.log(size))) > TRUSTED:
+        twin = Circuit(dims, rounding.shaken_gates(gates)).apply
+        again = _open_strand(dims, functools.partial(rounding.second_run, twin))
+        error = float(np.abs(again - left).max()) / size
+    return left, error
 
 
 class BraidRepresentation(Value, kind="BraidRepresentation"):
@@ -58,6 +95,9 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     enhancement : Qobj or array_like, optional
         The one-site μ for `link_invariant`. By default it is found: it is the identity
         wherever that serves.
+    alpha : complex, optional
+        What each letter is divided by in `link_invariant`. The enhancement fixes only
+        its square. Give it to follow one root as B changes.
 
     Attributes
     ----------
@@ -67,7 +107,7 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     Raises
     ------
     ValueError
-        If B is singular or breaks the relation, or `enhancement` is not one.
+        If B is singular or breaks the relation, or `enhancement` or `alpha` is wrong.
 
     Examples
     --------
@@ -79,6 +119,9 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     >>> jones.operator([1, 2, 1], 20) == jones.operator([2, 1, 2], 20)
     True
     >>> [model] = jones.models()  # the XXZ chain
+    >>> hopf = qb.BraidRepresentation(B, alpha=-(q**2)).link_invariant([1, 1], 2)
+    >>> bool(np.isclose(hopf, -(t**0.5) - t**2.5))
+    True
     """
 
     N: int
@@ -86,7 +129,15 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     _inverse: Array
     _mu: Array | None
 
-    def __init__(self, B: Qobj | Any, *, enhancement: Qobj | Any = None) -> None:
+    _alpha: complex | None
+
+    def __init__(
+        self,
+        B: Qobj | Any,
+        *,
+        enhancement: Qobj | Any = None,
+        alpha: complex | None = None,
+    ) -> None:
         matrix = read_two_site(B, "B")
         sizes = np.linalg.svd(matrix, compute_uv=False)
         if not sizes[-1] > 1e-13 * sizes[0]:
@@ -112,15 +163,26 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
                 f"enhancement must obey {_EQUATIONS}. The residual is {residual:.3g}."
             )
 
+        self._set(_alpha=None if alpha is None else checks.number(alpha, "alpha"))
+        if self._alpha is not None:
+            root = self._unit * self._scaled_enhancement[1]
+            if min(abs(self._alpha - x) for x in (root, -root)) > 1e-9 * abs(root):
+                raise ValueError(
+                    f"alpha must be ±({root:.12g}) for this B and its enhancement, got "
+                    f"{self._alpha:.12g}."
+                )
+
     @classmethod
     def _load(cls, *arguments: Any) -> "BraidRepresentation":
-        return cls(arguments[0], enhancement=arguments[1])
+        B, *others = arguments
+        return cls(B, **dict(zip(("enhancement", "alpha"), others, strict=False)))
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._matrix, self._mu
+        return self._matrix, self._mu, *[self._alpha] * (self._alpha is not None)
 
     def __repr__(self) -> str:
         given = "" if self._mu is None else f", enhancement={self._mu.tolist()}"
+        given += "" if self._alpha is None else f", alpha={self._alpha}"
         return f"BraidRepresentation({self._matrix.tolist()}{given})"
 
     @property
@@ -146,6 +208,23 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         pair = self._matrix / self._unit, self._inverse * self._unit
         return best_enhancement(*pair) if self._mu is None else judged(*pair, self._mu)
 
+    @cached_property
+    def _scaled_enhancement(self) -> tuple[Array, complex]:
+        """The μ and α with Tr₂ B(1⊗μ) = α and Tr₂ B⁻¹(1⊗μ) = 1/α, in B's `_unit`."""
+        mu, p, m, residual = self._enhancement
+        if residual > TOLERANCE:
+            raise ValueError(
+                f"B has no enhancement that was found, and so no invariant. A μ must "
+                f"obey {_EQUATIONS}, and the best has the residual {residual:.3g}."
+            )
+        alpha = cmath.sqrt(p / m)
+        mu = mu * alpha / p
+        if self._alpha is None:
+            is_other = mu.trace().real < -1e-6 * np.abs(mu).max()
+        else:
+            is_other = (self._alpha / alpha).real < 0
+        return (-mu, -alpha) if is_other else (mu, alpha)
+
     def _dims(self, strands: int) -> Sites:
         limits.require_dimension(self.N, strands, "The braid", "Use fewer strands.")
         return Sites.equal(self.N, strands)
@@ -169,9 +248,8 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         True
         """
         letters, strands = read_braid(word, strands)
-        form = Factors(
-            self._dims(strands), _gates(letters, self._matrix, self._inverse)
-        )
+        gates = _gates(_cancelled(letters), self._matrix, self._inverse)
+        form = Factors(self._dims(strands), gates)
         require_finite(np.array(form.magnitude), "The braid", "Rescale B.")
         return operator(Braid(form), [[self.N] * strands] * 2)
 
@@ -180,9 +258,12 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
 
         It is the trace of the braid with μ on each strand, scaled so that neither of
         Markov's moves changes it. That leaves a sign for a link of an even number of
-        rings, which is chosen so that two unlinked rings have a positive real part. No
-        one-site basis or scale of B then changes the result. If that real part is 0,
-        as for Alexander's polynomial, the sign may follow the phase of B.
+        rings, which `alpha` fixes. Without it, two unlinked rings have a positive real
+        part, and no one-site basis or scale of B changes the result. If that real part
+        is 0, as for Alexander's polynomial, the sign may follow the phase of B.
+
+        If B is far from unitary, a long word can magnify rounding. A warning then gives
+        the size of the error.
 
         Parameters
         ----------
@@ -201,27 +282,19 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         (2+0j)
         """
         letters, strands = read_braid(word, strands)
-        mu, p, m, residual = self._enhancement
-        if residual > TOLERANCE:
-            raise ValueError(
-                f"B has no enhancement that was found, and so no invariant. A μ must "
-                f"obey {_EQUATIONS}, and the best has the residual {residual:.3g}."
-            )
-        dims, alpha = self._dims(strands), cmath.sqrt(p / m)
+        letters, (mu, alpha) = _cancelled(letters, True), self._scaled_enhancement
+        dims, alpha = self._dims(strands), alpha * self._unit
         if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
             raise MemoryError(
                 f"The trace takes one product for each of {dims.size:,} states, which "
                 "is too large a job. Use a braid with fewer strands for this link."
             )
-        mu = mu * alpha / p
-        noise = 1e-6 * np.abs(mu).max()
-        sign = -1 if mu.trace().real < -noise else 1
-        mu, alpha = sign * mu, sign * alpha * self._unit
         gates = _gates(letters, self._matrix / alpha, self._inverse * alpha)
-        with np.errstate(over="ignore", invalid="ignore"):
-            left = _open_strand(dims, gates + [([k], mu) for k in range(1, strands)])
-        require_finite(left, "The invariant", "Use a shorter word.")
-        mean = complex(left.trace() / self.N)
+        left, error = _checked_trace(
+            dims, gates + [([k], mu) for k in range(1, strands)]
+        )
+        warn_of_rounding(error, "The invariant", "Use a shorter word for this link.")
+        mean, noise = complex(left.trace() / self.N), 1e-6 * np.abs(mu).max()
         # Rounding is that of the numbers that cancel, such as those of an unknot.
         if np.abs(left - mean * np.eye(self.N)).max() <= 1e-12 * max(abs(mean), 1):
             return mean
