@@ -12,6 +12,9 @@ from .._engine.solvers.levels import system_levels
 from .._engine.solvers.maps import TaskMap
 from .._engine.subspaces.system import System
 
+# An operator that is flagged as Hermitian is taken to be, if it is this near.
+_NEARLY = 1e-9
+
 
 class OnSites(Explicit):
     """Carries an operator's sites through one call of `eigs`, which takes only data."""
@@ -49,6 +52,9 @@ def eigs(
         values, rows = known
     else:
         system = System.on(sizes, form.scaled(-1) if highest else form)
+        # QuTiP's flag may come from a test with an absolute tolerance.
+        if isherm and not system.hermitian:
+            isherm = form.is_hermitian(_NEARLY * form.true_size)
         if isherm is not None:
             system.hermitian = isherm
         values, rows = system_levels(system, count, vecs, TaskMap(None))

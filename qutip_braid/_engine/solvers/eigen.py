@@ -4,7 +4,6 @@ QuTiP has no real arithmetic, which is several times faster, and its sparse solv
 miss copies of a degenerate level. So this goes to the routines beneath it.
 """
 
-import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +12,13 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
-from .. import limits, routes
+from .. import checks, limits, routes
 from ..arrays import Array
 from ..caching import cached_property
-from ..linear_algebra import arnoldi, conditioning, dense, lanczos
+from ..doubts import TooSlow, Unreliable, budget
+from ..linear_algebra import arnoldi, conditioning, dense, lanczos, residuals
+from ..linear_algebra.recursion import Recursions
+from ..linear_maps.base import LinearMap
 from ..linear_maps.row_blocks import RowBlocks
 from ..reports import Report, no_report, share_of
 from ..subspaces.base import Subspace
@@ -34,10 +36,6 @@ _MOST_PRODUCTS = 1e7
 Levels = tuple[Array, Array | None]
 # Given a matrix, and whether it is Hermitian.
 _Solve = Callable[[sp.csr_array, bool], Levels | None]
-
-
-class TooSlow(Exception):
-    """An iterative solver has used the time that the dense one would take."""
 
 
 @dataclass(frozen=True)
@@ -136,55 +134,84 @@ class EigenProblem(Job):
             space.require_room(workers)
 
     def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Levels | None:
-        """Solve a similar matrix in its place, if one is nearer to normal."""
+        """Solve a matrix that is not Hermitian, by way of any that is nearer normal."""
 
         def wanted(similar: sp.csr_array, hermitian: bool) -> Levels | None:
             found = solve(similar, hermitian)
             return found and (found[0], found[1] if self.vectors else None)
 
-        return conditioning.solved(matrix, wanted)
+        matrix = matrix if self.vectors else conditioning.without_one_way_links(matrix)
+        return conditioning.solved(matrix, wanted) or solve(matrix, False)
+
+    def _warn_of_penalty(self, values: Array, scale: float) -> None:
+        """Warn if a spectrum of this `scale` leaves some small levels few digits."""
+        size = np.abs(values).max() if len(values) else scale
+        if size > 1e-6 * scale or not (terms := self.space.system.terms):
+            return
+        size = max(size, terms.without_constant[0].weakest)
+        if size and (error := lanczos.blur(scale, size)) > 1e-6 * size:
+            checks.warn(
+                f"These levels may be off by {error:.0e}, since the spectrum is "
+                f"{scale:.0e} wide. Lower any penalty, or impose its constraint with "
+                "sector_of."
+            )
 
     def _lowest(self, below: float, report: Report) -> Levels | None:
         share = costs.building(self.space) / self.seconds
         own = self.space.built_operator(share_of(report, 0, share))
-        report, done, expected = share_of(report, share, 1 - share), 0.0, self._products
-        budget = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
-        if routes.is_forced("iterative"):
-            budget = min(100 * own.size**2, _MOST_PRODUCTS)
+        report, expected = share_of(report, share, 1 - share), self._products
+        most = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
+        if routes.is_forced("iterative") or not self.is_iterative:
+            most = min(100 * own.size**2, _MOST_PRODUCTS)
+        spend = budget(most, lambda done: report(-math.expm1(-done / expected)))
+        bar, single = below - own.constant.real, self.count == 1 and not self.vectors
 
-        def spend(products: float = 1) -> None:
-            nonlocal done
-            done += products
-            if done > budget:
-                raise TooSlow
-            report(-math.expm1(-done / expected))
-
-        def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels | None:
+        def solve(H: LinearMap, hermitian: bool) -> Levels | None:
             nonlocal expected
-            H = own if similar is None else RowBlocks.of(similar)
-            bar = below - (own.constant - H.constant).real
             if hermitian:
                 room = limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
-                return lanczos.lowest(H, self.count, self.vectors, room, bar, spend)
+                run = Recursions(H)
+                if found := lanczos.lowest(run, self.count, single, room, bar, spend):
+                    lanczos.require_levels(run, *found, single)
+                    self._warn_of_penalty(found[0], run.scale)
+                return found
             H.expect(20 * self._products)
             search = arnoldi.Leftmost(H)
-            if (expected := self._products * search.slowdown) >= 2 * budget:
+            if (expected := self._products * search.slowdown) >= 2 * most:
                 return None
             if search.has_none_below(bar, spend):
                 return np.zeros(0, complex), np.zeros((H.size, 0), complex)
-            return search.levels(self.count, spend)
+            if found := search.levels(self.count, spend):
+                residuals.require_eigenpairs(H, *found, search.norm, False)
+            return found
 
         if self._hermitian or not isinstance(own, RowBlocks):
-            return solve(None, self._hermitian)
-        found = self._by_similarity(own.matrix(), solve)
-        return (found[0] + own.constant, found[1]) if found else solve(None, False)
+            found = solve(own, self._hermitian)
+        else:
+            found = self._by_similarity(
+                own.matrix(), lambda x, hermitian: solve(RowBlocks.of(x), hermitian)
+            )
+        constant = own.constant.real if self._hermitian else own.constant
+        return found and (found[0] + constant, found[1])
+
+    def _diagonalised(self, matrix: Array, near: complex | None = None) -> Levels:
+        """Return all the levels of a block, and any columns, once they are checked."""
+        hermitian, scale = self._hermitian, self.space.system.fastest.true_size
+        values, columns = dense.diagonalise(
+            matrix, hermitian, self.vectors, self.count, near
+        )
+        if columns is None:
+            residuals.require_spectrum(matrix, values, scale, hermitian)
+        else:
+            residuals.require_eigenpairs(matrix, values, columns, scale, hermitian)
+        return values, columns
 
     def _dense(self) -> Levels:
         # Two threads that both build slow each other down. One should be in LAPACK.
         with one_at_a_time():
             matrix, constant, change = self.space.dense()
         constant = constant.real if self._hermitian else constant
-        values, states = dense.diagonalise(matrix, self._hermitian, self.vectors)
+        values, states = self._diagonalised(matrix)
         chosen = slice(self.count)
         if states is not None:
             states = states[:, chosen] if change is None else change @ states[:, chosen]
@@ -196,17 +223,41 @@ class EigenProblem(Job):
         Levels whose real parts are `below` or more may be left out.
         """
         self.require_room()
-        found = None
-        if self.is_iterative:
-            with contextlib.suppress(TooSlow):
-                found = self._lowest(below, report)
-        if self.is_iterative and found is None:
+        ways = ["iterative", "dense"][:: 1 if self.is_iterative else -1]
+        if self._iterative_seconds == math.inf:
+            ways.remove("iterative")
+
+        def run(route: str) -> Levels | None:
+            if route == "iterative":
+                return self._lowest(below, report)
             what = "The iterative eigensolver does not converge, and the dense matrix"
             shape, instead = (
                 (self.space.dimension,) * 2,
                 "Use a smaller sector or chain.",
             )
             limits.require_dense(shape, what, instead, self._dense_copies)
-        routes.taking("iterative" if found else "dense")
-        values, columns = found or self._dense()
+            return self._dense()
+
+        values, columns = self._first_sound(ways, run)
         return values, columns.T if self.vectors and columns is not None else None
+
+    def _first_sound(
+        self, ways: list[str], run: Callable[[str], Levels | None]
+    ) -> Levels:
+        """Return the levels of the first route that ends in time, and checks out."""
+        doubt = ""
+        for route in ways:
+            try:
+                if found := run(route):
+                    routes.taking(route)
+                    return found
+            except TooSlow:
+                pass
+            except Unreliable as error:
+                doubt = f"{error} "
+        raise RuntimeError(
+            f"{doubt}The search for the levels did not converge, and no other solver "
+            "fits in settings.memory_limit. They may lie in a band that is very narrow "
+            "beside the whole spectrum, as under a penalty. Use a smaller sector, or "
+            "impose the constraint with sector_of."
+        )

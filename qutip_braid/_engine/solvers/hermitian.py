@@ -1,6 +1,9 @@
 """How far from Hermitian a Hamiltonian may be."""
 
+from .. import limits
+from ..linear_algebra.probes import random_phases
 from ..subspaces.system import System
+from ..sweeps.sums import safe_norm
 
 # A matrix that was computed, by a logarithm for one, is Hermitian no better than this.
 _NOISY = 1e-11
@@ -20,16 +23,31 @@ def allowed_loss(size: float, duration: float) -> float:
     return min(_NOISY * size, _HARMLESS / (duration or 1e-300))
 
 
+def _is_unitary(H: System) -> bool:
+    if H.form.local or not limits.fits(
+        lambda: limits.require_vectors(H.size, 8, "", "")
+    ):
+        return False
+    image = H.form.product(random_phases(1, H.size))
+    return H.size > 1 and abs(safe_norm(image) / H.size**0.5 - 1) < 1e-6
+
+
 def require_hermitian(H: System, who: str, instead: str, duration: float = 0) -> None:
     """Refuse an H whose other part is more than noise, or matters in this time."""
     form = H.fastest
     if H.hermitian:
         return
-    allowed = allowed_loss(form.magnitude / H.length, duration)
+    allowed = allowed_loss(form.true_size / H.length, duration)
     if duration and H.size == 1:
         # Noise alone sets no scale, but it may change no digit in this time.
         allowed = max(allowed, min(_ROUNDED, 100 * _ROUNDED / duration))
-    if not form.is_hermitian(allowed):
-        raise ValueError(
-            f"{who} needs a Hermitian Hamiltonian, but this one is not. {instead}"
+    if form.is_hermitian(allowed):
+        return
+    if _is_unitary(H):
+        instead = (
+            "It is unitary: for a Floquet step, apply it to states again and again, or "
+            "call brickwork."
         )
+    raise ValueError(
+        f"{who} needs a Hermitian Hamiltonian, but this one is not. {instead}"
+    )

@@ -9,8 +9,11 @@ import numpy as np
 
 from .. import limits, routes
 from ..arrays import Array
+from ..doubts import TRUSTED, Unreliable, require_small
 from ..forms.layers import Layers
+from ..linear_algebra.conditioning import distance, warn_of
 from ..linear_algebra.dense import tied
+from ..linear_algebra.residuals import require_eigenpairs
 from ..reports import Report, no_report
 from ..subspaces.base import Subspace, WholeSpace
 from ..subspaces.selection import (
@@ -26,6 +29,7 @@ from ..symmetry.group import SymmetryGroup
 from . import costs
 from .eigen import EigenProblem, Levels
 from .jobs import each
+from .listed import ROUTE, are_apart, listed_levels, lowest_listed
 from .lowest_so_far import LowestSoFar, middle_charges
 from .maps import TaskMap
 
@@ -35,6 +39,8 @@ _TOO_MANY_PRODUCTS = 2**20
 _APART = 1e-4
 # With more levels a site, all the symmetries of a small system take seconds to resolve.
 _MOST_LEVELS_SEARCHED = 4
+# If the sectors fail a check, the whole space may take so many seconds in their place.
+_LONGEST_RETRY = 600
 
 
 def system_levels(
@@ -42,6 +48,25 @@ def system_levels(
 ) -> Levels:
     """Return the `count` lowest levels of a system, or all, and any states as rows."""
     count = count if count < system.size else 0
+    try:
+        values, rows = _system_levels(system, count, vectors, task_map)
+        if not count and system.length > 1:
+            _require_whole(system, values)
+    except Unreliable:
+        whole = [WholeSpace(system)]
+        if _seconds(whole, count, vectors) > _LONGEST_RETRY:
+            raise
+        values, rows = lowest(whole, count, vectors, task_map)
+    if not system.hermitian and (twin := system.form.rebuilt()):
+        # Its levels can be far more sensitive to rounding than its entries are.
+        again = np.linalg.eigvals(twin.dense().as_ndarray())
+        warn_of(distance(again, values), float(np.abs(again).max()))
+    return values, rows
+
+
+def _system_levels(
+    system: System, count: int, vectors: bool, task_map: TaskMap
+) -> Levels:
     by_products = isinstance(system.form, Layers)
     if by_products and not count and system.size >= _TOO_MANY_PRODUCTS:
         raise MemoryError(
@@ -49,7 +74,17 @@ def system_levels(
             "too large a job. Take those of a few of its `sectors`, or use fewer sites."
         )
     whole = WholeSpace(system)
-    quick = EigenProblem(whole, count, vectors).seconds < 2 * costs.search(system)
+    seconds = EigenProblem(whole, count, vectors).seconds
+    values = listed_levels(system, seconds, 1 if system.hermitian else 5)
+    if values is not None and not vectors:
+        return lowest_listed(system, values, count, vectors)
+    # The states of a degenerate level are to have the symmetries of H, if they can.
+    if values is not None and (
+        routes.is_forced(ROUTE) or seconds > _LONGEST_RETRY or are_apart(values, count)
+    ):
+        require_states(system, count or system.size, copies=3)
+        return lowest_listed(system, values, count, vectors)
+    quick = seconds < 2 * costs.search(system)
     quick = quick and not routes.is_forced("sectors")
     if system.length == 1 or routes.is_forced("whole space") or (quick and not vectors):
         return lowest([whole], count, vectors, task_map)
@@ -66,6 +101,16 @@ def system_levels(
             group = dataclasses.replace(group, flips=group.flips[:1], site_charges=())
             return lowest(select(system, group), count, vectors, task_map)
     return lowest(_cheapest(whole, count, vectors), count, vectors, task_map)
+
+
+def _require_whole(system: System, values: Array) -> None:
+    """Raise unless the levels of all the sectors are as many as H's, with its trace."""
+    require_small(abs(len(values) / system.size - 1), 0, "The number of levels")
+    # Reading the terms of a small matrix would take longer than its levels.
+    if terms := system.fastest.local:
+        error = abs(values.mean() - terms.trace() / system.size)
+        scale = terms.magnitude + abs(terms.constant)
+        require_small(error / (scale or 1), TRUSTED / 100, "The sum of the levels")
 
 
 def _seconds(spaces: Sequence[Subspace], count: int, vectors: bool) -> float:
@@ -142,6 +187,10 @@ def lowest(
         mine = (first <= order) & (order < first + len(rows))
         states[mine] = problem.space.expand(rows[order[mine] - first])
         first += len(rows)
+    if not isinstance(spaces[0], WholeSpace):
+        # The blocks have checked their levels, but not the symmetries that made them.
+        H = system.fastest
+        require_eigenpairs(H.on_column, values, states.T, H.true_size, system.hermitian)
     return values, states
 
 
@@ -184,7 +233,7 @@ def spectra(
     problems = [EigenProblem(spaces[number], count) for number in needed]
     # Of levels with equal real parts, all are needed to put them in order.
     task = LowestSoFar(
-        margin if hermitian else _APART * spaces[0].system.form.magnitude
+        margin if hermitian else _APART * spaces[0].system.form.true_size
     )
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)

@@ -1,24 +1,23 @@
 """Selected levels of a sector: those near an energy, or those of one total spin."""
 
-import contextlib
 import functools
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import scipy.sparse as sp
 
 from .. import limits, routes
 from ..arrays import Array
 from ..caching import cached_property
-from ..linear_algebra import arnoldi, dense, filtered
+from ..doubts import budget
+from ..linear_algebra import arnoldi, dense, filtered, residuals
 from ..linear_maps.polynomials import loops_for
 from ..reports import Report, no_report
 from ..subspaces import spin
 from ..subspaces.sector import SymmetrySector
 from ..subspaces.spin import SpinProjector
 from . import costs
-from .eigen import EigenProblem, Levels, TooSlow
+from .eigen import EigenProblem, Levels
 
 # In the middle of a chain's spectrum, the levels in a radian over the dimension.
 _DENSITY = 1.6
@@ -30,6 +29,12 @@ _FILLING = 0.3
 _BLOCKS = 5
 # The residual of a level from the factors, beside the norm.
 _RESIDUAL = 2e-12
+# A search may take so many times its usual work, and at most so many.
+_LEAST_PATIENCE, _MOST_PATIENCE = 2, 100
+
+
+def _norm(matrix: sp.csr_array) -> float:
+    return float(abs(matrix).sum(axis=1).max())
 
 
 @dataclass(frozen=True)
@@ -106,21 +111,36 @@ class SelectedLevels(EigenProblem):
         if min(self._ways.values()) == math.inf:
             self._require(list(self._ways)[-1])
 
-    def _by_factors(self, matrix: sp.csr_array, target: complex) -> Levels | None:
-        def solve(similar: sp.csr_array, hermitian: bool) -> Levels | None:
-            if not hermitian:
-                return arnoldi.nearest(similar, target, self.count, False)
-            # A target far outside the spectrum picks the same levels, and costs digits.
-            norm = float(abs(similar).sum(axis=1).max())
-            near = min(max(target.real, -2 * norm), 2 * norm)
-            if not (found := arnoldi.nearest(similar, near, self.count, True)):
-                return None
-            # So does a target on a level of many copies. Another route then serves.
-            errors = np.linalg.norm(similar @ found[1] - found[1] * found[0], axis=0)
-            return found if errors.max() <= _RESIDUAL * norm else None
+    def _patience(self, route: str) -> float:
+        """Return how many times its usual work a search may take before it gives up.
 
-        found = None if self._hermitian else self._by_similarity(matrix, solve)
-        return found or solve(matrix, self._hermitian)
+        That is half as long as the next route would take.
+        """
+        own, ways = self._ways[route], self._ways.items()
+        others = min((x for k, x in ways if k != route and x >= own), default=math.inf)
+        ratio = math.inf if routes.is_forced(route) else others / own / 2
+        return min(max(ratio, _LEAST_PATIENCE), _MOST_PATIENCE)
+
+    def _by_factors(self, matrix: sp.csr_array, target: complex) -> Levels | None:
+        usual = costs.usual_solves(self.count) * (1 if self._hermitian else 3)
+        spend = budget(self._patience("iterative") * usual, no_report)
+
+        def solve(similar: sp.csr_array, hermitian: bool) -> Levels | None:
+            norm, near = _norm(similar), target
+            if hermitian:
+                # A target far outside the spectrum picks the same levels, less exactly.
+                near = min(max(target.real, -2 * norm), 2 * norm)
+            if found := arnoldi.nearest(similar, near, self.count, hermitian, spend):
+                # A target on a level of many copies costs digits too.
+                allowed = _RESIDUAL * (1 if hermitian else 100)
+                residuals.require_eigenpairs(similar, *found, norm, hermitian, allowed)
+            return found
+
+        return (
+            solve(matrix, True)
+            if self._hermitian
+            else self._by_similarity(matrix, solve)
+        )
 
     def _by_filter(
         self,
@@ -128,34 +148,34 @@ class SelectedLevels(EigenProblem):
         target: float,
         project: SpinProjector | None,
         report: Report,
-        other_seconds: float,
     ) -> Levels | None:
-        """Give up once it has taken as long as another route would."""
-        expected, done = self._filter_steps, 0.0
-        budget = expected * max(other_seconds / self._ways["filter"], 3)
-        budget = min(budget, 100 * expected)
-
-        def spend(steps: float) -> None:
-            nonlocal done
-            if (done := done + steps) > budget:
-                raise TooSlow
-            report(math.tanh(1.2 * done / expected))
-
+        expected = self._filter_steps
+        most = self._patience("filter") * expected
+        spend = budget(most, lambda done: report(math.tanh(1.2 * done / expected)))
         if project:
-            if project.states < 2 * filtered.room(self.count, self._is_real):
+            if project.is_scarce(2 * filtered.room(self.count, self._is_real)):
                 return self._by_dense(matrix, target, project)
             matrix = matrix.astype(project.dtype)
-        with contextlib.suppress(TooSlow):
-            keep = project or (lambda rows: rows)
-            return filtered.nearest(matrix, target, self.count, keep, spend)
-        return None
+        keep = project or (lambda rows: rows)
+        if found := filtered.nearest(matrix, target, self.count, keep, spend):
+            residuals.require_eigenpairs(matrix, *found, _norm(matrix), True, 1e-10)
+            if project:
+                project.require_spin(found[1])
+        return found
 
     def _by_dense(
         self, matrix: sp.csr_array, target: complex, project: SpinProjector | None
     ) -> Levels:
         basis = project.basis() if project else None
-        block = matrix.toarray() if basis is None else basis.conj().T @ (matrix @ basis)
-        values, states = dense.diagonalise(block, self._hermitian, self.vectors)
+        if project and basis is not None:
+            project.require_spin(basis)
+            block = basis.conj().T @ (images := matrix @ basis)
+            residuals.require_kept(basis, images, block, _norm(matrix))
+        else:
+            block = matrix.toarray()
+        values, states = self._diagonalised(
+            block, None if self.near is None else target
+        )
         chosen: slice | Array = slice(self.count)
         if self.near is not None:
             chosen = dense.nearest(values, target, self.count)
@@ -171,26 +191,21 @@ class SelectedLevels(EigenProblem):
         project = None
         if self.spin is not None:
             project = SpinProjector(self.space, matrix, change, self.spin)
-        ways, found = {k: x for k, x in self._ways.items() if x < math.inf}, None
-        while ways and not found:
-            del ways[route := routes.cheapest(ways)]
+        ways, order = {k: x for k, x in self._ways.items() if x < math.inf}, []
+        while ways:
+            order.append(routes.cheapest(ways))
+            del ways[order[-1]]
+            # What stalls one search is likely to stall the next.
+            ways |= {"dense": ways["dense"] / 10} if "dense" in ways else {}
+
+        def run(route: str) -> Levels | None:
             if route == "filter":
-                others = min(ways.values(), default=math.inf)
-                others = math.inf if routes.is_forced("filter") else others
-                found = self._by_filter(matrix, target.real, project, report, others)
-            elif route == "iterative":
-                found = self._by_factors(matrix, target)
-            else:
-                found = self._by_dense(matrix, target, project)
-        if not found:
-            raise RuntimeError(
-                "The search for the levels did not converge, and the dense solver does "
-                "not fit in settings.memory_limit. They may lie in a band that is very "
-                "narrow beside the whole spectrum, as under a penalty. Use a smaller "
-                "sector, or impose the constraint with sector_of."
-            )
-        routes.taking(route)
-        values, columns = found
+                return self._by_filter(matrix, target.real, project, report)
+            if route == "iterative":
+                return self._by_factors(matrix, target)
+            return self._by_dense(matrix, target, project)
+
+        values, columns = self._first_sound(order, run)
         if not self.vectors or columns is None:
             return values + constant, None
         return values + constant, (columns if change is None else change @ columns).T

@@ -141,7 +141,15 @@ class Confinement:
         if all(links):
             seeds = _sifted(self._orbits, self._state.occupied()).representatives
             sources = [source for each in links for source in each]
-            basis = components.connected(self._orbits, sources, seeds, most, report)
+            is_vast = self._group.dims.size / len(self._orbits) > most
+            basis = components.connected(
+                self._orbits,
+                sources,
+                seeds,
+                most,
+                report,
+                is_vast and self.most() > most,
+            )
         else:
             basis = self._unconstrained() if self.most() <= most else None
         return ConnectedSector(self._systems[0], self._group, basis) if basis else None

@@ -175,6 +175,7 @@ def _occupied(sectors: list[QuantumNumbers]) -> list[QuantumNumbers]:
 
 def _numbers(
     group: SymmetryGroup,
+    /,
     momentum: Any = None,
     mirror: Any = None,
     charges: Any = None,
@@ -186,6 +187,11 @@ def _numbers(
     [k], [side] = _read(group, "momentum", momentum), _read(group, "mirror", mirror)
     totals, signs = _read(group, "charges", charges), _read(group, "parities", parities)
     pattern = _read(group, "site_charges", site_charges)
+    if k is not None and group.cell != 1 and abs(k) >= group.cells:
+        checks.warn(
+            f"momentum={k} is taken as {k % group.cells}: the operator repeats only "
+            f"every {group.cell} sites, so it has {group.cells} momenta."
+        )
     for total, charge in zip(totals, group.charges, strict=True):
         if total is not None and not 0 <= total <= (
             most := group.dims.largest_total(charge)
@@ -256,7 +262,9 @@ def _numbers(
     return [sector for label in labels for sector in chosen[label]]
 
 
-def select(system: System, group: SymmetryGroup, **labels: Any) -> list[LabelledSector]:
+def select(
+    system: System, group: SymmetryGroup, /, **labels: Any
+) -> list[LabelledSector]:
     """Return the sectors with these labels that are not empty."""
     return [LabelledSector(system, group, each) for each in _numbers(group, **labels)]
 

@@ -39,7 +39,7 @@ def common_tester(systems: Sequence[System]) -> Tester:
         return shared_tester([x.terms for x in systems if x.terms])
     # No entries cancel in a sum with such weights, so it has their diagonal symmetries.
     parts = [without_constant(x)[0] for x in systems]
-    weights = [(k + 2) ** 0.3 / (x.form.magnitude or 1) for k, x in enumerate(parts)]
+    weights = [(k + 2) ** 0.3 / (x.form.true_size or 1) for k, x in enumerate(parts)]
     return total(parts, weights).tester
 
 
@@ -100,4 +100,4 @@ def keeps(op: System, sector: SymmetrySector) -> bool:
     state = sector.expand(random_phases(1, sector.dimension))
     image = op.fastest.product(state)
     outside = np.abs(image - sector.expand(sector.project(image))).max()
-    return bool(outside <= TOLERANCE / 10 * op.fastest.magnitude * np.abs(state).max())
+    return bool(outside <= TOLERANCE / 10 * op.fastest.true_size * np.abs(state).max())

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array
+from ..arrays import Array, with_int32
 from ..caching import cached_property
 from ..sweeps.threads import in_pieces
 from .orbits import PIECE, Orbits
@@ -78,9 +78,14 @@ class OrbitBasis:
         indices = self.packing.indices
         return self.overlaps(lambda words: rows.take(indices(words), axis=1), len(rows))
 
-    def isometry(self) -> sp.csr_array:
-        """Return the states as the columns of a sparse matrix."""
+    def isometry(self, change: sp.csr_array | None = None) -> sp.csr_array:
+        """Return the states, or their sums by `change`, as the columns of a matrix."""
         words, amplitudes = map(np.concatenate, zip(*self.images(), strict=True))
         places, once = np.unique(self.packing.indices(words), return_index=True)
-        shape = self.packing.dims.size, len(self)
-        return sp.csr_array((amplitudes[once] + 0j, (places, once % len(self))), shape)
+        arrays = amplitudes[once] + 0j, once % len(self), np.arange(len(once) + 1)
+        rows = sp.csr_array(arrays, (len(once), len(self)))
+        rows = with_int32(rows if change is None else rows @ change)
+        # Only now come the empty rows, which may be nearly all.
+        size = self.packing.dims.size
+        ends = np.repeat(rows.indptr, np.diff(places, prepend=-1, append=size))
+        return sp.csr_array((rows.data, rows.indices, ends), (size, len(self)))

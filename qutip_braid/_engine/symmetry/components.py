@@ -15,10 +15,11 @@ from .basis import OrbitBasis
 from .orbits import Orbits
 from .rows import Rows, RowSource
 
-# A search that has come this far estimates where it will end.
-_LONG = 2**18
+# A search that has come this far estimates where it will end. One that may not fit does
+# so earlier too.
+_LONG, _EARLY = 2**18, 2**12
 _AT_ONCE = 2**18
-_WALK, _LOOKS = 60, 10
+_WALK, _LOOKS = 60, 60
 _FEW = 2**10
 # 2^64 over the golden ratio, by which the top bits of a product depend on all bits.
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -101,14 +102,16 @@ class _Search:
         Walkers that have not spread meet more often, so this errs on the low side.
         """
         generator = np.random.default_rng(0)
-        walkers, meetings = generator.choice(starts, int(3 * most**0.5)), 0
+        walkers, paths = generator.choice(starts, int(12 * most**0.5 / _LOOKS) + 20), []
         for turn in range(_WALK + _LOOKS):
             for op in self._ops:
                 walkers = self._hop(op, walkers, generator.random(len(walkers)))
             if turn >= _WALK:
-                least, _ = self._orbits.least(walkers, self.loops)
-                meetings += len(least) - len(distinct(least))
-        return _LOOKS * len(walkers) ** 2 / 2 / (meetings + 3)
+                paths.append(self._orbits.least(walkers, self.loops)[0])
+        # Paths meet wherever they cross, at any two times, but none meets itself.
+        visited = np.sort(np.transpose(paths))
+        visits = int((np.diff(visited, prepend=-1) != 0).sum())
+        return visits**2 / 2 / (visits - len(distinct(visited.ravel())) + 3)
 
 
 def connected(
@@ -117,6 +120,7 @@ def connected(
     seeds: Array,
     most: float,
     report: Callable[[float], None] = lambda _: None,
+    may_not_fit: bool = False,
 ) -> OrbitBasis | None:
     """Return the orbits that are connected to some ascending seeds; None past `most`.
 
@@ -125,10 +129,12 @@ def connected(
     """
     search, seen = _Search(orbits, ops), _Seen()
     layers, total, expected = [orbits.sifted(seen.add(seeds))], len(seeds), np.inf
+    due: float = _EARLY if may_not_fit and most > _LONG else _LONG
     for front, _ in layers:
         # A whole layer may have far more neighbours than there is room for.
         for start in range(0, len(front), _AT_ONCE):
-            if total > _LONG and expected == np.inf:
+            if total > due:
+                due = _LONG if total <= _LONG else np.inf
                 expected = search.estimate(front, most)
                 # In doubt, more walkers settle it.
                 if most < expected <= 2 * most:

@@ -32,7 +32,7 @@ class Amplitudes:
         #: The word of the largest amplitude, and how many words count as occupied.
         self.peak, self.count = pack.word(levels or [0] * pack.length), 1
         #: The largest modulus, and the norm in units of that.
-        self._scale = self.norm = 1.0
+        self.scale = self.norm = 1.0
         self._starts = [0]
         if vector is not None:
             self._survey(vector)
@@ -42,25 +42,25 @@ class Amplitudes:
         self._starts = [k for k in starts if vector[k : k + PIECE].view(float).any()]
         peaks = [k + np.abs(vector[k : k + PIECE]).argmax() for k in self._starts]
         peak = peaks[np.abs(vector[peaks]).argmax()]
-        self.peak, self._scale = (
+        self.peak, self.scale = (
             self.packing.packed(np.array([peak])),
             abs(vector[peak]),
         )
         totals = np.zeros(4)
         for first in self._starts:
             sizes = np.abs(vector[first : first + PIECE])
-            sizes = sizes[sizes != 0] / self._scale
+            sizes = sizes[sizes != 0] / self.scale
             faint = sizes[sizes <= _FAINT]
             totals += len(sizes), len(faint), (sizes**2).sum(), (faint**2).sum()
         self.count, self.norm = int(totals[0]), math.sqrt(totals[2])
         if math.sqrt(totals[3]) <= _OUTSIDE * self.norm:
-            self._floor, self.count = _FAINT * self._scale, self.count - int(totals[1])
+            self._floor, self.count = _FAINT * self.scale, self.count - int(totals[1])
 
     def at(self, words: Array) -> Array:
         """Return the amplitudes, in units of the largest modulus."""
         if self._vector is None:
             return (words == self.peak) + 0j
-        return self._vector.take(self.packing.indices(words)) / self._scale
+        return self._vector.take(self.packing.indices(words)) / self.scale
 
     def occupied(self) -> Iterator[Array]:
         """Yield, in ascending runs, the words whose amplitudes are not rounding."""

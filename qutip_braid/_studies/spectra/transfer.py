@@ -1,5 +1,6 @@
 """The eigenvalues of the transfer matrix."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -8,8 +9,10 @@ from scipy.sparse.linalg import LinearOperator
 from ..._engine import checks, limits
 from ..._engine.arrays import Array
 from ..._engine.cyclic import roots_of_unity
+from ..._engine.doubts import TooSlow, Unreliable, budget
 from ..._engine.forms.transfer import Transfer
 from ..._engine.linear_algebra import arnoldi
+from ..._engine.linear_algebra.residuals import require_eigenpairs
 from ..._engine.qutip_data.data import form_of
 from ..._engine.qutip_data.progress import Progress
 from ..._engine.solvers import costs
@@ -22,6 +25,8 @@ from .momentum import read_momentum, sector_eigenenergies
 
 # Up to this dimension, all sectors are solved as fast as a few eigenvalues are found.
 _LARGEST_DENSE = 1024
+# For each eigenvalue, a search may take as long as that would, but within these bounds.
+_LEAST_PRODUCTS, _MOST_PRODUCTS = 2000, 20_000
 
 
 def _every(chain: Chain, theta: complex, momenta: list[int] | None) -> Array:
@@ -44,7 +49,7 @@ def _leading(
     limits.require_vectors(size, held, what, "Lower eigvals, or use a shorter ring.")
 
     def apply(rows: Array) -> Array:
-        image = T.apply(rows) / T.magnitude
+        image = T.op.apply(rows) / T.magnitude
         if momenta is None or positive:
             return image
         total, phase = image, roots_of_unity(length)[-momenta[0]]
@@ -53,14 +58,25 @@ def _leading(
         return total / length
 
     def product(x: Array) -> Array:
-        bar.approach(1 / costs.LANCZOS_PRODUCTS)
+        spend()
         rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, size)
         return apply(rows).T.reshape(x.shape)
 
     matrix = LinearOperator(T.shape, product, matmat=product, dtype=complex)
-    with Progress(None, 1) as bar:
-        found = arnoldi.perron(matrix) if positive else arnoldi.largest(matrix, count)
-    return None if found is None else found[0] * T.magnitude
+    dense = length * costs.dense(size / length, False, False, False)
+    each = costs.STEP + N * length * costs.AMPLITUDE * size
+    most = min(max(dense / each, _LEAST_PRODUCTS * count), _MOST_PRODUCTS * count)
+    with Progress(None, 1) as bar, contextlib.suppress(TooSlow, Unreliable):
+        spend = budget(most, lambda _: bar.approach(1 / costs.LANCZOS_PRODUCTS))
+        if (
+            found := arnoldi.perron(matrix)
+            if positive
+            else arnoldi.largest(matrix, count)
+        ):
+            values = found[0] * T.magnitude
+            require_eigenpairs(T.on_column, values, found[1], 0, False)
+            return values
+    return None
 
 
 def transfer_eigenvalues(
