@@ -5,11 +5,14 @@ import itertools
 import numpy as np
 import qutip
 import scipy.sparse as sp
+from numpy.polynomial import chebyshev
 
+from .. import limits
 from ..arrays import Array
 from ..forms.local import Local
 from ..linear_algebra.dense import eigh
 from ..linear_algebra.probes import random_phases
+from ..linear_algebra.residuals import require_eigenpairs
 from ..linear_maps.polynomials import Polynomials
 from ..sites import Sites
 from ..symmetry.rows import real_if_close
@@ -19,6 +22,8 @@ from .sector import SymmetrySector
 from .sharing import keeps
 
 _PROBES = 16
+# The weights of the projector add up to at most this, which magnifies its rounding.
+_LARGEST_WEIGHTS = 30
 
 
 def _highest(dims: Sites) -> float:
@@ -51,8 +56,24 @@ def entries_per_row(dims: Sites) -> float:
     return dims.length**2 * (1 - 1 / max(dims.sizes)) ** 2
 
 
+def _weights(points: Array, values: Array) -> Array:
+    """Return a series in Chebyshev's polynomials that has these values at the points.
+
+    That of least degree, which is Löwdin's product, grows as 4^S between them and so
+    loses all digits for a large spin S. Up to twice that degree keeps it near 1.
+    """
+    degree = max(len(points) - 1, 1)
+    while True:
+        table = chebyshev.chebvander(points, degree)
+        weights = np.linalg.lstsq(table, values, rcond=1e-10)[0]
+        is_exact = np.abs(table @ weights - values).max() < 1e-12
+        if is_exact and np.abs(weights).sum() <= _LARGEST_WEIGHTS:
+            return weights
+        degree += 1 + degree // 8
+
+
 class SpinProjector:
-    """Löwdin's projector: a product with one factor in S² for each other spin.
+    """A polynomial of S² that is 1 for one spin, and 0 for every other.
 
     It acts on rows in the basis of the sector's `matrix`, which is `change` if any.
     """
@@ -89,16 +110,16 @@ class SpinProjector:
             )
         #: The type of the rows that it takes.
         self.dtype = np.result_type(matrix.dtype, squared.dtype)
-        self._squared = Polynomials(squared.astype(self.dtype), -block.constant.real, 1)
-        others = np.arange(_highest(dims), -0.25, -1)
-        others, own = (others * (others + 1))[others != spin], spin * (spin + 1)
-        # The far factors come last, so that they shrink the rounding of the others.
-        others = others[np.argsort(np.abs(others - own))]
-        self._factors = [(-x / (own - x), 1 / (own - x)) for x in others]
+        self._matrix, self._value = squared, spin * (spin + 1) - block.constant.real
+        spins = np.arange(_highest(dims), -0.25, -1)
+        self._half = half = spins[0] * (spins[0] + 1) / 2
+        centre = half - block.constant.real
+        self._squared = Polynomials(squared.astype(self.dtype), centre, half)
+        self._weights = _weights(spins * (spins + 1) / half - 1, 1.0 * (spins == spin))
         self._generator = np.random.default_rng(0)
-        #: About how many states have the spin.
-        self.states = np.linalg.norm(self._random(_PROBES)) ** 2 / _PROBES
-        if self.states < 1e-6:
+        self._first = self._random(_PROBES)
+        # A state of the spin has an overlap near 1 with a random row, and no other has.
+        if np.abs(self._first).max() < 1e-10:
             raise ValueError(
                 f"No state of this sector has the spin {spin:g}. A spin is at least "
                 "|S_z|, and at S_z = 0 a flip allows only every other spin. Choose a "
@@ -106,20 +127,40 @@ class SpinProjector:
             )
 
     def __call__(self, rows: Array) -> Array:
-        for factor in self._factors:
-            rows = self._squared(factor, rows)
-        return rows
+        return self._squared(self._weights, rows)
+
+    def require_spin(self, columns: Array) -> None:
+        """Raise unless some orthonormal columns all have the spin."""
+        values = np.full(columns.shape[1], self._value)
+        require_eigenpairs(self._matrix, values, columns, self._half, True, 1e-9)
+
+    @property
+    def _expected(self) -> float:
+        """About how many states have the spin. This plans work, and is no count."""
+        return float(np.linalg.norm(self._first) ** 2 / _PROBES)
+
+    def is_scarce(self, states: int) -> bool:
+        """Return whether the `basis` is better than a search that needs `states`."""
+        return self._expected < states
 
     def _random(self, count: int) -> Array:
         rows = self._generator.normal(size=(count, self._squared.size))
         return self(self(rows.astype(self.dtype)))
 
     def basis(self) -> Array:
-        """Return orthonormal columns that span the states of the spin."""
-        rows = self._random(int(1.2 * self.states + 3 * self.states**0.5) + _PROBES)
+        """Return orthonormal columns, exactly as many as there are states of the spin.
+
+        Random rows are projected until several in a row add nothing to their rank.
+        """
+        rows, size = self._first, self._squared.size
+        more = int(1.2 * self._expected + 3 * self._expected**0.5)
         while True:
+            count = min(len(rows) + more, int(1.1 * size) + _PROBES)
+            what, instead = "The states of this spin", "Select a smaller sector."
+            limits.require_vectors(size, 2 * count, what, instead)
+            rows = np.vstack([rows, self._random(max(count - len(rows), 1))])
             squares, turn = eigh(rows.conj() @ rows.T)
             kept = squares > 1e-9 * squares[-1]
             if len(rows) >= 1.1 * kept.sum() + 4:
                 return np.linalg.qr(rows.T @ turn[:, kept])[0]
-            rows = np.vstack([rows, self._random(len(rows) // 2)])
+            more = len(rows) // 2

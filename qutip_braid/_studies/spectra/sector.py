@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 
-from ..._engine import checks
+from ..._engine import checks, limits
 from ..._engine.arrays import Array
 from ..._engine.convert import csr, dense
 from ..._engine.linear_maps.row_blocks import with_constant
@@ -102,6 +102,10 @@ class Sector(Value, kind="Sector"):
         For a sum of local terms, nothing of the size of the whole space is built. The
         block of the sector's own operator is real if symmetry allows.
 
+        What `op` takes out of the sector is lost. So the mean of a block is that of
+        `op`, but its square and its variance may not be: for ⟨M²⟩, take
+        ``block(M * M)``, or ``qutip.variance(M, expand(ket))``.
+
         Parameters
         ----------
         op : Chain or Qobj, optional
@@ -136,15 +140,20 @@ class Sector(Value, kind="Sector"):
         """
         space, size = self._space, self.dimension
         group, instead = space.group, "Use .block(op), which needs no whole vector."
-        levels.require_states(
-            space.system, 4 if group.is_ordinary else size, 2, instead
-        )
+        if group.is_ordinary:
+            # Beside its entries, a sparse matrix has an index for each row.
+            what, rows = "The basis", space.system.size
+            limits.require_index(rows, "A state of the chain", instead)
+            entries = min(size * len(space.elements), rows)
+            limits.require_sparse(entries, what, instead, 6 + 0.5 * rows / entries)
+        else:
+            levels.require_states(space.system, size, 2, instead)
         change = space.real_basis
-        change = sp.eye_array(size, format="csr") if change is None else change
         dims = [list(group.dims.sizes), [size]]
         if group.is_ordinary:
-            return operator(csr(space.basis.isometry() @ change), dims)
-        return operator(dense(space.expand(change.toarray().T).T), dims)
+            return operator(csr(space.basis.isometry(change)), dims)
+        states = np.eye(size) if change is None else change.toarray().T
+        return operator(dense(space.expand(states).T), dims)
 
     def project(self, state: Qobj | list[int]) -> Qobj:
         """Return ``basis().dag() * state``: a ket in the sector's own coordinates.
