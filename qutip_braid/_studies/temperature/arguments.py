@@ -16,7 +16,12 @@ from ..reading import read_system, require_same_sites
 def read_hamiltonian(op: Any, who: str) -> tuple[System, float]:
     """Return a Hermitian system less its constant, and that."""
     system = read_system(op)
-    require_hermitian(system, who, "Its Hermitian part is (op + op.dag()) / 2.")
+    require_hermitian(
+        system,
+        who,
+        "If a term Q is anti-Hermitian but for a constant, as a charge of even order "
+        "is, take (Q - Q.dag()) / 2j in its place. If one lacks its adjoint, add that.",
+    )
     if not system.hermitian:
         form = system.fastest
         system = system.like((form + form.adjoint()).scaled(0.5))

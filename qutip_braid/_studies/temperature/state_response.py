@@ -3,14 +3,15 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ..._engine import routes
+from ..._engine import limits, routes
 from ..._engine.arrays import Array
+from ..._engine.doubts import Unreliable
 from ..._engine.linear_algebra.recursion import Recursions
 from ..._engine.reports import Report, counting, no_report, share_of
 from ..._engine.solvers import costs, jobs, levels
@@ -57,7 +58,7 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
     """Return every copy of the lowest level, with weights that add up to 1."""
     form = spaces[0].system.fastest
     margin = (
-        _DEGENERATE * form.magnitude * (1 if form.local else spaces[0].system.length)
+        _DEGENERATE * form.true_size * (1 if form.local else spaces[0].system.length)
     )
     margin = margin or 1e-300
     spaces = may_hold_lowest(spaces, every_copy=True)
@@ -97,6 +98,16 @@ def _dense_steps(space: Subspace) -> float:
         return math.inf if routes.is_forced("recursion") else 0
     solving = EigenProblem(space, 0, True).seconds - costs.building(space)
     return solving / (costs.product(space) + costs.STEP)
+
+
+def _unless_unreliable(space: Subspace, recursion: Callable[[], Any]) -> Any:
+    """Return what a recursion gives; None if it fails and the dense solver fits."""
+    try:
+        return recursion()
+    except Unreliable:
+        if not limits.fits(EigenProblem(space, 0, True).require_room):
+            raise
+        return None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -159,7 +170,9 @@ class Spectra(Run):
                     owners.append((number, norm * norm))
         curves = None
         if starts and _dense_steps(space) > _USUAL_STEPS / 5 * len(starts):
-            curves = self._by_lanczos(space, starts, report)
+            curves = _unless_unreliable(
+                space, lambda: self._by_lanczos(space, starts, report)
+            )
         if starts:
             routes.taking("lines" if curves is None else "recursion")
         if starts and curves is None:
@@ -211,19 +224,24 @@ class StationaryCorrelation(Run):
             return total
         recursions = Recursions(space.operator())
         steps = len(kets) * recursions.terms_until(self._duration)
+
+        def by_recursion() -> tuple[Array, Array]:
+            require_few_products(steps)
+            weights: Any = 0
+            for number, pair in enumerate(zip(bras, kets, strict=True)):
+                part = share_of(report, number / len(kets), 1 / len(kets))
+                energies, own = recursions.lines(*pair, self._duration, part)
+                weights = weights + own
+            return energies + (recursions.H.constant.real - states.energy), weights
+
         is_dense = _dense_steps(space) < steps
-        routes.taking("lines" if is_dense else "recursion")
-        if is_dense:
+        lines = None if is_dense else _unless_unreliable(space, by_recursion)
+        routes.taking("recursion" if lines else "lines")
+        if not lines:
             energies, columns = _eigensystem(space)
             weights = ((bras @ columns).conj() * (kets @ columns)).sum(axis=0)
-            return oscillations(self.times, energies - states.energy, weights)
-        require_few_products(steps)
-        offset, weights = recursions.H.constant.real - states.energy, 0
-        for number, pair in enumerate(zip(bras, kets, strict=True)):
-            part = share_of(report, number / len(kets), 1 / len(kets))
-            energies, own = recursions.lines(*pair, self._duration, part)
-            weights = weights + own
-        return oscillations(self.times, energies + offset, weights)
+            lines = energies - states.energy, weights
+        return oscillations(self.times, *lines)
 
 
 class Lockstep:

@@ -144,16 +144,22 @@ def _by_sectors(
     require_finite_product(betas, "betas", size)
     given = _read_observables(named, system.dims)
     split = list(map(without_constant, given))
-    group, every = _spaces(system, samples)
-    spaces, copies, ops = _distinct_spaces(system, group, every, [x for x, _ in split])
-    if samples:
-        runs = [
-            traces.Sampling(space, betas, (*seed, number), range(samples), samples, ops)
-            for number, space in enumerate(spaces)
-        ]
-        lines = traces.sampled_lines(runs, copies, task_map)
+    ops = [x for x, _ in split]
+    if listed := traces.listed_lines(system, ops):
+        lines, copies = [listed], [1]
     else:
-        lines = traces.exact_lines(spaces, ops, task_map)
+        group, every = _spaces(system, samples)
+        spaces, copies, ops = _distinct_spaces(system, group, every, ops)
+        if samples:
+            runs = [
+                traces.Sampling(
+                    space, betas, (*seed, number), range(samples), samples, ops
+                )
+                for number, space in enumerate(spaces)
+            ]
+            lines = traces.sampled_lines(runs, copies, task_map)
+        else:
+            lines = traces.exact_lines(spaces, ops, task_map)
     for number, observable in enumerate(given):
         for each in lines if observable.hermitian else ():
             each.values[number] = each.values[number].real
@@ -176,9 +182,10 @@ def thermodynamics(
 ) -> Thermodynamics:
     """Return ln Z, the energy, entropy, heat capacity and observables of exp(-βH) / Z.
 
-    It is exact from the spectra of the `sectors`, or by the closed form for the chain
-    of a BraidModel. With `samples`, large sectors take the finite-temperature Lanczos
-    method instead, and the few levels that dominate at low temperature count exactly.
+    It is exact from the spectra of the `sectors`. The chain of a BraidModel, and any
+    terms that are all diagonal in one product basis, need no eigensolver. Otherwise,
+    with `samples`, large sectors take the finite-temperature Lanczos method, and the
+    few levels that dominate at low temperature count exactly.
 
     Parameters
     ----------

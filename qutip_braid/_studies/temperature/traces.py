@@ -21,8 +21,9 @@ from ..._engine.solvers import costs
 from ..._engine.solvers.eigen import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.jobs import Job, solved
+from ..._engine.solvers.listed import listed_levels
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.base import Subspace
+from ..._engine.subspaces.base import Subspace, WholeSpace
 from ..._engine.subspaces.selection import unlisted
 from ..._engine.subspaces.system import System
 from ..._engine.subspaces.transitions import transition
@@ -90,6 +91,21 @@ def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -
     total = more + sum(problem.seconds for problem in problems)
     if (total if task_map.is_serial else largest.seconds) > _LONGEST_EXACT:
         raise MemoryError(f"{what}, and is too large a job. {GIVE_SAMPLES}")
+
+
+def listed_lines(system: System, ops: Sequence[System]) -> Lines | None:
+    """Return all the levels, if the terms share a product basis and that is faster."""
+    seconds = EigenProblem(WholeSpace(system), 0, bool(ops)).seconds
+    if (energies := listed_levels(system, seconds, 4 + 2 * len(ops))) is None:
+        return None
+    basis, means = system.product_basis, []
+    assert basis
+    for op in ops:
+        if not (op.terms and basis.can_turn(op.terms)):
+            return None
+        means.append(basis.means(op.terms, op.hermitian))
+    energies += basis.constant.real
+    return Lines.of_levels(energies, means)
 
 
 def exact_lines(

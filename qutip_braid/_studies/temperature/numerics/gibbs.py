@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._engine.arrays import Array
+from ...._engine.sweeps.threads import mapped
 from ...._engine.tolerances import ROUNDING
 
 #: The sample of a line that is not random.
@@ -13,6 +14,8 @@ EXACT = -1
 # exp(-x) is zero from here on.
 _FROZEN = 750.0
 _PIECE = 2**20
+# So many levels stay in the cache.
+_CACHED = 2**15
 
 
 class Lines(NamedTuple):
@@ -37,6 +40,8 @@ class Lines(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence["Lines"]) -> "Lines":
         """Return all the lines, by ascending sample."""
+        if len(parts) == 1 and parts[0].samples.max() == EXACT:
+            return parts[0]
         fields = [np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)]
         order = np.argsort(fields[-1], kind="stable")
         return cls(*(each[..., order] for each in fields))
@@ -81,8 +86,34 @@ class Gibbs:
         reference = np.where(np.less(beta, 0), self._highest, self._lowest)
         return Boltzmann(beta, reference, self._resolution)
 
+    def _exact_sums(self, betas: Array, lines: Lines) -> Array:
+        """Return what `_sums` does for many exact lines, a few at a time."""
+
+        def of_piece(first: int) -> list[list[complex]]:
+            energies, weights, values, _ = (
+                x[..., first : first + _CACHED] for x in lines
+            )
+            # Energies count from the bottom, or for a negative β from the top.
+            above = [self.at(sign).exponents(energies)[0] for sign in (1.0, -1.0)]
+            x, p, sums = np.empty(len(energies)), np.empty(len(energies)), []
+            for beta in betas.tolist():
+                np.multiply(above[beta < 0], -beta, out=x).clip(
+                    -_FROZEN, _FROZEN / 2, x
+                )
+                means = np.einsum("ki,i->k", values, np.exp(x, out=p))
+                p *= weights
+                Z, energy = p.sum(), np.einsum("i,i->", p, above[beta < 0])
+                p *= x
+                sums.append([Z, energy, -p.sum(), np.einsum("i,i->", p, x), *means])
+            return sums
+
+        pieces = mapped(of_piece, range(0, len(lines.energies), _CACHED))
+        return np.sum(pieces, axis=0).T[..., None]
+
     def _sums(self, betas: Array, lines: Lines) -> Array:
         """Return the sums of 1, E, βE, (βE)² and each O, by β and by sample."""
+        if len(lines.energies) > _CACHED and lines.samples[-1] == EXACT:
+            return self._exact_sums(betas, lines)
         above, x = self.at(betas[:, None]).exponents(lines.energies)
         firsts = np.flatnonzero(np.diff(lines.samples, prepend=EXACT - 1))
         factors = np.exp(-x)
