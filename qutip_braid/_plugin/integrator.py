@@ -13,15 +13,15 @@ from .._engine import limits
 from .._engine.arrays import Array
 from .._engine.convert import as_array
 from .._engine.solvers.liouvillian import TRAJECTORIES
-from .._engine.stepping.evolution import Evolution, Point
+from .._engine.stepping.evolution import Evolution
+from .._engine.stepping.marching import Point
 from .._engine.stepping.trajectory import Trajectory
 from .._engine.subspaces.system import System
+from . import collapses
 from .generators import read_equation
 
 # Of QuTiP's integrator, where that does the work, unless the script's are tighter.
 _TOLERANCES = {"atol": 1e-12, "rtol": 1e-10}
-# The search for a collapse gets so many guesses, and ends within this part of a step.
-_GUESSES, _PART_OF_A_STEP = 200, 1e-4
 # A script that takes one step is likely to take more.
 _FURTHER_STEPS = 16
 _FEW_AMPLITUDES = 1024
@@ -56,27 +56,30 @@ class BraidIntegrator(Integrator):
         self.system = getattr(rhs, "rhs", rhs)
         self._is_set = self._normalised = False
         self._options = {**self.integrator_options, **options}
-        # These are the solver's own, which its search for a collapse reads.
-        self._search = options if "norm_t_tol" in options else {}
-        self._widest = self._written = math.nan
+        # The solver's own lead back to it.
+        self._given: Any = options
         self._prepare()
 
     def _prepare(self) -> None:
         self._equation = read_equation(self.system)
         self._trajectory: Trajectory | None = None
-        self._evolutions: dict[bool, Evolution] = {}
+        self._evolutions: dict[tuple[bool, bool], Evolution] = {}
         self._prepared = math.inf
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker of a parallel map plans its own products.
-        kept = {name: vars(self)[name] for name in ("system", "_options", "_search")}
+        kept = {name: vars(self)[name] for name in ("system", "_options")}
+        kept |= {"_search": self._given, "_normalised": self._normalised}
         return kept | ({"_now": self.get_state()} if self._is_set else {})
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
         BraidIntegrator.__init__(self, kept["system"], kept["_options"])
-        self._search = kept.get("_search", {})
+        self._given, self._normalised = (
+            kept.get("_search"),
+            kept.get("_normalised", False),
+        )
         if "_now" in kept:
-            self.set_state(*kept["_now"])
+            BraidIntegrator.set_state(self, *kept["_now"])
 
     def arguments(self, args: dict[str, Any]) -> None:
         self.system.arguments(args)
@@ -86,8 +89,14 @@ class BraidIntegrator(Integrator):
         # This is all that later versions of QuTiP call when the arguments change.
         super().reset(hard or not self.system.isconstant)
 
-    def _new_evolution(self) -> Evolution:
-        (G, rhs, _), given = self._equation, self._options
+    def _new_evolution(self, is_density: bool) -> Evolution:
+        (G, rhs, layout), given = self._equation, self._options
+        diagonal = None
+        if is_density:
+            states = np.arange(math.isqrt(G.size))
+            diagonal = (
+                layout.places(states, states) if layout else states * (len(states) + 1)
+            )
         options = {x: min(given[x] or 1, tight) for x, tight in _TOLERANCES.items()}
         return Evolution(
             G,
@@ -95,12 +104,15 @@ class BraidIntegrator(Integrator):
             normalised=self._normalised,
             options=options | {"max_step": given["max_step"]},
             rhs=rhs,
+            diagonal=diagonal,
         )
 
     def set_state(self, t: float, state0: _data.Data) -> None:
-        if self._normalised not in self._evolutions:
-            self._evolutions[self._normalised] = self._new_evolution()
-        self._evolution, layout = self._evolutions[self._normalised], self._equation[2]
+        layout = self._equation.layout
+        is_density = bool(layout or (self.system.issuper and state0.shape[1] == 1))
+        if (key := (self._normalised, is_density)) not in self._evolutions:
+            self._evolutions[key] = self._new_evolution(is_density)
+        self._evolution = self._evolutions[key]
         if (size := state0.shape[0] * state0.shape[1]) != vars(self).get("_size"):
             instead = TRAJECTORIES if self.system.issuper else "Use fewer sites."
             copies = self._evolution.working_vectors + 1
@@ -156,30 +168,18 @@ class BraidIntegrator(Integrator):
                     len(point.rows), np.array([point.t, t]), _FURTHER_STEPS
                 )
                 self._prepared = step
-            evolution.begin(point.t, t)
-            self._point = evolution.reach(point, t)
+            self._point = evolution.advance(point, t)
         return self.get_state(copy)
-
-    def _narrow_the_search(self, step: float) -> None:
-        """Fit the search for a collapse to a step, whatever the unit of time.
-
-        QuTiP's own tolerance in time is absolute, and it takes the end of a shorter
-        step for the collapse. Writing the options this way resets nothing.
-        """
-        search = self._search
-        if search["norm_t_tol"] != self._written:
-            self._widest = search["norm_t_tol"]
-            dict.update(search, norm_steps=max(search["norm_steps"], _GUESSES))
-        self._written = min(self._widest, _PART_OF_A_STEP * step)
-        dict.__setitem__(search, "norm_t_tol", self._written)
 
     def mcstep(self, t: float, copy: bool = True) -> State:
         """Take a step towards `t`, or go to a `t` inside the last step."""
         trajectory = self._trajectory = self._trajectory or Trajectory(self._evolution)
         start = self._measured()
         self._point = point = trajectory.towards(start, t)
-        if self._search and trajectory.has_stepped:
-            self._narrow_the_search(point.t - start.t)
+        if trajectory.has_stepped:
+            collapses.fit_to_step(collapses.solver_of(self._given), start.t, point.t)
+        else:
+            collapses.after_guess(collapses.solver_of(self._given))
         return point.t, self._as_data(self._evolution.value(point), copy)
 
     @property
@@ -199,17 +199,9 @@ class BraidIntegrator(Integrator):
 class KetIntegrator(BraidIntegrator):
     """The same for ``sesolve``. A ket that it will normalise cannot overflow."""
 
-    # QuTiP tells an integrator of a change in the options that it lists.
-    integrator_options: ClassVar[dict[str, Any]] = {
-        **BraidIntegrator.integrator_options,
-        "normalize_output": True,
-    }
-
     def set_state(self, t: float, state0: _data.Data) -> None:
-        # This is the condition on which QuTiP normalises.
-        self._normalised = bool(
-            self._options["normalize_output"]
-            and state0.shape[1] == 1
-            and abs(_data.norm.l2(state0) - 1) <= qutip.settings.core["atol"]
-        )
+        # The solver settles this when a run starts, whatever its options say later.
+        solver = collapses.solver_of(self._given)
+        will = getattr(solver, "_normalize_output", False)
+        self._normalised = bool(will and state0.shape[1] == 1)
         super().set_state(t, state0)

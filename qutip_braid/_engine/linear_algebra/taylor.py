@@ -60,7 +60,7 @@ class Part:
         low, high = H.bounds(hermitian)
         centre, self.radius = (low + high) / 2, abs(high - low) / 2
         self.constant, self.coefficient = centre + H.constant, coefficient
-        self.step = H.step(1 / (self.radius or 1), centre)
+        self.step, self.hermitian = H.step(1 / (self.radius or 1), centre), hermitian
 
 
 @dataclass
@@ -71,6 +71,8 @@ class Taylor:
     tolerance: float
     longest: float = math.inf
     _trial: float = math.inf
+    #: Whether H has been Hermitian in every step so far.
+    is_unitary: bool = True
 
     def _polynomial(self, part: Part, times: Array, forced: bool) -> Array | None:
         """Return the powers of a coefficient over a step; None if it needs too many."""
@@ -110,7 +112,7 @@ class Taylor:
                 norms[: len(each)] += length * part.radius * np.abs(each)
             pairs = zip(self.parts, powers, strict=True)
             growth = sum(np.abs((p.constant * each).imag).sum() for p, each in pairs)
-            room = _LONGEST / (max(norms.sum(), length * growth / 10) or 1e-300)
+            room = _LONGEST / max(norms.sum(), length * growth / 10, 1e-300)
             if room >= 1:
                 self._trial = length * min(room, 2) * 0.98 if steps > 1 else 2 * trial
                 return stop, powers, norms
@@ -159,4 +161,6 @@ class Taylor:
     ) -> tuple[float, Array]:
         """Return a time towards `end`, and the rows then. `tick` counts that time."""
         stop, powers, norms = self._planned(start, end)
+        pairs = zip(self.parts, powers, strict=True)
+        self.is_unitary &= all(p.hermitian and np.isrealobj(x) for p, x in pairs)
         return stop, self._summed(rows, stop - start, powers, norms, tick)

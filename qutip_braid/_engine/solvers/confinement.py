@@ -7,6 +7,7 @@ from .. import routes
 from ..arrays import Array
 from ..subspaces.connected import Confinement, ConnectedSector
 from ..subspaces.system import System
+from ..sweeps.sums import safe_norm
 from ..symmetry.discovery import discover, named_permutations, shared_tester
 from ..symmetry.packing import packing
 from ..symmetry.stabiliser import Amplitudes
@@ -15,15 +16,18 @@ from . import costs
 
 # A search that may find nothing gets this part of the time that the whole space takes.
 _VENTURED = 0.05
+# A sector in which the ket's norm differs by more does not hold it.
+_LOST = 1e-11
 
 
 def sector_for(
     parts: Sequence[System], ket: Array, products: Callable[[], float], seconds: float
-) -> ConnectedSector | None:
-    """Return a sector that holds the ket, if it should beat the whole space.
+) -> tuple[ConnectedSector, Array] | None:
+    """Return a sector that holds the ket, and its row there, if that should be faster.
 
-    There, a series has so many `products` with each part, and the best route takes so
-    many `seconds`.
+
+    In the whole space, a series has so many `products` with each part, and the best
+    route takes so many `seconds`.
     """
     first = parts[0]
     is_long = first.length > 1 and seconds >= 5 * (costs.search(first) + costs.SECTOR)
@@ -56,5 +60,8 @@ def sector_for(
     sector = confinement.sector(most)
     if sector is None or not sector.has_room(2 * len(parts)):
         return None
+    rows = sector.project(ket[None])
+    if not abs(safe_norm(rows) / state.scale / state.norm - 1) <= _LOST:
+        return None
     routes.taking("sectors")
-    return sector
+    return sector, rows

@@ -63,6 +63,18 @@ class Drive:
         """Return the coefficient of each part."""
         return [1 if c is None else c(t) for _, c in self.parts]
 
+    def outline(self, times: list[float]) -> Array:
+        """Return a row for each time: the coefficients, or one entry of a black box."""
+        if self.function is None:
+            columns = [list(map(c, times)) for _, c in self.parts if c is not None]
+        else:
+            bra, ket = random_phases(2, self.size)
+            forms = (form_of(self.function(t).data) for t in times)
+            columns = [[np.vdot(bra, form.product(ket[None])) for form in forms]]
+        rows = np.array(columns, dtype=complex).reshape(-1, len(times)).T.copy()
+        # The stepper says where a value is not finite.
+        return np.where(np.abs(rows) < 1e300, rows, 0)
+
     def _weights(self, times: Array) -> tuple[list[float], Array]:
         """Return times spread over the run, and a row of coefficients for each."""
         span = times.min(), times.max()

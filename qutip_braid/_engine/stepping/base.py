@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 from ..arrays import Array
+from ..linear_maps.base import Step
 
 # Told each further amount of work that is done.
 Tick = Callable[[float], None]
@@ -39,6 +40,21 @@ class Stepper(ABC):
     working_vectors: float
     #: After so many steps it should have come a visible part of the way.
     patience: ClassVar[int] = 500
+    #: Whether it knows that every step so far should have kept the norm.
+    keeps_norm = False
+    #: The product with a constant, Hermitian H in units of its norm, if it has one.
+    energy: Step | None = None
+
+    #: Whether finding its cost takes a search, so that it is asked last.
+    is_searched: ClassVar[bool] = False
+
+    def least_seconds(self, vectors: int, times: Array) -> float:
+        """Return a time that another stepper must take, for this one to be asked."""
+        return 0
+
+    def allowed_drift(self, times: Array) -> float:
+        """Return how far the norm or the trace may move in a run."""
+        return 1e-6
 
     @abstractmethod
     def seconds(self, vectors: int, times: Array) -> float:

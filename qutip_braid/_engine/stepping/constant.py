@@ -14,7 +14,8 @@ from ..caching import cached_property
 from ..forms.base import Explicit
 from ..linear_algebra import chebyshev
 from ..linear_algebra.dense import diagonalise
-from ..linear_maps.base import LinearMap
+from ..linear_algebra.residuals import require_eigenpairs
+from ..linear_maps.base import LinearMap, Step
 from ..solvers import costs
 from ..subspaces.base import Subspace
 from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
@@ -101,8 +102,14 @@ class Generator:
 class _Constant(Stepper):
     """A stepper that can go any way in one step."""
 
+    #: Whether it multiplies by phases, so that no drift adds up.
+    _is_closed = False
+
     def __init__(self, H: Generator) -> None:
         self.H, self.space = H, H.space
+
+    def allowed_drift(self, times: Array) -> float:
+        return 1e-9 + 1e-14 * self.H.angle(times) * (not self._is_closed)
 
     def _after(self, rows: Array, step: float) -> Array:
         """Return the rows so much later."""
@@ -138,7 +145,11 @@ class _Constant(Stepper):
 class Exact(_Constant):
     """The closed form, in which a long time costs no more than a short one."""
 
-    route, working_vectors = "exact", 1
+    route, working_vectors, _is_closed = "exact", 1, True
+
+    @property
+    def keeps_norm(self) -> bool:  # type: ignore[override]
+        return self.space.system.hermitian
 
     def seconds(self, vectors: int, times: Array) -> float:
         system = self.space.system
@@ -158,6 +169,45 @@ class Exact(_Constant):
             tick(1 / len(elapsed))
 
 
+class Phases(_Constant):
+    """The phases of a Hermitian H whose terms share a product basis."""
+
+    route, working_vectors, _is_closed = "product basis", 3, True
+
+    is_searched = True
+
+    def _seconds(self, vectors: int, times: Array) -> float:
+        each = costs.PRODUCT_BASIS / 10 + 2 * costs.AMPLITUDE * self.space.dimension
+        return costs.PRODUCT_BASIS + len(times) * vectors * each
+
+    def least_seconds(self, vectors: int, times: Array) -> float:
+        return self._seconds(vectors, times) + 3 * costs.PRODUCT_BASIS
+
+    def seconds(self, vectors: int, times: Array) -> float:
+        has_basis = self.space.system.product_basis is not None
+        return self._seconds(vectors, times) if has_basis else math.inf
+
+    def require_finish(self, times: Array) -> None:
+        self.H.angle(times)
+
+    def _states(
+        self, rows: Array, elapsed: Array, kept: bool, tick: Tick
+    ) -> Iterator[Array]:
+        basis = self.space.system.product_basis
+        assert basis
+        inside, steps = basis.into(rows), 0
+        start, step, phases = 0.0, math.inf, np.ones(1)
+        for t in elapsed.tolist():
+            # Times that are evenly spaced, but for their own rounding, share phases.
+            if not abs(start + (steps + 1) * step - t) <= 2 * math.ulp(t):
+                start += steps * step if steps else 0
+                step, steps, phases = t - start, 0, basis.phases(t - start)
+            inside *= phases
+            steps += 1
+            yield basis.out_of(inside, overwrite=False)
+            tick(1 / len(elapsed))
+
+
 def _rows_times(rows: Array, matrix: Array) -> Array:
     """Return rows @ matrix, without making a large real matrix complex."""
     if matrix.dtype.kind == "c" or len(matrix) <= _FEW_STATES:
@@ -169,7 +219,7 @@ def _rows_times(rows: Array, matrix: Array) -> Array:
 class Eigenstates(_Constant):
     """The phases of the eigenstates of a Hermitian H."""
 
-    route, working_vectors = "eigenstates", 4
+    route, working_vectors, _is_closed = "eigenstates", 4, True
 
     def seconds(self, vectors: int, times: Array) -> float:
         size = self.space.dimension
@@ -185,6 +235,8 @@ class Eigenstates(_Constant):
         matrix, constant, change = self.space.dense()
         energies, vectors = diagonalise(matrix, True, True)
         assert vectors is not None
+        scale = self.space.system.fastest.true_size
+        require_eigenpairs(matrix, energies, vectors, scale, True)
         return energies, constant.real, vectors if change is None else change @ vectors
 
     def _after(self, rows: Array, step: float) -> Array:
@@ -311,6 +363,10 @@ class Series(_Damped):
             H.operator.step, *H.bounds, H.constant, H.conserving
         )
 
+    @property
+    def energy(self) -> Step | None:  # type: ignore[override]
+        return self._series.step if self.H.hermitian else None
+
     def products(self, times: Array) -> float:
         """Return about how many products it takes."""
         if not self.H.hermitian:
@@ -323,6 +379,9 @@ class Series(_Damped):
 
     def seconds(self, vectors: int, times: Array) -> float:
         return self.products(times) * costs.product(self.space, vectors)
+
+    def least_seconds(self, vectors: int, times: Array) -> float:
+        return costs.series_floor(len(times))
 
     def require_finish(self, times: Array) -> None:
         require_few_products(self.products(times))

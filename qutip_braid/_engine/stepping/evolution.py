@@ -1,47 +1,40 @@
-"""Solving i dx/dt = G(t) x: choosing a stepper, and all that is done for every one."""
+"""Solving i dx/dt = G(t) x: choosing a stepper, and checking its states."""
 
+import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from qutip import QobjEvo
 
-from .. import checks, routes
+from .. import checks, limits, routes
 from ..arrays import Array
-from ..linear_algebra.taylor import TooRough
+from ..caching import cached_property
+from ..doubts import Unreliable
+from ..linear_algebra.probes import random_phases
 from ..solvers import costs
 from ..solvers.confinement import sector_for
 from ..solvers.driven import Drive
 from ..solvers.liouvillian import whole_space
 from ..subspaces.base import Subspace
+from ..subspaces.sector import SymmetrySector
 from ..subspaces.system import System
 from ..sweeps.sums import safe_norm
 from . import ode
-from .base import MOST_PRODUCTS, Stepper, Tick, no_tick
-from .constant import Eigenstates, Exact, Exponential, Generator, Series
+from .base import Stepper, Tick, no_tick
+from .conservation import Start, Trace, energy_change
+from .constant import Eigenstates, Exact, Exponential, Generator, Phases, Series
+from .marching import March, Point, times_four_to, too_large
 from .taylor import Taylor
 
-# Tolerances are for a norm of 1. One that is off by this factor is restored.
-_DRIFT = 8.0
-# So many times in a row may a stepper's patience pass with no visible progress.
-_MOST_STALLS = 3
 # Of a constant H with more entries, a series always beats QuTiP's integrators.
 _MOST_HANDED_OVER = 12_000
-
-
-class Point(NamedTuple):
-    """The state at a time: `rows` of this `norm`, times 4 to the power `scale`."""
-
-    t: float
-    rows: Array
-    norm: float
-    scale: int = 0
-
-    @classmethod
-    def of(cls, t: float, rows: Array) -> "Point":
-        return cls(t, rows, safe_norm(rows))
+# No stepper allows less drift than this, so that less needs no further look.
+_STEADY = 1e-9
+# A stepper that fails gives way to one that takes up to so many times longer.
+_SLOWEST = 30
 
 
 def _size_option(options: dict[str, Any], name: str) -> float:
@@ -53,26 +46,23 @@ def _size_option(options: dict[str, Any], name: str) -> float:
     return value
 
 
-def _times_four_to(rows: Array, power: int) -> Array:
-    """Scale rows at no cost in digits, by two halves that cannot overflow."""
-    scaled = rows * 2.0**power
-    scaled *= 2.0**power
-    return scaled
+def _quietly(states: Iterator[Array], times: Array) -> Iterator[Array]:
+    """Yield the state at each later time, with no warning from one that overflows."""
+    for _ in range(len(times) - 1):
+        with np.errstate(over="ignore", invalid="ignore"):
+            held = [next(states)]
+        yield held.pop()
 
 
-def _too_large(t: float) -> ValueError:
-    return ValueError(
-        f"The state is too large for a float at t={t:.6g}. Subtract the rate of its "
-        "growth from the generator, or go in shorter runs."
-    )
-
-
-class Evolution:
+class Evolution(March):
     """The evolution of rows in a `space`, which is by default the whole one.
 
     G may be known to be `hermitian`, or to be `conserving` as Lindblad's is. States
     that are to be `normalised` come at any scale, and so cannot overflow. With the
     `rhs` of one of QuTiP's solvers, its integrator may take a constant G too.
+
+    If a row is a density matrix, `diagonal` has the places of its trace in the whole
+    space.
     """
 
     def __init__(
@@ -85,19 +75,17 @@ class Evolution:
         normalised: bool = False,
         options: dict[str, Any] | None = None,
         rhs: Callable[[], QobjEvo] | None = None,
+        diagonal: Array | None = None,
+        stops: Sequence[float] = (),
     ) -> None:
-        self.G, self._options, self._rhs = G, options or {}, rhs
+        super().__init__(G, normalised, stops)
+        self._options, self._rhs, self._diagonal = options or {}, rhs, diagonal
         self._hermitian, self._conserving = hermitian, conserving
-        self._normalised = normalised
         self.space = space or whole_space(G)
         self._steppers = (
-            self._of_drive(G, space) if isinstance(G, Drive) else self._of_constant(G)
+            self._of_drive(G) if isinstance(G, Drive) else self._of_constant(G)
         )
-        self.stepper = self._steppers[-1]
-        self._rescales = isinstance(G, System) or G.is_linear
-        # For the interval at hand: the least progress, and how it has gone of late.
-        self._least = self._mark = 0.0
-        self._steps = self._stalls = 0
+        self.stepper, self._has_warned = self._steppers[-1], False
 
     def _of_constant(self, G: System) -> list[Stepper]:
         """Return the steppers that may serve, with the series last."""
@@ -113,24 +101,30 @@ class Evolution:
                 return costs.ode(H.angle(times), len(times), each, H.hermitian)
 
             steppers.append(ode.Ode(self._rhs, seconds, self._options, True))
+        if H.hermitian and self.space.dimension == G.size:
+            steppers.append(Phases(H))
         return [*steppers, Series(H)]
 
-    def _of_drive(self, G: Drive, space: Subspace | None) -> list[Stepper]:
-        """Return the better stepper. Both take as much longer as a run is longer."""
+    def _of_drive(self, G: Drive) -> list[Stepper]:
+        """Return the steppers that may serve, with the better one last."""
         longest, rtol = (_size_option(self._options, x) for x in ("max_step", "rtol"))
-        is_ours = self._options.get("method", "braid") == "braid"
-        if is_ours and G.has_series:
+        steppers: list[Stepper] = []
+        is_sector = isinstance(self.space, SymmetrySector)
+        if self.space.dimension == G.size and not is_sector:
+            # The method sees as short a pulse in a step by either stepper.
+            options = self._options | {"max_step": longest / (5 if self._rhs else 1)}
+            rhs = self._rhs or G.rhs
+            steppers.append(ode.Ode(rhs, lambda *_: 0, options, bool(self._rhs)))
+        if self._options.get("method", "braid") == "braid" and G.has_series:
             entries = sum(system.entries for system in G.systems)
             each = costs.ode_product(len(G.parts), G.size, entries, 1)
             ways = {"taylor": costs.TAYLOR_PRODUCTS * G.step_seconds()}
-            ways["ode"] = math.inf if space else costs.ODE_PRODUCTS * each
-            if routes.cheapest(ways) == "taylor":
-                # A solver's tolerance is for QuTiP's integrator, which beats it.
-                rtol = min(rtol, ode.TOLERANCE) if self._rhs else rtol
-                return [Taylor(G, self.space, rtol or ode.TOLERANCE, longest)]
-        # The method sees as short a pulse in a step by either stepper.
-        options = self._options | {"max_step": longest / (5 if self._rhs else 1)}
-        return [ode.Ode(self._rhs or G.rhs, lambda *_: 0, options, bool(self._rhs))]
+            ways["ode"] = costs.ODE_PRODUCTS * each if steppers else math.inf
+            # A solver's tolerance is for QuTiP's integrator, which beats it.
+            rtol = min(rtol, ode.TOLERANCE) if self._rhs else rtol
+            series = Taylor(G, self.space, rtol or ode.TOLERANCE, longest)
+            steppers.insert(routes.cheapest(ways) == "taylor", series)
+        return steppers
 
     @property
     def working_vectors(self) -> float:
@@ -140,13 +134,15 @@ class Evolution:
 
     def _cheapest(self, vectors: int, times: Array) -> tuple[Stepper, float]:
         """Return the stepper for a run, and its expected time."""
+        if isinstance(self.G, Drive):
+            return self._steppers[-1], self._steppers[-1].seconds(vectors, times)
         seconds: dict[str, float] = {}
         steppers = {stepper.route: stepper for stepper in self._steppers}
-        for route, stepper in steppers.items():
+        for route, stepper in sorted(steppers.items(), key=lambda x: x[1].is_searched):
             best = min(seconds.values(), default=math.inf)
-            # Even the cost of a series takes a while to find.
-            least = costs.series_floor(len(times)) if route == "series" else 0
-            is_settled = best < least or seconds.get("exact", math.inf) < math.inf
+            # Even the cost of some steppers takes a while to find.
+            is_settled = best < stepper.least_seconds(vectors, times)
+            is_settled = is_settled or seconds.get("exact", math.inf) < math.inf
             if not is_settled or routes.is_forced(route):
                 seconds[route] = stepper.seconds(vectors, times)
         route = routes.cheapest(seconds)
@@ -154,25 +150,28 @@ class Evolution:
             return self._steppers[-1], math.inf
         return steppers[route], seconds[route]
 
-    def confined(self, row: Array, times: Array) -> "Evolution":
-        """Return the evolution in a sector that holds a row, if that is faster."""
+    def confined(self, row: Array, times: Array) -> tuple["Evolution", Array]:
+        """Return the evolution in a sector if that is faster, and the `row` there."""
         G, series = self.G, self._steppers[-1]
         if not isinstance(series, Series | Taylor):
-            return self
+            return self, row
         stepper, seconds = self._cheapest(1, times)
-        if isinstance(stepper, Exact):
-            return self
+        if isinstance(stepper, Exact) or routes.is_forced(Phases.route):
+            return self, row
         systems = G.systems if isinstance(G, Drive) else [G]
-        sector = sector_for(systems, row, lambda: series.products(times), seconds)
-        if sector is None:
-            return self
-        return Evolution(
+        found = sector_for(systems, row[0], lambda: series.products(times), seconds)
+        if found is None:
+            return self, row
+        inside = Evolution(
             G,
-            sector,
+            found[0],
             hermitian=self._hermitian,
             conserving=self._conserving,
             options=self._options,
+            diagonal=self._diagonal,
+            stops=self._stops,
         )
+        return inside, found[1]
 
     def prepare(self, vectors: int, times: Array, repeats: int = 1) -> float:
         """Choose the stepper for a run, or refuse it. Return any expected time.
@@ -181,7 +180,7 @@ class Evolution:
         """
         likely, seconds = times, 0.0
         # A drive has its stepper already, and its cost would take a while to find.
-        if len(self._steppers) > 1:
+        if isinstance(self.G, System):
             if repeats > 1:
                 likely = times[0] + (times[1] - times[0]) * np.arange(repeats + 1)
             self.stepper, seconds = self._cheapest(vectors, likely)
@@ -189,88 +188,143 @@ class Evolution:
         routes.taking(self.stepper.route)
         return seconds
 
-    def begin(self, now: float, end: float) -> None:
-        """Get ready for the steps between two of the user's times."""
-        self.stepper.begin(now, end)
-        self._least = abs(end - now) * self.stepper.patience / MOST_PRODUCTS
-        self._mark, self._steps, self._stalls = now, 0, 0
+    def _unchecked(
+        self, rows: Array, times: Array, kept: bool, tick: Tick
+    ) -> Iterator[Array]:
+        if (later := self.stepper.at_once(rows, times, kept, tick)) is None:
+            return self._marched(rows, times.tolist(), tick)
+        return later if self._hermitian or self._conserving else _quietly(later, times)
 
-    def _require_progress(self, now: float) -> None:
-        has_stalled = abs(now - self._mark) < self._least
-        self._mark, self._steps = now, 0
-        self._stalls = self._stalls + 1 if has_stalled else 0
-        if self._stalls >= _MOST_STALLS:
-            raise ValueError(
-                f"The steps have become too short to finish, at t={now:.6g}. A "
-                "coefficient may diverge there. If not, put the ends of any fast pulse "
-                "in tlist, and check that the times are in the units of 1/H."
+    @cached_property
+    def _trace(self) -> Trace | None:
+        if self._diagonal is None:
+            return None
+        if not isinstance(self.space, SymmetrySector):
+            return Trace(self._diagonal, np.ones(len(self._diagonal), dtype=complex))
+        identity = np.zeros((1, self.G.size), dtype=complex)
+        identity[0, self._diagonal] = 1
+        return Trace.of_bra(self.space.project(identity))
+
+    @cached_property
+    def _keeps_trace(self) -> bool:
+        """Whether G does, as far as its parts tell on a random row."""
+        systems = self.G.systems if isinstance(self.G, Drive) else [self.G]
+        if self._conserving or not (systems and self._trace):
+            return self._conserving
+        row = random_phases(1, self.G.size)
+        images = (system.fastest.product(row) for system in systems)
+        return all(abs(self._trace(x)) <= 1e-13 * safe_norm(x) for x in images)
+
+    def _doubt(
+        self, start: Start, rows: Array, norm: float, times: Array
+    ) -> Unreliable | None:
+        """Return what a state has failed to keep, if anything, in a run of `times`."""
+        error, what = start.drift(rows, norm)
+        # A norm that is free may have been restored on the way.
+        if error <= _STEADY or (self._normalised and not 0.5 < start.norm < 2):
+            return None
+        keeps_norm = self._hermitian or self.stepper.keeps_norm
+        is_kept = self._keeps_trace if what == "trace" else keeps_norm
+        if not is_kept or error <= self.stepper.allowed_drift(times):
+            return None
+        return Unreliable(f"The {what} of the evolved state", error)
+
+    def _energy_doubt(
+        self, start: Start, rows: Array, times: Array
+    ) -> Unreliable | None:
+        if not (start.norm and (product := self.stepper.energy)):
+            return None
+        error = energy_change(product, start.rows, rows, start.norm)
+        if error <= _STEADY or error <= self.stepper.allowed_drift(times):
+            return None
+        return Unreliable("The energy of the evolved state", error)
+
+    def _gives_way(self, vectors: int, times: Array) -> bool:
+        """Take the next stepper in place of one that failed, if any can serve."""
+        others = [each for each in self._steppers if each is not self.stepper]
+        for other in reversed(others) if not self._has_warned else ():
+            held = other.working_vectors * vectors, "", ""
+            room = functools.partial(
+                limits.require_vectors, self.space.dimension, *held
+            )
+            seconds = other.seconds(vectors, times)
+            if (
+                limits.fits(room)
+                and seconds < _SLOWEST * self.stepper.seconds(vectors, times) + 60
+            ):
+                self._steppers, self.stepper = others, other
+                routes.taking(other.route)
+                return True
+        return False
+
+    def _warn(
+        self, doubt: Unreliable, more: str = "No other way to evolve it does better."
+    ) -> None:
+        if not self._has_warned:
+            checks.warn(f"{doubt} {more}")
+        self._has_warned = True
+
+    def _checked(
+        self, rows: Array, times: Array, kept: bool, tick: Tick, norm: float
+    ) -> Iterator[Array]:
+        start, done = Start(rows, self._trace if len(rows) == 1 else None, norm), 0
+        later, last = self._unchecked(rows, times, kept, tick), len(times) - 2
+        while done <= last:
+            try:
+                state = next(later)
+            except Unreliable:
+                if not self._gives_way(len(rows), times):
+                    raise
+            else:
+                if not (norm := safe_norm(state)) < math.inf and start.norm < math.inf:
+                    raise too_large(times[done + 1])
+                doubt = self._doubt(start, state, norm, times)
+                if not doubt and done == last:
+                    # The stepper's vectors make room for those of the product.
+                    later = iter(())
+                    doubt = self._energy_doubt(start, state, times)
+                    if doubt and done:
+                        self._warn(doubt, "Earlier states may be as far off.")
+                if not (doubt and self._gives_way(len(rows), times)):
+                    if doubt:
+                        self._warn(doubt)
+                    yield state
+                    del state
+                    done += 1
+                    continue
+            later = itertools.islice(
+                self._unchecked(rows, times, kept, no_tick), done, None
             )
 
-    def step(self, point: Point, end: float, tick: Tick = no_tick) -> Point:
-        """Return the state after one step towards a time."""
-        now, rows, norm, scale = point
-        drift = norm / len(rows) ** 0.5
-        if not 1 / _DRIFT < drift < _DRIFT and drift and self._rescales:
-            power = math.frexp(drift)[1] // 2
-            rows, scale = _times_four_to(rows, -power), scale + power
-        try:
-            now, rows = self.stepper.step(rows, now, end, tick)
-        except TooRough as error:
-            if isinstance(self.G, System):
-                raise _too_large(now) from None
-            raise self.G.not_finite(*error.args) from None
-        self._steps += 1
-        if self._steps >= self.stepper.patience:
-            self._require_progress(now)
-        if not (norm := safe_norm(rows)) < math.inf:
-            raise _too_large(now)
-        return Point(now, rows, norm, scale)
-
-    def reach(self, point: Point, end: float, tick: Tick = no_tick) -> Point:
-        """Return the state at a time, in an interval that has begun."""
-        while point.t != end:
-            point = self.step(point, end, tick)
-        return point
-
-    def value(self, point: Point) -> Array:
-        """Return the rows of a state at their true scale, unless that is free."""
-        t, rows, norm, scale = point
-        if self._normalised or not (scale and norm):
-            return rows
-        if 2 * scale + math.log2(norm) >= 1023:
-            raise _too_large(t)
-        return _times_four_to(rows, scale)
-
-    def _marched(self, rows: Array, times: list[float], tick: Tick) -> Iterator[Array]:
-        total = sum(abs(b - a) for a, b in itertools.pairwise(times)) or 1
-        gone_by = tick if tick is no_tick else lambda time: tick(time / total)
-        point = Point.of(times[0], rows)
-        del rows
-        for now, end in itertools.pairwise(times):
-            if now == end:
-                yield self.value(point).copy()
-                continue
-            self.begin(now, end)
-            while point.t != end:
-                point = self.step(point, end, gone_by)
-            yield self.value(point) if point.scale else point.rows
-
-    def _finite(self, states: Iterator[Array], times: Array) -> Iterator[Array]:
-        for t in times[1:].tolist():
-            with np.errstate(over="ignore", invalid="ignore"):
-                rows = next(states)
-            if not safe_norm(rows) < math.inf:
-                raise _too_large(t)
-            yield rows
-            del rows
+    def advance(self, point: Point, end: float) -> Point:
+        """Return the state at one later time, checked, once it is prepared."""
+        while True:
+            self.begin(point.t, end)
+            later = self.reach(point, end)
+            times, rows, norm = np.array([point.t, end]), later.rows, later.norm
+            if 0 < abs(power := later.scale - point.scale) < 100:
+                rows, norm = times_four_to(rows, power), norm * 4.0**power
+            start = Start(
+                point.rows, self._trace if len(rows) == 1 else None, point.norm
+            )
+            if not (doubt := self._doubt(start, rows, norm, times)):
+                return later
+            if not self._gives_way(len(point.rows), times):
+                self._warn(doubt)
+                return later
 
     def states(
-        self, rows: Array, times: Array, kept: bool = False, tick: Tick = no_tick
+        self,
+        rows: Array,
+        times: Array,
+        kept: bool = False,
+        tick: Tick = no_tick,
+        norm: float = 0,
     ) -> Iterator[Array]:
         """Return the rows at each time but the first, once it is prepared.
 
-        If they are all to be `kept`, more of them can share one series. `tick` is told
-        each fraction of the work.
+        Each is checked first. If they are all to be `kept`, more of them can share one
+        series. `tick` is told each fraction of the work. Their `norm` may be given.
         """
         is_unitary = self._hermitian or isinstance(self.stepper, Exact)
         if not is_unitary and len(times) > 2:
@@ -279,6 +333,4 @@ class Evolution:
             if len(turns := np.flatnonzero(np.diff(elapsed) * elapsed[:-1] < 0) + 1):
                 runs = (np.append(times[0], run) for run in np.split(times[1:], turns))
                 return itertools.chain.from_iterable(self.states(rows, x) for x in runs)
-        if (later := self.stepper.at_once(rows, times, kept, tick)) is None:
-            return self._marched(rows, times.tolist(), tick)
-        return later if is_unitary or self._conserving else self._finite(later, times)
+        return self._checked(rows, times, kept, tick, norm)

@@ -43,9 +43,13 @@ class _OwnTime(QobjEvo):
         change = self.rhs.matmul_data(t, state)
         if not _data.norm.frobenius(change) < math.inf:
             raise IntegratorException("The right-hand side is not finite.")
-        if out is None:
-            return _data.mul(change, self.unit)
-        return _data.add(out, change, self.unit)
+        # QuTiP's dispatchers may convert a result to the user's default type.
+        change = _data.mul_dense(_data.to(_data.Dense, change), self.unit)
+        return (
+            change
+            if out is None
+            else _data.add_dense(_data.to(_data.Dense, out), change)
+        )
 
 
 class Ode(Stepper):
@@ -72,6 +76,10 @@ class Ode(Stepper):
         if not isinstance(self._method, str) or self._method not in integrators:
             raise ValueError(f'options["method"] must be one of {list(integrators)}.')
         self._class, self._interpolates = integrators[self._method], interpolate
+        # Later versions of QuTiP say what an integrator takes in place of the operator.
+        self._format = getattr(self._class, "rhs_format", None)
+        if self._format not in (None, "callable"):
+            raise ValueError(f'options["method"] = {self._method!r} takes no drive.')
         # The integrator in the user's time, its longest step and its latest time.
         self._plain: Any = None
         self._longest = self._reach = 0.0
@@ -103,9 +111,11 @@ class Ode(Stepper):
         else:
             del chosen["min_step"]
         options = {key: value for key, value in chosen.items() if key in known}
-        # Later versions of QuTiP take the product in place of the operator.
-        takes_product = getattr(self._class, "rhs_format", None) == "callable"
-        return self._class(rhs.matmul_data if takes_product else rhs, options)
+        return self._class(rhs.matmul_data if self._format else rhs, options)
+
+    def allowed_drift(self, times: Array) -> float:
+        loosest = max(self._given.get(name) or 0 for name in ("atol", "rtol"))
+        return max(super().allowed_drift(times), 1e4 * loosest)
 
     def begin(self, now: float, end: float) -> None:
         if self._is_careful or end < now or self._method != "vern9":
@@ -131,7 +141,8 @@ class Ode(Stepper):
 
     def _taken(self, ode: Any, rows: Array, target: float) -> tuple[float, Array]:
         t, state = ode.mcstep(target)
-        later = state.as_ndarray().T
+        is_dense = type(state) is _data.Dense
+        later = (state if is_dense else _data.to(_data.Dense, state)).as_ndarray().T
         if not safe_norm(later) < math.inf:
             raise IntegratorException("The state is not finite.")
         self._before, self._after = rows, later

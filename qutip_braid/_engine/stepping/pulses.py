@@ -1,13 +1,20 @@
-"""How long a step that passes several of the user's times may be, and miss no pulse."""
+"""Keeping steps short enough that they miss no pulse."""
 
 import contextlib
+import functools
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from qutip import QobjEvo
 from qutip.core import data as _data
 
+from ..arrays import Array
 from ..linear_algebra.probes import random_phases
+from ..solvers.driven import Drive
+from ..subspaces.system import System
 
 # The samples of a step this many intervals long still fall in every interval.
 _INTERVALS = 4
@@ -17,6 +24,51 @@ _IF_SMOOTH = 32
 _ORDER, _SMOOTH = 12, 1e-9
 # The intervals that are judged at once. Looking pays only after half as many.
 _BLOCK = 256
+# A run is sampled so many times, so that a pulse of a thousandth of it is met.
+_SAMPLES = 1024
+# The samples of any step show a polynomial of this degree, to this part of its range.
+_DEGREE, _SHOWN = 24, 1e-7
+
+
+@functools.cache
+def _polynomials(count: int) -> Array:
+    """Return orthonormal columns for the smooth curves through so many samples."""
+    degree = min(_DEGREE, count // 3)
+    return np.linalg.qr(chebyshev.chebvander(np.linspace(-1, 1, count), degree))[0]
+
+
+def _rough_ends(samples: Array, noise: Array, first: int, count: int) -> list[int]:
+    """Return where to cut some samples, so that each part is smooth or very short."""
+    # One more on each side shows a pulse that just fills the part.
+    part = samples[max(first - 1, 0) : first + count + 1]
+    part, smooth = part - part[0], _polynomials(len(part))
+    if count <= 2 or (np.abs(part - smooth @ (smooth.T @ part)) <= noise).all():
+        return []
+    half = count // 2
+    left, right = (_rough_ends(samples, noise, k, half) for k in (first, first + half))
+    return [*left, first + half, *right]
+
+
+def pulse_stops(
+    ops: Sequence[System | Drive], times: Array, options: dict[str, Any]
+) -> list[float]:
+    """Return ascending times at which a run must stop, to feel every pulse."""
+    if not (drives := [op for op in ops if isinstance(op, Drive)]):
+        return []
+    start, length = float(times.min()), float(np.ptp(times))
+    steps = np.abs(np.diff(times)).max(initial=0), options.get("max_step")
+    if (
+        any(isinstance(x, float) and 0 < x <= 2 * length / _SAMPLES for x in steps)
+        or not length
+    ):
+        return []
+    # An irrational offset meets no pole or jump at a round time.
+    grid = start + length / _SAMPLES * (np.arange(_SAMPLES) + 0.5**1.01)
+    samples = np.hstack([drive.outline(grid.tolist()) for drive in drives]).view(float)
+    sizes = np.abs(samples.view(complex)).max(axis=0).repeat(2)
+    noise = _SHOWN * np.ptp(samples, axis=0) + 1e-13 * sizes
+    cuts = _rough_ends(samples, noise, 0, _SAMPLES)
+    return [start + length / _SAMPLES * cut for cut in cuts]
 
 
 class Pulses:

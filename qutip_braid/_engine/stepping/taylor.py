@@ -32,6 +32,13 @@ class Taylor(Stepper):
         ]
         return taylor.Taylor(parts, self._tolerance, self._longest)
 
+    @property
+    def keeps_norm(self) -> bool:  # type: ignore[override]
+        return self._series.is_unitary
+
+    def allowed_drift(self, times: Array) -> float:
+        return max(super().allowed_drift(times), 1e4 * self._tolerance)
+
     def products(self, times: Array) -> float:
         """Return roughly how many products it takes, for local sums."""
         sums = (system.terms for system in self._H.systems)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .evolution import Evolution, Point
+from .evolution import Evolution
+from .marching import Point
 
 # The logarithm of how far the norm should fall in a step, and of how far it may. The
 # search takes that logarithm to be nearly linear.

@@ -12,10 +12,12 @@ from qutip.solver import Result
 from ..._engine import checks, limits, qobj_checks
 from ..._engine.arrays import Array
 from ..._engine.convert import as_array
+from ..._engine.doubts import TRUSTED
 from ..._engine.forms.factors import Factors
 from ..._engine.qutip_data.data import Braid
 from ..._engine.qutip_data.results import Recorder
 from ..._engine.qutip_data.states import state_like
+from ..._engine.sweeps.sums import safe_norm
 from ..._plugin.qobj import choose_dtype, operator, require_room
 from ..._yang_baxter.chains import Chain
 from ..physical_states import require_physical
@@ -25,6 +27,12 @@ from .measurements import Monitor
 
 # The layers that come before each round of measurements.
 _ROUNDS: dict[str, list[tuple[int, ...]]] = {"step": [(0, 1)], "layer": [(0,), (1,)]}
+
+
+def _warn_of_drift(before: float, after: float, gates: int) -> None:
+    """Warn if some gates have changed a norm by more than their rounding."""
+    if not (error := abs(after - before) / (before or 1)) <= TRUSTED + 1e-14 * gates:
+        checks.warn(f"The circuit has changed the norm of the state by {error:.0e}.")
 
 
 def floquet_operator(
@@ -165,7 +173,7 @@ def brickwork(
     recorder = Recorder("brickwork", e_ops, options)
     state = qobj_checks.state_on(list(dims.sizes), state)
     recorder.require_room(state, steps + 1, working=3)
-    state = qobj_checks.dense_state(state)
+    state, norm = qobj_checks.measured_state(state)
     if monitor.is_active:
         require_physical(state, "To be measured")
     if not is_function(gate):
@@ -184,6 +192,8 @@ def brickwork(
                 current = stepper.apply(layers, matrices, current, is_free)
                 if monitor.is_active:
                     monitor.collapse(step * len(rounds) + number, current, mixed)
+            if step == steps - 1 and not monitor.is_active:
+                _warn_of_drift(norm, safe_norm(current), steps * dims.length)
             yield stepper.kept(current) if lends else current
 
     start = np.ascontiguousarray(as_array(state.data)).reshape(1, -1)

@@ -11,22 +11,24 @@ from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
 from qutip.solver import Result
 
-from ..._engine import checks, qobj_checks
+from ..._engine import checks, limits, qobj_checks
 from ..._engine.arrays import Array
 from ..._engine.convert import as_array
 from ..._engine.qutip_data.data import form_of
 from ..._engine.qutip_data.results import Recorder, sesolve_option_names
-from ..._engine.qutip_data.states import state_like
+from ..._engine.qutip_data.states import basis_ket, state_like
 from ..._engine.solvers.driven import Drive
 from ..._engine.solvers.hermitian import NOT_UNITARY, require_hermitian
 from ..._engine.stepping.base import Tick
 from ..._engine.stepping.constant import Exact
 from ..._engine.stepping.evolution import Evolution
+from ..._engine.stepping.pulses import pulse_stops
 from ..._engine.subspaces.system import System
 from ..._engine.sweeps.sums import safe_norm
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..open_systems.lindblad import evolve_open
+from ..spectra.states import read_levels
 from ..time_dependence import read_hamiltonian, read_jumps
 from .propagators import IMAGINARY_TIME
 
@@ -65,10 +67,10 @@ def _density_matrices(
 
 
 def _evolve_ket(
-    evolution: Evolution, ket: Qobj, times: Array, recorder: Recorder
+    evolution: Evolution, ket: Qobj, norm: float, times: Array, recorder: Recorder
 ) -> Result:
     row = np.ascontiguousarray(as_array(ket.data).T)
-    evolution = evolution.confined(row[0], times)
+    evolution, start = evolution.confined(row, times)
     space, kept = evolution.space, recorder.stores_all
     working = evolution.working_vectors * space.dimension / row.size
     if isinstance(evolution.G, Drive):
@@ -81,9 +83,8 @@ def _evolve_ket(
         return space.expectation(form_of(op.data))
 
     with recorder.progress(1, evolution.prepare(1, times)) as bar:
-        start = space.project(row)
-        later = evolution.states(start, times, kept, bar.advance)
-        if recorder.others.get("normalize_output") and (norm := safe_norm(start)):
+        later = evolution.states(start, times, kept, bar.advance, norm)
+        if recorder.others.get("normalize_output") and norm:
             later = (rows * (norm / safe_norm(rows)) for rows in later)
         return recorder.run(times.tolist(), ket, later, expand, observer, start)
 
@@ -91,7 +92,8 @@ def _evolve_ket(
 def _evolve_closed(
     H: System | Drive, state: Qobj, times: Array, recorder: Recorder
 ) -> Result:
-    evolution = Evolution(H, hermitian=True, options=recorder.others)
+    stops = pulse_stops([H], times, recorder.others)
+    evolution = Evolution(H, hermitian=True, options=recorder.others, stops=stops)
     working = evolution.working_vectors
     if isinstance(H, System):
         working += 2 * state.isoper * (working > 1)
@@ -99,14 +101,14 @@ def _evolve_closed(
         # It may need its working vectors in a sector only.
         working = min(working, 4)
     recorder.require_room(state, len(times), working)
-    state = qobj_checks.dense_state(state)
+    state, norm = qobj_checks.measured_state(state)
     if isinstance(H, Drive):
         H.require_hermitian(times)
     else:
         instead = NOT_UNITARY + H.form.if_not_hermitian
         require_hermitian(H, "evolve", instead, float(np.ptp(times)))
     if state.isket:
-        return _evolve_ket(evolution, state, times, recorder)
+        return _evolve_ket(evolution, state, norm, times, recorder)
     evolution.prepare(2 * state.shape[0], times)
     with recorder.progress(1) as bar:
         later = _density_matrices(evolution, as_array(state.data), times, bar.advance)
@@ -116,7 +118,7 @@ def _evolve_closed(
 
 def evolve(
     chain: Chain | Qobj | QobjEvo | list[Any],
-    state: Qobj,
+    state: Qobj | list[int],
     tlist: ArrayLike,
     *,
     c_ops: Any = None,
@@ -140,9 +142,9 @@ def evolve(
     chain : Chain, Qobj, list or QobjEvo
         The Hamiltonian, in any form that ``qutip.sesolve`` takes. A Chain stands for
         its Hamiltonian, in a list too.
-    state : Qobj
-        The ket or density matrix at ``tlist[0]``. Any operator ρ evolves as UρU†, as in
-        ``qutip.mesolve``; for U itself, see `propagator`.
+    state : Qobj or list of int
+        The ket or density matrix at ``tlist[0]``, or the level of each site. Any
+        operator ρ evolves as UρU†, as in ``qutip.mesolve``; for U, see `propagator`.
     tlist : array_like
         The times, in any order. With `c_ops`, none may be before the first.
     c_ops : Qobj, QobjEvo or list, optional
@@ -190,7 +192,10 @@ def evolve(
         raise TypeError(f"args must be a dict, got {checks.describe(args)}.")
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     space, H = read_hamiltonian(chain, times, args)
-    state = qobj_checks.state_on(space.as_list(), state)
+    if isinstance(state, list | tuple | range):
+        limits.require_vectors(space.size, 2, "The ket", "Use sector_of.")
+        state = basis_ket(space, read_levels(space.as_list(), state))
+    state = qobj_checks.state_on(space.as_list(), state, restricted=True)
     checks.same_states("state", state.shape[0], space.size)
     if jumps := read_jumps(c_ops, space, times, args):
         return evolve_open(H, jumps, state, times, recorder)

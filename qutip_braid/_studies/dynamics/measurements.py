@@ -9,6 +9,8 @@ import numpy as np
 
 from ..._engine import checks
 from ..._engine.arrays import Array
+from ..._engine.doubts import TRUSTED, require_small
+from ..._engine.qobj_checks import NORM_TOLERANCE
 from ..._engine.sites import Sites
 
 # Below these, a probability is rounding: from a ket, and from a density matrix.
@@ -60,6 +62,8 @@ class Monitor:
         if given.ndim:
             self.outcomes[...] = given
         self.is_active = bool(self._chance or (self.outcomes >= 0).any())
+        # How far the weight of the state may be from 1. The user's is not normalised.
+        self._drift = 2 * NORM_TOLERANCE
 
     def _choose(self, turn: int) -> list[tuple[int, float | None]]:
         """Return the sites to measure, each with a uniform number if it needs one."""
@@ -105,6 +109,11 @@ class Monitor:
         for site, number in chosen:
             part = part.reshape(math.prod(sizes[:site]) // measured, sizes[site], -1)
             totals = np.einsum(sums, *[part] * (2 - mixed)).tolist()
+            if measured == 1:
+                # Collapsing would hide any drift of the gates since the last round.
+                drift = abs(sum(totals) - 1)
+                require_small(drift, self._drift, "The weight of the circuit's state")
+                self._drift = 100 * TRUSTED
             where[site] = level = self._outcome(turn, site, number, totals, mixed)
             part, measured = part[:, level], measured * sizes[site]
         legs, index = row.reshape(sizes * (1 + mixed)), tuple(where) * (1 + mixed)

@@ -17,6 +17,7 @@ from ..._engine.solvers.hermitian import require_hermitian
 from ..._engine.solvers.liouvillian import TRAJECTORIES, Liouvillian
 from ..._engine.stepping.constant import Series
 from ..._engine.stepping.evolution import Evolution
+from ..._engine.stepping.pulses import pulse_stops
 from ..._engine.subspaces.system import System
 from ..physical_states import require_physical
 
@@ -59,7 +60,7 @@ def evolve_open(
     diagonal = L.layout.places(np.arange(size), np.arange(size))
 
     def conserved(row: Array) -> Array:
-        # In a long run, rounding would add up along the steady state.
+        # The stepper has checked that the drift is no more than its rounding.
         row *= trace / row[0, diagonal].sum().real
         return row
 
@@ -75,16 +76,20 @@ def evolve_open(
         return lambda row: complex((A.data * row[0, places]).sum())
 
     order = np.argsort(times, kind="stable")
-    evolution = Evolution(L.generator, conserving=True, options=recorder.others)
-    evolution = evolution.confined(start[0], times[order])
+    evolution, rows = Evolution(
+        L.generator,
+        conserving=True,
+        options=recorder.others,
+        diagonal=diagonal,
+        stops=pulse_stops([H, *jumps], times[order], recorder.others),
+    ).confined(start, times[order])
     space, held = evolution.space, evolution.working_vectors
     limits.require_vectors(
         space.dimension, held, "Evolving the density matrix", TRAJECTORIES
     )
     evolution.prepare(1, times[order])
     with recorder.progress(1) as bar:
-        rows, kept = space.project(start), recorder.stores_all
-        inside = evolution.states(rows, times[order], kept, bar.advance)
+        inside = evolution.states(rows, times[order], recorder.stores_all, bar.advance)
         later = map(conserved, map(space.expand, inside))
         return recorder.run(
             times.tolist(), None, later, expand, observer, start, order.tolist()

@@ -21,11 +21,16 @@ def read_state(system: System, state: Any) -> Array | list[int]:
                 f"state must be a ket or a list of levels, got the type {state.type!r}."
             )
         # Sites that count as one may still show in the dims of a state.
-        sizes = state.dims[0] if length == 1 and state.shape[0] == sizes[0] else sizes
-        entries = qobj_checks.finite_entries(
-            qobj_checks.state_on(sizes, state), "state"
-        )
+        is_one = length == 1 and state.shape[0] == sizes[0]
+        state = qobj_checks.state_on(state.dims[0] if is_one else sizes, state, is_one)
+        entries = qobj_checks.finite_entries(state, "state")
         return np.ascontiguousarray(entries.T)
+    return read_levels(sizes, state)
+
+
+def read_levels(sizes: list[int], state: Any) -> list[int]:
+    """Return the level of each site."""
+    length = len(sizes)
     if not isinstance(state, list | tuple | range | np.ndarray) or not np.ndim(state):
         raise TypeError(
             f"state must be a ket or a list of levels, got {checks.describe(state)}."

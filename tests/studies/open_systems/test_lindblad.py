@@ -165,7 +165,7 @@ def test_weak_symmetries_are_sectors_only_if_exact(flaw, is_driven, monkeypatch,
     rho = final(given, neel(6), [0, 1], c_ops=given_jumps)
     assert_close(rho, sparse_exact(H, jumps, neel(6), 1), 1e-9 if is_driven else 1e-12)
     if not flaw:
-        assert found[0].dimension <= (924 if is_driven else 200)
+        assert found[0][0].dimension <= (924 if is_driven else 200)
 
 
 @pytest.mark.usefixtures("route")
