@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.linalg import norm
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
@@ -29,6 +30,10 @@ from .numerics.time_average import time_average
 
 # A state with a larger relative residual, or a larger error, is not returned.
 _RESIDUAL, _ERROR = 1e-13, 1e-7
+# A mode of which the search leaves less than this is slow, but it is not steady.
+_DECAYED = 1e-4
+# The relative residual of a mean over a long time.
+_MEAN_RESIDUAL = 1e-10
 # The steps in a cycle of GMRES: as many as memory allows, between these.
 _FEWEST_STEPS, _MOST_STEPS = 20, 400
 # A jump with more terms has too many products to read.
@@ -122,7 +127,7 @@ def _steps(size: int, states: int) -> int:
 
 def _read_start(space: Space, state: Any) -> Array:
     """Return a user's state as a density matrix of trace 1."""
-    state = qobj_checks.state_on(space.as_list(), state)
+    state = qobj_checks.state_on(space.as_list(), state, restricted=True)
     checks.same_states("state", state.shape[0], space.size)
     state = qobj_checks.dense_state(state)
     trace, entries = require_physical(state, "In steady_state"), as_array(state.data)
@@ -230,9 +235,19 @@ def steady_state(
     with Progress(progress_bar, 1) as bar:
         if start is None:
             found = steady.relax(L, scale, damping, steps, bar.reach)
+            if not found.error <= _ERROR and (
+                found.error < _DECAYED or weak_charges.all_lead_to_one_state(jumps)
+            ):
+                # The one steady state has every weak symmetry. The slow mode may not.
+                finer = block_members(weak_charges.finest_blocks(drift, jumps), False)
+                if len(finer) > len(members):
+                    L = BlockLindbladian(drift, jumps, finer)
+                    found = steady.relax(L, scale, damping, steps, bar.reach)
+                    # This is a second draw of a random estimate, so it gets a margin.
+                    found = found._replace(error=10 * found.error)
             return density_on(space, L.matrix(_checked(found, systems)))
         mean = time_average(L, L.vector(start), scale or 1, steps, bar.approach)
-    if mean is None:
+    if mean is None or not norm(L(mean)) <= _MEAN_RESIDUAL * scale * norm(mean):
         raise RuntimeError(
             "The mean over a long time did not converge. Some part of state changes "
             "more slowly than about 1e-8 of the fastest frequency or rate, or "

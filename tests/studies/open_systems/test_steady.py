@@ -228,3 +228,30 @@ def test_progress(capsys):
     assert not capsys.readouterr().out
     qb.steady_state(xxz(4), boundary(4), progress_bar="text")
     assert "50.0%" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("size", "noise"),
+    [(4, lambda a: a), (9, lambda a: a), (3, lambda a: a + 0.3 * a.dag())],
+)
+def test_a_cat_qubit_has_one_steady_state_however_slow_its_flips(size, noise):
+    a = qutip.destroy(30)
+    jumps = [a * a - size, 0.1 * noise(a)]
+    rho = qb.steady_state(0 * a, jumps)
+    # The state has no coherence between the parities, and the rest is well conditioned.
+    L, same = (
+        qutip.liouvillian(0 * a, jumps).full(),
+        np.add(*np.indices((30, 30))) % 2 == 0,
+    )
+    kernel = np.linalg.svd(L[same.ravel()][:, same.ravel()])[2][-1].conj()
+    expected = np.zeros((30, 30), complex)
+    expected.T[same] = kernel
+    assert_close(rho, expected / expected.trace(), 1e-8)
+    assert size != 4 or abs(qutip.expect(a.dag() * a, rho) - 3.9946366) < 1e-7
+
+
+def test_a_cat_qubit_that_keeps_its_parity_has_several():
+    a = qutip.destroy(30)
+    for jumps in [a * a - 4], [a * a - 4, 0.1 * a.dag() * a], [a * a - 4, 0.1 * a * a]:
+        with pytest.raises(ValueError, match="more than one steady state"):
+            qb.steady_state(0 * a, jumps)

@@ -19,11 +19,11 @@ from .sylvester import sylvester_solver
 _FEWEST_STATES = 16
 
 
-def block_members(labels: Array) -> list[Array]:
+def block_members(labels: Array, joined: bool = True) -> list[Array]:
     """Return the basis states of each block, from the charge of each."""
     cuts = [0]
     for end in np.cumsum(np.bincount(labels))[:-1].tolist():
-        if end - cuts[-1] >= _FEWEST_STATES:
+        if end - cuts[-1] >= _FEWEST_STATES or not joined:
             cuts.append(end)
     return np.split(np.argsort(labels, kind="stable"), cuts[1:])
 

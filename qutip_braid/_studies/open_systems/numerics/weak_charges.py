@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from ...._engine.arrays import Array
+from ...._engine.arrays import Array, with_int32
 
 
 def _places(matrix: sp.csr_array) -> sp.csr_array:
@@ -63,3 +63,37 @@ def weak_charges(drift: sp.csr_array, jumps: Sequence[sp.csr_array]) -> Array:
     order, labels = np.argsort(charges), np.empty(count, dtype=np.int64)
     labels[order] = np.cumsum(np.diff(charges[order], prepend=-np.inf) > 1e-6) - 1
     return labels[nodes]
+
+
+def finest_blocks(drift: sp.csr_array, jumps: Sequence[sp.csr_array]) -> Array:
+    """Label the basis states by the least sets that each jump takes into one such set.
+
+    The drift keeps them, so a block-diagonal state stays one. This finds parities too.
+    """
+    count, labels = csgraph.connected_components(_places(drift), directed=False)
+    while True:
+        links = sp.csr_array((count, count))
+        for jump in jumps:
+            pairs = tuple(labels[each] for each in jump.nonzero())
+            arrivals = sp.csr_array((np.ones(len(pairs[0])), pairs), links.shape)
+            links = links + arrivals @ arrivals.T
+        fewer, merged = csgraph.connected_components(with_int32(links), directed=False)
+        if fewer == count:
+            return labels
+        count, labels = fewer, merged[labels]
+
+
+def all_lead_to_one_state(jumps: Sequence[sp.csr_array]) -> bool:
+    """Return whether the jumps prove that there is only one steady state.
+
+    Take those that lower: each takes basis states to distinct others, and none can lead
+    back. A subspace that they keep holds a state that all of them destroy. If only one
+    state is such, the supports of all steady states share it, so no two are orthogonal.
+    """
+    moving = [_places(c) for c in jumps]
+    moving = [c for c in moving if max(c.sum(axis=0).max(), c.sum(axis=1).max()) <= 1]
+    for side in sp.triu, sp.tril:
+        chosen = [c for c in moving if side(c).nnz == c.nnz and not c.diagonal().any()]
+        if chosen and np.count_nonzero(sum(c.sum(axis=0) for c in chosen) == 0) == 1:
+            return True
+    return False
