@@ -37,6 +37,7 @@ def _read_states(states: Any, N: int, length: int) -> Array:
         if not isinstance(state, Qobj):
             return state
         if state.shape != (N, 1):
+            qobj_checks.require_product(state, "states")
             raise ValueError(
                 f"states must be kets of one site, of shape ({N}, 1), "
                 f"got {state.shape}."

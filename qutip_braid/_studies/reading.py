@@ -1,12 +1,11 @@
 """Reading a system: a chain, which stands for its Hamiltonian, or an operator."""
 
 import itertools
-import math
 from typing import Any
 
 from qutip import Qobj
 
-from .._engine import checks
+from .._engine import checks, qobj_checks
 from .._engine.forms.local import Local
 from .._engine.qutip_data.data import borrowed_form
 from .._engine.sites import MOST_BITS, Sites, bits_for
@@ -42,11 +41,7 @@ def require_known_sites(op: Any, name: str = "op") -> None:
             f"{name} must have two or more levels at every site, but it has dims "
             f"{op.dims}: see site {sizes.index(1)}."
         )
-    if math.prod(sizes) != op.shape[0]:
-        raise ValueError(
-            f"{name} has a limit on its excitations, so its {op.shape[0]} states are "
-            "no product of sites. Build it with local_sum, and select by charges."
-        )
+    qobj_checks.require_product(op, name)
     # Four levels on one site is a ring that people use; more is a lost `dims`.
     N = sizes[0]
     roots = [(round(N ** (1 / r)), r) for r in range(N.bit_length(), 1, -1)]
@@ -78,6 +73,8 @@ def require_same_sites(op: System, dims: Sites, name: str, owner: str) -> None:
             f"{name} is of a different chain, from site {site} on. {name} must act on "
             f"the {dims} that {owner} does, but it acts on {op.dims}. local_sum puts "
             "an operator on its sites."
+            + " One with a limit on its excitations counts as one site."
+            * (op.length == 1)
         )
 
 

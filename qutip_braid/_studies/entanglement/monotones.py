@@ -43,7 +43,8 @@ def negativity(state: Qobj, sites: Sites, *, logarithmic: bool = False) -> float
     if whole.ket is not None:
         value = pair_sum(whole.ket_for(chosen).schmidt_values(chosen))
     else:
-        transposed = whole.blocks(chosen).swapaxes(0, 2).reshape(whole.matrix.shape)
+        legs = whole.blocks(chosen).swapaxes(0, 2)
+        transposed = legs.reshape(math.isqrt(legs.size), -1)
         value = float(np.maximum(-eigvalsh(transposed), 0).sum())
     return math.log1p(2 * value) / math.log(2) if logarithmic else value
 
@@ -70,6 +71,9 @@ def concurrence(state: Qobj, sites: Sites | None = None) -> float:
 
     For a pure state it is √(2 (1 - Tr ρ_A²)), in any dimensions. A mixed state must
     be of two qubits.
+
+    `sites` is one side of a cut, and not a pair. For the concurrence between the qubits
+    j and k of a larger state, call ``concurrence(state.ptrace([j, k]))``.
 
     Parameters
     ----------

@@ -13,16 +13,20 @@ from ..._engine.convert import as_array
 from ..._engine.cyclic import divisors
 from ..._engine.linear_algebra.dense import eigh, eigvalsh
 from ..._engine.qobj_checks import NORM_TOLERANCE, TIGHTEN
+from ..._engine.qutip_data.states import is_restricted, levels_of_states, space_of
 from ..._engine.site_lists import site_list
 from .numerics.block import weight
 from .numerics.entropy import NOISE, renyi
 from .numerics.ket import Ket
+from .numerics.restricted import RestrictedKet, places
 
 # A solver can mix a pure state this much, with no negative eigenvalue to show it.
 _SOLVER_MIXING = 5e-4
 _INSTEAD = "Use fewer sites on one side of the cut, or ProductQuench."
 # An eigenvalue above this is too small a fault to work out and report.
 _LEAST_UNREPORTED = -1e-4
+# The measures of two and three qubits read all their amplitudes.
+_FEW_STATES = 8
 
 
 def _is_above(matrix: Array, least: float) -> bool:
@@ -43,7 +47,7 @@ class State:
     matrix: Array
 
     def __init__(self, state: Any) -> None:
-        state = qobj_checks.qobj(state, "state")
+        state = qobj_checks.qobj(state, "state", restricted=True)
         self.sizes: list[int] = state.dims[1 if state.isbra else 0]
         vector = state.isket or state.isbra
         if not (vector or (state.isoper and state.dims[1] == self.sizes)):
@@ -63,10 +67,33 @@ class State:
         # No cut takes this much, so there is mostly no need to work out what one does.
         most = 16 * AMPLITUDE_BYTES * max(state.shape) + 2**23
         self._is_tight = most > limits.settings.memory_limit
+        #: The levels of each basis state, if there is a limit on the excitations.
+        self._levels: Array | None = None
+        if is_restricted(state):
+            state = self._unrestricted(state.dag() if state.isbra else state)
         if vector:
             self._read_vector(state)
         else:
             self._read_matrix(state)
+
+    def _unrestricted(self, state: qutip.Qobj) -> qutip.Qobj:
+        """Return a state of a few qubits on all their levels, or note its `_levels`."""
+        if state.isoper and state.shape[0] != state.shape[1]:
+            raise TypeError("state must have as many rows as columns.")
+        levels = levels_of_states(space_of(state))
+        if math.prod(self.sizes) > _FEW_STATES:
+            self._levels, self._is_tight = levels, True
+            return state
+        columns = np.eye(math.prod(self.sizes))[
+            :, np.ravel_multi_index(levels.T, self.sizes)
+        ]
+        entries = columns @ state.full()
+        return qutip.Qobj(entries @ columns.T if state.isoper else entries)
+
+    def _ket(self, vector: Array, squared_norm: float = 1) -> Ket:
+        if self._levels is None:
+            return Ket(vector, self.sizes, squared_norm)
+        return RestrictedKet(vector, self.sizes, self._levels)
 
     def _read_vector(self, state: qutip.Qobj) -> None:
         if not isinstance(state.data, qutip.data.Dense):
@@ -77,7 +104,7 @@ class State:
         if not 0 < norm < math.inf:
             qobj_checks.finite_entries(state, "state")
             norm = scipy.linalg.blas.dznrm2(vector)
-        self.ket = Ket(vector, self.sizes, squared_norm)
+        self.ket = self._ket(vector, squared_norm)
         qobj_checks.require_one(norm, "state", "norm")
 
     def _read_matrix(self, state: qutip.Qobj) -> None:
@@ -106,7 +133,7 @@ class State:
         column = self.matrix[:, self.matrix.diagonal().real.argmax()]
         vector = column / np.linalg.norm(column)
         distance = np.linalg.norm(self.matrix - np.outer(vector, vector.conj()))
-        return Ket(vector, self.sizes) if distance <= tolerance else None
+        return self._ket(vector) if distance <= tolerance else None
 
     def require_pure(self, what: str, instead: str) -> Array:
         """Return the amplitudes, for a measure that only pure states have."""
@@ -124,7 +151,7 @@ class State:
                 )
             done = f"{what} takes the leading eigenvector of state"
             checks.corrected(mixed, done, TIGHTEN)
-            self.ket = Ket(np.ascontiguousarray(vectors[:, -1]), self.sizes)
+            self.ket = self._ket(np.ascontiguousarray(vectors[:, -1]))
         return self.ket.vector
 
     def sites(self, sites: Any, name: str = "sites") -> list[int]:
@@ -142,6 +169,14 @@ class State:
 
     def blocks(self, sites: list[int]) -> Array:
         """Return the density matrix, indexed [sites, rest, sites, rest]."""
+        if self._levels is not None:
+            rows, columns = places(self._levels, sites)
+            shape = int(rows.max() + 1), int(columns.max() + 1)
+            size = math.prod(shape)
+            limits.require_dense((size, size), "This cut", "Use a ket.", copies=3)
+            tensor = np.zeros(shape * 2, dtype=complex)
+            tensor[rows[:, None], columns[:, None], rows, columns] = self.matrix
+            return tensor
         order = sites + [site for site in range(len(self.sizes)) if site not in sites]
         size = math.prod(self.sizes[site] for site in sites)
         axes = order + [site + len(order) for site in order]

@@ -8,6 +8,7 @@ from qutip import Qobj
 from ..._engine import checks, limits
 from ..._engine.arrays import Array
 from ..._engine.convert import as_array
+from ..._engine.qobj_checks import require_product
 from ..._engine.qutip_data.progress import Progress
 from ..bonds.algebra import EPSILON, commutator, on_ends, size
 from ..bonds.conserved_densities import one_site_charges
@@ -26,6 +27,7 @@ def read_bond(bond: Any) -> Array:
             f"bond must be a Qobj, got {checks.describe(bond)}. For an array, use "
             "Qobj(array, dims=[[N, N], [N, N]])."
         )
+    require_product(bond, "bond")
     N = round(bond.shape[0] ** 0.5)
     if N < 2 or bond.dims != [[N, N]] * 2:
         flat = N > 1 and bond.dims == [[N * N]] * 2

@@ -9,6 +9,7 @@ from qutip import Qobj
 
 from ..._engine import checks
 from ..._engine.arrays import Array
+from ..._engine.qobj_checks import require_product
 from ..._engine.storage import Value
 from .base import require_two_site, swapped
 
@@ -23,6 +24,7 @@ def read_matrix(value: Any, name: str, N: int) -> Array:
     """Return a finite two-site matrix."""
     matrix = checks.array(value.full() if isinstance(value, Qobj) else value, name)
     if matrix.shape != (N * N,) * 2:
+        require_product(value, name)
         raise ValueError(
             f"{name} must have shape {(N * N,) * 2} for N={N}, got {matrix.shape}."
         )
@@ -32,6 +34,7 @@ def read_matrix(value: Any, name: str, N: int) -> Array:
 def read_two_site(value: Any, name: str) -> Array:
     """Return a finite matrix on two equal sites, of any N."""
     shape = value.shape if isinstance(value, Qobj) else checks.array(value, name).shape
+    require_product(value, name)
     N = math.isqrt(shape[0]) if shape else 0
     dims = value.dims if isinstance(value, Qobj) else [[N, N]] * 2
     if N < 2 or shape != (N * N,) * 2 or dims not in ([[N, N]] * 2, [[N * N]] * 2):
@@ -47,6 +50,7 @@ def read_one_site(value: Any, name: str, N: int) -> Array:
     """Return a finite one-site matrix."""
     shape = value.shape if isinstance(value, Qobj) else checks.array(value, name).shape
     if shape != (N, N):
+        require_product(value, name)
         raise ValueError(
             f"{name} must be a one-site operator, of shape {(N, N)}, got {shape}."
         )

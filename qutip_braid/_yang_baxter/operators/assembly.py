@@ -11,6 +11,7 @@ from ..._engine import checks
 from ..._engine.convert import as_scipy, csr, csr_sum
 from ..._engine.forms.base import Form
 from ..._engine.forms.local import Local
+from ..._engine.qobj_checks import require_product
 from ..._engine.qutip_data.data import Braid
 from ..._engine.sites import Sites
 from ..._engine.terms.operator import LocalSum
@@ -53,6 +54,7 @@ def read_term(op: Any) -> sp.csr_array:
     """Return a user's few-site operator as the matrix of a term."""
     if not isinstance(op, Qobj) or not op.isoper:
         raise TypeError(f"op must be an operator Qobj, got {checks.describe(op)}.")
+    require_product(op, "op")
     matrix = as_scipy(op.data).copy()
     matrix.sum_duplicates()
     matrix.eliminate_zeros()

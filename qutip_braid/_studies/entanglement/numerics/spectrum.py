@@ -7,7 +7,7 @@ one at a time and never changed, and none is kept once the next is asked for.
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -61,6 +61,11 @@ def _as_cut(block: Array | Cut) -> Cut:
     return Cut(matrix, matrix.shape, 1, (0, 1))
 
 
+def _weight_of(result: Any) -> float:
+    """Return Tr ρ, from some Schmidt values or from the pair of Tr ρ and Tr ρ²."""
+    return result[0] if isinstance(result, tuple) else float((result**2).sum())
+
+
 def _each(
     blocks: Blocks,
     budget: Budget,
@@ -75,7 +80,7 @@ def _each(
         if matrix.size * min(matrix.shape) < WORTH_A_LOOK:
             return [(plainly(matrix, budget), count)] if matrix.size else []
         room = budget.workspace(matrix.shape) * matrix.itemsize
-        own = budget.share(total or weight(matrix)).with_room(room)
+        own = budget.share(total := total or weight(matrix)).with_room(room)
         found = ket_symmetries.suggested(
             matrix.ravel(), sizes, left, order, own.asymmetry
         )
@@ -83,7 +88,10 @@ def _each(
         for part in irreducibles(matrix, found, own):
             results.append((solver(part.block, part.budget), count * part.multiplicity))
             del part
-        return results
+        # Whatever structure was used, the parts must add up to the block.
+        found_weight = sum(n * _weight_of(x) for x, n in results) / count
+        is_whole = abs(found_weight - total) <= 1e-10 * total
+        return results if is_whole else [(plainly(matrix, budget), count)]
 
     # Unlike a loop, map lets go of a block before it asks for the next.
     return [result for results in map(of_one, blocks) for result in results]
