@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, QobjEvo
 
 from ..._engine import checks
 from ..._engine.arrays import Array
@@ -71,6 +71,19 @@ def _sector_gaps(
     return pieces, doubts
 
 
+def _is_drive(op: Any) -> bool:
+    """Return whether this is a QobjEvo, or a list that holds a coefficient."""
+    if not isinstance(op, list | tuple):
+        return isinstance(op, QobjEvo)
+    return any(
+        isinstance(x, list | tuple)
+        and len(x) == 2
+        and isinstance(x[0], Chain | Qobj)
+        and not isinstance(x[1], Chain | Qobj)
+        for x in (op, *op)
+    )
+
+
 def _finest_sectors(op: Any) -> list[Sector]:
     return sectors(op, permutations="all" if read_system(op).permutations else None)
 
@@ -133,6 +146,11 @@ def gap_ratios(
         op = [op] if isinstance(op, Sector) else _finest_sectors(op)
     if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
         pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(list(op), task_map)
+    elif _is_drive(op):
+        raise TypeError(
+            "op is a drive, which has no levels of its own. For its quasienergies, "
+            "pass the unitary of one period, as from qutip.propagator."
+        )
     elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):
         raise TypeError(
             "op holds several lists of levels, in which symmetries may be unresolved. "

@@ -14,7 +14,7 @@ from ..._engine.cyclic import necklace_count
 from ..._engine.forms.base import Form
 from ..._engine.forms.local import Local
 from ..._engine.linear_maps.row_blocks import with_constant
-from ..._engine.qutip_data.data import form_of
+from ..._engine.qutip_data.data import form_of, is_hermitian
 from ..._engine.qutip_data.states import kets
 from ..._engine.sites import Sites
 from ..._engine.solvers import levels
@@ -191,7 +191,7 @@ def sector_eigenenergies(
     spectra = {}
     if (known := _form(op).momentum_levels(N, wanted)) is not None:
         for k, values in zip(wanted, known, strict=True):
-            ordered = np.sort(values.real if op.isherm else values)
+            ordered = np.sort(values.real if is_hermitian(op) else values)
             spectra[k] = ordered[: eigvals or None].copy()
     else:
         sectors = _sectors(op, wanted, eigvals)
@@ -243,7 +243,7 @@ def sector_eigenstates(
     what = f"A set of {count:,} kets"
     instead = "Lower eigvals, or take eigenstates(full=False) of its `sectors`."
     limits.require_vectors(N**length, 2 * count, what, instead)
-    if known := _form(op).momentum_states(N, momentum, count, lambda: op.isherm):
+    if known := _form(op).momentum_states(N, momentum, count, lambda: is_hermitian(op)):
         values, rows = known
     else:
         sectors = _sectors(op, [momentum], eigvals)
