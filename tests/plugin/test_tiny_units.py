@@ -65,3 +65,13 @@ def test_partial_traces_and_tensor_products(dtype):
     if dtype != "dense":
         assert_close(qutip.tensor(H, qutip.qeye(2)) * 1e26, usual & qutip.qeye(2))
         assert_close(qutip.tensor(X, H) * 1e26, X & usual)
+
+
+@pytest.mark.parametrize("dtype", ["braid", "csr", "dense", "dia"])
+def test_a_tensor_product_is_of_diagonals_only_if_a_factor_is(dtype):
+    H = qb.local_sum([2] * 4, HEISENBERG, BONDS, dtype="braid")
+    other, kind = H.to(dtype), qutip.data.Dia if dtype == "dia" else qutip.data.CSR
+    for product in H & other, other & H:
+        assert product.dtype is kind
+        assert_close(product, np.kron(H.full(), H.full()))
+    assert qutip.liouvillian(H, [H]).dtype is qutip.data.CSR

@@ -152,10 +152,11 @@ def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
     return sparse_product(left, right, scale)
 
 
-def kron_dia(left: Data, right: Data, /) -> Dia:
-    """QuTiP would turn our operator into diagonals, and drop its tiny entries."""
-    a, b = (to_csr(x) if isinstance(x, Braid) else x for x in (left, right))
-    return untidied(functools.partial(_data.kron, dtype=Dia), a, b)
+def kron(left: Data, right: Data, /) -> Data:
+    """QuTiP would drop our operator's tiny entries, if it turned it into diagonals."""
+    kind = Dia if isinstance(left, Dia) or isinstance(right, Dia) else CSR
+    a, b = (x if isinstance(x, Dia) else _shared_csr(x) for x in (left, right))
+    return untidied(functools.partial(_data.kron, dtype=kind), a, b)
 
 
 def adding_to_out(product: Callable[..., Data]) -> Callable[..., Data]:

@@ -21,7 +21,7 @@ from .arithmetic import (
     adding_to_out,
     dense_matmul,
     from_explicit,
-    kron_dia,
+    kron,
     matmul,
     matmul_dense,
     matmul_sparse,
@@ -168,7 +168,13 @@ SPECIALISATIONS: dict[str, list[tuple[Any, ...]]] = {
     "sqrtm": [(Braid, Data, _asking("principal", "sqrt"))],
     "logm": [(Braid, Data, _asking("principal", "log"))],
     "ptrace": [(Braid, Data, _asking("ptrace"))],
-    "kron": [(Braid, Dia, Dia, kron_dia), (Dia, Braid, Dia, kron_dia)],
+    "kron": [
+        *((*pair, Dia if Dia in pair else CSR, kron) for pair in _MIXED),
+        *(
+            (*pair, CSR, kron)
+            for pair in [(Braid, Braid), (Braid, Dense), (Dense, Braid)]
+        ),
+    ],
     "matmul": [(*types, adding_to_out(product)) for *types, product in _PRODUCTS],
     "expect": [
         *((Braid, state, expect) for state in (Dense, *_SPARSE)),
