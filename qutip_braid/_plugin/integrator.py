@@ -74,10 +74,8 @@ class BraidIntegrator(Integrator):
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
         BraidIntegrator.__init__(self, kept["system"], kept["_options"])
-        self._given, self._normalised = (
-            kept.get("_search"),
-            kept.get("_normalised", False),
-        )
+        self._given = kept.get("_search")
+        self._normalised = kept.get("_normalised", False)
         if "_now" in kept:
             BraidIntegrator.set_state(self, *kept["_now"])
 
@@ -125,7 +123,7 @@ class BraidIntegrator(Integrator):
         # Filling a small state of QuTiP's is three times faster than wrapping ours.
         is_small = size <= _FEW_AMPLITUDES
         self._blank = _data.dense.zeros(*state0.shape, True) if is_small else None
-        self._is_set = True
+        self._is_set, self._fitted = True, math.inf
         if self._trajectory:
             self._trajectory.restart()
 
@@ -176,10 +174,13 @@ class BraidIntegrator(Integrator):
         trajectory = self._trajectory = self._trajectory or Trajectory(self._evolution)
         start = self._measured()
         self._point = point = trajectory.towards(start, t)
-        if trajectory.has_stepped:
-            collapses.fit_to_step(collapses.solver_of(self._given), start.t, point.t)
-        else:
+        if not trajectory.has_stepped:
             collapses.after_guess(collapses.solver_of(self._given))
+            self._fitted = math.inf
+        # What fits one step will do for any that is not much shorter.
+        elif point.t - start.t < self._fitted / 4:
+            collapses.fit_to_step(collapses.solver_of(self._given), start.t, point.t)
+            self._fitted = point.t - start.t
         return point.t, self._as_data(self._evolution.value(point), copy)
 
     @property

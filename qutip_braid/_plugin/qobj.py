@@ -121,8 +121,9 @@ def _in_any_unit(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _product(left: Qobj, right: Any) -> Any:
-    a, b = (unit_of(x.data) if isinstance(right, Qobj) else 1 for x in (left, right))
-    if a == b == 1 or isinstance(right.data, _data.Dense):
+    if not isinstance(right, Qobj) or isinstance(right.data, _data.Dense):
+        return Qobj.__matmul__(left, right)
+    if (a := unit_of(left.data)) == (b := unit_of(right.data)) == 1:
         return Qobj.__matmul__(left, right)
     return Qobj.__matmul__(left / a, right / b) * (a * b)
 

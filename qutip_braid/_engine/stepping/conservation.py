@@ -26,7 +26,7 @@ class Trace(NamedTuple):
         return cls(places, identity.take(places).conj())
 
     def __call__(self, row: Array) -> complex:
-        return (row.take(self.places) * self.weights).sum()
+        return complex(row.take(self.places).dot(self.weights))
 
 
 def energy_change(product: Step, before: Array, after: Array, norm: float) -> float:
@@ -55,11 +55,12 @@ class Start:
 
     def __init__(self, rows: Array, trace: Trace | None, norm: float = 0) -> None:
         self.rows, self.norm = rows, norm or safe_norm(rows)
-        self._trace, self._own = trace, trace(rows) if trace else 0
+        self._trace, self._own = trace, trace(rows) if trace else self.norm
+        self._size = max(self.norm, abs(self._own)) or 1
+        #: The name of what is watched.
+        self.what = "trace" if trace else "norm"
 
-    def drift(self, rows: Array, norm: float) -> tuple[float, str]:
-        """Return the relative change of the trace or the norm, and which that is."""
-        if self._trace:
-            size = max(self.norm, abs(self._own)) or 1
-            return abs(self._trace(rows) - self._own) / size, "trace"
-        return abs(norm - self.norm) / (self.norm or 1), "norm"
+    def drift(self, rows: Array, norm: float) -> float:
+        """Return the relative change of the trace, or else of the `norm`."""
+        now = self._trace(rows) if self._trace else norm
+        return abs(now - self._own) / self._size

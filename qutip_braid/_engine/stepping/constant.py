@@ -181,7 +181,9 @@ class Phases(_Constant):
         return costs.PRODUCT_BASIS + len(times) * vectors * each
 
     def least_seconds(self, vectors: int, times: Array) -> float:
-        return self._seconds(vectors, times) + 3 * costs.PRODUCT_BASIS
+        # The search mostly fails, and on a matrix it begins with reading the terms.
+        searches = 10 if self.space.system.form.local else 50
+        return self._seconds(vectors, times) + searches * costs.PRODUCT_BASIS
 
     def seconds(self, vectors: int, times: Array) -> float:
         has_basis = self.space.system.product_basis is not None

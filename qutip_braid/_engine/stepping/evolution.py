@@ -219,7 +219,7 @@ class Evolution(March):
         self, start: Start, rows: Array, norm: float, times: Array
     ) -> Unreliable | None:
         """Return what a state has failed to keep, if anything, in a run of `times`."""
-        error, what = start.drift(rows, norm)
+        error, what = start.drift(rows, norm), start.what
         # A norm that is free may have been restored on the way.
         if error <= _STEADY or (self._normalised and not 0.5 < start.norm < 2):
             return None
