@@ -13,6 +13,7 @@ from harness import (
     peak_bytes,
     race,
     random_ket,
+    seconds,
     speed,
 )
 
@@ -127,4 +128,38 @@ def charges():
     )
 
 
-CASES = [transfer_eigenvalues, hamiltonian, charges]
+def studies_of(name, build):
+    """Time three studies of a sum on 20 qubits, each from its terms."""
+    up, betas = qutip.basis([2] * 20), np.linspace(0.1, 5, 50)
+    times, (levels, found, ket) = race(
+        lambda: qb.energies(build()),
+        lambda: qb.thermodynamics(build(), betas),
+        lambda: qb.evolve(build(), up, [0, 100]).final_state,
+    )
+    weights = np.exp(-betas[0] * levels)
+    check(found.energy[0], weights @ levels / weights.sum())
+    # In the basis of X, this state has the same weight on every level.
+    check(up.overlap(ket), np.exp(-100j * levels).mean(), 1e-8)
+    for study, each in zip(
+        ("energies", "thermodynamics", "evolve"), times, strict=True
+    ):
+        task = f"`{study}` of the paper's chain {name}, r = 20"
+        yield Row(task, seconds(each), target="< 1 s", met=each < 1)
+
+
+def product_basis():
+    chain = qb.Chain(qb.BraidModel(2, 0.9, 0.2), 20)
+    bond, weights = chain.model.derivative(), np.cos(np.arange(20) ** 2)
+
+    def in_a_field():
+        field = qb.site_sum(chain, 0.3 * PAULI["x"], dtype="braid")
+        return qb.hamiltonian(chain, dtype="braid") + field
+
+    yield from studies_of("in a field", in_a_field)
+    yield from studies_of(
+        "with random bonds",
+        lambda: qb.site_sum(chain, bond, weights=weights, dtype="braid"),
+    )
+
+
+CASES = [transfer_eigenvalues, hamiltonian, charges, product_basis]
