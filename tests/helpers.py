@@ -8,6 +8,7 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import oracle
 import pytest
 import qutip
 import scipy.integrate
@@ -62,6 +63,26 @@ def random_density(sizes, seed=0):
 def random_unitary(sizes, seed=0):
     matrix = scipy.stats.unitary_group.rvs(int(np.prod(sizes)), random_state=seed)
     return qutip.Qobj(matrix, dims=[sizes, sizes])
+
+
+def frame_field(N, seed=0):
+    """A Hermitian operator of one site that is diagonal in the frame."""
+    W = oracle.frame(N)
+    return qutip.Qobj(W * normal(seed, N).real @ W.T)
+
+
+def disorder(N, length, boundary, kind):
+    """Weights and fields: single values, cells of two if they fit, or full lists."""
+    count = {"value": 1, "cell": 2 - length % 2, "list": length}[kind]
+    bonds = count - (kind == "list" and boundary == "open")
+    fields = [frame_field(N, k) for k in range(count)]
+    return normal(9, bonds).real.tolist(), fields
+
+
+def reduced(rho, sites):
+    """The state of some sites, with its factors in their order."""
+    state = rho.ptrace(sorted(sites))
+    return state.permute([sorted(sites).index(k) for k in sites])
 
 
 def assert_close(actual, expected, tolerance=1e-12):

@@ -183,3 +183,22 @@ def log_derivatives(matrix_of, radius=0.05, points=24):
         [scipy.linalg.logm(back @ matrix_of(z)) for z in circle], axis=0
     )
     return [series[k] / points * math.factorial(k) / radius**k for k in range(6)]
+
+
+def frame(N):
+    """The columns (|i> ± |ī>)/√2, and the middle level of an odd N."""
+    levels, columns = np.eye(N), []
+    for i in range(N):
+        low, high = levels[min(i, N - 1 - i)], levels[max(i, N - 1 - i)]
+        vector = low - high if i > N - 1 - i else low + high
+        columns.append(vector / np.linalg.norm(vector))
+    return np.transpose(columns)
+
+
+def weighted_hamiltonian(chain, weights, fields):
+    """H with a list of weights and one of one-site matrices, which both repeat."""
+    N, r, bond = chain.model.N, chain.length, derivative(chain.model)
+    total = sum(embed(fields[k % len(fields)], N, r, [k]) for k in range(r))
+    for k in range(r - (chain.boundary == "open")):
+        total = total + weights[k % len(weights)] * embed(bond, N, r, [k, (k + 1) % r])
+    return total

@@ -180,7 +180,7 @@ def test_number_arguments(name, call):
         (lambda: qb.three_tangle(PSI), "three qubits"),
         (lambda: qb.ProductQuench(RING, [UP] * 3), "or 4 of them"),
         (lambda: qb.ProductQuench(RING, 2 * UP), "norm 1, got 2"),
-        (lambda: qb.ProductQuench(RING, PSI), "kets of one site"),
+        (lambda: qb.ProductQuench(RING, PSI), "or density matrices of one site"),
         (lambda: QUENCH.expect(Z, 0.1, [0, 1]), "op must have dims"),
         (lambda: setattr(qb.settings, "memory_limit", -1), "memory_limit"),
     ],

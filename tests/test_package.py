@@ -54,7 +54,7 @@ def test_the_public_names_are_those_of_the_api_page():
     assert (
         public
         == set(qb.__all__)
-        == set(listed) - {"braids", "model", "quench", "sector", "thermal"}
+        == set(listed) - {"braids", "circuit", "model", "quench", "sector", "thermal"}
     )
 
 
@@ -62,6 +62,8 @@ def test_the_public_names_are_those_of_the_api_page():
     ("name", "value"), list(documented()), ids=list(dict(documented()))
 )
 def test_every_public_name_has_an_example_that_runs(name, value):
+    if name == "native_circuit":
+        pytest.importorskip("qutip_qip")
     names = {"np": np, "qutip": qutip, "qb": qb}
     example = doctest.DocTestParser().get_doctest(
         inspect.getdoc(value), names, name, None, 0
@@ -76,7 +78,8 @@ def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", text, re.S):
-        if "qutip_qip" not in block or importlib.util.find_spec("qutip_qip"):
+        needs_qip = re.search("qutip_qip|native_circuit", block)
+        if not needs_qip or importlib.util.find_spec("qutip_qip"):
             exec(block, names)
     for target in re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", text):
         assert (page.parent / target).exists(), target

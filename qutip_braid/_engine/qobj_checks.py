@@ -95,6 +95,13 @@ def operator_on(sizes: list[int], op: Any) -> None:
     finite_entries(op, "op")
 
 
+def is_hermitian(matrix: Array) -> bool:
+    """Return whether a dense operator is, beside its own size and in any units."""
+    skew = np.abs(matrix - matrix.conj().T).max()
+    spread = np.abs(matrix - matrix[0, 0].real * np.eye(len(matrix))).max()
+    return bool(skew <= 1e-12 * spread + 1e-15 * abs(matrix[0, 0]))
+
+
 def unitarity_error(matrix: Array) -> float:
     """Return the largest entry of U†U - 1."""
     return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())

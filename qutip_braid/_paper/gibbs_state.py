@@ -1,34 +1,44 @@
 """The Gibbs state of the paper's chain, at any length."""
 
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
-import qutip
+from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, qobj_checks
+from .._engine import checks, limits, qobj_checks
 from .._engine.arrays import Array
 from .._engine.caching import cached_property
-from .._engine.convert import dense
-from .._engine.site_lists import few_sites
+from .._engine.convert import as_array
+from .._engine.site_lists import few_sites, site_list
 from .._engine.storage import Value
-from .._plugin.qobj import operator
 from .._studies.entanglement.entropies import Sites
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
-from .frame.basis import transform
+from .._yang_baxter.models.base import require_finite
+from .._yang_baxter.models.user_functions import read_one_site
+from .couplings import Couplings, angles, shown, stored
+from .frame.basis import in_frame
+from .local_states import as_state, shaped
 from .partition_functions import require_summable
 from .tables import real_bond_table
 from .words import ensembles
-from .words.decay import decay_length
+from .words.decay import decay_length, plain_gap
 
 # The correlation length takes up to a thousand products of N×N long decimals.
 _MOST_LEVELS = 32
+# For a cell, it takes N⁶ terms for each bond, or else N² exponentials in long decimals.
+_MOST_TERMS, _MOST_EXPONENTIALS = 1e10, 1e5
 
 
 class ThermalState(Value, kind="ThermalState"):
     """The state exp(-βH) / Z of a BraidModel, with no matrix.
 
     It is diagonal in the frame, where it is a classical chain. All is exact, from
-    powers of an N×N table in logarithms, and costs of order log r.
+    products of N×N tables in logarithms. The cost grows as log r, and as the common
+    period of `weights` and `field`.
 
     Parameters
     ----------
@@ -36,6 +46,12 @@ class ThermalState(Value, kind="ThermalState"):
         A ring or an open chain of a BraidModel with real parameters, of any length.
     beta : float
         The inverse temperature.
+    weights : float or sequence of float, optional
+        ``weights[k]`` multiplies the bond (k, k+1). Give one value, a *cell* that
+        repeats and whose length divides r, or one for each bond.
+    field : Qobj or sequence of Qobj, optional
+        One Hermitian operator for every site, a cell of them, or one a site. They are
+        added to H, and must be diagonal in ``model.frame()``.
 
     Attributes
     ----------
@@ -50,25 +66,51 @@ class ThermalState(Value, kind="ThermalState"):
 
     chain: Chain
     beta: float
-    _table: Array
+    _couplings: Couplings
 
-    def __init__(self, chain: Chain, beta: float) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        beta: float,
+        *,
+        weights: ArrayLike | None = None,
+        field: Qobj | Iterable[Qobj] | None = None,
+    ) -> None:
         model, instead = chains.require_chain(chain).model, "sum over energies(chain)"
         table = real_bond_table(model, "ThermalState", instead)
         beta = checks.real(beta, "beta")
-        require_summable(table, max(abs(beta), 1), chain.length**2)
-        self._set(chain=chain, beta=beta, _table=table)
+        couplings = Couplings(chain, table, weights, field)
+        sizes = np.broadcast_to(couplings.size, table.shape)
+        require_summable(sizes, max(abs(beta), 1), chain.length**2)
+        what, size = "The cells' common period", couplings.period * model.N**3
+        limits.require_vectors(size, 4, what, "Use shorter cells.")
+        self._set(chain=chain, beta=beta, _couplings=couplings)
 
-    def _arguments(self) -> tuple[Chain, float]:
-        return self.chain, self.beta
+    @classmethod
+    def _load(cls, *arguments: Any) -> "ThermalState":
+        options = zip(("weights", "field"), arguments[2:], strict=False)
+        return cls(*arguments[:2], **dict(options))
 
-    @property
-    def _sum(self) -> tuple[Array, float, int, bool]:
-        return self._table, self.beta, self.chain.length, chains.is_ring(self.chain)
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.chain, self.beta, *stored(*self._couplings.given)
+
+    def __repr__(self) -> str:
+        weights, field = self._couplings.given
+        options = shown(weights=weights, field=field)
+        return f"ThermalState({self.chain!r}, {self.beta}{options})"
+
+    @cached_property
+    def _ring(self) -> ensembles.Ring:
+        tables, fields = self._couplings.cell()
+        cell = ensembles.bond_ensembles(tables, fields, self.beta)
+        closing = None
+        if not self._couplings.ring:
+            closing = ensembles.bond_ensembles(0 * tables[-1:], fields[-1:], self.beta)
+        return ensembles.Ring(cell, self.chain.length, closing)
 
     @cached_property
     def _whole(self) -> ensembles.Ensembles:
-        return ensembles.whole_chain(*self._sum)
+        return self._ring.whole()
 
     @property
     def energy(self) -> float:
@@ -79,7 +121,7 @@ class ThermalState(Value, kind="ThermalState"):
         >>> qb.ThermalState(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 100), 1e4).energy
         -100.0
         """
-        return float(self._whole.offset)
+        return self._whole.offset.item() + self._couplings.constant
 
     @property
     def entropy(self) -> float:
@@ -110,6 +152,8 @@ class ThermalState(Value, kind="ThermalState"):
         """1 / ln|λ₁/λ₂|, for the two largest eigenvalues of exp[-βM], in sites.
 
         It is that of the infinite chain, and inf if it is past the range of floats.
+        With a cell or a list of p couplings, it is p / ln|λ₁/λ₂| for the product of
+        their tables: that of the infinite chain which repeats them.
 
         Examples
         --------
@@ -117,15 +161,27 @@ class ThermalState(Value, kind="ThermalState"):
         >>> print(f"{state.correlation_length:.6g}")  # exp(2β) / 2
         3.61299e+86
         """
-        if len(self._table) > _MOST_LEVELS:
-            raise MemoryError(
-                f"Above N = {_MOST_LEVELS}, the correlation length is too large a job. "
-                "Fit the decay of a correlator from expect instead."
-            )
-        exponents = -self.beta * self._table
-        if np.ptp(exponents) > 1e12:
+        tables, fields = self._couplings.cell()
+        if self._couplings.is_padded and len(tables) > 1:
+            tables, fields = tables[:-1], fields[:-1]
+        period, N = fields.shape
+        too_large = MemoryError(
+            f"For N = {N} and a period of {period:,}, the correlation length is too "
+            "large a job here. Fit the decay of a correlator from expect instead."
+        )
+        if N > _MOST_LEVELS or (period > 1 and (period + 64) * N**6 > _MOST_TERMS):
+            raise too_large
+        bonds, sites = (
+            -self.beta * ensembles.above_least(x, self.beta)[0]
+            for x in (tables, fields)
+        )
+        if -bonds.min(axis=(1, 2)).sum() - sites.min(axis=1).sum() > 1e12:
             raise ValueError("beta times the parameters must differ by less than 1e12.")
-        return decay_length(exponents - exponents.max())
+        if period > 1 and (gap := plain_gap(bonds, sites)):
+            return period / gap
+        if period * N**2 > _MOST_EXPONENTIALS:
+            raise too_large
+        return period * decay_length(bonds, sites)
 
     def reduced_state(self, sites: Sites) -> Qobj:
         """Return the density matrix of a few sites, at any distances.
@@ -147,10 +203,8 @@ class ThermalState(Value, kind="ThermalState"):
         """
         N = self.chain.model.N
         chosen = few_sites(sites, N, self.chain.length, 2)
-        matrix = np.diag(ensembles.marginal(*self._sum, chosen).ravel() + 0j)
-        flat = matrix.reshape(1, -1)
-        transform(N, 2 * len(chosen)).apply(flat, flat)
-        return operator(dense(matrix), [[N] * len(chosen)] * 2, isherm=True)
+        matrix = np.diag(self._ring.marginal(chosen).ravel() + 0j)
+        return as_state(matrix, N, len(chosen))
 
     def expect(self, op: Qobj, sites: Sites) -> complex:
         """Return the expectation value of an operator on a few sites.
@@ -176,4 +230,66 @@ class ThermalState(Value, kind="ThermalState"):
         """
         state = self.reduced_state(sites)
         qobj_checks.operator_on(state.dims[0], op)
-        return qutip.expect(op, state)
+        entries = as_array(op.data)
+        mean = complex(np.einsum("ab,ba", entries, as_array(state.data)))
+        return mean.real if qobj_checks.is_hermitian(entries) else mean
+
+    def correlation(
+        self, a_op: Qobj, b_op: Qobj, t: ArrayLike, sites: Iterable[int]
+    ) -> Any:
+        """Return <a_j(t) b_k>, with a(t) = exp(iHt) a exp(-iHt).
+
+        It changes with time only if j = k. On different sites, just the parts of the
+        operators that are diagonal in the frame count, and those are conserved.
+
+        Parameters
+        ----------
+        a_op, b_op : Qobj
+            Operators on one site.
+        t : float or array_like
+        sites : pair of int
+            The sites j and k, which may be the same.
+
+        Returns
+        -------
+        complex or ndarray
+            With the shape of `t`.
+
+        Examples
+        --------
+        >>> state = qb.ThermalState(qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10**9), 0.0)
+        >>> Z = qutip.sigmaz()
+        >>> round(state.correlation(Z, Z, np.pi / 8, (5, 5)).real, 12)  # cos²(2t)
+        0.5
+        """
+        N, times = self.chain.model.N, checks.real_array(t, "t")
+        a = in_frame(read_one_site(a_op, "a_op", N) + 0j)
+        b = in_frame(read_one_site(b_op, "b_op", N) + 0j)
+        pair = list(itertools.islice(sites, 3)) if isinstance(sites, Iterable) else []
+        if len(pair) != 2:
+            raise ValueError(
+                f"sites must be a pair (j, k), got {checks.describe(sites)}."
+            )
+        [j], [k] = (site_list([each], self.chain.length) for each in pair)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if j == k:
+                values = self._autocorrelation(a * b.T, times, j)
+            else:
+                mean = a.diagonal() @ self._ring.marginal([j, k]) @ b.diagonal()
+                values = np.full(times.shape, mean)
+        return shaped(
+            require_finite(values, "The correlation", "Rescale a_op or b_op.")
+        )
+
+    def _autocorrelation(self, products: Array, times: Array, site: int) -> Array:
+        """Sum over the labels c and d of `site`, with a_cd b_dc in `products`."""
+        N, (own, neighbours) = len(products), self._couplings.around([site])
+        energies = own[:, None]
+        for each in neighbours.values():
+            energies = (energies[:, :, None] + each[:, None]).reshape(N, -1)
+        p = self._ring.marginal([site, *neighbours]).reshape(N, -1)
+        values = []
+        for part in np.array_split(times.ravel(), times.size * p.size // 2**18 + 1):
+            phases = np.exp(1j * angles(part, energies))
+            values.append((p * phases.conj() * (products @ phases)).sum(axis=(1, 2)))
+        return np.concatenate(values).reshape(times.shape)

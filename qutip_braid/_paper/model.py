@@ -8,7 +8,9 @@ from qutip import Qobj
 
 from .._engine import checks, limits
 from .._engine.arrays import Array
-from .._plugin.qobj import adopted
+from .._engine.convert import dense
+from .._engine.symmetry.tester import site_matrix
+from .._plugin.qobj import adopted, operator
 from .._yang_baxter.models.base import Model
 from .frame.basis import parameter_index, two_site_matrix
 from .shortcuts import FrameShortcuts
@@ -114,6 +116,43 @@ class BraidModel(Model, kind="BraidModel"):
         [2, 6, 8, 16]
         """
         return 2 * (self.m_plus.size - self.N % 2)
+
+    def frame(self) -> Qobj:
+        """Return the one-site unitary W whose columns are the frame.
+
+        R̂(θ) and H are diagonal in products of these. For i < N//2 and ī = N-1-i,
+        column i is (|i> + |ī>)/√2 and column ī is (|i> - |ī>)/√2. The middle level of
+        an odd N is its own column. W is real, symmetric and its own inverse.
+
+        Returns
+        -------
+        Qobj
+
+        Examples
+        --------
+        >>> W = qb.BraidModel(2, 1.0, -1.0).frame()
+        >>> W * qutip.sigmaz() * W.dag() == qutip.sigmax()
+        True
+        """
+        return operator(dense(site_matrix(self.N) + 0j), [[self.N]] * 2, isherm=True)
+
+    def bond_table(self) -> Array:
+        """Return the N×N table M of the bond's eigenvalues.
+
+        R̂(θ) multiplies the product of the columns a and b of `frame` by exp(θM[a, b]).
+
+        Returns
+        -------
+        ndarray
+            A new array, which is real if the parameters are.
+
+        Examples
+        --------
+        >>> qb.BraidModel(2, 3.0, 1.0).bond_table()
+        array([[3., 1.],
+               [1., 3.]])
+        """
+        return self._table.copy()
 
     def projectors(self) -> dict[tuple[int, int, int], Qobj]:
         """Return the N² orthogonal projectors of (2.1) and (2.15).

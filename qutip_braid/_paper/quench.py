@@ -1,28 +1,28 @@
 """Exact evolution from a product state, on a chain of any length."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import qutip
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, limits, qobj_checks
+from .._engine import checks, limits
 from .._engine.arrays import Array
-from .._engine.convert import dense
 from .._engine.qutip_data.progress import Progress
-from .._engine.site_lists import few_sites
 from .._engine.storage import Value
-from .._engine.symmetry.tester import site_matrix
-from .._plugin.qobj import operator
 from .._studies.entanglement.entropies import Sites
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
+from .cells import ProductState, read_operators, refuse_mixed
+from .couplings import Couplings, angles, shown, stored
 from .cuts import require_stretch, stretches
 from .frame import product_states
+from .frame.product_states import Outsiders
+from .local_states import expectations, reduced_states, shaped
+from .loss import dissipator, lossy_matrices
 from .tables import real_bond_table
 
 # Numbers held at once when many times are asked for.
@@ -30,103 +30,107 @@ _BATCH = 2**20
 _SECONDS_PER_STEP = 1e-10
 
 
-def _read_states(states: Any, N: int, length: int) -> Array:
-    """Return the kets as rows: a single row if one ket serves all sites."""
+def _batches(times: Array, cost: int) -> list[Array]:
+    """Split some times into parts that fit, at `cost` numbers for each time."""
+    limits.require_vectors(cost, 4, "The quench's work", "Use fewer sites.")
+    step = max(_BATCH // cost, 1)
+    return [times.ravel()[k : k + step] for k in range(0, times.size, step)]
 
-    def entries(state: Any) -> Any:
-        if not isinstance(state, Qobj):
-            return state
-        if state.shape != (N, 1):
-            qobj_checks.require_product(state, "states")
-            raise ValueError(
-                f"states must be kets of one site, of shape ({N}, 1), "
-                f"got {state.shape}."
-            )
-        return state.data.to_array()[:, 0]
 
-    several = isinstance(states, Iterable) and not isinstance(states, Qobj)
-    rows = checks.array(
-        list(map(entries, states)) if several else entries(states), "states"
-    )
-    if rows.shape not in ((N,), (length, N)):
-        raise ValueError(
-            f"states must be one ket of {N} levels, or {length} of them, "
-            f"got entries of shape {rows.shape}."
-        )
-    norms = np.linalg.norm(rows, axis=-1).ravel()
-    worst = norms[np.abs(norms - 1).argmax()]
-    if abs(worst - 1) > qobj_checks.NORM_TOLERANCE:
-        raise ValueError(f"states must have norm 1, got {worst:.9g}. Use .unit().")
-    checks.corrected(
-        abs(worst - 1), "A ket in states is rescaled to norm 1", "Use .unit()."
-    )
-    return rows
+def _over_times(times: Array, cost: int, function: Callable[[Array], Array]) -> Array:
+    values = [function(part) for part in _batches(times, cost)]
+    return np.concatenate([[], *values]).reshape(times.shape)
 
 
 class ProductQuench(Value, kind="ProductQuench"):
     """The exact evolution of a product state under H, with no state vector.
 
-    Every method takes a time `t` or an array of times. With one ket for all sites
-    the cost grows at most as log r, and otherwise at most as r.
+    Every method takes a time `t` or an array of times. Each of `states`, `weights` and
+    `field` is one value for all sites, a *cell* that repeats and whose length divides
+    r, or a full list. The cost grows at most as the cells' common period, and as log r.
 
     Parameters
     ----------
     chain : Chain
         A chain of a BraidModel with real parameters, of any length.
     states : Qobj or sequence of Qobj
-        One normalised ket for all sites, or one a site. Arrays of amplitudes, of
-        shape (N,) or (r, N), will do.
+        Normalised kets or density matrices of one site. Arrays will do: of shape (N,)
+        or (n, N) for kets, and (n, N, N) for density matrices.
+    weights : float or sequence of float, optional
+        ``weights[k]`` multiplies the bond (k, k+1). An open chain has r - 1 bonds.
+    field : Qobj or sequence of Qobj, optional
+        Hermitian operators on one site, which are added to H. They must be diagonal in
+        ``model.frame()``, as ``sigmax()`` is for N = 2.
+    c_ops : Qobj or sequence of Qobj, optional
+        Jumps of one site, each of which acts on every site. Together they must take
+        operators that are diagonal in the frame to such operators. ``sigmam()`` and
+        the Pauli matrices do so for N = 2, and ``jmat(1, "z")`` for N = 3.
 
     Attributes
     ----------
     chain : Chain
 
+    Raises
+    ------
+    ValueError
+        If the field or the jumps leave the frame. Use `evolve` for those.
+
     Examples
     --------
     >>> chain = qb.Chain(qb.BraidModel(2, 1.0, -1.0), 10**9)
-    >>> quench = qb.ProductQuench(chain, qutip.basis(2, 0))
+    >>> up, down = qutip.basis(2, 0), qutip.basis(2, 1)
+    >>> quench = qb.ProductQuench(chain, up)
     >>> quench.entropy([0, np.pi / 4], range(10**8), base=2).round(12)
     array([0., 2.])
+    >>> lower = qutip.sigmam()
+    >>> lossy = qb.ProductQuench(chain, [up, down], weights=[1, 0.5], c_ops=[lower])
+    >>> round(lossy.reduced_state(1.0, [0, 1]).purity(), 4)
+    0.4006
     """
 
     chain: Chain
-    _states: Array
-    _table: Array
-    #: The states in the frame, and their probabilities: one row, or one a site.
-    _amplitudes: Array
-    _weights: Array
+    _start: ProductState
+    _couplings: Couplings
+    _jumps: Array | None
+    #: The dissipator of a site, in the frame.
+    _loss: Array | None
 
-    def __init__(self, chain: Chain, states: Qobj | Iterable[Qobj] | ArrayLike) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        states: Qobj | Iterable[Qobj] | ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        field: Qobj | Iterable[Qobj] | None = None,
+        c_ops: Qobj | Iterable[Qobj] | None = None,
+    ) -> None:
         model = chains.require_chain(chain).model
         table = real_bond_table(model, "ProductQuench", "use evolve")
-        given = _read_states(states, model.N, chain.length)
-        amplitudes = np.atleast_2d(given) @ site_matrix(model.N)
-        amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
-        self._set(chain=chain, _states=given, _table=table, _amplitudes=amplitudes)
-        self._set(_weights=np.abs(amplitudes) ** 2)
+        self._set(chain=chain, _start=ProductState.read(states, model.N, chain.length))
+        self._set(_couplings=Couplings(chain, table, weights, field))
+        jumps = None if c_ops is None else read_operators(c_ops, "c_ops", model.N)
+        self._set(_jumps=jumps, _loss=None if jumps is None else dissipator(jumps))
+
+    @classmethod
+    def _load(cls, *arguments: Any) -> "ProductQuench":
+        options = zip(("weights", "field", "c_ops"), arguments[2:], strict=False)
+        return cls(*arguments[:2], **dict(options))
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self.chain, self._states
+        options = stored(*self._couplings.given, self._jumps)
+        return self.chain, self._start.given, *options
 
     def __repr__(self) -> str:
-        return f"ProductQuench({self.chain!r}, <states of shape {self._states.shape}>)"
+        weights, field = self._couplings.given
+        options = shown(weights=weights, field=field, c_ops=self._jumps)
+        states = f"<states of shape {self._start.given.shape}>"
+        return f"ProductQuench({self.chain!r}, {states}{options})"
 
-    def _phases(self, times: Array) -> Array:
-        with np.errstate(over="ignore"):
-            angles = np.multiply.outer(times, self._table)
-        return np.exp(-1j * checks.array(angles, "t times the parameters"))
-
-    def _over_times(
-        self, times: Array, cost: int, function: Callable[[Array], Array]
-    ) -> Array:
-        """Apply `function` to the phases, in batches, at `cost` numbers a time."""
-        limits.require_vectors(cost, 4, "The quench's work", "Use fewer sites.")
-        flat, step = times.ravel(), max(_BATCH // cost, 1)
-        out = np.empty(flat.size)
-        for start in range(0, flat.size, step):
-            part = slice(start, start + step)
-            out[part] = function(self._phases(flat[part]))
-        return out.reshape(times.shape)
+    def _require_pure(self, what: str) -> None:
+        if self._loss is not None:
+            raise refuse_mixed(what, "c_ops make this one mixed")
+        if not self._start.is_pure:
+            raise refuse_mixed(what, "one of states is mixed")
 
     def entropy(
         self,
@@ -137,7 +141,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         base: float = math.e,
         progress_bar: Any = None,
     ) -> Any:
-        """Return the entanglement entropy of any set of sites.
+        """Return the entanglement entropy of any set of sites, in a pure state.
 
         The set may be several blocks, and may wrap round a ring. Only sites that lie
         in and out by turns are costly: n of them in a row take N^n numbers,
@@ -169,7 +173,11 @@ class ProductQuench(Value, kind="ProductQuench"):
         """
         times = checks.real_array(t, "t")
         alpha, unit = checks.entropy_order(alpha, base)
-        found = stretches(self.chain, sites, uniform=len(self._weights) == 1)
+        self._require_pure("The entanglement entropy")
+        # A field acts on each site alone, and so entangles nothing.
+        start, couplings = self._start, self._couplings
+        period = math.lcm(start.period, len(couplings.weights))
+        found = stretches(self.chain, sites, period)
         N, length = self.chain.model.N, self.chain.length
         require_stretch(N, min(max(found, default=0) + 1, length))
 
@@ -181,35 +189,46 @@ class ProductQuench(Value, kind="ProductQuench"):
         def entropy_of(bonds: int) -> Array:
             firsts, counts = np.array(list(found[bonds])), list(found[bonds].values())
             span = min(bonds + 1, length)
-            weights = self._weights.take(
-                firsts[:, None] + np.arange(span), 0, mode="wrap"
-            )
+            places = firsts[:, None] + np.arange(span)
+            weights = start.probabilities[places % start.period]
+            strengths = couplings.weights[places[:, :bonds] % len(couplings.weights)]
+            tables = np.multiply.outer(strengths, couplings.table)
 
-            def total(phases: Array) -> Array:
+            def total(part: Array) -> Array:
                 spectra = product_states.stretch_spectra(
-                    weights, phases, bonds == length, alpha < 1
+                    weights,
+                    np.exp(1j * angles(part, tables)),
+                    bonds == length,
+                    alpha < 1,
                 )
-                bar.advance(len(phases) * seconds(bonds))
+                bar.advance(len(part) * seconds(bonds))
                 return renyi(spectra, alpha) @ np.array(counts, dtype=float)
 
-            return self._over_times(times, len(firsts) * N**span, total)
+            return _over_times(times, len(firsts) * N**span, total)
 
         expected = times.size * sum(map(seconds, found))
         with Progress.if_long(progress_bar, "The entropy", expected) as bar:
-            return _shaped(sum(map(entropy_of, found), np.zeros(times.shape)) / unit)
+            return shaped(sum(map(entropy_of, found), np.zeros(times.shape)) / unit)
 
-    def _reduced(self, time: Array, sites: list[int]) -> Qobj:
-        length, ring = self.chain.length, chains.is_ring(self.chain)
-        lefts = {(site - step) % length for site in sites for step in (0, 1)}
-        bonds = {(k, (k + 1) % length) for k in lefts if ring or k < length - 1}
-        rows = self._amplitudes
-        amplitudes = {k: rows[k % len(rows)] for k in set(sites).union(*bonds)}
-        matrix = product_states.reduced_matrix(
-            amplitudes, sites, bonds, self._phases(time)
-        )
-        return operator(
-            dense(matrix), [[self.chain.model.N] * len(sites)] * 2, isherm=True
-        )
+    def _matrices(self, sites: list[int], times: Array) -> Iterator[Array]:
+        start = self._start
+        if self._loss is not None:
+            yield from lossy_matrices(self._couplings, self._loss, start, sites, times)
+            return
+        inside, outside = self._couplings.around(sites)
+        densities = [start.density(site) for site in sites]
+        for part in _batches(times, min(len(inside) ** 2, _BATCH)):
+            neighbours = (
+                Outsiders(
+                    angles(part, energies),
+                    start.probabilities[[site % start.period]],
+                    np.ones(1),
+                )
+                for site, energies in outside.items()
+            )
+            yield from product_states.reduced_matrix(
+                densities, angles(part, inside), neighbours
+            )
 
     def reduced_state(self, t: ArrayLike, sites: Sites) -> Qobj | list[Qobj]:
         """Return the density matrix of a few sites, adjacent or not.
@@ -232,11 +251,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         [[3, 3], [3, 3]]
         """
         times = checks.real_array(t, "t")
-        if times.ndim > 1:
-            raise ValueError(f"t must be a number or a list, got shape {times.shape}.")
-        chosen = few_sites(sites, self.chain.model.N, self.chain.length, times.size + 1)
-        states = [self._reduced(time, chosen) for time in times.ravel()]
-        return states if times.ndim else states[0]
+        return reduced_states(self.chain, self._matrices, times, sites, "t")
 
     def expect(self, op: Qobj, t: ArrayLike, sites: Sites) -> Any:
         """Return the expectation value of an operator on a few sites.
@@ -261,16 +276,11 @@ class ProductQuench(Value, kind="ProductQuench"):
         >>> round(quench.expect(qutip.sigmaz(), np.pi / 8, 500), 12)  # cos²(2t)
         0.5
         """
-        times, N = checks.real_array(t, "t"), self.chain.model.N
-        chosen = few_sites(sites, N, self.chain.length, 3)
-        qobj_checks.operator_on([N] * len(chosen), op)
-        values = [
-            qutip.expect(op, self._reduced(time, chosen)) for time in times.ravel()
-        ]
-        return _shaped(np.reshape(values, times.shape))
+        times = checks.real_array(t, "t")
+        return expectations(self.chain, self._matrices, op, times, sites)
 
     def loschmidt_rate(self, t: ArrayLike) -> Any:
-        """Return the rate function ``-ln |<ψ(0)|ψ(t)>|² / r``.
+        """Return the rate function ``-ln |<ψ(0)|ψ(t)>|² / r`` of a pure state.
 
         At a zero of the amplitude it is inf, or large if rounding leaves a remainder.
 
@@ -290,18 +300,27 @@ class ProductQuench(Value, kind="ProductQuench"):
         >>> round(quench.loschmidt_rate(np.pi / 3), 12)  # -ln sin²t, past the cusp
         0.287682072452
         """
-        length, ring = self.chain.length, chains.is_ring(self.chain)
+        times, length = checks.real_array(t, "t"), self.chain.length
+        self._require_pure("The return amplitude")
+        couplings = self._couplings
+        period = math.lcm(self._start.period, couplings.period)
+        cost = period * couplings.N**3
+        limits.require_vectors(
+            cost, 6, "The cells' common period", "Use shorter cells."
+        )
+        weights, fields, strengths = (
+            np.resize(cell, (period, *cell.shape[1:])) if len(cell) > 1 else cell
+            for cell in (self._start.probabilities, couplings.fields, couplings.weights)
+        )
+        tables = np.multiply.outer(strengths, couplings.table)
 
-        def rate(phases: Array) -> Array:
+        def rate(part: Array) -> Array:
+            on_sites, on_bonds = (
+                np.exp(1j * angles(part, x)).swapaxes(0, 1) for x in (fields, tables)
+            )
             logs = product_states.log_return_amplitude(
-                self._weights, phases, length, ring
+                weights, on_sites, on_bonds, length // period, couplings.ring
             )
             return np.maximum(-2 * logs.real / length, 0) + 0.0
 
-        cost = len(self._weights) * self.chain.model.N**3
-        return _shaped(self._over_times(checks.real_array(t, "t"), cost, rate))
-
-
-def _shaped(values: Array) -> Any:
-    """Return a plain number for a single time."""
-    return values if values.ndim else values.item()
+        return shaped(_over_times(times, cost, rate))

@@ -29,6 +29,13 @@ def pair_of(N: int) -> Array:
     return np.minimum(np.arange(N), np.arange(N)[::-1])
 
 
+def in_frame(matrices: Array) -> Array:
+    """Return W m W for one-site matrices. Entries that cancel do so exactly."""
+    N = matrices.shape[-1]
+    sums, halves = site_matrix(N, 1.0), site_matrix(N, 0.5).diagonal()
+    return sums @ matrices @ sums * np.sqrt(np.abs(np.outer(halves, halves)))
+
+
 def is_compiled(amplitudes: int) -> bool:
     """Return whether a job in the frame goes to the compiled kernels."""
     # The BLAS ones need no planning, and so win for longer than they do elsewhere.

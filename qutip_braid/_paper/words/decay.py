@@ -1,16 +1,21 @@
 """The ratio of the two largest eigenvalues of a positive matrix, however near 1 it is.
 
 At a low temperature they differ by far less than a float resolves. So the matrix is
-squared in long decimals until the ratio is plain, and only then diagonalised.
+squared in long decimals until the ratio is plain, and only then diagonalised. Of a long
+product, the ratio may instead be far too small. It then comes from the 2×2 minors,
+whose largest eigenvalue is λ₁λ₂.
 """
 
 import decimal
+import functools
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
 
 from ..._engine.arrays import Array
+from . import semiring
 
 # Enough for a gap as small as the smallest float.
 _DIGITS, _HIGHEST_POWER = 345, 2**1030
@@ -20,6 +25,10 @@ _STEP = 16
 # A label is transient if its cycles are lost in the rounding of the best. After this
 # many rounds of that, it holds so little of any path that it can be dropped.
 _IDLE_ROUNDS = 14
+# A gap of logarithms in floats has nine digits if it is this share of their size.
+_RESOLVED = 1e-7
+# The terms of products that are held at once.
+_BATCH = 2**20
 
 
 def _balanced(matrix: Array) -> tuple[Array, Array]:
@@ -51,11 +60,54 @@ def _exp(logs: Array) -> Array:
     return np.array([Decimal(x).exp() for x in values])[which.reshape(logs.shape)]
 
 
-def decay_length(logs: Array) -> float:
-    """Return 1 / ln|λ₁/λ₂| for the matrix exp(`logs`); inf if that is past floats."""
+def _log_radius(factors: Iterable[Array]) -> float:
+    """Return ln|λ₁| of a product, from the logarithms of batches of its factors."""
+    total = semiring.log_sum
+    matrix = semiring.product(
+        np.array([semiring.product(x, total) for x in factors]), total
+    )
+    radius = 0.0
+    for halvings in range(64):
+        if (peak := matrix.real.max()) == -np.inf:
+            return -math.inf
+        radius += math.ldexp(peak, -halvings)
+        matrix = semiring.multiply(matrix - peak, matrix - peak, total)
+    return radius
+
+
+def _minors(bonds: Array, sites: Array) -> Array:
+    """Return the logarithms of the 2×2 minors of each factor."""
+    a, b = np.triu_indices(bonds.shape[1], 1)
+    rows, others = bonds[:, a], bonds[:, b]
+    gaps = (rows[:, :, a] - rows[:, :, b]) - (others[:, :, a] - others[:, :, b])
+    larger = np.maximum(
+        rows[:, :, a] + others[:, :, b], rows[:, :, b] + others[:, :, a]
+    )
+    differences = -np.sign(gaps) * np.expm1(-np.abs(gaps)) + 0j
+    return larger + semiring.log(differences) + (sites[:, a] + sites[:, b])[:, :, None]
+
+
+def plain_gap(bonds: Array, sites: Array) -> float | None:
+    """Return ln|λ₁/λ₂| of the product of `decay_length`, if floats resolve it."""
+    step = max(8 * _BATCH // bonds.shape[1] ** 6, 1)
+    parts = [
+        (bonds[k : k + step], sites[k : k + step]) for k in range(0, len(bonds), step)
+    ]
+    first = _log_radius(x + y[:, :, None] for x, y in parts)
+    gap = 2 * first - _log_radius(_minors(*part) for part in parts)
+    size = len(bonds) * (1 + np.abs(bonds).max() + np.abs(sites).max())
+    return gap if gap > _RESOLVED * size else None
+
+
+def decay_length(bonds: Array, sites: Array) -> float:
+    """Return 1 / ln|λ₁/λ₂| for a product of matrices; inf if that is past floats.
+
+    Factor k has the entries exp(sites[k, a] + bonds[k, a, b]).
+    """
     context = decimal.Context(_DIGITS, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
     with decimal.localcontext(context):
-        matrix, power, idle = _exp(logs), 1, np.zeros(len(logs))
+        matrix = functools.reduce(np.matmul, _exp(bonds) * _exp(sites)[:, :, None])
+        power, idle = 1, np.zeros(len(matrix))
         while True:
             matrix, transient = _balanced(matrix)
             first, second = _moduli(matrix)[:2]
