@@ -10,6 +10,7 @@ from ._engine.limits import settings
 
 # Stored files name this function, so it stays here for good.
 from ._engine.storage import _restore as _restore
+from ._paper.circuit_quench import CircuitQuench
 from ._paper.counting import energy_levels, multiplet_counts
 from ._paper.form import Frame as _Frame
 from ._paper.gibbs_state import ThermalState
@@ -91,6 +92,7 @@ __all__ = [
     "BraidModel",
     "BraidRepresentation",
     "Chain",
+    "CircuitQuench",
     "CustomModel",
     "EightVertexModel",
     "PerkSchultzModel",

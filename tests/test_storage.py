@@ -156,7 +156,20 @@ def sum_samples():
     }
 
 
+def cell_samples():
+    chain, X = qb.Chain(qb.BraidModel(2, 1.0, 0.4), 6), qutip.sigmax()
+    line, states = qb.Chain(chain.model, 3, "open"), [[0.6, 0.8j], [1, 0]]
+    mixed, loss = qutip.qdiags([0.25, 0.75], 0), [qutip.sigmam()]
+    return {
+        "lossy": qb.ProductQuench(chain, mixed, weights=[1, 2], field=X, c_ops=loss),
+        "cell": qb.ProductQuench(chain, states, field=[X, -X, 2 * X]),
+        "disordered": qb.ThermalState(line, 0.7, weights=[0.5, -1]),
+        "circuit": qb.CircuitQuench(chain, states, 0.3),
+    }
+
+
 SAMPLES = {
+    "format1_cells": cell_samples,
     "format1_sums": sum_samples,
     "format1_products": product_samples,
     "format1_braids": braid_samples,

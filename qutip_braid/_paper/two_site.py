@@ -41,17 +41,22 @@ def braid_resolvent(table: Array, theta: complex, lam: complex) -> Array:
     return require_finite(direct + swapped(exchange), "The resolvent", "Rescale lam.")
 
 
-def braid_unitary(table: Array, theta: float) -> Array:
-    require_two_site(len(table))
+def gate_angles(table: Array, theta: float, relative: bool = False) -> Array:
+    """Return the phases of the unitary R̂ in the frame, or `relative` to the first."""
     for candidate in table, -1j * table:
         angles = without_rounding(candidate)
         if angles is not None:
             with np.errstate(over="ignore"):
-                angles = checks.array(theta * angles, "theta times the parameters")
-            return two_site_matrix(np.exp(1j * angles)).toarray()
+                angles = theta * (angles - angles[0, 0] * relative)
+            return checks.array(angles, "theta times the parameters")
     raise ValueError(
         "model has no unitary R̂: its parameters must be all real or all imaginary."
     )
+
+
+def braid_unitary(table: Array, theta: float) -> Array:
+    require_two_site(len(table))
+    return two_site_matrix(np.exp(1j * gate_angles(table, theta))).toarray()
 
 
 def _generator(model: Model, theta: float, name: str) -> Array:
