@@ -32,6 +32,7 @@ from ._plotting.statistics import plot_gap_ratios
 from ._plugin.registration import register as _register
 from ._studies.dynamics.circuits import brickwork, floquet_operator
 from ._studies.dynamics.evolution import evolve
+from ._studies.dynamics.light_cone import light_cone_correlation
 from ._studies.dynamics.propagators import propagator
 from ._studies.entanglement.entropies import (
     entanglement_entropy,
@@ -122,6 +123,7 @@ __all__ = [
     "ground_energy",
     "hamiltonian",
     "is_dual_unitary",
+    "light_cone_correlation",
     "liouvillian_spectrum",
     "local_charges",
     "local_sum",
