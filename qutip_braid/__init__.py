@@ -17,6 +17,7 @@ from ._paper.gibbs_state import ThermalState
 from ._paper.model import BraidModel
 from ._paper.multiplet_table import multiplet_table
 from ._paper.multiplets import eigenstate, multiplets
+from ._paper.native import native_circuit
 from ._paper.partition_functions import (
     log_partition_function,
     log_torus_partition_function,
@@ -136,6 +137,7 @@ __all__ = [
     "multiplet_table",
     "multiplets",
     "mutual_information",
+    "native_circuit",
     "negativity",
     "operator_entanglement",
     "plot_braid",

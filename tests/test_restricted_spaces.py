@@ -154,6 +154,12 @@ REFUSALS = {
     "levels": lambda: qb.evolve(M.H, [2, 1, 0], TIMES),
     "observable": lambda: qb.thermodynamics(QUTRITS, [1], e_ops=M.n),
     "ProductQuench": lambda: qb.ProductQuench(QUTRITS, qutip.enr_fock([3], 1, [1])),
+    "field": lambda: qb.ThermalState(QUTRITS, 1, field=M.n),
+    "CircuitQuench": lambda: qb.CircuitQuench(
+        qb.Chain(QUTRITS.model, 2), qutip.enr_fock([3], 1, [1]), 0.3
+    ),
+    "light_cone_correlation": lambda: qb.light_cone_correlation(GATE, M.n, M.n, 1),
+    "native_circuit": lambda: qb.native_circuit(GATE),
     "ThermalState": lambda: qb.ThermalState(QUTRITS, 1).expect(M.n, [0, 1, 2]),
     "BraidRepresentation": lambda: qb.BraidRepresentation(GATE),
     "CustomModel": lambda: qb.CustomModel.from_hamiltonian(PAIR.H),
