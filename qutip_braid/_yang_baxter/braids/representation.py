@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
+from ..._engine import checks, limits, routes
 from ..._engine.arrays import Array, Product
 from ..._engine.caching import cached_property
 from ..._engine.doubts import TRUSTED
@@ -26,6 +26,7 @@ from ..gates import read_braid
 from ..models.base import Model, require_finite, two_site
 from ..models.two_site import braid_residual
 from ..models.user_functions import read_one_site, read_two_site
+from . import linking
 from .baxterisation import baxterisations, least_polynomial
 from .enhancement import TOLERANCE, Enhancement, best_enhancement, judged
 
@@ -253,6 +254,28 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         require_finite(np.array(form.magnitude), "The braid", "Rescale B.")
         return operator(Braid(form), [[self.N] * strands] * 2)
 
+    @cached_property
+    def _swap(self) -> linking.Swap | None:
+        return linking.Swap.of(self._matrix)
+
+    def _open_trace(self, letters: list[int], strands: int) -> tuple[Array, float]:
+        """Return the scaled trace with the first strand open, and its error."""
+        mu, alpha = self._scaled_enhancement
+        alpha *= self._unit
+        if self._swap and not routes.is_forced("trace"):
+            routes.taking("linking numbers")
+            left, error = linking.open_strand(self._swap, alpha, letters, strands)
+            return require_finite(left, "The invariant", "Use fewer rings."), error
+        routes.taking("trace")
+        dims = self._dims(strands)
+        if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
+            raise MemoryError(
+                f"The trace takes one product for each of {dims.size:,} states, which "
+                "is too large a job. Use a braid with fewer strands for this link."
+            )
+        gates = _gates(letters, self._matrix / alpha, self._inverse * alpha)
+        return _checked_trace(dims, gates + [([k], mu) for k in range(1, strands)])
+
     def link_invariant(self, word: Iterable[int], strands: int) -> complex:
         """Return the invariant of the link that closes a braid. The unknot has 1.
 
@@ -268,7 +291,8 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         Parameters
         ----------
         word, strands
-            As for `operator`. The time grows as N^(2 · strands).
+            As for `operator`. The time grows as N^(2 · strands). For the paper's gates
+            it does not: their invariant follows from the linking numbers.
 
         Raises
         ------
@@ -282,18 +306,17 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         (2+0j)
         """
         letters, strands = read_braid(word, strands)
-        letters, (mu, alpha) = _cancelled(letters, True), self._scaled_enhancement
-        dims, alpha = self._dims(strands), alpha * self._unit
-        if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
-            raise MemoryError(
-                f"The trace takes one product for each of {dims.size:,} states, which "
-                "is too large a job. Use a braid with fewer strands for this link."
+        mu, _ = self._scaled_enhancement
+        left, error = self._open_trace(_cancelled(letters, True), strands)
+        if self._swap and not error <= TRUSTED:
+            checks.warn(
+                f"The invariant is off by about {min(error, 1):.0e} of its size: it is "
+                "too sensitive to the rounding of B for a link of so many crossings."
             )
-        gates = _gates(letters, self._matrix / alpha, self._inverse * alpha)
-        left, error = _checked_trace(
-            dims, gates + [([k], mu) for k in range(1, strands)]
-        )
-        warn_of_rounding(error, "The invariant", "Use a shorter word for this link.")
+        else:
+            warn_of_rounding(
+                error, "The invariant", "Use a shorter word for this link."
+            )
         mean, noise = complex(left.trace() / self.N), 1e-6 * np.abs(mu).max()
         # Rounding is that of the numbers that cancel, such as those of an unknot.
         if np.abs(left - mean * np.eye(self.N)).max() <= 1e-12 * max(abs(mean), 1):
