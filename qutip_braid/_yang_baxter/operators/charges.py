@@ -18,9 +18,10 @@ from ..._engine.terms import transfer_series
 from ..._engine.terms.placement import Term
 from ..chains import Chain
 from ..ends.double_row import OpenChain, read_ends
-from ..models.base import mirrored, require_finite, without_constant
+from ..models.base import derivative_at, mirrored, require_finite, without_constant
 from .assembly import finish, prepare, summed
 from .deformation import Deformation
+from .hermitian_charges import observable
 from .local import hamiltonian
 
 # 171! overflows a double.
@@ -84,6 +85,19 @@ def _of_open_chain(chain: Chain, fields: list[Array], order: int, dtype: type) -
     return finish(chain, summed(dims, terms, dtype), dtype, isherm)
 
 
+def _observable(chain: Chain, order: int, dtype: type, **options: Any) -> Qobj:
+    """Return the charge for ``hermitian=True``."""
+    chain = Chain(without_constant(chain.model), chain.length, chain.boundary)
+    bond = derivative_at(chain.model, 1)
+    size = float(np.abs(bond - bond[0, 0] * np.eye(len(bond))).max())
+    found = charge(chain, order, dtype=Braid if dtype is Braid else "csr", **options)
+    with np.errstate(over="ignore"):
+        natural = chain.length * np.prod(
+            size * np.arange(1, min(order, _MAX_ORDER) + 1)
+        )
+    return finish(chain, observable(found, float(natural)).data, dtype, True)
+
+
 def charge(
     chain: Chain,
     order: int,
@@ -91,6 +105,7 @@ def charge(
     twist: Any = None,
     inhomogeneities: ArrayLike | None = None,
     ends: Any = None,
+    hermitian: bool = False,
     dtype: Any = None,
 ) -> Qobj:
     """Return the conserved charge H_l = dˡ/dθˡ log T(θ) at θ = 0, of (4.17).
@@ -118,6 +133,9 @@ def charge(
         charges that a `brickwork` of R̂(iθ) conserves. They reach 2l + 1 sites.
     ends : pair of Qobj, optional
         The fields on the ends of an open chain, as for `transfer_matrix`.
+    hermitian : bool, default False
+        Return the traceless part of H_l, times i where that makes it Hermitian, as a
+        generalised Gibbs ensemble needs it. If neither is, raise `ValueError`.
     dtype : str or type, optional
         The QuTiP data type, as for `hamiltonian`.
 
@@ -131,10 +149,16 @@ def charge(
     >>> Q, H = qb.charge(chain, 3), qb.hamiltonian(chain)
     >>> Q.isherm, qutip.commutator(Q, H).norm("max") < 1e-12
     (True, True)
+    >>> qb.charge(chain, 2).isherm, qb.charge(chain, 2, hermitian=True).isherm
+    (False, True)
     """
     fields = read_ends(chain, ends)
     order = checks.integer(order, "order", 1)
     dtype = prepare(chain, "The charge", dtype)
+    if checks.flag(hermitian, "hermitian"):
+        return _observable(
+            chain, order, dtype, twist=twist, inhomogeneities=inhomogeneities, ends=ends
+        )
     N, length = chain.model.N, chain.length
     if order > 1:
         # A constant in the bond drops out of these, and would take their digits along.

@@ -1,0 +1,39 @@
+"""A charge as an observable: with no trace, and times i if that makes it Hermitian."""
+
+import numpy as np
+from qutip import Qobj
+
+from ..._engine.convert import as_scipy
+from ..._engine.qutip_data.data import Braid, form_of
+from ..._engine.tolerances import ROUNDING
+
+# Beside its own size, the rounding of the series that give a charge.
+_TOLERANCE = 1e-11
+
+
+def _largest(op: Qobj) -> float:
+    """Return the largest coefficient, which is 0 if the terms cancel in their sum."""
+    form = form_of(op.data)
+    if form.scalar is not None:
+        return abs(form.scalar)
+    terms = form.local if isinstance(op.data, Braid) else None
+    values = terms.strings.values if terms else as_scipy(op.data).data
+    return float(np.abs(values).max(initial=0))
+
+
+def observable(charge: Qobj, natural: float) -> Qobj:
+    """Return the traceless part of a charge, times 1 or i, exactly Hermitian.
+
+    A charge that vanishes has only the rounding of numbers of the size `natural`.
+    """
+    mean = charge.tr() / charge.shape[0]
+    rest = charge - mean if mean else charge
+    parts = (rest + rest.dag()) / 2, (rest - rest.dag()) * 0.5j
+    small, large = sorted(sizes := [_largest(part) for part in parts])
+    if small > _TOLERANCE * large + ROUNDING * (abs(mean) + natural):
+        raise ValueError(
+            "hermitian=True needs a charge that is Hermitian, or i times such, beside "
+            f"a constant. This one has a Hermitian part of size {sizes[0]:.3g} and an "
+            f"anti-Hermitian one of size {sizes[1]:.3g}."
+        )
+    return parts[sizes[1] > sizes[0]]
