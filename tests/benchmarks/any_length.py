@@ -109,6 +109,83 @@ def tebd():
     )
 
 
+def within(task, time, most):
+    return Row(task, seconds(time), target=f"≤ {seconds(most)}", met=time <= most)
+
+
+def lossy_quench():
+    """Random bonds and fields, and decay, from a Néel state."""
+    random, times = np.random.default_rng(0), np.linspace(0, 5, 100)
+    model, X, Z = qb.BraidModel(2, 1.0, -1.0), qutip.sigmax(), qutip.sigmaz()
+    weights, fields = random.uniform(0.5, 1.5, 1000), random.uniform(-1, 1, 1000)
+    neel, lower = [qutip.basis(2, 0), qutip.basis(2, 1)], 0.3 * qutip.sigmam()
+    field = [h * X for h in fields]
+
+    def ours(sites=(4, 5), times=times):
+        chain = qb.Chain(model, 10**9)
+        quench = qb.ProductQuench(
+            chain, neel, weights=weights, field=field, c_ops=[lower]
+        )
+        return quench.expect(Z & Z, times, sites)
+
+    def theirs():
+        ring, dims = qb.Chain(model, 10), [2] * 10
+        H = qb.site_sum(ring, X & X, weights=weights[:10])
+        H = qutip.Qobj(H + qb.site_sum(ring, X, weights=fields[:10]))
+        c_ops = [qutip.expand_operator(lower, dims, k, dtype="csr") for k in range(10)]
+        ZZ = qutip.expand_operator(Z & Z, dims, [4, 5], dtype="csr")
+        start, options = qutip.tensor(neel * 5), {"matrix_form": True}
+        return qutip.mesolve(H, start, times, c_ops, e_ops=ZZ, options=options).expect
+
+    (fast, slow), results = race(ours, theirs)
+    check(*results, 1e-4)
+    task = "two sites of a lossy, disordered quench, r = 10⁹, 100 times"
+    yield within(task, fast, 0.05)
+    yield speed(task, fast, "`mesolve` on 10 sites", slow)
+    others = {
+        "with one site between them": lambda: ours((4, 6)),
+        "far apart": lambda: ours((4, 10**8)),
+        "at uneven times": lambda: ours(times=np.geomspace(0.01, 100, 100)),
+    }
+    for name, time in zip(others, race(*others.values())[0], strict=True):
+        yield within(f"the same, {name}", time, 0.05)
+
+
+def circuit_quench():
+    model, theta, Z = qb.BraidModel(2, 1.0, -1.0), 1e-4, qutip.sigmaz()
+
+    def two_sites():
+        quench = qb.CircuitQuench(qb.Chain(model, 10**9), qutip.basis(2, 0), theta)
+        return quench.reduced_state(10**6, [0, 1])
+
+    def cone():
+        gate = qb.dual_unitary_gate(model, 0.02)
+        return qb.light_cone_correlation(gate, Z, Z, 1000)
+
+    times, (state, edge) = race(two_sites, cone)
+    check(
+        qutip.expect(Z, state.ptrace(0)),
+        np.exp(1e6 * np.log1p(-(np.sin(2 * theta) ** 2))),
+    )
+    check(edge, np.cos(0.04) ** (2 * np.arange(1001)))
+    yield within("two sites after 10⁶ steps of the circuit, r = 10⁹", times[0], 0.01)
+    yield within("the light cone to 1,000 steps", times[1], 0.02)
+
+
+def long_link():
+    gate = qb.dual_unitary_gate(qb.BraidModel(2, 1.0, 0.0), 0.3)
+    random = np.random.default_rng(0)
+    letters = random.integers(1, 50, 200) * random.choice([1, -1], 200)
+    for name, word in ("random", letters), ("of 50 rings", np.repeat(letters[:100], 2)):
+        word = word.tolist()
+        [time], [value] = race(
+            lambda word=word: qb.BraidRepresentation(gate).link_invariant(word, 50)
+        )
+        moved = [*word[77:], *word[:77], -50]
+        check(value, qb.BraidRepresentation(gate).link_invariant(moved, 51))
+        yield within(f"a link of 200 letters on 50 strands, {name}", time, 0.05)
+
+
 def counting():
     for N, length, function in (
         (2, 1000, qb.energy_levels),
@@ -140,4 +217,5 @@ def importing():
     yield cost("`import qutip_braid`", ours, "`import qutip`", theirs, 0.1)
 
 
-CASES = [uniform, one_state_a_site, tebd, counting, importing]
+CASES = [uniform, one_state_a_site, tebd, lossy_quench, circuit_quench, long_link]
+CASES += counting, importing
