@@ -6,7 +6,9 @@ obey a closed equation with their neighbours, of which only the probabilities co
 """
 
 import functools
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -39,11 +41,17 @@ def _of_jump(jump: Array) -> tuple[Array, float]:
     return matrix + np.kron(one, drift.conj()), size * (size + abs(constant))
 
 
-def dissipator(jumps: Array) -> Array | None:
-    """Return what the jumps add to dρ/dt on a site, in the frame, or None if nothing.
+class Loss(NamedTuple):
+    """What the jumps add to dρ/dt on a site, in the frame."""
 
-    It acts on the entries of ρ row by row.
-    """
+    #: It acts on the entries of ρ row by row.
+    matrix: Array
+    #: The rate of the weakest jump.
+    weakest: float
+
+
+def dissipator(jumps: Array) -> Loss | None:
+    """Return the loss that some jumps cause, or None if they do nothing."""
     N = jumps.shape[1]
     limits.require_dense((N * N, N * N), "The loss on a site", "Use a smaller N.", 6)
     if np.abs(jumps).max(initial=0) > 1e150:
@@ -53,18 +61,19 @@ def dissipator(jumps: Array) -> Array | None:
     total = np.zeros((N * N, N * N), dtype=complex)
     # Jumps may leave the frame singly and keep it together. A strong one that keeps
     # it by itself must not hide a weak one that does not.
-    leak, scale = total[leaving], 0.0
+    leak, scale, weakest = total[leaving], 0.0, math.inf
     for matrix, size in map(_of_jump, jumps):
         if np.abs(matrix[leaving]).max() > ROUNDING * size:
             leak, scale = leak + matrix[leaving], scale + size
         total += matrix
+        weakest = min(weakest, size or math.inf)
     if (size := np.abs(leak).max()) > ROUNDING * scale:
         raise ValueError(
             "c_ops must take operators that are diagonal in model.frame() to such "
             f"operators, but they leave the frame at the rate {size:.3g}. Such loss "
             "has no closed form: use evolve with c_ops."
         )
-    return total if total.any() else None
+    return Loss(total, weakest) if total.any() else None
 
 
 def _clusters(couplings: Couplings, sites: list[int]) -> list[list[int]]:
@@ -107,7 +116,7 @@ def _equation(
 
 def _cluster_states(
     couplings: Couplings,
-    loss: Array,
+    loss: Loss,
     start: ProductState,
     sites: list[int],
     times: Array,
@@ -128,7 +137,7 @@ def _cluster_states(
     traced = [np.eye(N, dtype=bool).ravel()] * len(sites)
     traced += [np.ones(N ** len(neighbours), dtype=bool)]
     evolution = Evolution(
-        _equation(couplings, loss, sites, neighbours),
+        _equation(couplings, loss.matrix, sites, neighbours),
         conserving=True,
         diagonal=np.flatnonzero(functools.reduce(np.kron, traced)),
     )
@@ -140,6 +149,9 @@ def _cluster_states(
         yield reduced(row)
     if len(run := np.append(0, times[times > 0])) > 1:
         seconds = evolution.prepare(1, run)
+        terms = [*map(couplings.field, sites), *(x for *_, x in couplings.bonds(sites))]
+        coupling = min(float(np.ptp(each)) or math.inf for each in terms)
+        evolution.warn_if_stiff(loss.weakest, coupling, run)
         with Progress.if_long(None, "The lossy quench", seconds) as bar:
             states = evolution.states(row, run, tick=lambda x: bar.advance(x * seconds))
             yield from map(reduced, states)
@@ -147,7 +159,7 @@ def _cluster_states(
 
 def lossy_matrices(
     couplings: Couplings,
-    loss: Array,
+    loss: Loss,
     start: ProductState,
     sites: list[int],
     times: Array,

@@ -22,7 +22,7 @@ from .cuts import require_stretch, stretches
 from .frame import product_states
 from .frame.product_states import Outsiders
 from .local_states import expectations, reduced_states, shaped
-from .loss import dissipator, lossy_matrices
+from .loss import Loss, dissipator, lossy_matrices
 from .tables import real_bond_table
 
 # Numbers held at once when many times are asked for.
@@ -92,8 +92,7 @@ class ProductQuench(Value, kind="ProductQuench"):
     _start: ProductState
     _couplings: Couplings
     _jumps: Array | None
-    #: The dissipator of a site, in the frame.
-    _loss: Array | None
+    _loss: Loss | None
 
     def __init__(
         self,

@@ -91,6 +91,27 @@ def test_a_long_time_gives_the_steady_state():
     assert_close(quench.reduced_state(1e9, [6, 7]), rho.ptrace([0, 1]), 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("c_ops", "t"), [([1e-8 * LOWER], 1e16), ([1e7 * X, LOWER], 1), ([1e4 * Z], 1e7)]
+)
+def test_a_rate_that_rounding_may_swamp_is_reported(c_ops, t):
+    chain, plus = qb.Chain(ISING, 2), qutip.gates.snot() * UP
+    every = [qutip.expand_operator(c, [2, 2], k) for c in c_ops for k in range(2)]
+    with pytest.warns(UserWarning, match="slowest rate"):
+        qb.ProductQuench(chain, plus, c_ops=c_ops).expect(X, t, 0)
+    with pytest.warns(UserWarning, match="slowest rate"):
+        qb.evolve(chain, plus & plus, [0, t], c_ops=every)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("t", [1e6, 1e20])
+def test_a_weak_rate_that_floats_resolve_is_followed(t):
+    quench = qb.ProductQuench(
+        qb.Chain(ISING, 9), qutip.gates.snot() * UP, c_ops=1e-3 * LOWER
+    )
+    assert_close(quench.expect(X, t, 0), np.exp(-t / 2e6), 1e-9)
+
+
 def test_jumps_may_keep_the_frame_only_together():
     chain, ket = qb.Chain(real_model(2), 3), random_ket([2])
     c_ops = [0.3 * (X + Z), 0.3 * (X - Z)]

@@ -12,7 +12,7 @@ from qutip import QobjEvo
 from .. import checks, limits, routes
 from ..arrays import Array
 from ..caching import cached_property
-from ..doubts import Unreliable
+from ..doubts import TRUSTED, Unreliable
 from ..linear_algebra.probes import random_phases
 from ..solvers import costs
 from ..solvers.confinement import sector_for
@@ -35,6 +35,7 @@ _MOST_HANDED_OVER = 12_000
 _STEADY = 1e-9
 # A stepper that fails gives way to one that takes up to so many times longer.
 _SLOWEST = 30
+_EPSILON = float(np.finfo(float).eps)
 
 
 def _size_option(options: dict[str, Any], name: str) -> float:
@@ -187,6 +188,24 @@ class Evolution(March):
         self.stepper.require_finish(times)
         routes.taking(self.stepper.route)
         return seconds
+
+    def warn_if_stiff(self, rate: float, coupling: float, times: Array) -> None:
+        """Warn if a long, lossy run depends on a rate that rounding may swamp.
+
+        No check of the trace shows that. The slowest decay is about the `rate` of the
+        weakest jump, or what strong jumps leave of the weakest `coupling` in H.
+        """
+        series = self._steppers[-1]
+        if not isinstance(series, Series) or not (norm := series.H.norm):
+            return
+        slowest = min(rate, coupling * (coupling / norm))
+        error = _EPSILON * norm * min(float(np.ptp(times)), 1 / (slowest or 1e-300))
+        # The estimate is about ten times the errors that occur.
+        if error > 10 * TRUSTED:
+            checks.warn(
+                f"The state may be off by {min(error, 1):.0e}: over this time, its "
+                "slowest rate is too near the rounding of its fastest."
+            )
 
     def _unchecked(
         self, rows: Array, times: Array, kept: bool, tick: Tick

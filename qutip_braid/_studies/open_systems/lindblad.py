@@ -1,5 +1,6 @@
 """Evolution of a density matrix under a Hamiltonian and jumps."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -88,6 +89,9 @@ def evolve_open(
         space.dimension, held, "Evolving the density matrix", TRAJECTORIES
     )
     evolution.prepare(1, times[order])
+    rates = [c.form.magnitude**2 or math.inf for c in jumps if isinstance(c, System)]
+    coupling = H.form.magnitude if isinstance(H, System) else 0
+    evolution.warn_if_stiff(min(rates, default=math.inf), coupling or math.inf, times)
     with recorder.progress(1) as bar:
         inside = evolution.states(rows, times[order], recorder.stores_all, bar.advance)
         later = map(conserved, map(space.expand, inside))
