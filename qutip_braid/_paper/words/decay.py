@@ -1,7 +1,7 @@
 """The ratio of the two largest eigenvalues of a positive matrix, however near 1 it is.
 
 At a low temperature they differ by far less than a float resolves. So the matrix is
-squared in long decimals until the ratio is plain, and only then diagonalised. Of a long
+squared in long decimals until the ratio is plain, and only then is it found. Of a long
 product, the ratio may instead be far too small. It then comes from the 2×2 minors,
 whose largest eigenvalue is λ₁λ₂.
 """
@@ -9,17 +9,23 @@ whose largest eigenvalue is λ₁λ₂.
 import decimal
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 import numpy as np
 
 from ..._engine.arrays import Array
+from ..._engine.doubts import TRUSTED
+from ..._engine.linear_algebra.rounding import shaken
 from . import semiring
 
 # Enough for a gap as small as the smallest float.
 _DIGITS, _HIGHEST_POWER = 345, 2**1030
-_PLAIN, _FAINT = 0.95, 1e-3
+# A ratio below this is plain, and vanishes after so many squarings.
+_PLAIN, _SEPARATING = 0.95, 15
+_FAINT = 1e-3
+# After so many squarings, the growth of a power is that of its largest eigenvalue.
+_HALVINGS = 60
 # Each round raises the matrix to this power.
 _STEP = 16
 # A label is transient if its cycles are lost in the rounding of the best. After this
@@ -55,6 +61,21 @@ def _moduli(matrix: Array) -> Array:
     return np.sort(np.abs(np.linalg.eigvals(matrix.astype(float))))[::-1]
 
 
+def _squares(matrix: Array, count: int) -> Iterator[tuple[Decimal, Array]]:
+    """Square a matrix again and again. Yield its largest entry, and it over that."""
+    for _ in range(count):
+        peak = np.abs(matrix).max()
+        yield peak, (matrix := matrix / (peak or 1))
+        matrix = matrix @ matrix
+
+
+def _decimal_log_radius(matrix: Array) -> float:
+    """Return ln|λ₁| of a matrix of decimals, from the growth of its powers."""
+    short = decimal.Context(20, Emax=decimal.MAX_EMAX, Emin=decimal.MIN_EMIN)
+    peaks = (float(peak.ln(short)) for peak, _ in _squares(matrix, _HALVINGS))
+    return math.fsum(math.ldexp(peak, -k) for k, peak in enumerate(peaks))
+
+
 def _exp(logs: Array) -> Array:
     values, which = np.unique(logs, return_inverse=True)
     return np.array([Decimal(x).exp() for x in values])[which.reshape(logs.shape)]
@@ -67,7 +88,7 @@ def _log_radius(factors: Iterable[Array]) -> float:
         np.array([semiring.product(x, total) for x in factors]), total
     )
     radius = 0.0
-    for halvings in range(64):
+    for halvings in range(_HALVINGS):
         if (peak := matrix.real.max()) == -np.inf:
             return -math.inf
         radius += math.ldexp(peak, -halvings)
@@ -87,6 +108,10 @@ def _minors(bonds: Array, sites: Array) -> Array:
     return larger + semiring.log(differences) + (sites[:, a] + sites[:, b])[:, :, None]
 
 
+def _shaken(logs: Array) -> Array:
+    return shaken(logs.real) + shaken(logs.imag + np.pi, 1) * 1j - np.pi * 1j
+
+
 def plain_gap(bonds: Array, sites: Array) -> float | None:
     """Return ln|λ₁/λ₂| of the product of `decay_length`, if floats resolve it."""
     step = max(8 * _BATCH // bonds.shape[1] ** 6, 1)
@@ -94,9 +119,14 @@ def plain_gap(bonds: Array, sites: Array) -> float | None:
         (bonds[k : k + step], sites[k : k + step]) for k in range(0, len(bonds), step)
     ]
     first = _log_radius(x + y[:, :, None] for x, y in parts)
-    gap = 2 * first - _log_radius(_minors(*part) for part in parts)
+    # Minors have both signs, and may cancel. A run with other rounding shows that.
+    gap, again = (
+        2 * first - _log_radius(change(_minors(*part)) for part in parts)
+        for change in (np.asarray, _shaken)
+    )
     size = len(bonds) * (1 + np.abs(bonds).max() + np.abs(sites).max())
-    return gap if gap > _RESOLVED * size else None
+    is_steady = math.isclose(gap, again, rel_tol=TRUSTED / 10)
+    return gap if is_steady and gap > _RESOLVED * size else None
 
 
 def decay_length(bonds: Array, sites: Array) -> float:
@@ -119,11 +149,12 @@ def decay_length(bonds: Array, sites: Array) -> float:
             matrix, power = np.linalg.matrix_power(matrix, _STEP), _STEP * power
             if power > _HIGHEST_POWER:
                 return math.inf
-        if second < _FAINT * first:
-            # The first would drown the second in rounding, so project it out.
-            projector = np.linalg.matrix_power(matrix, 128)
-            rest = matrix - matrix @ projector / projector.trace()
-            second = _moduli(rest)[0]
-        if second < 1e-300:
-            return 0.0
-        return float(power / Decimal(math.log(first / second)))
+        again = _moduli(shaken(matrix.astype(float)))
+        is_steady = math.isclose(second / first, again[1] / again[0], rel_tol=1e-13)
+        if is_steady and second > _FAINT * first:
+            return float(power / Decimal(math.log(first / second)))
+        # Floats lose the second beside a far larger first, or beside a Jordan block.
+        *_, projector = (square for _, square in _squares(matrix, _SEPARATING))
+        leading = matrix @ projector / projector.trace()
+        ratio = _decimal_log_radius((matrix - leading) / leading.trace())
+        return 0.0 if ratio < math.log(1e-300) else float(power / Decimal(-ratio))
