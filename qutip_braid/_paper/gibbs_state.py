@@ -14,6 +14,7 @@ from .._engine.caching import cached_property
 from .._engine.convert import as_array
 from .._engine.site_lists import few_sites, site_list
 from .._engine.storage import Value
+from .._engine.tolerances import ROUNDING
 from .._studies.entanglement.entropies import Sites
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
@@ -31,6 +32,8 @@ from .words.decay import decay_length, plain_gap
 _MOST_LEVELS = 32
 # For a cell, it takes N⁶ terms for each bond, or else N² exponentials in long decimals.
 _MOST_TERMS, _MOST_EXPONENTIALS = 1e10, 1e5
+# β times the largest coupling: where its rounding nears 1e-8, and where it is harmless.
+_COLD, _MILD = 3e7, 1e4
 
 
 class ThermalState(Value, kind="ThermalState"):
@@ -99,14 +102,45 @@ class ThermalState(Value, kind="ThermalState"):
         options = shown(weights=weights, field=field)
         return f"ThermalState({self.chain!r}, {self.beta}{options})"
 
-    @cached_property
-    def _ring(self) -> ensembles.Ring:
+    def _ring_at(self, beta: float) -> ensembles.Ring:
         tables, fields = self._couplings.cell()
-        cell = ensembles.bond_ensembles(tables, fields, self.beta)
-        closing = None
+        cell, closing = ensembles.bond_ensembles(tables, fields, beta), None
         if not self._couplings.ring:
-            closing = ensembles.bond_ensembles(0 * tables[-1:], fields[-1:], self.beta)
+            closing = ensembles.bond_ensembles(0 * tables[-1:], fields[-1:], beta)
         return ensembles.Ring(cell, self.chain.length, closing)
+
+    @cached_property
+    def _solved(self) -> tuple[ensembles.Ring, float]:
+        """The ensembles, and the β at which they were taken.
+
+        In the deep cold, the count of equal states drowns in the rounding of βE. If the
+        chain is in its ground states at a milder β already, that gives the same state.
+        """
+        ring = self._ring_at(self.beta)
+        if 2 * abs(self.beta) * self._couplings.size < _COLD:
+            return ring, self.beta
+        tables, fields = self._couplings.cell()
+        sizes = np.append(np.ptp(tables, axis=(1, 2)), np.ptp(fields, axis=1))
+        if (depth := abs(self.beta) * sizes.max()) < _COLD:
+            return ring, self.beta
+        beta = self.beta * _MILD / depth
+        milder, least = self._ring_at(beta), ROUNDING * sizes.max()
+        whole = milder.whole()
+        excess = (
+            abs(whole.offset.item() - ring.whole().offset.item()) / self.chain.length
+        )
+        weakest = sizes[sizes > 0].min()
+        if max(excess, whole.variance.item() ** 0.5) <= least < weakest / 10:
+            return milder, beta
+        checks.warn(
+            f"At beta={self.beta:.3g}, rounding may change the weights of states of "
+            f"nearly equal energy by {min(1e-16 * depth, 1):.0e}. Use a smaller beta."
+        )
+        return ring, self.beta
+
+    @property
+    def _ring(self) -> ensembles.Ring:
+        return self._solved[0]
 
     @cached_property
     def _whole(self) -> ensembles.Ensembles:
@@ -145,7 +179,10 @@ class ThermalState(Value, kind="ThermalState"):
         >>> round(qb.ThermalState(bond, 1.0).heat_capacity, 12)  # (β / cosh β)²
         0.419974341614
         """
-        return self.beta * (self.beta * self._whole.variance.item())
+        is_frozen = self._solved[1] != self.beta
+        return (
+            0.0 if is_frozen else self.beta * (self.beta * self._whole.variance.item())
+        )
 
     @property
     def correlation_length(self) -> float:
@@ -181,7 +218,12 @@ class ThermalState(Value, kind="ThermalState"):
             return period / gap
         if period * N**2 > _MOST_EXPONENTIALS:
             raise too_large
-        return period * decay_length(bonds, sites)
+        if not (length := decay_length(bonds, sites)) and period > 1:
+            checks.warn(
+                f"The correlation length is below {period / 690:.2g} sites, and too "
+                "sensitive to rounding to be told from 0."
+            )
+        return period * length
 
     def reduced_state(self, sites: Sites) -> Qobj:
         """Return the density matrix of a few sites, at any distances.

@@ -176,6 +176,49 @@ def test_the_correlation_length_is_that_of_the_cells_product(N, period):
     assert_close(period / state.correlation_length, np.log(first / second), 1e-9)
 
 
+@pytest.mark.parametrize(
+    ("N", "plus", "minus", "weights", "expected"),
+    [
+        (4, [[-1, -1], [1, 0]], [[0, 1], [-1, -1]], [2, 2, -1], 0.037178),
+        (
+            5,
+            [[0, -1, -1], [0, -1, 0], [0, 0, 1]],
+            [[-1, 0, -1], [1, 0, 0], [-1, 1, 0]],
+            [-1, 1, 1],
+            0.14219,
+        ),
+    ],
+)
+def test_minors_that_cancel_give_way_to_long_decimals(
+    N, plus, minus, weights, expected
+):
+    # The expected values are from the eigenvalues of the product, in 800 digits.
+    state = qb.ThermalState(
+        qb.Chain(qb.BraidModel(N, plus, minus), 6), 40, weights=weights
+    )
+    assert_close(state.correlation_length, expected, 1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("beta", [1e8, 1e15, 1e100])
+@pytest.mark.parametrize("length", [7, 101, 10**9 + 1])
+@pytest.mark.parametrize("weight", [1, 0.37])
+def test_a_frustrated_ring_in_the_deep_cold_counts_its_ground_states(
+    beta, length, weight
+):
+    state = qb.ThermalState(qb.Chain(ISING, length), beta, weights=weight)
+    assert_close(state.entropy, np.log(2 * length), 1e-10)
+    assert_close(state.expect(X & X, [0, 1]), 2 / length - 1, 1e-10)
+    assert state.heat_capacity == 0
+
+
+@pytest.mark.parametrize("field", [1e-6, 1e-18])
+def test_a_chain_that_is_not_frozen_in_the_deep_cold_says_so(field):
+    state = qb.ThermalState(qb.Chain(ISING, 7), 1e18, field=field * X.full())
+    with pytest.warns(UserWarning, match="smaller beta"):
+        assert_close(state.energy, -5 - field)
+
+
 def test_the_bonds_of_an_open_chain_give_its_correlation_length():
     line, ring = qb.Chain(ISING, 4, "open"), qb.Chain(ISING, 3)
     a, b = (qb.ThermalState(x, 1, weights=[1, 2, 3]) for x in (line, ring))
