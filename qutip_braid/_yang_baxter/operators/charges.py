@@ -16,7 +16,7 @@ from ..._engine.qutip_data.data import Braid
 from ..._engine.sites import Sites
 from ..._engine.terms import transfer_series
 from ..._engine.terms.placement import Term
-from ..chains import Chain
+from ..chains import Chain, is_ring
 from ..ends.double_row import OpenChain, read_ends
 from ..models.base import derivative_at, mirrored, require_finite, without_constant
 from .assembly import finish, prepare, summed
@@ -95,7 +95,8 @@ def _observable(chain: Chain, order: int, dtype: type, **options: Any) -> Qobj:
         natural = chain.length * np.prod(
             size * np.arange(1, min(order, _MAX_ORDER) + 1)
         )
-    return finish(chain, observable(found, float(natural)).data, dtype, True)
+    found = observable(found, order, is_ring(chain), float(natural))
+    return finish(chain, found.data, dtype, True)
 
 
 def charge(

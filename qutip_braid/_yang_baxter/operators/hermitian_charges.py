@@ -4,6 +4,7 @@ import numpy as np
 from qutip import Qobj
 
 from ..._engine.convert import as_scipy
+from ..._engine.doubts import TRUSTED
 from ..._engine.qutip_data.data import Braid, form_of
 from ..._engine.tolerances import ROUNDING
 
@@ -21,16 +22,21 @@ def _largest(op: Qobj) -> float:
     return float(np.abs(values).max(initial=0))
 
 
-def observable(charge: Qobj, natural: float) -> Qobj:
+def observable(charge: Qobj, order: int, is_ring: bool, natural: float) -> Qobj:
     """Return the traceless part of a charge, times 1 or i, exactly Hermitian.
 
-    A charge that vanishes has only the rounding of numbers of the size `natural`.
+    A charge that vanishes has only the rounding of numbers of the size `natural`. On
+    an open chain, those of even order do.
     """
     mean = charge.tr() / charge.shape[0]
     rest = charge - mean if mean else charge
     parts = (rest + rest.dag()) / 2, (rest - rest.dag()) * 0.5j
     small, large = sorted(sizes := [_largest(part) for part in parts])
-    if small > _TOLERANCE * large + ROUNDING * (abs(mean) + natural):
+    if not is_ring and order % 2 == 0 and large <= TRUSTED * (abs(mean) + natural):
+        return 0 * parts[0]
+    # The higher charges of an open chain come from equations that lose more digits.
+    tolerance = _TOLERANCE if is_ring or order == 1 else TRUSTED
+    if small > tolerance * large + ROUNDING * (abs(mean) + natural):
         raise ValueError(
             "hermitian=True needs a charge that is Hermitian, or i times such, beside "
             f"a constant. This one has a Hermitian part of size {sizes[0]:.3g} and an "

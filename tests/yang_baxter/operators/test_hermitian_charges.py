@@ -42,6 +42,25 @@ def test_it_is_the_traceless_part_times_one_or_i(case, order, dtype):
     assert found.isherm
 
 
+@pytest.mark.parametrize("dtype", ["csr", "braid"])
+def test_the_rounding_of_an_open_chain_is_neither_returned_nor_refused(dtype):
+    even, odd = (
+        qb.charge(
+            qb.Chain(qb.SixVertexModel(delta), 6, "open"),
+            order,
+            hermitian=True,
+            dtype=dtype,
+        )
+        for delta, order in ((1e3, 4), (1e4, 5))
+    )
+    assert not even.full().any()
+    H, Q = (
+        qb.hamiltonian(qb.Chain(qb.SixVertexModel(1e4), 6, "open")).full(),
+        odd.full(),
+    )
+    assert_close(H @ Q, Q @ H, 1e-8)
+
+
 def test_a_generalised_gibbs_ensemble():
     chain = qb.Chain(XXZ, 8)
     H, Q = (qb.charge(chain, order, hermitian=True, dtype="braid") for order in (1, 2))
