@@ -48,6 +48,8 @@ def _entries(value: Any, name: str, shapes: list[tuple[int, int]], what: str) ->
     known: dict[int, Array] = {}
 
     def entries(item: Any) -> Any:
+        if callable(item) and not isinstance(item, Qobj):
+            raise TypeError(f"{name} must be constant. For a drive, use evolve.")
         if not isinstance(item, Qobj):
             return item
         if id(item) not in known:
@@ -66,7 +68,7 @@ def _entries(value: Any, name: str, shapes: list[tuple[int, int]], what: str) ->
     if isinstance(value, Qobj):
         return checks.array(entries(value), name)[(None,) * (not value.isket)]
     if not isinstance(value, Iterable):
-        return checks.array(value, name)
+        return checks.array(entries(value), name)
     # The list keeps each item alive, and so its id its own.
     items = listed(value, name)
     rows = list(map(entries, items))
@@ -89,7 +91,10 @@ def read_operators(value: Any, name: str, N: int) -> Array:
 def _require_unit(sizes: Array, what: str) -> None:
     worst = sizes[np.abs(sizes - 1).argmax()]
     if not abs(worst - 1) <= qobj_checks.NORM_TOLERANCE:
-        raise ValueError(f"states must have {what} 1, got {worst:.9g}. Use .unit().")
+        raise ValueError(
+            f"states must have {what} 1, got {worst:.9g}. Use .unit(). The rows of a "
+            "plain matrix count as kets, so give a density matrix as a Qobj."
+        )
     checks.corrected(
         abs(worst - 1), f"One of states is rescaled to {what} 1", "Use .unit()."
     )

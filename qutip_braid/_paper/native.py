@@ -80,7 +80,7 @@ def _gates(phases: Array, n: int, swaps: bool) -> list[_Gate]:
         into, back = (_Gate("RY", [0], None, x * math.pi / 2) for x in (-1, 1))
         middle = [into, *middle, back]
     if not swaps:
-        return [*fans, _cnot(0, n), *middle, _cnot(0, n), *fans] if middle else []
+        return [*fans, _cnot(0, n), *middle, _cnot(0, n), *fans]
     # Of the three CNOTs that swap the highest digits, the first cancels.
     exchange = [_Gate("SWAP", [k, n + k]) for k in range(1, n)]
     return [*fans, _cnot(0, n), *middle, _cnot(n, 0), _cnot(0, n), *exchange, *fans]

@@ -152,5 +152,6 @@ def test_what_loss_cannot_do_is_refused():
         quench.expect(Z, [1, -1], 0)
     with pytest.raises(MemoryError, match="with its neighbours"):
         quench.reduced_state(1, range(0, 22, 2))
-    with pytest.raises(TypeError, match="c_ops"):
-        qb.ProductQuench(quench.chain, UP, c_ops=[[LOWER, np.cos]])
+    for c_ops in [[LOWER, np.cos]], qutip.QobjEvo([LOWER, lambda t: t]):
+        with pytest.raises(TypeError, match="c_ops"):
+            qb.ProductQuench(quench.chain, UP, c_ops=c_ops)

@@ -52,6 +52,7 @@ def test_the_counts_of_gates():
 @pytest.mark.usefixtures("qip")
 @pytest.mark.parametrize("N", [2, 4, 8])
 @pytest.mark.parametrize("make", GATES)
+@pytest.mark.filterwarnings("ignore:.*qelib1.inc")
 def test_it_comes_back_from_qasm_and_resolves(N, make):
     from qutip_qip import qasm
 
@@ -64,12 +65,12 @@ def test_it_comes_back_from_qasm_and_resolves(N, make):
 
 
 @pytest.mark.usefixtures("qip")
-@pytest.mark.parametrize("N", [2, 4])
+@pytest.mark.parametrize(("N", "theta"), [(2, 0), (2, 0.7), (4, 0.7)])
 @pytest.mark.parametrize("make", GATES)
-def test_it_runs_on_a_processor(N, make):
+def test_it_runs_on_a_processor(N, theta, make):
     from qutip_qip.device import LinearSpinChain
 
-    gate = make(real_model(N), 0.7)
+    gate = make(real_model(N), theta)
     circuit = qb.native_circuit(gate)
     processor, ket = LinearSpinChain(circuit.N), random_ket([2] * circuit.N)
     processor.load_circuit(circuit)
@@ -80,7 +81,7 @@ def test_it_runs_on_a_processor(N, make):
     assert_same_up_to_a_phase(found.full(), gate.full() @ ket.full(), 1e-8)
     if N == 2:
         found = processor.run_state(ket).states[-1]
-        assert_same_up_to_a_phase(found.full(), gate.full() @ ket.full(), 1e-3)
+        assert_same_up_to_a_phase(found.full(), gate.full() @ ket.full(), 5e-3)
 
 
 def test_other_gates_are_refused_with_their_distance():

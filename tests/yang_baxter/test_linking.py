@@ -88,8 +88,9 @@ def test_long_chains_of_rings_and_many_strands():
     assert_close(braids.link_invariant(chain, 500) / (1 + x) ** 499, 1, 1e-10)
     assert_close(braids.link_invariant([1, 1], 24), (1 + x) * 2**22)
     assert_close(braids.link_invariant([*range(1, 10**4), 1], 10**4), 1 + x)
-    with pytest.raises(ValueError, match="fewer rings"):
-        braids.link_invariant([1, 1], 10**30)
+    for strands in 1024, 1025, 10**30:
+        with pytest.raises(ValueError, match="fewer rings"):
+            braids.link_invariant([1, 1], strands)
 
 
 def test_the_full_twist_of_fifty_strands():

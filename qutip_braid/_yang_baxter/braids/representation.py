@@ -265,7 +265,11 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         if self._swap and not routes.is_forced("trace"):
             routes.taking("linking numbers")
             left, error = linking.open_strand(self._swap, alpha, letters, strands)
-            return require_finite(left, "The invariant", "Use fewer rings."), error
+            if not np.abs(left).max() < 1e300:
+                raise ValueError(
+                    "The invariant is too large a number. Use fewer rings."
+                )
+            return left, error
         routes.taking("trace")
         dims = self._dims(strands)
         if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
