@@ -79,6 +79,9 @@ class Layers(Form):
         `log_bound` is the logarithm of the product of the factors' norms.
         """
         images = self._unchecked(rows)
+        # If no vector shrinks much, the bound needs no pass over these.
+        if self.log_gains and rounding.bound(log_bound - self.log_gains[0]) <= TRUSTED:
+            return images
         error = rounding.error_of(lambda: self._twin, rows, images, log_bound, TRUSTED)
         if error > TRUSTED and not self.log_gains:
             # The true image may be zero. Then a matrix too would leave its rounding.
