@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import qutip
-from harness import Peer, Row, check, cost, peak_bytes, race, seconds, speed
+from harness import Peer, Row, check, cost, peak_bytes, race, seconds, speed, within
 
 import qutip_braid as qb
 
@@ -107,10 +107,6 @@ def tebd():
     yield speed(
         "half-chain entropy, 100 times, r = 100", times[0], "TeNPy TEBD", times[1], 100
     )
-
-
-def within(task, time, most):
-    return Row(task, seconds(time), target=f"≤ {seconds(most)}", met=time <= most)
 
 
 def lossy_quench():

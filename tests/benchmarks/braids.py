@@ -2,17 +2,13 @@
 
 import numpy as np
 import qutip
-from harness import Row, check, cost, race, random_ket, seconds
+from harness import Row, check, cost, race, random_ket, seconds, within
 
 import qutip_braid as qb
 
 XXZ = qb.SixVertexModel(0.5)
 Q = np.exp(0.4j)
 B = [[Q, 0, 0, 0], [0, Q - 1 / Q, 1, 0], [0, 1, 0, 0], [0, 0, 0, Q]]
-
-
-def within(task, spent, most):
-    return Row(task, seconds(spent), "", "", seconds(most), spent <= most)
 
 
 def link_invariant():

@@ -107,6 +107,10 @@ def cost(task, ours, base, theirs, at_most=None, per=1, unit=""):
     return row
 
 
+def within(task, spent, most):
+    return Row(task, seconds(spent), target=f"≤ {seconds(most)}", met=spent <= most)
+
+
 def without_numba(function):
     """Return the function as it runs without the extra `fast`."""
 

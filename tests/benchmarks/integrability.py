@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 import qutip
-from harness import Row, check, cost, race, seconds
+from harness import check, cost, race, within
 
 import qutip_braid as qb
 
@@ -22,10 +22,6 @@ def rotated(op):
     """Return a two-site operator in a random basis, where nothing is sparse."""
     U = qutip.rand_unitary(op.dims[0][0], seed=1)
     return (U & U) * op * (U & U).dag()
-
-
-def within(task, time, limit):
-    return Row(task, seconds(time), target=f"≤ {seconds(limit)}", met=time <= limit)
 
 
 def reshetikhin():
