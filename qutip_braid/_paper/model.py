@@ -121,8 +121,8 @@ class BraidModel(Model, kind="BraidModel"):
         """Return the one-site unitary W whose columns are the frame.
 
         R̂(θ) and H are diagonal in products of these. For i < N//2 and ī = N-1-i,
-        column i is (|i> + |ī>)/√2 and column ī is (|i> - |ī>)/√2. The middle level of
-        an odd N is its own column. W is real, symmetric and its own inverse.
+        column i is ``(|i> + |ī>)/√2`` and column ī is ``(|i> - |ī>)/√2``. The middle
+        level of an odd N is its own column. W is real, symmetric and its own inverse.
 
         Returns
         -------

@@ -29,8 +29,8 @@ def stretch_spectra(
     """Return the Schmidt spectra between the even and the odd sites of stretches.
 
     `weights` is indexed [stretch, site, label], `phases` [time, stretch, bond, :, :]
-    and the result [time, stretch, :].
-    Only `exact_tail` keeps the relative accuracy of tiny values of a large spectrum.
+    and the result [time, stretch, :]. Only `exact_tail` keeps the relative accuracy of
+    tiny values of a large spectrum.
     """
     count, sites, N = weights.shape
     roots = np.sqrt(weights)
