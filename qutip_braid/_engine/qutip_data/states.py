@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj, QobjEvo
 from qutip.core import data as _data
-from qutip.core.dimensions import Dimensions, Space, flatten
+from qutip.core.dimensions import Compound, Dimensions, Space, flatten
 from qutip.core.energy_restricted import EnrSpace
 
 from ..arrays import Array
@@ -67,7 +67,12 @@ def restricted_space(sizes: list[Any], states: int) -> Space | None:
 
 def levels_of_states(space: Space) -> Array:
     """Return the level of each site, with a row for each basis state."""
-    return np.array([space.idx2dims(index) for index in range(space.size)])
+    if not isinstance(space, Compound):
+        return np.array([space.idx2dims(index) for index in range(space.size)])
+    # QuTiP 5.2 cannot name the states of a product with a restricted space.
+    parts = [levels_of_states(each) for each in space.spaces]
+    indices = np.unravel_index(np.arange(space.size), [len(each) for each in parts])
+    return np.hstack([each[index] for each, index in zip(parts, indices, strict=True)])
 
 
 def basis_ket(space: Space, levels: list[int]) -> Qobj:
