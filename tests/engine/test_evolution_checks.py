@@ -27,7 +27,8 @@ def grown(states):
 
 
 def grown_step(pair):
-    return pair[0], GROWN * pair[1]
+    # In place: a new array would restart QuTiP's integrator at every step.
+    return pair[0], np.multiply(GROWN, pair[1], out=pair[1])
 
 
 def exact(H, t=1):
