@@ -152,6 +152,12 @@ class Exponential(Layers):
         return Circuit(self.dims, self.gates).apply, growth
 
     @cached_property
+    def _drift_of_gates(self) -> float:
+        """How far from unitary the worst gate is."""
+        distinct = {id(U): U for _, U in self.gates or ()}.values()
+        return max(abs(x) for U in distinct for x in rounding.log_gains(U))
+
+    @cached_property
     def _shaken_gates(self) -> Product:
         assert self.dims
         return Circuit(self.dims, rounding.shaken_gates(self.gates or ())).apply
@@ -219,8 +225,7 @@ class Exponential(Layers):
             twin = (lambda: self._shaken_gates) if route == "gates" else lambda: product
             return rounding.error_of(twin, rows, images, growth, _GOOD)
         if route == "gates":
-            distinct = {id(U): U for _, U in self.gates or ()}.values()
-            return max(abs(x) for U in distinct for x in rounding.log_gains(U))
+            return self._drift_of_gates
         size = safe_norm(rows)
         return abs(safe_norm(images) / size - 1) if 0 < size < math.inf else 0
 

@@ -132,6 +132,10 @@ class DoubleRow(Layers):
     def _unchecked(self, rows: Array) -> Array:
         return self._product(rows)
 
-    def apply(self, rows: Array) -> Array:
+    @cached_property
+    def _log_bound(self) -> float:
         braid, K, dual = map(_log_norms, self._parts)
-        return self._checked(rows, float(2 * self._length * braid + K + dual))
+        return float(2 * self._length * braid + K + dual)
+
+    def apply(self, rows: Array) -> Array:
+        return self._checked(rows, self._log_bound)
