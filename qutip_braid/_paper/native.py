@@ -37,6 +37,11 @@ def _cnot(control: int, target: int) -> _Gate:
     return _Gate("CNOT", [target], [control])
 
 
+def _cnots(mask: int, controls: list[int], target: int) -> list[_Gate]:
+    """Return a CNOT from each of the `controls` whose bit is set in `mask`."""
+    return [_cnot(each, target) for k, each in enumerate(controls) if mask >> k & 1]
+
+
 def _fitted(matrix: Array, N: int) -> tuple[float, Array]:
     """Return how far a matrix is from the family, and the phase of each parameter."""
     pair, index = np.kron(site_matrix(N), site_matrix(N)), parameter_index(N)
@@ -56,16 +61,12 @@ def _diagonal(angles: Array, qubits: list[int]) -> list[_Gate]:
     gates, qubit = [], qubits[::-1]
     for bit, target in enumerate(qubit):
         gathered = 0
-        for string in [*(k ^ (k >> 1) for k in range(2**bit)), None]:
-            weight = 0 if string is None else weights[2**bit + string]
-            if string is None or abs(weight) > ROUNDING:
-                change, gathered = gathered ^ (string or 0), string or 0
-                gates += [
-                    _cnot(qubit[k], target) for k in range(bit) if change >> k & 1
-                ]
-                gates += [_Gate("RZ", [target], None, -2 * float(weight))] * bool(
-                    weight
-                )
+        for string in (k ^ (k >> 1) for k in range(2**bit)):
+            if abs(weight := float(weights[2**bit + string])) > ROUNDING:
+                gates += _cnots(gathered ^ string, qubit, target)
+                gates.append(_Gate("RZ", [target], None, -2 * weight))
+                gathered = string
+        gates += _cnots(gathered, qubit, target)
     return gates
 
 
