@@ -55,6 +55,9 @@ class Value:
     """
 
     _kind: ClassVar[str]
+    #: The constructor's keywords. Those that are stored follow `_positional` arguments.
+    _keywords: ClassVar[tuple[str, ...]] = ()
+    _positional: ClassVar[int | None] = None
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind is not None:
@@ -63,7 +66,9 @@ class Value:
 
     @classmethod
     def _load(cls, *arguments: Any) -> Any:
-        return cls(*arguments)
+        first = arguments[: cls._positional]
+        named = zip(cls._keywords, arguments[len(first) :], strict=False)
+        return cls(*first, **dict(named))
 
     def _arguments(self) -> tuple[Any, ...]:
         raise TypeError(f"{type(self).__name__} does not define _arguments.")

@@ -67,6 +67,8 @@ class ThermalState(Value, kind="ThermalState"):
     -0.46211715726
     """
 
+    _positional, _keywords = 2, ("weights", "field")
+
     chain: Chain
     beta: float
     _couplings: Couplings
@@ -88,11 +90,6 @@ class ThermalState(Value, kind="ThermalState"):
         what, size = "The cells' common period", couplings.period * model.N**3
         limits.require_vectors(size, 4, what, "Use shorter cells.")
         self._set(chain=chain, beta=beta, _couplings=couplings)
-
-    @classmethod
-    def _load(cls, *arguments: Any) -> "ThermalState":
-        options = zip(("weights", "field"), arguments[2:], strict=False)
-        return cls(*arguments[:2], **dict(options))
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.chain, self.beta, *stored(*self._couplings.given)

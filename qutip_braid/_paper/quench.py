@@ -88,6 +88,8 @@ class ProductQuench(Value, kind="ProductQuench"):
     0.4006
     """
 
+    _positional, _keywords = 2, ("weights", "field", "c_ops")
+
     chain: Chain
     _start: ProductState
     _couplings: Couplings
@@ -109,11 +111,6 @@ class ProductQuench(Value, kind="ProductQuench"):
         self._set(_couplings=Couplings(chain, table, weights, field))
         jumps = None if c_ops is None else read_operators(c_ops, "c_ops", model.N)
         self._set(_jumps=jumps, _loss=None if jumps is None else dissipator(jumps))
-
-    @classmethod
-    def _load(cls, *arguments: Any) -> "ProductQuench":
-        options = zip(("weights", "field", "c_ops"), arguments[2:], strict=False)
-        return cls(*arguments[:2], **dict(options))
 
     def _arguments(self) -> tuple[Any, ...]:
         options = stored(*self._couplings.given, self._jumps)

@@ -70,8 +70,8 @@ def _open_strand(dims: Sites, apply: Product) -> Array:
     return total.T
 
 
-def _checked_trace(dims: Sites, gates: list[Gate]) -> tuple[Array, float]:
-    """Return `_open_strand` of a circuit, and its error beside 1 or its own size."""
+def _checked_trace(dims: Sites, gates: list[Gate]) -> Array:
+    """Return `_open_strand` of a circuit. Warn of an error beside 1 or its own size."""
     with np.errstate(over="ignore", invalid="ignore"):
         left = _open_strand(dims, Circuit(dims, gates).apply)
     require_finite(left, "The invariant", "Use a shorter word.")
@@ -83,7 +83,8 @@ def _checked_trace(dims: Sites, gates: list[Gate]) -> tuple[Array, float]:
         twin = Circuit(dims, rounding.shaken_gates(gates)).apply
         again = _open_strand(dims, functools.partial(rounding.second_run, twin))
         error = float(np.abs(again - left).max()) / size
-    return left, error
+    warn_of_rounding(error, "The invariant", "Use a shorter word for this link.")
+    return left
 
 
 class BraidRepresentation(Value, kind="BraidRepresentation"):
@@ -125,11 +126,12 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     True
     """
 
+    _positional, _keywords = 1, ("enhancement", "alpha")
+
     N: int
     _matrix: Array
     _inverse: Array
     _mu: Array | None
-
     _alpha: complex | None
 
     def __init__(
@@ -172,11 +174,6 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
                     f"alpha must be ±({root:.12g}) for this B and its enhancement, got "
                     f"{self._alpha:.12g}."
                 )
-
-    @classmethod
-    def _load(cls, *arguments: Any) -> "BraidRepresentation":
-        B, *others = arguments
-        return cls(B, **dict(zip(("enhancement", "alpha"), others, strict=False)))
 
     def _arguments(self) -> tuple[Any, ...]:
         return self._matrix, self._mu, *[self._alpha] * (self._alpha is not None)
@@ -258,8 +255,8 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
     def _swap(self) -> linking.Swap | None:
         return linking.Swap.of(self._matrix)
 
-    def _open_trace(self, letters: list[int], strands: int) -> tuple[Array, float]:
-        """Return the scaled trace with the first strand open, and its error."""
+    def _open_trace(self, letters: list[int], strands: int) -> Array:
+        """Return the scaled trace with the first strand open. Each route checks it."""
         mu, alpha = self._scaled_enhancement
         alpha *= self._unit
         if self._swap and not routes.is_forced("trace"):
@@ -269,7 +266,13 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
                 raise ValueError(
                     "The invariant is too large a number. Use fewer rings."
                 )
-            return left, error
+            if not error <= TRUSTED:
+                checks.warn(
+                    f"The invariant is off by about {min(error, 1):.0e} of its size: "
+                    "it is too sensitive to the rounding of B for a link of so many "
+                    "crossings."
+                )
+            return left
         routes.taking("trace")
         dims = self._dims(strands)
         if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
@@ -311,16 +314,7 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         """
         letters, strands = read_braid(word, strands)
         mu, _ = self._scaled_enhancement
-        left, error = self._open_trace(_cancelled(letters, True), strands)
-        if self._swap and not error <= TRUSTED:
-            checks.warn(
-                f"The invariant is off by about {min(error, 1):.0e} of its size: it is "
-                "too sensitive to the rounding of B for a link of so many crossings."
-            )
-        else:
-            warn_of_rounding(
-                error, "The invariant", "Use a shorter word for this link."
-            )
+        left = self._open_trace(_cancelled(letters, True), strands)
         mean, noise = complex(left.trace() / self.N), 1e-6 * np.abs(mu).max()
         # Rounding is that of the numbers that cancel, such as those of an unknot.
         if np.abs(left - mean * np.eye(self.N)).max() <= 1e-12 * max(abs(mean), 1):
