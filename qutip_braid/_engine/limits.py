@@ -113,6 +113,11 @@ def require_vectors(size: float, count: float, what: str, instead: str) -> None:
     require_memory(count * size * AMPLITUDE_BYTES, what, instead)
 
 
+def has_room_for(size: float, count: float) -> bool:
+    """Return whether `require_vectors` would let `count` vectors of this size pass."""
+    return fits(lambda: require_vectors(size, count, "", ""))
+
+
 def require_dimension(N: int, length: int, what: str, instead: str) -> int:
     """Return N**length, if QuTiP can hold an object of that dimension."""
     if power(N, length) > MAX_INDEX:

@@ -4,6 +4,8 @@ import numpy as np
 
 from .arrays import Array
 
+#: The spacing of floats near 1.
+EPSILON = float(np.finfo(float).eps)
 #: What is this small beside the largest number of a calculation is its rounding.
 ROUNDING = 1e-14
 # A number this small beside the largest may be noise, and so sets no scale.

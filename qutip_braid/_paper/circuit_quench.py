@@ -16,7 +16,7 @@ from .._engine.indices import digits
 from .._engine.qutip_data.progress import Progress
 from .._engine.site_lists import range_size
 from .._engine.storage import Value
-from .._engine.tolerances import ROUNDING
+from .._engine.tolerances import EPSILON, ROUNDING
 from .._studies.entanglement.entropies import Sites
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains
@@ -29,7 +29,6 @@ from .tables import bond_table
 from .two_site import gate_angles
 from .words.meetings import Meetings
 
-_EPSILON = float(np.finfo(float).eps)
 # The time for a group of sites in an entropy, and that for each cube of its dimension.
 _SECONDS_PER_GROUP, _SECONDS_PER_CUBE = 2e-4, 2e-10
 
@@ -143,7 +142,7 @@ class CircuitQuench(Value, kind="CircuitQuench"):
         matrix = reduced_matrix(
             densities, angles, self._outsiders(meetings, label, outside)
         )
-        error = _EPSILON * steps * len(sites) * np.ptp(self._angles)
+        error = EPSILON * steps * len(sites) * np.ptp(self._angles)
         if error > TRUSTED:
             coherence = np.abs(matrix - np.diag(matrix.diagonal())).max()
             if error * coherence > TRUSTED:

@@ -9,12 +9,10 @@ import numpy as np
 from .._engine import checks
 from .._engine.arrays import Array
 from .._engine.indices import digits
-from .._engine.tolerances import ROUNDING, dominant_constant
+from .._engine.tolerances import EPSILON, ROUNDING, dominant_constant
 from .._yang_baxter.chains import Chain, is_ring
 from .cells import listed, read_operators, require_cell
 from .frame.basis import in_frame
-
-_EPSILON = float(np.finfo(float).eps)
 
 
 def _read_weights(weights: Any) -> Array:
@@ -35,7 +33,7 @@ def _diagonals(fields: Array) -> tuple[Array, Array]:
     turned = in_frame(rest)
     diagonals = turned.diagonal(0, 1, 2)
     # A constant excuses its own rounding, and no more.
-    noise = ROUNDING * np.abs(rest).max(axis=(1, 2)) + 2 * _EPSILON * np.abs(constants)
+    noise = ROUNDING * np.abs(rest).max(axis=(1, 2)) + 2 * EPSILON * np.abs(constants)
     skew = np.abs(fields - fields.conj().swapaxes(1, 2)).max(axis=(1, 2))
     if (skew > 2 * noise).any():
         raise ValueError(

@@ -15,7 +15,7 @@ import scipy.spatial
 from scipy.sparse import csgraph
 
 from ..arrays import Array, with_int32
-from ..tolerances import resolution
+from ..tolerances import EPSILON, resolution
 from .probes import random_phases
 from .rounding import shaken
 
@@ -24,7 +24,6 @@ Levels = tuple[Array, Array | None]
 
 # Eigenvalues this close, relative to the norm, may be one level.
 _DEGENERATE = 1e-10
-_EPSILON = np.finfo(float).eps
 # An entry this far below the largest may be noise.
 _NOISE = 1e-13
 # Levels that are less sure than this, beside the largest, get a warning.
@@ -161,7 +160,7 @@ def rounding_error(matrix: Array, values: Array, wanted: Array) -> float:
         return 0.0
     if len(values) > _SMALL and size and len(wanted) <= _TRIED:
         worst = max(_condition(matrix, x, size) for x in wanted)
-        if worst * _EPSILON * max(np.abs(matrix).max() / size, 1) < _TRUSTED / 1e3:
+        if worst * EPSILON * max(np.abs(matrix).max() / size, 1) < _TRUSTED / 1e3:
             return 0.0
     # Zeros stay zero, since a triangle's levels are exact however sensitive they are.
     return distance(np.linalg.eigvals(shaken(matrix).T), wanted)

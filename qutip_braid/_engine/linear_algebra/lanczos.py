@@ -54,7 +54,6 @@ def _run(
 ) -> tuple[Array, Array] | None:
     """Return up to `count` converged levels under `bar`, and their vectors as rows.
 
-
     Those have only the entries at the `places`. `room` is how many Lanczos vectors may
     be kept; more are made a second time. None is returned if nothing converges.
     """

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Array, Product
 from ..sweeps.circuit import Gate
 from ..sweeps.sums import safe_norm
+from ..tolerances import EPSILON
 
-_EPSILON = float(np.finfo(float).eps)
 # A factor with no zero bits, so that every sum in a second run rounds differently.
 _TURN = complex(np.exp(0.7j))
 
@@ -26,7 +26,7 @@ def log_gains(matrix: Array) -> tuple[float, float]:
 
 def bound(log_gain: float) -> float:
     """Return the rounding of a unit vector, once it has grown by exp(`log_gain`)."""
-    return _EPSILON * math.exp(min(log_gain, 700))
+    return EPSILON * math.exp(min(log_gain, 700))
 
 
 def shaken(entries: Array, seed: int = 0) -> Array:
@@ -35,7 +35,7 @@ def shaken(entries: Array, seed: int = 0) -> Array:
     noise = steps[
         np.random.default_rng(seed).integers(4, size=entries.shape, dtype=np.int8)
     ]
-    return entries * (1 + _EPSILON * noise)
+    return entries * (1 + EPSILON * noise)
 
 
 def shaken_gates(gates: Sequence[Gate]) -> list[Gate]:

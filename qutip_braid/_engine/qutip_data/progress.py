@@ -35,7 +35,6 @@ def bar_for(name: Any, seconds: float) -> Any:
 class Progress:
     """A bar over `total` units of work, to be used in a ``with`` block.
 
-
     With no `name`, it appears once the work has taken long, times the `patience`, and
     then prints only where the work is.
     """

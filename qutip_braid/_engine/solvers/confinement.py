@@ -25,7 +25,6 @@ def sector_for(
 ) -> tuple[ConnectedSector, Array] | None:
     """Return a sector that holds the ket, and its row there, if that should be faster.
 
-
     In the whole space, a series has so many `products` with each part, and the best
     route takes so many `seconds`.
     """

@@ -30,7 +30,7 @@ def listed_levels(system: System, seconds: float, copies: float) -> Array | None
     is_better = is_stiff or seconds > 4 * costs.listing(system)
     if not (routes.is_forced(ROUTE) or (is_better and not routes.is_forced(*_OTHERS))):
         return None
-    if not limits.fits(lambda: limits.require_vectors(system.size, copies, "", "")):
+    if not limits.has_room_for(system.size, copies):
         return None
     if not (basis := system.product_basis):
         return None

@@ -1,6 +1,5 @@
 """Solving i dx/dt = G(t) x: choosing a stepper, and checking its states."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +21,7 @@ from ..subspaces.base import Subspace
 from ..subspaces.sector import SymmetrySector
 from ..subspaces.system import System
 from ..sweeps.sums import safe_norm
+from ..tolerances import EPSILON
 from . import ode
 from .base import Stepper, Tick, no_tick
 from .conservation import Start, Trace, energy_change
@@ -35,7 +35,6 @@ _MOST_HANDED_OVER = 12_000
 _STEADY = 1e-9
 # A stepper that fails gives way to one that takes up to so many times longer.
 _SLOWEST = 30
-_EPSILON = float(np.finfo(float).eps)
 
 
 def _size_option(options: dict[str, Any], name: str) -> float:
@@ -199,7 +198,7 @@ class Evolution(March):
         if not isinstance(series, Series) or not (norm := series.H.norm):
             return
         slowest = min(rate, coupling * (coupling / norm))
-        error = _EPSILON * norm * min(float(np.ptp(times)), 1 / (slowest or 1e-300))
+        error = EPSILON * norm * min(float(np.ptp(times)), 1 / (slowest or 1e-300))
         # The estimate is about ten times the errors that occur.
         if error > 10 * TRUSTED:
             checks.warn(
@@ -262,13 +261,11 @@ class Evolution(March):
         """Take the next stepper in place of one that failed, if any can serve."""
         others = [each for each in self._steppers if each is not self.stepper]
         for other in reversed(others) if not self._has_warned else ():
-            held = other.working_vectors * vectors, "", ""
-            room = functools.partial(
-                limits.require_vectors, self.space.dimension, *held
-            )
             seconds = other.seconds(vectors, times)
             if (
-                limits.fits(room)
+                limits.has_room_for(
+                    self.space.dimension, other.working_vectors * vectors
+                )
                 and seconds < _SLOWEST * self.stepper.seconds(vectors, times) + 60
             ):
                 self._steppers, self.stepper = others, other

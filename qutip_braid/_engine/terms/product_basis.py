@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..caching import cached_property
 from ..doubts import require_small
 from ..sweeps.circuit import Circuit
-from ..tolerances import ROUNDING
+from ..tolerances import EPSILON, ROUNDING
 from .commuting import is_diagonal
 from .operator import LocalSum
 from .placement import Term
@@ -24,7 +24,6 @@ from .sparse import row_totals
 
 # The most rows of a term that is turned to another basis, and the most of one site.
 _WIDEST, _MOST_LEVELS = 1024, 80
-_EPSILON = np.finfo(float).eps
 
 # The sites of a term, and its diagonal.
 Table = tuple[Sequence[int], Array]
@@ -46,7 +45,7 @@ def _site_basis(slices: Array) -> Array | None:
     basis = basis * (np.abs(largest) / largest)
     # Entries that are only rounding would each cost as much as a true one.
     for part in basis.real, basis.imag:
-        part[np.abs(part) < 2 * _EPSILON] = 0
+        part[np.abs(part) < 2 * EPSILON] = 0
     return basis
 
 

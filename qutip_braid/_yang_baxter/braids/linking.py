@@ -19,13 +19,12 @@ import scipy.special
 from ..._engine import limits
 from ..._engine.arrays import Array
 from ..._engine.symmetry.tester import site_matrix
-from ..._engine.tolerances import ROUNDING
+from ..._engine.tolerances import EPSILON, ROUNDING
 from ..models.base import swapped
 
 #: For each ring, its linking number with each ring for which that is not 0.
 Links = dict[int, dict[int, int]]
 
-_EPSILON = float(np.finfo(float).eps)
 # A sum of fewer terms takes milliseconds, and is not worth a search for like rings.
 _FEW_TERMS = 2**14
 # A sum of more terms would take over an hour.
@@ -46,14 +45,14 @@ class Swap(NamedTuple):
         N, phases = math.isqrt(len(B)), swapped(B)
         G = phases.diagonal().reshape(N, N)
         if np.count_nonzero(phases) == np.count_nonzero(G):
-            return cls(np.eye(N), G, np.full(G.shape, _EPSILON))
+            return cls(np.eye(N), G, np.full(G.shape, EPSILON))
         pair = np.kron(site_matrix(N), site_matrix(N))
         turned = pair @ phases @ pair
         G = turned.diagonal().reshape(N, N)
         rest, sizes = np.abs(turned - np.diag(G.ravel())).max(), np.abs(G)
         if rest > ROUNDING * sizes.max():
             return None
-        return cls(site_matrix(N), G, max(rest, _EPSILON * sizes.max()) / sizes)
+        return cls(site_matrix(N), G, max(rest, EPSILON * sizes.max()) / sizes)
 
 
 def linking_numbers(letters: list[int], strands: int) -> tuple[Links, int]:
@@ -186,7 +185,7 @@ def open_strand(
         unlinked = lone * np.log(mu.sum() + 0j) if lone and mu.sum() else 0
         left, again = (
             np.exp(_summed(links, plan, np.log(mu + 0j) + a, pairs + b) + unlinked)
-            for a, b in ((0, 0), (2 * _EPSILON * random[0], shake + shake.T))
+            for a, b in ((0, 0), (2 * EPSILON * random[0], shake + shake.T))
         )
         if lone and not mu.sum():
             left = again = np.zeros(N)
