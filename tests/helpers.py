@@ -65,6 +65,12 @@ def random_unitary(sizes, seed=0):
     return qutip.Qobj(matrix, dims=[sizes, sizes])
 
 
+def ring(op, length, **weights):
+    span = len(op.dims[0])
+    places = [[(k + j) % length for j in range(span)] for k in range(length)]
+    return qb.local_sum([op.dims[0][0]] * length, op, places, **weights)
+
+
 def frame_field(N, seed=0):
     """A Hermitian operator of one site that is diagonal in the frame."""
     W = oracle.frame(N)

@@ -3,19 +3,12 @@
 import numpy as np
 import pytest
 import qutip
-from helpers import assert_close, peak_bytes
+from helpers import assert_close, peak_bytes, ring
 from lattices import HEISENBERG
 from lindblad_cases import X, Z
 
 import qutip_braid as qb
 from qutip_braid._engine.symmetry import components
-
-
-def ring(op, length, **weights):
-    span = len(op.dims[0])
-    places = [[(k + j) % length for j in range(span)] for k in range(length)]
-    return qb.local_sum([2] * length, op, places, **weights)
-
 
 H, XXZ = ring(Z & Z, 4) + ring(X, 4), qb.Chain(qb.SixVertexModel(0.5), 6)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import qutip
-from helpers import assert_close, by_route, random_ket
+from helpers import assert_close, by_route, random_ket, ring
 from lattices import HEISENBERG
 from lindblad_cases import LOWER, X, Z
 
@@ -19,12 +19,6 @@ from qutip_braid._studies.entanglement.numerics import solve
 from qutip_braid._studies.open_systems import steady
 
 FLAW = 1e-5
-
-
-def ring(op, length):
-    span = len(op.dims[0])
-    places = [[(k + j) % length for j in range(span)] for k in range(length)]
-    return qb.local_sum([2] * length, op, places)
 
 
 def uneven(op, length):

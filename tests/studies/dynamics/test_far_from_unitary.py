@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 import qutip
-from helpers import assert_close, by_route, normal, random_ket, thorough
+from helpers import assert_close, by_route, normal, random_ket, ring, thorough
 from lattices import HEISENBERG
 from lindblad_cases import X, Y, Z, hermitian, on
 
@@ -17,12 +17,6 @@ from qutip_braid._engine.forms.transfer import Transfer
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SEEDS = pytest.mark.parametrize("seed", [0, 1, 2, *map(thorough, range(3, 12))])
-
-
-def ring(op, length, **weights):
-    span = len(op.dims[0])
-    places = [[(k + j) % length for j in range(span)] for k in range(length)]
-    return qb.local_sum([op.dims[0][0]] * length, op, places, **weights)
 
 
 def all_pairs(op, length=8):
