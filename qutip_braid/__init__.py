@@ -6,10 +6,10 @@ assume ``import numpy as np, qutip, qutip_braid as qb``.
 """
 
 from . import _family
-from ._engine.limits import settings
+from ._engine.base.limits import settings
 
 # Stored files name this function, so it stays here for good.
-from ._engine.storage import _restore as _restore
+from ._engine.base.storage import _restore as _restore
 from ._paper.circuit_quench import CircuitQuench
 from ._paper.counting import energy_levels, multiplet_counts
 from ._paper.form import Frame as _Frame
@@ -30,6 +30,7 @@ from ._plotting.entanglement import plot_entanglement, plot_entangling_power
 from ._plotting.response import plot_spectral_function
 from ._plotting.spectra import plot_sector_spectrum, plot_transfer_spectrum
 from ._plotting.statistics import plot_gap_ratios
+from ._plugin.any_sites import local_sum
 from ._plugin.registration import register as _register
 from ._studies.dynamics.circuits import brickwork, floquet_operator
 from ._studies.dynamics.evolution import evolve
@@ -80,7 +81,6 @@ from ._yang_baxter.models.local_charges import local_charges
 from ._yang_baxter.models.perk_schultz import PerkSchultzModel
 from ._yang_baxter.models.standard import S03Model, SixVertexModel, YangModel
 from ._yang_baxter.models.two_site import braid_residual, potential, resolvent
-from ._yang_baxter.operators.any_sites import local_sum
 from ._yang_baxter.operators.charges import charge
 from ._yang_baxter.operators.local import bond_charge, hamiltonian, site_sum
 from ._yang_baxter.operators.transfer import monodromy, transfer_matrix

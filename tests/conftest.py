@@ -6,14 +6,15 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
-from qutip_braid._engine.forms import base as forms
-from qutip_braid._engine.linear_maps import row_blocks
-from qutip_braid._engine.subspaces import system
-from qutip_braid._engine.sweeps import circuit, engine, kronecker, sums, threads, tiles
-from qutip_braid._engine.symmetry import orbits, rows, stabiliser
-from qutip_braid._engine.terms import sparse as local_sum
-from qutip_braid._engine.terms import transfer_series, windows
+from qutip_braid._engine.base import kernels as engine
+from qutip_braid._engine.base import routes, threads
+from qutip_braid._engine.numerics.linear_maps import row_blocks
+from qutip_braid._engine.numerics.sweeps import circuit, kronecker, sums, tiles
+from qutip_braid._engine.operators import system
+from qutip_braid._engine.operators.forms import base as forms
+from qutip_braid._engine.operators.terms import sparse as local_sum
+from qutip_braid._engine.operators.terms import transfer_series, windows
+from qutip_braid._engine.sectors.bases import orbits, rows, stabiliser
 from qutip_braid._paper.frame import basis as frame
 from qutip_braid._paper.frame import sparse as frame_sparse
 from qutip_braid._paper.frame import spectrum as frame_spectrum

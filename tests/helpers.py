@@ -16,7 +16,7 @@ import scipy.optimize
 import scipy.stats
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 
 
 def thorough(*values):

@@ -8,7 +8,7 @@ from lattices import HEISENBERG
 from lindblad_cases import X, Z
 
 import qutip_braid as qb
-from qutip_braid._engine.symmetry import components
+from qutip_braid._engine.sectors.bases import components
 
 H, XXZ = ring(Z & Z, 4) + ring(X, 4), qb.Chain(qb.SixVertexModel(0.5), 6)
 

@@ -306,7 +306,7 @@ def test_the_advice_for_a_matrix_that_is_too_large_applies():
 def test_the_default_limit_follows_the_soft_limit_of_a_control_group(monkeypatch):
     files = {"/proc/self/cgroup": "0::/job", "/sys/fs/cgroup/job/memory.high": "4096"}
     monkeypatch.setattr(Path, "read_text", lambda path: files.get(str(path), "max"))
-    assert qb._engine.control_groups.memory_limits() == [4096]
+    assert qb._engine.base.control_groups.memory_limits() == [4096]
 
 
 def test_32_bit_sizes_are_refused_whatever_the_limit():

@@ -107,7 +107,7 @@ if __name__ == "__main__":
     except TypeError:
         print("raised on rank", MPI.COMM_WORLD.Get_rank())
 else:
-    qb._engine.solvers.eigen.EigenProblem.solve = None
+    qb._engine.solvers.eigenvalues.problem.EigenProblem.solve = None
 """)
     assert on_three_ranks(tmp_path / "failing.py").strip() == "raised on rank 0"
 

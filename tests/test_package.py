@@ -15,23 +15,31 @@ from helpers import ROOT, run_python
 
 import qutip_braid as qb
 
-# A module imports from its own layer and the later ones only.
-# From the top down. A module may import from its own layer and from those below.
+# From the top down. A module may import from its own row and from those below.
 LAYERS = [
     "_plotting",
     "_paper",
     "_studies",
     "_yang_baxter",
     "_plugin",
-    "_engine.stepping",
+    "_engine.solvers.stepping",
+    "_engine.solvers.eigenvalues",
     "_engine.solvers",
-    "_engine.subspaces",
-    "_engine.qobj_checks _engine.site_lists _engine.qutip_data",
-    "_engine.forms _engine.convert",
-    "_engine.checks _engine.limits _engine.routes _engine.storage _family",
-    "_engine",
+    "_engine.sectors.subspaces",
+    "_engine.sectors.bases",
+    "_engine.sectors.symmetry",
+    "_engine.operators",
+    "_engine.operators.qutip_data",
+    "_engine.operators.forms _engine.operators.convert",
+    "_engine.operators.terms",
+    "_engine.numerics",
+    "_engine.numerics.sweeps",
+    "_engine.base _family",
 ]
-NUMERICS = re.compile(r"\.numerics\b|_paper\.(frame|words)|_yang_baxter\.bonds")
+NUMERICS = re.compile(
+    r"\.numerics\b|_engine\.(base|operators\.terms)|_paper\.(frame|words)|"
+    r"_yang_baxter\.bonds"
+)
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md"]
 PAGES += sorted((ROOT / "docs").glob("*.md"))
 
@@ -121,15 +129,20 @@ def imports():
 
 def depth(module):
     """Return the number of a module's layer, or None if it is not ours."""
-    for number, layer in enumerate(LAYERS):
-        if any(f"{module}.".startswith(f"{name}.") for name in layer.split()):
-            return number
-    return None
+    matches = [
+        (len(name), number)
+        for number, layer in enumerate(LAYERS)
+        for name in layer.split()
+        if f"{module}.".startswith(f"{name}.")
+    ]
+    return max(matches)[1] if matches else None
 
 
 def test_imports_point_one_way():
     ours = [(a, b) for a, b in imports() if depth(b) is not None]
     assert len(ours) > 1000
+    assert all(depth(a) is not None for a, _ in ours)
+    assert {depth(a) for a, _ in ours} == set(range(len(LAYERS)))
     assert [(a, b) for a, b in ours if depth(b) < depth(a)] == []
 
 
@@ -139,9 +152,7 @@ def test_the_general_code_never_imports_the_papers_family():
 
 
 def test_numerics_need_no_qutip_and_only_pictures_need_matplotlib():
-    def is_numerics(module):
-        return NUMERICS.search(module) or depth(module) == len(LAYERS) - 1
-
+    is_numerics = NUMERICS.search
     for module, imported in imports():
         assert not imported.startswith("matplotlib") or module.startswith("_plotting")
         if is_numerics(module):

@@ -10,7 +10,7 @@ import qutip
 from helpers import assert_close, normal
 
 import qutip_braid as qb
-from qutip_braid._engine import storage
+from qutip_braid._engine.base import storage
 
 
 class Modes:

@@ -1,1 +1,1 @@
-"""What every study stands on: sites, terms, forms, symmetry, subspaces and solvers."""
+"""What every study stands on: base, numerics, operators, sectors and solvers."""

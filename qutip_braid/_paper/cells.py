@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from qutip import Qobj
 
-from .._engine import checks, limits, qobj_checks
-from .._engine.arrays import Array
-from .._engine.symmetry.tester import site_matrix
-from .._engine.tolerances import ROUNDING
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.tolerances import ROUNDING
+from .._engine.numerics.frame import site_matrix
+from .._engine.operators import qobj_checks
 from .frame.basis import in_frame
 
 _BYTES_PER_ENTRY = 400

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.doubts import TRUSTED, require_small
-from .._engine.indices import digits
-from .._engine.qutip_data.progress import Progress
-from .._engine.site_lists import range_size
-from .._engine.storage import Value
-from .._engine.tolerances import EPSILON, ROUNDING
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.doubts import TRUSTED, require_small
+from .._engine.base.indices import digits
+from .._engine.base.site_lists import range_size
+from .._engine.base.storage import Value
+from .._engine.base.tolerances import EPSILON, ROUNDING
+from .._engine.operators.qutip_data.progress import Progress
 from .._studies.entanglement.entropies import Sites
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import limits
-from .._engine.arrays import Array
-from .._engine.cyclic import divisors
-from .._engine.qutip_data.progress import Progress
+from .._engine.base import limits
+from .._engine.base.arrays import Array
+from .._engine.base.cyclic import divisors
+from .._engine.operators.qutip_data.progress import Progress
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
 from .frame.basis import parameter_index

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
-from .._engine.arrays import Array
-from .._engine.indices import digits
-from .._engine.tolerances import EPSILON, ROUNDING, dominant_constant
+from .._engine.base import checks
+from .._engine.base.arrays import Array
+from .._engine.base.indices import digits
+from .._engine.base.tolerances import EPSILON, ROUNDING, dominant_constant
 from .._yang_baxter.chains import Chain, is_ring
 from .cells import listed, read_operators, require_cell
 from .frame.basis import in_frame

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import limits
-from .._engine.arrays import Array
-from .._engine.site_lists import range_size, site_list, site_ranges
+from .._engine.base import limits
+from .._engine.base.arrays import Array
+from .._engine.base.site_lists import range_size, site_list, site_ranges
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
 

@@ -7,14 +7,14 @@ import numpy as np
 import scipy.sparse as sp
 from qutip.core.data import CSR, Data
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.caching import cached_property
-from .._engine.convert import csr, csr_sum
-from .._engine.forms.base import NO_MATRIX, Form, tolerance
-from .._engine.qutip_data.data import register_form
-from .._engine.sites import Sites
-from .._engine.terms.operator import LocalSum
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.caching import cached_property
+from .._engine.base.sites import Sites
+from .._engine.operators.convert import csr, csr_sum
+from .._engine.operators.forms.base import NO_MATRIX, Form, tolerance
+from .._engine.operators.qutip_data.data import register_form
+from .._engine.operators.terms.operator import LocalSum
 from .frame import algebra, reductions, sparse, spectrum
 from .frame.action import bond_terms
 from .frame.diagonals import BondSum, Constant

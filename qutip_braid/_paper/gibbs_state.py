@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, limits, qobj_checks
-from .._engine.arrays import Array
-from .._engine.caching import cached_property
-from .._engine.convert import as_array
-from .._engine.site_lists import few_sites, site_list
-from .._engine.storage import Value
-from .._engine.tolerances import ROUNDING
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.caching import cached_property
+from .._engine.base.site_lists import few_sites, site_list
+from .._engine.base.storage import Value
+from .._engine.base.tolerances import ROUNDING
+from .._engine.operators import qobj_checks
+from .._engine.operators.convert import as_array
 from .._studies.entanglement.entropies import Sites
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain

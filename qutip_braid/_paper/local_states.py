@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._engine import qobj_checks
-from .._engine.arrays import Array
-from .._engine.convert import as_array, dense
-from .._engine.doubts import TRUSTED, require_small
-from .._engine.site_lists import few_sites
+from .._engine.base.arrays import Array
+from .._engine.base.doubts import TRUSTED, require_small
+from .._engine.base.site_lists import few_sites
+from .._engine.operators import qobj_checks
+from .._engine.operators.convert import as_array, dense
 from .._plugin.qobj import operator
 from .._yang_baxter.chains import Chain
 from .frame.basis import transform

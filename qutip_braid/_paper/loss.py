@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._engine import limits
-from .._engine.arrays import Array
-from .._engine.forms.local import Local
-from .._engine.qutip_data.progress import Progress
-from .._engine.sites import Sites
-from .._engine.stepping.evolution import Evolution
-from .._engine.subspaces.system import System
-from .._engine.terms.operator import LocalSum
-from .._engine.tolerances import ROUNDING, dominant_constant
+from .._engine.base import limits
+from .._engine.base.arrays import Array
+from .._engine.base.sites import Sites
+from .._engine.base.tolerances import ROUNDING, dominant_constant
+from .._engine.operators.forms.local import Local
+from .._engine.operators.qutip_data.progress import Progress
+from .._engine.operators.system import System
+from .._engine.operators.terms.operator import LocalSum
+from .._engine.solvers.stepping.evolution import Evolution
 from .cells import ProductState
 from .couplings import Couplings
 from .frame.basis import in_frame

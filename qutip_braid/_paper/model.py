@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.convert import dense
-from .._engine.symmetry.tester import site_matrix
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.numerics.frame import site_matrix
+from .._engine.operators.convert import dense
 from .._plugin.qobj import adopted, operator
 from .._yang_baxter.models.base import Model
 from .frame.basis import parameter_index, two_site_matrix

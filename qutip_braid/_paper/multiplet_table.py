@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from .._engine.storage import Value
+from .._engine.base.storage import Value
 from .._yang_baxter.chains import Chain, require_ring
 from .counting import multiplet_counts
 from .tables import bond_table

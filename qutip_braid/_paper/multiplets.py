@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.cyclic import divisors, roots_of_unity
-from .._engine.qutip_data.states import ket
-from .._engine.storage import Value
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.cyclic import divisors, roots_of_unity
+from .._engine.base.storage import Value
+from .._engine.operators.qutip_data.states import ket
 from .._studies.spectra.momentum import read_momentum
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain

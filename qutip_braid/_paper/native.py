@@ -13,12 +13,12 @@ import numpy as np
 import scipy.linalg
 from qutip import Qobj
 
-from .._engine import qobj_checks
-from .._engine.arrays import Array
-from .._engine.doubts import TRUSTED, require_small
-from .._engine.linear_algebra.probes import random_phases
-from .._engine.symmetry.tester import site_matrix
-from .._engine.tolerances import ROUNDING
+from .._engine.base.arrays import Array
+from .._engine.base.doubts import TRUSTED, require_small
+from .._engine.base.tolerances import ROUNDING
+from .._engine.numerics.frame import site_matrix
+from .._engine.numerics.linear_algebra.probes import random_phases
+from .._engine.operators import qobj_checks
 from .._yang_baxter.models.base import require_two_site, swapped
 from .frame.basis import parameter_index, two_site_matrix
 

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.numerics import semiring
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
 from .tables import bond_table
-from .words import semiring
 
 
 def require_summable(table: Array, factor: complex, length: int) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.qutip_data.progress import Progress
-from .._engine.storage import Value
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.base.storage import Value
+from .._engine.operators.qutip_data.progress import Progress
 from .._studies.entanglement.entropies import Sites
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains

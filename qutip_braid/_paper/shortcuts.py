@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine import limits
-from .._engine.arrays import Array
-from .._engine.forms.base import Form
-from .._engine.subspaces.system import System
+from .._engine.base import limits
+from .._engine.base.arrays import Array
+from .._engine.operators.forms.base import Form
+from .._engine.operators.system import System
 from .._yang_baxter.chains import Chain, is_ring
 from .._yang_baxter.models.base import require_finite
 from .._yang_baxter.models.shortcuts import Shortcuts

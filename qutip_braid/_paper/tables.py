@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._engine import checks
-from .._engine.arrays import Array
+from .._engine.base import checks
+from .._engine.base.arrays import Array
 from .._yang_baxter.chains import Chain, is_ring
 from .._yang_baxter.models.base import Model, shortcuts_of
 from .form import advised

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 
-from .._engine import checks, limits
-from .._engine.arrays import Array
-from .._engine.convert import csr
+from .._engine.base import checks, limits
+from .._engine.base.arrays import Array
+from .._engine.operators.convert import csr
 from .._plugin.qobj import operator
 from .._yang_baxter.gates import read_braid
 from .._yang_baxter.models.base import (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import limits
+from .._engine.base import limits
 from .._yang_baxter.gates import read_braid
 from .canvas import Canvas, canvas, colour, whole_numbers
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
-from .._engine.arrays import Array
+from .._engine.base import checks
+from .._engine.base.arrays import Array
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"

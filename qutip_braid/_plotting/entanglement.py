@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import checks
+from .._engine.base import checks
 from .._paper.model import BraidModel
 from .._studies.entanglement.gate_measures import entangling_power
 from .._yang_baxter.gates import braid_gate

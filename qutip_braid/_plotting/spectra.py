@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._engine import checks
-from .._engine.arrays import Array
-from .._engine.cyclic import roots_of_unity
+from .._engine.base import checks
+from .._engine.base.arrays import Array
+from .._engine.base.cyclic import roots_of_unity
 from .._paper.counting import multiplet_counts
 from .._paper.model import BraidModel
 from .._studies.spectra.momentum import sector_eigenenergies

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._engine import checks
+from .._engine.base import checks
 from .canvas import Canvas, canvas, colour, legend
 
 _GUE = 81 * 3**0.5 / (2 * np.pi)

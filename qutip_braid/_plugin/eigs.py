@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import checks
-from .._engine.convert import dense
-from .._engine.forms.base import Explicit, Form
-from .._engine.qutip_data.data import Braid
-from .._engine.solvers.levels import system_levels
+from .._engine.base import checks
+from .._engine.operators.convert import dense
+from .._engine.operators.forms.base import Explicit, Form
+from .._engine.operators.qutip_data.data import Braid
+from .._engine.operators.system import System
+from .._engine.solvers.eigenvalues.spectrum import system_levels
 from .._engine.solvers.maps import TaskMap
-from .._engine.subspaces.system import System
 
 # An operator that is flagged as Hermitian is taken to be, if it is this near.
 _NEARLY = 1e-9

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from .._engine import routes
-from .._engine.forms.base import Explicit
-from .._engine.forms.local import Local
-from .._engine.qutip_data.coefficients import on_true_grid
-from .._engine.qutip_data.data import Braid, borrowed_form
-from .._engine.qutip_data.results import has_feedback
-from .._engine.solvers.driven import Drive, Parts
-from .._engine.solvers.liouvillian import Liouvillian
-from .._engine.subspaces.system import System
-from .._engine.terms.doubling import Layout
+from .._engine.base import routes
+from .._engine.operators.driven import Drive, Parts
+from .._engine.operators.forms.base import Explicit
+from .._engine.operators.forms.local import Local
+from .._engine.operators.liouvillian import Liouvillian
+from .._engine.operators.qutip_data.coefficients import on_true_grid
+from .._engine.operators.qutip_data.data import Braid, borrowed_form
+from .._engine.operators.qutip_data.results import has_feedback
+from .._engine.operators.system import System
+from .._engine.operators.terms.doubling import Layout
 
 # With a drive on so few states, QuTiP's integrators are always the faster.
 _FEW_STATES = 128

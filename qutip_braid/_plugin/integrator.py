@@ -9,14 +9,14 @@ import qutip
 from qutip.core import data as _data
 from qutip.solver.integrator import Integrator
 
-from .._engine import limits
-from .._engine.arrays import Array
-from .._engine.convert import as_array
-from .._engine.solvers.liouvillian import TRAJECTORIES
-from .._engine.stepping.evolution import Evolution
-from .._engine.stepping.marching import Point
-from .._engine.stepping.trajectory import Trajectory
-from .._engine.subspaces.system import System
+from .._engine.base import limits
+from .._engine.base.arrays import Array
+from .._engine.operators.convert import as_array
+from .._engine.operators.liouvillian import TRAJECTORIES
+from .._engine.operators.system import System
+from .._engine.solvers.stepping.evolution import Evolution
+from .._engine.solvers.stepping.marching import Point
+from .._engine.solvers.stepping.trajectory import Trajectory
 from . import collapses
 from .generators import read_equation
 

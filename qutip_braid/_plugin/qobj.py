@@ -10,11 +10,11 @@ import qutip
 from qutip import Qobj
 from qutip.core import data as _data
 
-from .._engine import checks, limits, storage
-from .._engine.arrays import Array
-from .._engine.forms.tiny import unit_of, untidied_power
-from .._engine.qutip_data.data import Braid, form_of
-from .._engine.qutip_data.states import is_restricted, restricted_space
+from .._engine.base import checks, limits, storage
+from .._engine.base.arrays import Array
+from .._engine.operators.forms.tiny import unit_of, untidied_power
+from .._engine.operators.qutip_data.data import Braid, form_of
+from .._engine.operators.qutip_data.states import is_restricted, restricted_space
 from .eigs import OnSites
 
 # QuTiP prints an operator by way of its dense matrix: harmless up to this size.

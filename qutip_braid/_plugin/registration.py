@@ -8,9 +8,13 @@ import qutip
 from qutip.core import data as _data
 from qutip.solver.solver_base import Solver
 
-from .._engine.forms.base import Form
-from .._engine.qutip_data.data import Braid
-from .._engine.qutip_data.dispatch import CONVERSIONS, SPECIALISATIONS, creators
+from .._engine.operators.forms.base import Form
+from .._engine.operators.qutip_data.data import Braid
+from .._engine.operators.qutip_data.dispatch import (
+    CONVERSIONS,
+    SPECIALISATIONS,
+    creators,
+)
 from .eigs import eigs
 from .integrator import BraidIntegrator, KetIntegrator
 

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 from qutip import Qobj
 
-from .._engine.convert import as_array
-from .._engine.qobj_checks import NORM_TOLERANCE
+from .._engine.operators.convert import as_array
+from .._engine.operators.qobj_checks import NORM_TOLERANCE
 
 
 def require_physical(state: Qobj, when: str) -> float:

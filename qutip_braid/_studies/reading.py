@@ -5,15 +5,16 @@ from typing import Any
 
 from qutip import Qobj
 
-from .._engine import checks, qobj_checks
-from .._engine.forms.local import Local
-from .._engine.qutip_data.data import borrowed_form
-from .._engine.sites import MOST_BITS, Sites, bits_for
-from .._engine.subspaces.system import System
-from .._engine.terms.operator import LocalSum
+from .._engine.base import checks
+from .._engine.base.sites import MOST_BITS, Sites, bits_for
+from .._engine.operators import qobj_checks
+from .._engine.operators.forms.local import Local
+from .._engine.operators.large import LargeOperator, form_of_large
+from .._engine.operators.qutip_data.data import borrowed_form
+from .._engine.operators.system import System
+from .._engine.operators.terms.operator import LocalSum
 from .._yang_baxter.chains import ANY_LENGTH, Chain
 from .._yang_baxter.operators.assembly import bond_term, copies
-from .._yang_baxter.operators.large import LargeOperator, form_of_large
 
 
 def _sizes(op: Any, name: str) -> list[int]:

@@ -10,16 +10,16 @@ import qutip
 from qutip import Coefficient, Qobj, QobjEvo
 from qutip.core.dimensions import Space
 
-from .._engine import checks
-from .._engine.arrays import Array
-from .._engine.qutip_data.coefficients import on_true_grid
-from .._engine.qutip_data.results import has_feedback
-from .._engine.qutip_data.states import space_of
-from .._engine.solvers.driven import HAMILTONIAN, Drive
-from .._engine.subspaces.system import System
+from .._engine.base import checks
+from .._engine.base.arrays import Array
+from .._engine.operators.driven import HAMILTONIAN, Drive
+from .._engine.operators.large import LargeOperator
+from .._engine.operators.qutip_data.coefficients import on_true_grid
+from .._engine.operators.qutip_data.results import has_feedback
+from .._engine.operators.qutip_data.states import space_of
+from .._engine.operators.system import System
 from .._yang_baxter.chains import Chain
 from .._yang_baxter.models.base import shortcuts_of
-from .._yang_baxter.operators.large import LargeOperator
 from .._yang_baxter.operators.local import hamiltonian
 from .reading import read_system
 

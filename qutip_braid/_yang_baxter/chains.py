@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._engine import checks, limits
-from .._engine.storage import Value
+from .._engine.base import checks, limits
+from .._engine.base.storage import Value
 from .models.base import Model, require_model
 
 ANY_LENGTH = (

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 import qutip
 
-from qutip_braid._engine.sweeps import engine
+from qutip_braid._engine.base import kernels as engine
 
 UNCHECKED = {"check_symm": False, "check_herm": False, "check_pcon": False}
 FINAL = {"store_states": False, "store_final_state": True}

@@ -15,9 +15,9 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.forms.local import Local
-from qutip_braid._engine.qutip_data.data import form_of
-from qutip_braid._engine.subspaces import system
+from qutip_braid._engine.operators import system
+from qutip_braid._engine.operators.forms.local import Local
+from qutip_braid._engine.operators.qutip_data.data import form_of
 
 CHAIN = qb.Chain(real_model(3), 3)
 PSI = random_ket([3] * 3)

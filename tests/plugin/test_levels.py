@@ -13,7 +13,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.linear_algebra import dense
+from qutip_braid._engine.numerics.linear_algebra import dense
 
 SU3 = qb.Chain(qb.YangModel(3), 5)
 DTYPES = pytest.mark.parametrize("dtype", ["csr", "braid", "dia", "dense"])

@@ -20,7 +20,7 @@ from lindblad_cases import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.forms.local import Local
+from qutip_braid._engine.operators.forms.local import Local
 
 BRAID = {"method": "braid"}
 RAW = {**BRAID, "normalize_output": False}

@@ -19,7 +19,7 @@ from helpers import (
 from lindblad_cases import X, Y, Z, on
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 
 ROUTE = "product basis"
 SIZES = [[3], [2, 3], [3, 3, 3], [2] * 6, [4, 2, 3, 2], [12, 10], thorough([30, 2, 11])]

@@ -9,7 +9,7 @@ import qutip
 from helpers import assert_close, by_route, normal
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 from qutip_braid._yang_baxter.braids import linking
 
 

@@ -1,1 +1,1 @@
-"""The choice of solver for a subspace, by one table of costs."""
+"""Eigenvalue problems, stepping in time, and running such jobs in parallel."""

@@ -7,9 +7,9 @@ one of them changes no result.
 
 import math
 
-from ..subspaces.base import Subspace
-from ..subspaces.system import System
-from ..symmetry.discovery import search_steps, trial_matrices
+from ..operators.system import System
+from ..sectors.subspaces.base import Subspace
+from ..sectors.symmetry.discovery import search_steps, trial_matrices
 
 #: One step of a series or of Lanczos, however small the vector.
 STEP = 4e-5

@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from .. import limits
-from ..subspaces.base import Subspace
-from ..sweeps.threads import thread_count
+from ..base import limits
+from ..base.threads import thread_count
+from ..sectors.subspaces.base import Subspace
 from .jobs import Job
 
 # Longer work has all the cores, and so can move a progress bar.

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import routes
-from ..reports import Report, no_report
-from ..subspaces.base import Subspace, WholeSpace
-from ..sweeps.threads import one_core_each
+from ..base import routes
+from ..base.reports import Report, no_report
+from ..base.threads import one_core_each
+from ..sectors.subspaces.base import Subspace, WholeSpace
 from . import costs
 from .maps import TaskMap
 

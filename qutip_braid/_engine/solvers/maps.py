@@ -9,9 +9,8 @@ from typing import Any
 from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
-from .. import checks, limits
-from ..qutip_data.progress import Progress, bar_for, require_progress_bar
-from ..sweeps import threads
+from ..base import checks, limits, threads
+from ..operators.qutip_data.progress import Progress, bar_for, require_progress_bar
 
 # Each map's name in QuTiP, and the package that it needs.
 _MAPS = {

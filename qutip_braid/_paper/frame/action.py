@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._engine.arrays import Array, empty
-from ..._engine.sites import Sites
-from ..._engine.sweeps.circuit import Circuit, Gate
-from ..._engine.terms.placement import Term, translates
-from ..._engine.terms.windows import WindowedSum
+from ..._engine.base.arrays import Array, empty
+from ..._engine.base.sites import Sites
+from ..._engine.numerics.sweeps.circuit import Circuit, Gate
+from ..._engine.operators.terms.placement import Term, translates
+from ..._engine.operators.terms.windows import WindowedSum
 from .basis import is_compiled, transform, two_site_matrix
 from .diagonals import BondProduct, BondSum, Diagonal
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array, cancelling_sum
-from ..._engine.overflow import check_exponent
+from ..._engine.base.arrays import Array, cancelling_sum
+from ..._engine.base.overflow import check_exponent
 from .diagonals import BondProduct, BondSum, Constant, Diagonal, Formula
 
 

@@ -11,14 +11,15 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
-from ..._engine.sites import Sites
-from ..._engine.sweeps import engine, kronecker
-from ..._engine.sweeps.circuit import Circuit
-from ..._engine.sweeps.kronecker import Kronecker, trailing_count
-from ..._engine.sweeps.threads import mapped
-from ..._engine.symmetry.tester import site_matrix
+from ..._engine.base import kernels
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
+from ..._engine.base.sites import Sites
+from ..._engine.base.threads import mapped
+from ..._engine.numerics.frame import site_matrix
+from ..._engine.numerics.sweeps import kronecker
+from ..._engine.numerics.sweeps.circuit import Circuit
+from ..._engine.numerics.sweeps.kronecker import Kronecker, trailing_count
 
 # Up to this many amplitudes, calls to BLAS cost more than their arithmetic.
 _SHORT = 2**11
@@ -39,7 +40,7 @@ def in_frame(matrices: Array) -> Array:
 def is_compiled(amplitudes: int) -> bool:
     """Return whether a job in the frame goes to the compiled kernels."""
     # The BLAS ones need no planning, and so win for longer than they do elsewhere.
-    return engine.compiled(amplitudes // 8) is not None
+    return kernels.compiled(amplitudes // 8) is not None
 
 
 def _across(first: Array, second: Array, x: Array) -> Array:

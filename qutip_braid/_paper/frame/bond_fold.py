@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
 from .basis import run_sites
 
 

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
-from ..._engine.overflow import MAX_EXPONENT, Overflow, check_exponent
-from ..._engine.sweeps.shift import shifted
-from ..words import semiring
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
+from ..._engine.base.overflow import MAX_EXPONENT, Overflow, check_exponent
+from ..._engine.numerics import semiring
+from ..._engine.numerics.sweeps.shift import shifted
 from .basis import run_sites
 from .bond_fold import BondFold
 

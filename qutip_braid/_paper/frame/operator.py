@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import AMPLITUDE_BYTES, Array, empty
-from ..._engine.cyclic import divisors
-from ..._engine.indices import digits
-from ..._engine.overflow import Overflow, check_exponent
-from ..._engine.sweeps.shift import shifted
-from ..._engine.symmetry.tester import site_matrix
+from ..._engine.base.arrays import AMPLITUDE_BYTES, Array, empty
+from ..._engine.base.cyclic import divisors
+from ..._engine.base.indices import digits
+from ..._engine.base.overflow import Overflow, check_exponent
+from ..._engine.numerics.frame import site_matrix
+from ..._engine.numerics.sweeps.shift import shifted
 from ..words.necklaces import Orbits, has_momentum, repeating_words, rotate
 from . import algebra
 from .action import act

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.dense import gram_eigenvalues
-from ..._engine.symmetry.tester import site_matrix
-from ..words import semiring
+from ..._engine.base.arrays import Array
+from ..._engine.numerics import semiring
+from ..._engine.numerics.frame import site_matrix
+from ..._engine.numerics.linear_algebra.dense import gram_eigenvalues
 
 # From this many amplitudes, a Gram matrix is several times faster than an SVD.
 _LARGE = 2**14

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg
 
-from ..._engine.arrays import Array
-from ..._engine.indices import digits
-from ..._engine.overflow import Overflow
-from ..._engine.terms.operator import LocalSum
+from ..._engine.base.arrays import Array
+from ..._engine.base.indices import digits
+from ..._engine.base.overflow import Overflow
+from ..._engine.operators.terms.operator import LocalSum
 from .basis import run_sites
 from .diagonals import BondProduct, Constant, Diagonal, Listed
 from .operator import FrameOperator

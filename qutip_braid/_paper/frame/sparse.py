@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine.arrays import Array
-from ..._engine.overflow import power
-from ..._engine.sweeps.kronecker import Kronecker
-from ..._engine.symmetry.tester import site_matrix
+from ..._engine.base.arrays import Array
+from ..._engine.base.overflow import power
+from ..._engine.numerics.frame import site_matrix
+from ..._engine.numerics.sweeps.kronecker import Kronecker
 from ..words.necklaces import rotate
 from .basis import pair_of
 from .diagonals import Constant, Diagonal

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._engine.arrays import AMPLITUDE_BYTES, Array
-from ..._engine.cyclic import roots_of_unity
-from ..._engine.overflow import power
-from ..._engine.sweeps.threads import in_pieces
+from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.base.cyclic import roots_of_unity
+from ..._engine.base.overflow import power
+from ..._engine.base.threads import in_pieces
 from ..words.necklaces import has_momentum, momentum_states, necklaces
 from .basis import transform
 from .diagonals import Diagonal

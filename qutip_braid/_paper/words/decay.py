@@ -14,10 +14,10 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.doubts import TRUSTED
-from ..._engine.linear_algebra.rounding import shaken
-from . import semiring
+from ..._engine.base.arrays import Array
+from ..._engine.base.doubts import TRUSTED
+from ..._engine.numerics import semiring
+from ..._engine.numerics.linear_algebra.rounding import shaken
 
 # Enough for a gap as small as the smallest float.
 _DIGITS, _HIGHEST_POWER = 345, 2**1030

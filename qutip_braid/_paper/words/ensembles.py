@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 
 class Ensembles(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
-from ..._engine.cyclic import roots_of_unity
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
+from ..._engine.base.cyclic import roots_of_unity
 
 
 def rotate(words: Array, N: int, length: int, steps: int) -> Array:

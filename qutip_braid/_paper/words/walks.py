@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 # Distinct sums, ascending, and how many words have each.
 Tally = tuple[Array, Array]

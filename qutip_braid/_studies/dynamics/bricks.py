@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import checks, limits, routes
-from ..._engine.arrays import Array
-from ..._engine.sites import Sites
-from ..._engine.sweeps.circuit import Circuit, Gate
-from ..._engine.sweeps.turning import Turner
+from ..._engine.base import checks, limits, routes
+from ..._engine.base.arrays import Array
+from ..._engine.base.sites import Sites
+from ..._engine.numerics.sweeps.circuit import Circuit, Gate
+from ..._engine.numerics.sweeps.turning import Turner
+from ..._plugin.any_sites import read_dims
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
-from ..._yang_baxter.operators.any_sites import read_dims
 
 # Up to these sizes, one product of matrices for each gate beats the sweeps: if those
 # must be planned at every step, and if they need not.

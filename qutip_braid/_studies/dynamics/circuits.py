@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.solver import Result
 
-from ..._engine import checks, limits, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.convert import as_array
-from ..._engine.doubts import TRUSTED
-from ..._engine.forms.factors import Factors
-from ..._engine.qutip_data.data import Braid
-from ..._engine.qutip_data.results import Recorder
-from ..._engine.qutip_data.states import state_like
-from ..._engine.sweeps.sums import safe_norm
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.doubts import TRUSTED
+from ..._engine.numerics.sweeps.sums import safe_norm
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.convert import as_array
+from ..._engine.operators.forms.factors import Factors
+from ..._engine.operators.qutip_data.data import Braid
+from ..._engine.operators.qutip_data.results import Recorder
+from ..._engine.operators.qutip_data.states import state_like
 from ..._plugin.qobj import choose_dtype, operator, require_room
 from ..._yang_baxter.chains import Chain
 from ..physical_states import require_physical

@@ -11,20 +11,21 @@ from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
 from qutip.solver import Result
 
-from ..._engine import checks, limits, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.convert import as_array
-from ..._engine.qutip_data.data import form_of
-from ..._engine.qutip_data.results import Recorder, sesolve_option_names
-from ..._engine.qutip_data.states import basis_ket, state_like
-from ..._engine.solvers.driven import Drive
-from ..._engine.solvers.hermitian import NOT_UNITARY, require_hermitian
-from ..._engine.stepping.base import Tick
-from ..._engine.stepping.constant import Exact
-from ..._engine.stepping.evolution import Evolution
-from ..._engine.stepping.pulses import pulse_stops
-from ..._engine.subspaces.system import System
-from ..._engine.sweeps.sums import safe_norm
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.numerics.sweeps.sums import safe_norm
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.convert import as_array
+from ..._engine.operators.driven import Drive
+from ..._engine.operators.hermitian import NOT_UNITARY, require_hermitian
+from ..._engine.operators.qutip_data.data import form_of
+from ..._engine.operators.qutip_data.results import Recorder, sesolve_option_names
+from ..._engine.operators.qutip_data.states import basis_ket, state_like
+from ..._engine.operators.system import System
+from ..._engine.solvers.stepping.base import Tick
+from ..._engine.solvers.stepping.constant import Exact
+from ..._engine.solvers.stepping.evolution import Evolution
+from ..._engine.solvers.stepping.pulses import pulse_stops
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..open_systems.lindblad import evolve_open

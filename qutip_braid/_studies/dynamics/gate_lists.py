@@ -8,9 +8,9 @@ import numpy as np
 from qutip import Qobj
 from qutip.core.dimensions import Dimensions
 
-from ..._engine import qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.qutip_data.states import dimensions_of
+from ..._engine.base.arrays import Array
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.qutip_data.states import dimensions_of
 from .bricks import Bricks
 
 

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.doubts import TRUSTED, require_small
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.doubts import TRUSTED, require_small
+from ..._engine.operators import qobj_checks
 from ..._yang_baxter.models.base import require_finite, require_two_site
 from ..._yang_baxter.models.user_functions import read_one_site
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.doubts import TRUSTED, require_small
-from ..._engine.qobj_checks import NORM_TOLERANCE
-from ..._engine.sites import Sites
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.base.doubts import TRUSTED, require_small
+from ..._engine.base.sites import Sites
+from ..._engine.operators.qobj_checks import NORM_TOLERANCE
 
 # Below these, a probability is rounding: from a ket, and from a density matrix.
 _IMPOSSIBLE = {False: 1e-26, True: 1e-14}

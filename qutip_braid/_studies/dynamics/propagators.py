@@ -6,15 +6,15 @@ import numpy as np
 from qutip import Qobj
 from qutip.core import data as _data
 
-from ..._engine import checks, limits, routes
-from ..._engine.doubts import TRUSTED
-from ..._engine.forms.exponential import SMALL, Exponential
-from ..._engine.forms.local import Local
-from ..._engine.linear_algebra.probes import random_phases
-from ..._engine.qutip_data.data import Braid
-from ..._engine.qutip_data.states import dimensions_of
-from ..._engine.subspaces.system import System
-from ..._engine.sweeps.sums import safe_norm
+from ..._engine.base import checks, limits, routes
+from ..._engine.base.doubts import TRUSTED
+from ..._engine.numerics.linear_algebra.probes import random_phases
+from ..._engine.numerics.sweeps.sums import safe_norm
+from ..._engine.operators.forms.exponential import SMALL, Exponential
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.qutip_data.data import Braid
+from ..._engine.operators.qutip_data.states import dimensions_of
+from ..._engine.operators.system import System
 from ..._plugin.qobj import choose_dtype, operator
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain

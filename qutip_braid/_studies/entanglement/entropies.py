@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
 from .state import State
 
 Sites = int | Iterable[int]

@@ -3,8 +3,8 @@
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import qobj_checks
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
+from ..._engine.operators import qobj_checks
 from ..._yang_baxter.models.base import swapped
 
 # The Bell basis in which products of one-qubit gates are real.

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.dense import eigh, eigvalsh
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.numerics.linear_algebra.dense import eigh, eigvalsh
 from .entropies import Sites
 from .numerics.entropy import NOISE, pair_sum, renyi
 from .state import State

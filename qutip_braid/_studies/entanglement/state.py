@@ -7,14 +7,19 @@ import numpy as np
 import qutip
 import scipy.linalg
 
-from ..._engine import checks, limits, qobj_checks
-from ..._engine.arrays import AMPLITUDE_BYTES, Array
-from ..._engine.convert import as_array
-from ..._engine.cyclic import divisors
-from ..._engine.linear_algebra.dense import eigh, eigvalsh
-from ..._engine.qobj_checks import NORM_TOLERANCE, TIGHTEN
-from ..._engine.qutip_data.states import is_restricted, levels_of_states, space_of
-from ..._engine.site_lists import site_list
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.base.cyclic import divisors
+from ..._engine.base.site_lists import site_list
+from ..._engine.numerics.linear_algebra.dense import eigh, eigvalsh
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.convert import as_array
+from ..._engine.operators.qobj_checks import NORM_TOLERANCE, TIGHTEN
+from ..._engine.operators.qutip_data.states import (
+    is_restricted,
+    levels_of_states,
+    space_of,
+)
 from .numerics.block import weight
 from .numerics.entropy import NOISE, renyi
 from .numerics.ket import Ket

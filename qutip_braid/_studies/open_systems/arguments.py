@@ -6,10 +6,10 @@ import numpy as np
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
-from ..._engine import checks, limits
-from ..._engine.solvers.hermitian import require_hermitian
-from ..._engine.solvers.liouvillian import TRAJECTORIES
-from ..._engine.subspaces.system import System
+from ..._engine.base import checks, limits
+from ..._engine.operators.hermitian import require_hermitian
+from ..._engine.operators.liouvillian import TRAJECTORIES
+from ..._engine.operators.system import System
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..time_dependence import read_hamiltonian, read_jumps

@@ -7,19 +7,20 @@ import numpy as np
 from qutip import Qobj
 from qutip.solver import Result
 
-from ..._engine import limits, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.convert import as_array, as_scipy
-from ..._engine.qutip_data.data import form_of
-from ..._engine.qutip_data.results import Recorder
-from ..._engine.qutip_data.states import density_on, space_of
-from ..._engine.solvers.driven import Drive, Parts
-from ..._engine.solvers.hermitian import require_hermitian
-from ..._engine.solvers.liouvillian import TRAJECTORIES, Liouvillian
-from ..._engine.stepping.constant import Series
-from ..._engine.stepping.evolution import Evolution
-from ..._engine.stepping.pulses import pulse_stops
-from ..._engine.subspaces.system import System
+from ..._engine.base import limits
+from ..._engine.base.arrays import Array
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.convert import as_array, as_scipy
+from ..._engine.operators.driven import Drive, Parts
+from ..._engine.operators.hermitian import require_hermitian
+from ..._engine.operators.liouvillian import TRAJECTORIES, Liouvillian
+from ..._engine.operators.qutip_data.data import form_of
+from ..._engine.operators.qutip_data.results import Recorder
+from ..._engine.operators.qutip_data.states import density_on, space_of
+from ..._engine.operators.system import System
+from ..._engine.solvers.stepping.constant import Series
+from ..._engine.solvers.stepping.evolution import Evolution
+from ..._engine.solvers.stepping.pulses import pulse_stops
 from ..physical_states import require_physical
 
 

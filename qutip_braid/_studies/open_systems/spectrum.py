@@ -5,12 +5,13 @@ from typing import Any
 
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.solvers import levels
-from ..._engine.solvers.liouvillian import Liouvillian, whole_space
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators.liouvillian import Liouvillian
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import WholeSpace
+from ..._engine.solvers.eigenvalues import spectrum
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.system import System
 from ..._yang_baxter.chains import Chain
 from .arguments import read_constant
 
@@ -60,7 +61,7 @@ def liouvillian_spectrum(
     # The Liouvillian is -iG, and the solvers find the least real parts.
     decay = G.like(G.form.scaled(1j))
     if decay.length > 1:
-        rates, _ = levels.system_levels(decay, count, False, task_map)
+        rates, _ = spectrum.system_levels(decay, count, False, task_map)
     else:
-        rates, _ = levels.lowest([whole_space(decay)], count, False, task_map)
+        rates, _ = spectrum.lowest([WholeSpace(decay)], count, False, task_map)
     return 0j - rates

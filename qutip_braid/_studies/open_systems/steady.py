@@ -11,16 +11,22 @@ from numpy.linalg import norm
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
-from ..._engine import checks, limits, qobj_checks, routes
-from ..._engine.arrays import AMPLITUDE_BYTES, Array
-from ..._engine.convert import as_array
-from ..._engine.forms.local import Local
-from ..._engine.qutip_data.progress import Progress, require_progress_bar
-from ..._engine.qutip_data.states import density_on
-from ..._engine.solvers.liouvillian import TRAJECTORIES, matrix_and_constant
-from ..._engine.subspaces.selection import select
-from ..._engine.subspaces.system import System
-from ..._engine.symmetry.discovery import discover, shared_tester
+from ..._engine.base import checks, limits, routes
+from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.convert import as_array
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.liouvillian import TRAJECTORIES, matrix_and_constant
+from ..._engine.operators.qutip_data.progress import Progress, require_progress_bar
+from ..._engine.operators.qutip_data.states import density_on
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.selection import select
+from ..._engine.sectors.symmetry.discovery import (
+    discover,
+    named_permutations,
+    shared_tester,
+)
+from ..._engine.sectors.symmetry.search import tester_of
 from ..._yang_baxter.chains import Chain
 from ..physical_states import require_physical
 from .arguments import EVOLVE, read_constant
@@ -97,7 +103,11 @@ def _momenta(systems: Sequence[System]) -> list[sp.csr_array]:
         drift = drift.like(drift.form + Local(loss * -0.5))
     if not drift.has_narrow_terms:
         return []
-    found = discover(drift.tester, ordinary=True, permutations=drift.permutations)
+    found = discover(
+        tester_of(drift),
+        ordinary=True,
+        permutations=named_permutations(tester_of(drift)),
+    )
     group = dataclasses.replace(
         found.translations(), charges=(), diagonal_parities=(), site_charges=()
     )

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.qutip_data.data import form_of
-from ..._engine.solvers.levels import system_levels
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators.qutip_data.data import form_of
+from ..._engine.solvers.eigenvalues.spectrum import system_levels
 from ..._engine.solvers.maps import TaskMap
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of

@@ -9,24 +9,23 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine import limits
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
-from ..._engine.convert import as_scipy
-from ..._engine.forms.base import Explicit, Form
-from ..._engine.forms.factors import Factors
-from ..._engine.forms.local import Local
-from ..._engine.linear_algebra.dense import diagonalise
-from ..._engine.linear_maps.row_blocks import with_constant
-from ..._engine.solvers.eigen import EigenProblem
-from ..._engine.subspaces.connected import ConnectedSector
-from ..._engine.subspaces.sector import SymmetrySector
-from ..._engine.subspaces.system import System
-from ..._engine.sweeps.threads import one_at_a_time, thread_count
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.symmetry.term_tester import TermTester
-from ..._engine.terms.operator import LocalSum
-from ..._engine.tolerances import ROUNDING
+from ..._engine.base import limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
+from ..._engine.base.threads import one_at_a_time, thread_count
+from ..._engine.base.tolerances import ROUNDING
+from ..._engine.numerics.linear_algebra.dense import diagonalise
+from ..._engine.numerics.linear_maps.row_blocks import with_constant
+from ..._engine.operators.convert import as_scipy
+from ..._engine.operators.forms.base import Explicit, Form
+from ..._engine.operators.forms.factors import Factors
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.system import System
+from ..._engine.operators.terms.operator import LocalSum
+from ..._engine.sectors.subspaces.connected import ConnectedSector
+from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
 from .numerics.gaps import Gaps
@@ -60,7 +59,7 @@ def _local_terms(system: System) -> LocalSum | None:
         terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
-    return terms if terms and TermTester.can_take(terms) else None
+    return terms if terms and terms.is_narrow else None
 
 
 def _as_system(terms: LocalSum) -> System:

@@ -15,22 +15,22 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..._engine import checks, limits, routes
-from ..._engine.arrays import Array
-from ..._engine.cyclic import divisors, necklace_count
-from ..._engine.forms.base import Form
-from ..._engine.linear_algebra.dense import diagonalise
-from ..._engine.linear_algebra.probes import random_phases
-from ..._engine.qutip_data.data import form_of
-from ..._engine.qutip_data.progress import Progress
-from ..._engine.qutip_data.states import kets
-from ..._engine.reports import Report
-from ..._engine.sites import Sites
-from ..._engine.subspaces.selection import LabelledSector, select
-from ..._engine.subspaces.system import System
-from ..._engine.symmetry.discovery import discover, shared_tester
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.terms.operator import LocalSum
+from ..._engine.base import checks, limits, routes
+from ..._engine.base.arrays import Array
+from ..._engine.base.cyclic import divisors, necklace_count
+from ..._engine.base.reports import Report
+from ..._engine.base.sites import Sites
+from ..._engine.numerics.linear_algebra.dense import diagonalise
+from ..._engine.numerics.linear_algebra.probes import random_phases
+from ..._engine.operators.forms.base import Form
+from ..._engine.operators.qutip_data.data import form_of
+from ..._engine.operators.qutip_data.progress import Progress
+from ..._engine.operators.qutip_data.states import kets
+from ..._engine.operators.system import System
+from ..._engine.operators.terms.operator import LocalSum
+from ..._engine.sectors.subspaces.selection import LabelledSector, select
+from ..._engine.sectors.symmetry.discovery import discover, shared_tester
+from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.ends.double_row import OpenChain, read_ends

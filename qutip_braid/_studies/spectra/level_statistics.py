@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from ..._engine import checks
-from ..._engine.arrays import Array
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators.large import LargeOperator
+from ..._engine.sectors.subspaces.selection import first_equivalents
+from ..._engine.sectors.symmetry.discovery import named_permutations
+from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers import jobs
-from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.selection import first_equivalents
 from ..._yang_baxter.chains import Chain
-from ..._yang_baxter.operators.large import LargeOperator
 from ..reading import read_system
 from .energies import energies
 from .hidden_symmetries import HiddenSymmetries
@@ -85,7 +87,10 @@ def _is_drive(op: Any) -> bool:
 
 
 def _finest_sectors(op: Any) -> list[Sector]:
-    return sectors(op, permutations="all" if read_system(op).permutations else None)
+    return sectors(
+        op,
+        permutations="all" if named_permutations(tester_of(read_system(op))) else None,
+    )
 
 
 def _plain_gaps(

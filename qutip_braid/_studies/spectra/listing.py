@@ -6,18 +6,19 @@ from typing import Any
 
 from qutip import Qobj
 
-from ..._engine import limits
-from ..._engine.qutip_data.progress import Progress
-from ..._engine.subspaces.connected import Confinement, ConnectedSector
-from ..._engine.subspaces.selection import select
-from ..._engine.subspaces.sharing import shared_symmetries, total
-from ..._engine.subspaces.system import System
-from ..._engine.sweeps.circuit import on_every_site
-from ..._engine.symmetry.discovery import discover
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.symmetry.moves import order_of
-from ..._engine.symmetry.packing import packing
-from ..._engine.symmetry.stabiliser import Amplitudes
+from ..._engine.base import limits
+from ..._engine.numerics.sweeps.circuit import on_every_site
+from ..._engine.operators.qutip_data.progress import Progress
+from ..._engine.operators.system import System
+from ..._engine.sectors.bases.packing import packing
+from ..._engine.sectors.bases.stabiliser import Amplitudes
+from ..._engine.sectors.subspaces.connected import Confinement, ConnectedSector
+from ..._engine.sectors.subspaces.selection import select
+from ..._engine.sectors.subspaces.sharing import shared_symmetries, total
+from ..._engine.sectors.symmetry.discovery import discover
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.moves import order_of
+from ..._engine.sectors.symmetry.search import tester_of
 from ..._yang_baxter.chains import Chain
 from ..reading import read_system, require_known_sites, require_same_sites
 from .permutations import read_permutations
@@ -110,7 +111,7 @@ def sectors(
 def _ordinary_symmetries(system: System, named: Any) -> SymmetryGroup:
     """Return those that permute words, or none if the search does not fit."""
     try:
-        return discover(system.tester, ordinary=True, permutations=named)
+        return discover(tester_of(system), ordinary=True, permutations=named)
     except MemoryError:
         # Terms too wide to search still show what they connect.
         if system.terms is None:
@@ -174,7 +175,7 @@ def least_sector(system: System, state: Any, named: Any = None) -> ConnectedSect
     elif not given.any():
         raise ValueError("state must not be zero: every sector holds that.")
     else:
-        found = functools.partial(discover, system.tester, permutations=named)
+        found = functools.partial(discover, tester_of(system), permutations=named)
         trials = [(found(ordinary=True), Amplitudes(pack, given[0]))]
         if not (group := found()).is_ordinary:
             limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")

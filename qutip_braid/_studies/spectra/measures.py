@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._engine import limits
-from ..._engine.arrays import Array
-from ..._engine.qutip_data.progress import Progress
-from ..._engine.subspaces.sector import SymmetrySector
-from ..._engine.sweeps.circuit import on_every_site
-from ..._engine.symmetry import cuts
-from ..._engine.symmetry.counting import Grading
-from ..._engine.symmetry.rows import real_if_close
+from ..._engine.base import limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.tolerances import real_if_close
+from ..._engine.numerics.sweeps.circuit import on_every_site
+from ..._engine.operators.qutip_data.progress import Progress
+from ..._engine.sectors.bases import cuts
+from ..._engine.sectors.bases.counting import Grading
+from ..._engine.sectors.subspaces.sector import SymmetrySector
 from ..entanglement.numerics import spectrum
 
 # A block with more entries, if it is wide, is taken a run of columns at a time.

@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.convert import csr
-from ..._engine.cyclic import necklace_count
-from ..._engine.forms.base import Form
-from ..._engine.forms.local import Local
-from ..._engine.linear_maps.row_blocks import with_constant
-from ..._engine.qutip_data.data import form_of, is_hermitian
-from ..._engine.qutip_data.states import kets
-from ..._engine.sites import Sites
-from ..._engine.solvers import levels
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.cyclic import necklace_count
+from ..._engine.base.sites import Sites
+from ..._engine.base.tolerances import beside_weakest
+from ..._engine.numerics.linear_maps.row_blocks import with_constant
+from ..._engine.operators.convert import csr
+from ..._engine.operators.forms.base import Form
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.qutip_data.data import form_of, is_hermitian
+from ..._engine.operators.qutip_data.states import kets
+from ..._engine.operators.system import System
+from ..._engine.operators.terms.operator import LocalSum
+from ..._engine.sectors.subspaces.selection import LabelledSector
+from ..._engine.sectors.symmetry.discovery import discover
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.solvers.eigenvalues import spectrum
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.selection import LabelledSector
-from ..._engine.subspaces.system import System
-from ..._engine.symmetry.discovery import discover
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.terms.operator import LocalSum
-from ..._engine.tolerances import beside_weakest
 from ..._plugin.qobj import operator
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
@@ -42,8 +43,8 @@ def read_momentum(momentum: Any, length: int) -> int:
 def _ring(op: Qobj) -> tuple[System, float]:
     """Return an operator that commutes with the shift, and to what tolerance."""
     system = read_system(op)
-    tolerance = beside_weakest(system.tester.couplings, _INVARIANT)
-    error = system.tester.site_error(np.roll(np.arange(system.length), 1).tolist())
+    tolerance = beside_weakest(tester_of(system).couplings, _INVARIANT)
+    error = tester_of(system).site_error(np.roll(np.arange(system.length), 1).tolist())
     if error > tolerance:
         raise ValueError(
             f"op is not shift-invariant: it fails to commute with the shift, by "
@@ -63,9 +64,9 @@ def _sectors(op: Qobj, momenta: list[int], count: int) -> list[LabelledSector]:
     """Return the sectors of all the symmetries that have these momenta."""
     system, tolerance = _ring(op)
     ordinary = not system.has_narrow_terms
-    group = discover(system.tester, ordinary=ordinary, shift_tolerance=tolerance)
+    group = discover(tester_of(system), ordinary=ordinary, shift_tolerance=tolerance)
     only = momenta[0] if len(momenta) == 1 else None
-    sectors = levels.split(system, group, count, momentum=only)
+    sectors = spectrum.split(system, group, count, momentum=only)
     return [sector for sector in sectors if sector.labels["momentum"] in momenta]
 
 
@@ -196,11 +197,11 @@ def sector_eigenenergies(
     else:
         sectors = _sectors(op, wanted, eigvals)
         pooled = len(wanted) == 1
-        parts = levels.spectra(sectors, eigvals, task_map, pooled) if sectors else []
+        parts = spectrum.spectra(sectors, eigvals, task_map, pooled) if sectors else []
         owners = [sector.labels["momentum"] for sector in sectors]
         for k in wanted:
             mine = [x for x, owner in zip(parts, owners, strict=True) if owner == k]
-            spectra[k], _ = levels.merged(mine, eigvals)
+            spectra[k], _ = spectrum.merged(mine, eigvals)
     return {k: spectra[k % length] for k in keys}
 
 
@@ -247,7 +248,7 @@ def sector_eigenstates(
         values, rows = known
     else:
         sectors = _sectors(op, [momentum], eigvals)
-        values, rows = levels.lowest(
+        values, rows = spectrum.lowest(
             sectors, count * (count < size), True, TaskMap(None)
         )
     assert rows is not None

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import checks
-from ..._engine.subspaces.sharing import common_tester
-from ..._engine.subspaces.system import System
-from ..._engine.symmetry.discovery import named_permutations
-from ..._engine.symmetry.group import Named, SymmetryGroup
-from ..._engine.symmetry.moves import group_of_moves
-from ..._engine.symmetry.tester import Tester
+from ..._engine.base import checks
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.sharing import common_tester
+from ..._engine.sectors.symmetry.discovery import named_permutations
+from ..._engine.sectors.symmetry.group import Named, SymmetryGroup
+from ..._engine.sectors.symmetry.moves import group_of_moves
+from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.sectors.symmetry.tester import Tester
 
 _LABELS = "momentum", "mirror", "charges", "parities", "site_charges"
 _FORM = 'as in {"kx": (p, q)}, where p lists the sites and q is an integer or None'
@@ -56,7 +57,7 @@ def read_permutations(
             f'permutations must be a dict, {_FORM}; or "all". '
             f"Got {checks.describe(given)}."
         )
-    named, labels, testers = [], {}, [system.tester for system in systems]
+    named, labels, testers = [], {}, [tester_of(system) for system in systems]
     for key, pair in given.items():
         name = f"permutations[{key!r}]"
         if not isinstance(key, str) or key in _LABELS:

@@ -7,19 +7,19 @@ import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.convert import csr, dense
-from ..._engine.linear_maps.row_blocks import with_constant
-from ..._engine.qutip_data.states import ket as ket_of
-from ..._engine.qutip_data.states import kets
-from ..._engine.site_lists import require_reduced, site_list
-from ..._engine.solvers import levels
-from ..._engine.storage import Value
-from ..._engine.subspaces.connected import ConnectedSector
-from ..._engine.subspaces.sector import SymmetrySector
-from ..._engine.subspaces.selection import LabelledSector
-from ..._engine.subspaces.system import System
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.site_lists import require_reduced, site_list
+from ..._engine.base.storage import Value
+from ..._engine.numerics.linear_maps.row_blocks import with_constant
+from ..._engine.operators.convert import csr, dense
+from ..._engine.operators.qutip_data.states import ket as ket_of
+from ..._engine.operators.qutip_data.states import kets
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.connected import ConnectedSector
+from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.subspaces.selection import LabelledSector
+from ..._engine.solvers.eigenvalues import spectrum
 from ..._plugin.qobj import operator
 from ..._yang_baxter.chains import Chain
 from ..entanglement.entropies import Sites
@@ -147,7 +147,7 @@ class Sector(Value, kind="Sector"):
             entries = min(size * len(space.elements), rows)
             limits.require_sparse(entries, what, instead, 6 + 0.5 * rows / entries)
         else:
-            levels.require_states(space.system, size, 2, instead)
+            spectrum.require_states(space.system, size, 2, instead)
         change = space.real_basis
         dims = [list(group.dims.sizes), [size]]
         if group.is_ordinary:
@@ -170,7 +170,7 @@ class Sector(Value, kind="Sector"):
         if isinstance(given, list):
             return ket_of(self._own(space.project_product(given).T), [self.dimension])
         if not space.group.is_ordinary:
-            levels.require_states(space.system, 1, 2, "Give a list of levels.")
+            spectrum.require_states(space.system, 1, 2, "Give a list of levels.")
         return ket_of(self._own(space.project(given).T), [self.dimension])
 
     def expand(self, ket: Qobj) -> Qobj:
@@ -179,7 +179,7 @@ class Sector(Value, kind="Sector"):
         instead = (
             "Use .block(op), .entropy and .reduced_state, which take the ket as it is."
         )
-        levels.require_states(
+        spectrum.require_states(
             system, 1, 1 if self._space.group.is_ordinary else 2, instead
         )
         return ket_of(
@@ -264,7 +264,7 @@ class Sector(Value, kind="Sector"):
         request = Request(self._space, eigvals, near, op, spin, sort)
         system = self._space.system
         if full := checks.flag(full, "full"):
-            levels.require_states(system, request.count, 2, "Pass full=False.")
+            spectrum.require_states(system, request.count, 2, "Pass full=False.")
         values, rows = request.solve(True, progress_bar)
         assert rows is not None
         if full:

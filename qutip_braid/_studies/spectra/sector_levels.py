@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from ..._engine import checks
-from ..._engine.qutip_data.progress import require_progress_bar
+from ..._engine.base import checks
+from ..._engine.operators.qutip_data.progress import require_progress_bar
+from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.subspaces.sharing import keeps
+from ..._engine.sectors.subspaces.spin import require_possible
 from ..._engine.solvers import jobs
-from ..._engine.solvers.eigen import EigenProblem, Levels
+from ..._engine.solvers.eigenvalues.problem import EigenProblem, Levels
+from ..._engine.solvers.eigenvalues.selected import SelectedLevels
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.solvers.selected import SelectedLevels
-from ..._engine.subspaces.sector import SymmetrySector
-from ..._engine.subspaces.sharing import keeps
-from ..._engine.subspaces.spin import require_possible
 from ..reading import read_system, require_same_sites
 
 # Sectors are solved in loops over samples, so only a job of two minutes prints unasked.

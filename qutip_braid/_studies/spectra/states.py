@@ -6,10 +6,11 @@ import numpy as np
 import scipy.linalg
 from qutip import Qobj
 
-from ..._engine import checks, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.system import System
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import Subspace
 
 
 def read_state(system: System, state: Any) -> Array | list[int]:

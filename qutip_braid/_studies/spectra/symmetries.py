@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine.arrays import Array
-from ..._engine.cyclic import roots_of_unity
-from ..._engine.storage import Value
-from ..._engine.symmetry.discovery import site_symmetries
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.symmetry.splitting import generators
-from ..._engine.symmetry.tester import monomial
+from ..._engine.base.arrays import Array
+from ..._engine.base.cyclic import roots_of_unity
+from ..._engine.base.storage import Value
+from ..._engine.sectors.symmetry.discovery import discover, site_symmetries
+from ..._engine.sectors.symmetry.group import SymmetryGroup, generators
+from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.sectors.symmetry.tester import monomial
 from ..._yang_baxter.chains import Chain
 from ..reading import read_system, require_known_sites
 
@@ -184,11 +184,16 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
       a parity: X on every site
     """
     if isinstance(op, Chain) and op.length > _LONG_CHAIN:
-        short = read_system(Chain(op.model, _LONG_CHAIN, op.boundary)).symmetries()
+        short = discover(
+            tester_of(read_system(Chain(op.model, _LONG_CHAIN, op.boundary)))
+        )
         return Symmetries(*dataclasses.replace(short, length=op.length).fields())
     require_known_sites(op)
     system = read_system(op)
-    group, (images, is_ring) = system.symmetries(), site_symmetries(system.tester)
+    group, (images, is_ring) = (
+        discover(tester_of(system)),
+        site_symmetries(tester_of(system)),
+    )
     if not (is_ring or isinstance(op, Chain)):
         found = tuple(("", tuple(np.argsort(image).tolist())) for image in images)
         group = dataclasses.replace(group, permutations=found)

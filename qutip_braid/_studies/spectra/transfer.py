@@ -6,17 +6,17 @@ import math
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.cyclic import roots_of_unity
-from ..._engine.doubts import TooSlow, Unreliable, budget
-from ..._engine.forms.transfer import Transfer
-from ..._engine.linear_algebra import arnoldi
-from ..._engine.linear_algebra.residuals import require_eigenpairs
-from ..._engine.qutip_data.data import form_of
-from ..._engine.qutip_data.progress import Progress
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.cyclic import roots_of_unity
+from ..._engine.base.doubts import TooSlow, Unreliable, budget
+from ..._engine.numerics.linear_algebra import arnoldi
+from ..._engine.numerics.linear_algebra.residuals import require_eigenpairs
+from ..._engine.numerics.sweeps.shift import shifted
+from ..._engine.operators.forms.transfer import Transfer
+from ..._engine.operators.qutip_data.data import form_of
+from ..._engine.operators.qutip_data.progress import Progress
 from ..._engine.solvers import costs
-from ..._engine.sweeps.shift import shifted
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of

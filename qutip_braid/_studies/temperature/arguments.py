@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.sites import Sites
-from ..._engine.solvers.hermitian import require_hermitian
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import without_constant
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.base.sites import Sites
+from ..._engine.operators.hermitian import require_hermitian
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.transitions import without_constant
 from ..reading import read_system, require_same_sites
 
 

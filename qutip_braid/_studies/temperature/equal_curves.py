@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.subspaces.system import System
-from ..._engine.symmetry.group import SymmetryGroup
-from ..._engine.symmetry.moves import product
-from ..._engine.terms.strings import Strings
+from ..._engine.base.arrays import Array
+from ..._engine.operators.system import System
+from ..._engine.operators.terms.strings import Strings
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.moves import product
 
 # The phases of a plane wave are rounded by less than this.
 _EQUAL = 1e-12

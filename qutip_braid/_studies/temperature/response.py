@@ -9,16 +9,18 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..._engine import checks, qobj_checks
-from ..._engine.arrays import Array
-from ..._engine.solvers.jobs import solved
-from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import (
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators import qobj_checks
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.transitions import (
     Partition,
     shared_with,
     symmetries_for_pairs,
 )
+from ..._engine.sectors.symmetry.search import useful_permutations
+from ..._engine.solvers.jobs import solved
+from ..._engine.solvers.maps import TaskMap
 from ..._yang_baxter.chains import Chain
 from ..spectra.listing import least_sector
 from ..spectra.states import read_state
@@ -52,7 +54,7 @@ def _given(system: System, state: Any) -> tuple[Partition, list[States]]:
     if not isinstance(given, list):
         norm = float(scipy.linalg.norm(given[0]))
         qobj_checks.require_one(norm, "state", "norm")
-    sector = least_sector(system, state, system.useful_permutations())
+    sector = least_sector(system, state, useful_permutations(system))
     if isinstance(given, list):
         rows = sector.project_product(given)
     else:

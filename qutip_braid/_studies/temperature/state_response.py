@@ -9,21 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._engine import limits, routes
-from ..._engine.arrays import Array
-from ..._engine.doubts import Unreliable
-from ..._engine.linear_algebra.recursion import Recursions
-from ..._engine.reports import Report, counting, no_report, share_of
-from ..._engine.solvers import costs, jobs, levels
-from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.base import limits, routes
+from ..._engine.base.arrays import Array
+from ..._engine.base.doubts import Unreliable
+from ..._engine.base.reports import Report, counting, no_report, share_of
+from ..._engine.numerics.linear_algebra.recursion import Recursions
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import Subspace
+from ..._engine.sectors.subspaces.selection import may_hold_lowest, unlisted
+from ..._engine.sectors.subspaces.transitions import through_whole_space, transition
+from ..._engine.solvers import costs, jobs
+from ..._engine.solvers.eigenvalues import spectrum
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.stepping.base import require_few_products
-from ..._engine.stepping.evolution import Evolution
-from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import may_hold_lowest, unlisted
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import through_whole_space, transition
+from ..._engine.solvers.stepping.base import require_few_products
+from ..._engine.solvers.stepping.evolution import Evolution
 from .numerics.resolvent import broadened, continued_fraction, line_sum
 
 # Levels this close, beside the size of H, are one.
@@ -62,7 +63,7 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
     )
     margin = margin or 1e-300
     spaces = may_hold_lowest(spaces, every_copy=True)
-    floors = levels.spectra(spaces, 1, task_map, pooled=True, margin=margin)
+    floors = spectrum.spectra(spaces, 1, task_map, pooled=True, margin=margin)
     ceiling = min(x[0] for x in floors if len(x)) + margin
     holders = [
         s for s, x in zip(spaces, floors, strict=True) if len(x) and x[0] <= ceiling

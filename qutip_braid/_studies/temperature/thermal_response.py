@@ -5,21 +5,21 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._engine import limits, routes
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.recursion import Recursions
-from ..._engine.linear_maps.base import COLUMNS
-from ..._engine.reports import Report, no_report, share_of
+from ..._engine.base import limits, routes
+from ..._engine.base.arrays import Array
+from ..._engine.base.reports import Report, no_report, share_of
+from ..._engine.numerics.linear_algebra.recursion import Recursions
+from ..._engine.numerics.linear_maps.base import COLUMNS
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import Subspace
+from ..._engine.sectors.subspaces.selection import first_equivalents, unlisted
+from ..._engine.sectors.subspaces.transitions import Partition, transition
+from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.solvers import costs
-from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.jobs import solved
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import first_equivalents, unlisted
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import Partition, transition
-from ..._engine.symmetry.group import SymmetryGroup
 from . import traces
 from .numerics.gibbs import EXACT, Boltzmann, Gibbs, Lines
 from .state_response import Lockstep

@@ -8,22 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.sites import Sites
-from ..._engine.solvers import levels
-from ..._engine.solvers.maps import TaskMap
-from ..._engine.storage import Value
-from ..._engine.subspaces.base import Subspace
-from ..._engine.subspaces.selection import first_equivalents
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import (
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.base.sites import Sites
+from ..._engine.base.storage import Value
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import Subspace
+from ..._engine.sectors.subspaces.selection import first_equivalents
+from ..._engine.sectors.subspaces.transitions import (
     Partition,
     symmetrised,
     usable_symmetries,
     without_constant,
 )
-from ..._engine.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.search import all_symmetries
+from ..._engine.solvers.eigenvalues import spectrum
+from ..._engine.solvers.maps import TaskMap
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of
 from ..reading import read_system
@@ -114,8 +115,8 @@ def _distinct_spaces(
 
 def _spaces(system: System, samples: int) -> tuple[SymmetryGroup, Sequence[Subspace]]:
     try:
-        if not samples and (group := system.all_symmetries()).site_charges:
-            return group, levels.split(system, group, 0)
+        if not samples and (group := all_symmetries(system)).site_charges:
+            return group, spectrum.split(system, group, 0)
         group = (
             usable_symmetries(system)
             if samples or not system.has_narrow_terms

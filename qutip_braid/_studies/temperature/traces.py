@@ -12,21 +12,21 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._engine import limits, routes
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.recursion import Recursions
-from ..._engine.linear_maps.base import COLUMNS, real_dots
-from ..._engine.reports import Report, counting, no_report
+from ..._engine.base import limits, routes
+from ..._engine.base.arrays import Array
+from ..._engine.base.reports import Report, counting, no_report
+from ..._engine.numerics.linear_algebra.recursion import Recursions
+from ..._engine.numerics.linear_maps.base import COLUMNS, real_dots
+from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.base import Subspace, WholeSpace
+from ..._engine.sectors.subspaces.selection import unlisted
+from ..._engine.sectors.subspaces.transitions import transition
 from ..._engine.solvers import costs
-from ..._engine.solvers.eigen import EigenProblem
+from ..._engine.solvers.eigenvalues.listed import listed_levels
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.jobs import Job, solved
-from ..._engine.solvers.listed import listed_levels
 from ..._engine.solvers.maps import TaskMap
-from ..._engine.subspaces.base import Subspace, WholeSpace
-from ..._engine.subspaces.selection import unlisted
-from ..._engine.subspaces.system import System
-from ..._engine.subspaces.transitions import transition
 from .numerics.gibbs import EXACT, Gibbs, Lines
 from .numerics.quadrature import MOST_STEPS, NoConvergence, Quadrature
 

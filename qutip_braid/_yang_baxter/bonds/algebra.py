@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 EPSILON = float(np.finfo(float).eps)
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine.arrays import AMPLITUDE_BYTES, Array
-from ..._engine.overflow import power
+from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
+from ..._engine.base.overflow import power
 from . import null_space
 from .algebra import EPSILON, commutator, from_strings, levels, rebased, to_strings
 from .normal_form import NormalForm, is_hermitian, zero_level

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.probes import random_phases
+from ..._engine.base.arrays import Array
+from ..._engine.numerics.linear_algebra.probes import random_phases
 from .algebra import EPSILON, levels
 from .normal_form import is_hermitian
 from .series import reach, taylor

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 from .algebra import (
     EPSILON,
     commutator,

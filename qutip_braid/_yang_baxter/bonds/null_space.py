@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse as sp
 import scipy.sparse.csgraph
 
-from ..._engine.arrays import Array, with_int32
+from ..._engine.base.arrays import Array, with_int32
 
 # Columns this near the span of the others are candidates, for a matrix of norm near 1.
 _CANDIDATE = 1e-2

@@ -8,7 +8,7 @@ nothing on three sites is ever built.
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 from .algebra import levels, on_ends
 
 

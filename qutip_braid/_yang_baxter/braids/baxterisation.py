@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 from ..models.base import Model, scale_of
 from ..models.two_site import braid_residual
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 #: The residual of an enhancement, beside the size of the numbers in its equations.
 TOLERANCE = 1e-10

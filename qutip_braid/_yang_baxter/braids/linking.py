@@ -16,10 +16,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.special
 
-from ..._engine import limits
-from ..._engine.arrays import Array
-from ..._engine.symmetry.tester import site_matrix
-from ..._engine.tolerances import EPSILON, ROUNDING
+from ..._engine.base import limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.tolerances import EPSILON, ROUNDING
+from ..._engine.numerics.frame import site_matrix
+from ..._engine.numerics.semiring import log_sum
 from ..models.base import swapped
 
 #: For each ring, its linking number with each ring for which that is not 0.
@@ -130,14 +131,6 @@ def _counts(rings: int, N: int) -> Array:
     return np.diff(bars, prepend=-1, append=rings + N - 1) - 1.0
 
 
-def _log_sum(terms: Array) -> Array:
-    """Return log Σ exp(terms) along the first axis. It overwrites them."""
-    peak = np.maximum(terms.real.max(axis=0), -1e300)
-    terms -= peak
-    with np.errstate(divide="ignore"):
-        return np.log(np.exp(terms, out=terms).sum(axis=0)) + peak
-
-
 def _summed(links: Links, plan: _Plan, signs: Array, pairs: Array) -> Array:
     """Return the logarithm of the sum over all rings but 0, for each label of that."""
     rank = {a: k for k, a in enumerate([*plan.order, 0])}
@@ -158,7 +151,7 @@ def _summed(links: Links, plan: _Plan, signs: Array, pairs: Array) -> Array:
         terms = np.zeros([len(counts[b]) for b in rings], dtype=complex)
         for on, table in parts:
             terms += table.reshape([len(counts[b]) if b in on else 1 for b in rings])
-        tables[rings[1] if rings[1:] else 0].append((rings[1:], _log_sum(terms)))
+        tables[rings[1] if rings[1:] else 0].append((rings[1:], log_sum(terms, 0)))
     return sum((table for _, table in tables[0]), np.zeros(len(signs), dtype=complex))
 
 

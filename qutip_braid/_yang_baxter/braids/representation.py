@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits, routes
-from ..._engine.arrays import Array, Product
-from ..._engine.caching import cached_property
-from ..._engine.doubts import TRUSTED
-from ..._engine.forms.factors import Factors
-from ..._engine.forms.layers import warn_of_rounding
-from ..._engine.linear_algebra import rounding
-from ..._engine.qutip_data.data import Braid
-from ..._engine.qutip_data.progress import Progress
-from ..._engine.sites import Sites
-from ..._engine.storage import Value
-from ..._engine.sweeps.circuit import Circuit, Gate
+from ..._engine.base import checks, limits, routes
+from ..._engine.base.arrays import Array, Product
+from ..._engine.base.caching import cached_property
+from ..._engine.base.doubts import TRUSTED
+from ..._engine.base.sites import Sites
+from ..._engine.base.storage import Value
+from ..._engine.numerics.linear_algebra import rounding
+from ..._engine.numerics.sweeps.circuit import Circuit, Gate
+from ..._engine.operators.forms.factors import Factors
+from ..._engine.operators.forms.layers import warn_of_rounding
+from ..._engine.operators.qutip_data.data import Braid
+from ..._engine.operators.qutip_data.progress import Progress
 from ..._plugin.qobj import operator
 from ..gates import read_braid
 from ..models.base import Model, require_finite, two_site

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.forms.base import Form
-from ..._engine.forms.local import Local
-from ..._engine.forms.transfer import DoubleRow
-from ..._engine.linear_algebra.probes import random_phases
-from ..._engine.sites import Sites
-from ..._engine.terms.operator import LocalSum
-from ..._engine.terms.placement import Term
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.sites import Sites
+from ..._engine.numerics.linear_algebra.probes import random_phases
+from ..._engine.operators.forms.base import Form
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.forms.transfer import DoubleRow
+from ..._engine.operators.terms.operator import LocalSum
+from ..._engine.operators.terms.placement import Term
 from ..chains import Chain, is_ring
 from ..models.base import derivative_at, matrix_at, scale_of, without_constant
 from .equations import dual_equation, nearest_solution, on_series

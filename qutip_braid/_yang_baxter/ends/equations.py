@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 # Below this part of the largest, a singular value is that of a free direction.
 _FREE = 1e-11

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
 from ..._plugin.qobj import adopted
 from ..models.base import (
     Model,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.caching import cached_property
-from ..._engine.storage import Value
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.caching import cached_property
+from ..._engine.base.storage import Value
 from ..._plugin.qobj import adopted
 from .shortcuts import Shortcuts
 

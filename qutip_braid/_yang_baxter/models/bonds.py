@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.convert import as_array
-from ..._engine.qobj_checks import require_product
-from ..._engine.qutip_data.progress import Progress
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.operators.convert import as_array
+from ..._engine.operators.qobj_checks import require_product
+from ..._engine.operators.qutip_data.progress import Progress
 from ..bonds.algebra import EPSILON, commutator, on_ends, size
 from ..bonds.conserved_densities import one_site_charges
 from ..bonds.normal_form import NormalForm, one_site_parts, split_constant, zero_level

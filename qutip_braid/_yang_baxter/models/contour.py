@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._engine.arrays import Array
+from ..._engine.base.arrays import Array
 
 _POINTS = 64
 MAX_ORDER = _POINTS // 2

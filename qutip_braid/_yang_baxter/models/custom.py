@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
 from ..bonds.algebra import levels
 from . import contour
 from .base import Model, require_two_site, swapped

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from ..._engine import checks
-from ..._engine.arrays import Array
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
 from .base import Model
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

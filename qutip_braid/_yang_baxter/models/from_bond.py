@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.storage import Value
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.base.storage import Value
 from ..bonds import series
 from ..bonds.algebra import EPSILON, on_ends, rebased, size, staggered_commutator
 from ..bonds.continuation import Continuation

@@ -6,8 +6,8 @@ import warnings
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.qutip_data.progress import Progress
+from ..._engine.base import checks, limits
+from ..._engine.operators.qutip_data.progress import Progress
 from ..bonds.conserved_densities import Charge, ChargeSearch, in_sparser_basis
 from ..bonds.normal_form import NormalForm, is_hermitian
 from .bonds import read_bond

@@ -9,8 +9,8 @@ import functools
 
 import numpy as np
 
-from ..._engine.arrays import Array
-from ..._engine.linear_algebra.probes import random_phases
+from ..._engine.base.arrays import Array
+from ..._engine.numerics.linear_algebra.probes import random_phases
 from .base import (
     Model,
     generic_braids,

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..._engine.arrays import Array
-from ..._engine.forms.base import Form
-from ..._engine.subspaces.system import System
+from ..._engine.base.arrays import Array
+from ..._engine.operators.forms.base import Form
+from ..._engine.operators.system import System
 
 
 class Shortcuts:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine import checks
-from ..._engine.arrays import Array
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
 from .base import Model, swapped
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
 from .base import (
     Model,
     matrix_at,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.qobj_checks import require_product
-from ..._engine.storage import Value
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.base.storage import Value
+from ..._engine.operators.qobj_checks import require_product
 from .base import require_two_site, swapped
 
 

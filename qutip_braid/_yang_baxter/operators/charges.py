@@ -8,18 +8,19 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..._engine import checks, limits
-from ..._engine.arrays import Array
-from ..._engine.convert import as_scipy
-from ..._engine.linear_algebra import probes
-from ..._engine.qutip_data.data import Braid
-from ..._engine.sites import Sites
-from ..._engine.terms import transfer_series
-from ..._engine.terms.placement import Term
+from ..._engine.base import checks, limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.sites import Sites
+from ..._engine.numerics.linear_algebra import probes
+from ..._engine.operators.convert import as_scipy
+from ..._engine.operators.qutip_data.data import Braid
+from ..._engine.operators.terms import transfer_series
+from ..._engine.operators.terms.placement import Term
+from ..._engine.operators.user_terms import summed
 from ..chains import Chain, is_ring
 from ..ends.double_row import OpenChain, read_ends
 from ..models.base import derivative_at, mirrored, require_finite, without_constant
-from .assembly import finish, prepare, summed
+from .assembly import finish, prepare
 from .deformation import Deformation
 from .hermitian_charges import observable
 from .local import hamiltonian

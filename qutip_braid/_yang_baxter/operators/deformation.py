@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._engine import checks
-from ..._engine.arrays import Array
-from ..._engine.terms.placement import Term
+from ..._engine.base import checks
+from ..._engine.base.arrays import Array
+from ..._engine.operators.terms.placement import Term
 from ..chains import Chain, require_ring
 from ..models.base import derivative_at, generic_braids, mirrored, shortcuts_of
 from ..models.orientation import needs_mirror

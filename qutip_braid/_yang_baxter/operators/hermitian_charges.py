@@ -3,10 +3,10 @@
 import numpy as np
 from qutip import Qobj
 
-from ..._engine.convert import as_scipy
-from ..._engine.doubts import TRUSTED
-from ..._engine.qutip_data.data import Braid, form_of
-from ..._engine.tolerances import ROUNDING
+from ..._engine.base.doubts import TRUSTED
+from ..._engine.base.tolerances import ROUNDING
+from ..._engine.operators.convert import as_scipy
+from ..._engine.operators.qutip_data.data import Braid, form_of
 
 # Beside its own size, the rounding of the series that give a charge.
 _TOLERANCE = 1e-11

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.core import data as _data
 
-from ..._engine import checks
-from ..._engine.sites import Sites
+from ..._engine.base import checks
+from ..._engine.base.sites import Sites
+from ..._engine.operators.user_terms import read_term, summed, weighted
 from ..chains import Chain
 from ..ends.double_row import end_terms, read_ends
 from ..models.base import shortcuts_of
-from .assembly import bond_term, copies, finish, prepare, read_term, summed, weighted
+from .assembly import bond_term, copies, finish, prepare
 from .deformation import across_the_end, read_twist
 
 

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 from qutip.core.data import CSR
 
-from ..._engine import checks, limits
-from ..._engine.forms.transfer import SMALLER_THETA, Transfer
-from ..._engine.qutip_data.data import Braid
-from ..._engine.terms import transfer_series
+from ..._engine.base import checks, limits
+from ..._engine.operators.forms.transfer import SMALLER_THETA, Transfer
+from ..._engine.operators.qutip_data.data import Braid
+from ..._engine.operators.terms import transfer_series
 from ..._plugin.qobj import require_room
 from ..chains import Chain, require_ring
 from ..ends.double_row import OpenChain, read_ends

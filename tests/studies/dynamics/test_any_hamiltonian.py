@@ -19,7 +19,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.terms.windows import WindowedSum
+from qutip_braid._engine.operators.terms.windows import WindowedSum
 
 X, Z = qutip.sigmax(), qutip.sigmaz()
 ISING = qb.BraidModel(2, 1.0, -1.0)

@@ -12,8 +12,8 @@ from lattices import HEISENBERG
 from lindblad_cases import X, Y, Z, hermitian, on
 
 import qutip_braid as qb
-from qutip_braid._engine.forms.layers import Layers
-from qutip_braid._engine.forms.transfer import Transfer
+from qutip_braid._engine.operators.forms.layers import Layers
+from qutip_braid._engine.operators.forms.transfer import Transfer
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SEEDS = pytest.mark.parametrize("seed", [0, 1, 2, *map(thorough, range(3, 12))])

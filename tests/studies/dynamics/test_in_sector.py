@@ -17,8 +17,8 @@ from helpers import (
 from planted import X, Y, Z, invariant, total
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
-from qutip_braid._engine.subspaces import connected, sector
+from qutip_braid._engine.base import routes
+from qutip_braid._engine.sectors.subspaces import connected, sector
 
 XXZ = (X & X) + (Y & Y) + 0.5 * (Z & Z)
 

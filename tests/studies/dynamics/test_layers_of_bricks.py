@@ -7,7 +7,7 @@ from helpers import assert_close, by_route, random_ket
 from lindblad_cases import on
 
 import qutip_braid as qb
-from qutip_braid._engine.sweeps import turning
+from qutip_braid._engine.numerics.sweeps import turning
 
 CHAINS = [
     ([2], "open"),

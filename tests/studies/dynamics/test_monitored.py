@@ -10,7 +10,7 @@ import scipy.stats
 from helpers import assert_close, random_density, random_ket, random_unitary, real_model
 
 import qutip_braid as qb
-from qutip_braid._engine.sweeps import engine
+from qutip_braid._engine.base import kernels as engine
 
 
 def setting(N, length, boundary="open"):

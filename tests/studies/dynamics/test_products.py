@@ -12,7 +12,7 @@ from lattices import HEISENBERG, Torus
 from lindblad_cases import LOWER, X, Y, Z, hermitian, on
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 
 
 def bonds(length):

@@ -21,7 +21,7 @@ from cuts import (
 from helpers import assert_close, peak_bytes, thorough
 
 import qutip_braid as qb
-from qutip_braid._engine.linear_algebra import dense
+from qutip_braid._engine.numerics.linear_algebra import dense
 from qutip_braid._studies.entanglement.numerics import low_rank, solve
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()

@@ -30,7 +30,7 @@ from lindblad_cases import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.stepping import evolution
+from qutip_braid._engine.solvers.stepping import evolution
 
 ROUTES = {
     "dense": ("matrix", "exponential", "ode"),

@@ -20,7 +20,7 @@ from lindblad_cases import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.linear_maps import sandwiches
+from qutip_braid._engine.numerics.linear_maps import sandwiches
 from qutip_braid._studies.open_systems import steady
 from qutip_braid._studies.open_systems.numerics import blocks, sylvester
 from qutip_braid._studies.open_systems.numerics import steady as kernel

@@ -12,7 +12,7 @@ from lindblad_cases import LOWER, RAISE, X, Z, exact
 from unequal_cases import ours, tavis_cummings
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 from qutip_braid._studies.spectra import hidden_symmetries
 from qutip_braid._studies.temperature import state_response
 

@@ -9,9 +9,9 @@ from helpers import assert_close, normal, random_unitary, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
-from qutip_braid._engine.linear_algebra import arnoldi
-from qutip_braid._engine.qutip_data import progress
-from qutip_braid._engine.solvers import eigen
+from qutip_braid._engine.numerics.linear_algebra import arnoldi
+from qutip_braid._engine.operators.qutip_data import progress
+from qutip_braid._engine.solvers.eigenvalues import problem as eigen
 
 n, XXZ = qutip.num(2), (X & X) + (Y & Y) + 0.5 * (Z & Z)
 HEISENBERG = (X & X) + (Y & Y) + (Z & Z)
@@ -51,10 +51,11 @@ def test_a_doublet_keeps_its_parity_where_its_block_would_not_fit(monkeypatch):
     H = total(-Z & Z, 12, "open", np.linspace(1, 2, 11)) - 0.05 * total(X, 12)
     expected = qb.energies(H, eigvals=2)
     monkeypatch.setattr(
-        "qutip_braid._engine.subspaces.sector.SymmetrySector.is_matrix_free", True
+        "qutip_braid._engine.sectors.subspaces.sector.SymmetrySector.is_matrix_free",
+        True,
     )
     monkeypatch.setattr(
-        "qutip_braid._engine.subspaces.sector.SymmetrySector.block", None
+        "qutip_braid._engine.sectors.subspaces.sector.SymmetrySector.block", None
     )
     values, kets = H.eigenstates(eigvals=2)
     assert_close(values, expected)

@@ -301,7 +301,7 @@ def test_bad_input_is_named(call, message):
 
 
 def test_a_sector_or_a_cut_that_is_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr("qutip_braid._engine.symmetry.components._LONG", 2**12)
+    monkeypatch.setattr("qutip_braid._engine.sectors.bases.components._LONG", 2**12)
     qb.settings.memory_limit = 2**27
     H = qb.local_sum([2] * 60, XXZ, [(k, k + 1) for k in range(59)])
 

@@ -9,7 +9,7 @@ from laws import COLOURED, LOPSIDED, SO3, literal_orientation
 from lindblad_cases import X, Y, Z
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 
 THETAS = [0, 0.3, -0.2 + 0.7j, 1.5]
 XXZ = qb.SixVertexModel(0.5)

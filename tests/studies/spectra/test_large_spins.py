@@ -9,7 +9,7 @@ from helpers import assert_close, assert_same_set, by_route, normal, thorough
 from lindblad_cases import LOWER, RAISE, X
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 
 
 def exchange(spins, weights=None):

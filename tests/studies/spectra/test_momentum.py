@@ -14,7 +14,8 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.solvers import levels, maps
+from qutip_braid._engine.solvers import maps
+from qutip_braid._engine.solvers.eigenvalues import spectrum as levels
 
 X, Y, Z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
 
@@ -182,7 +183,9 @@ def test_a_stalled_sparse_solver_still_gives_the_levels(monkeypatch):
     for k, values in qb.sector_eigenenergies(H, eigvals=10, sparse=True).items():
         assert_close(values, expected[k])
 
-    monkeypatch.setattr("qutip_braid._engine.linear_algebra.lanczos._MOST_STEPS", 1)
+    monkeypatch.setattr(
+        "qutip_braid._engine.numerics.linear_algebra.lanczos._MOST_STEPS", 1
+    )
     assert_close(qb.sector_eigenstates(H, 1, eigvals=10, sparse=True)[0], expected[1])
 
 

@@ -8,7 +8,7 @@ from lattices import HEISENBERG, Torus
 from lindblad_cases import LOWER, RAISE, X, Y, Z
 
 import qutip_braid as qb
-from qutip_braid._engine import routes
+from qutip_braid._engine.base import routes
 from qutip_braid._studies.temperature import state_response
 
 XY, ONE = (X & X) + (Y & Y), qutip.qeye(2)

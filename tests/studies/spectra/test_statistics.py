@@ -11,7 +11,7 @@ from helpers import assert_close, real_model, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
-from qutip_braid._engine.solvers.eigen import EigenProblem
+from qutip_braid._engine.solvers.eigenvalues.problem import EigenProblem
 from qutip_braid._studies.spectra.hidden_symmetries import HiddenSymmetries
 from qutip_braid._studies.spectra.sector import subspace_of
 

@@ -11,7 +11,7 @@ from helpers import assert_close, normal, peak_bytes, random_ket, random_operato
 from planted import X, Y, Z
 
 import qutip_braid as qb
-from qutip_braid._engine.terms import operator as terms
+from qutip_braid._engine.operators.terms import operator as terms
 
 HOP = (X & X) + (Y & Y)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 
 #: The entries that are worked on at a time, in cache.
 PIECE = 2**14

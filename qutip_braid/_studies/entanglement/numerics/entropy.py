@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 
 # Below this, a computed singular value or eigenvalue of a state is rounding.
 NOISE = 1e-14

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ...._engine.arrays import Array
-from ...._engine.linear_algebra import dense
+from ...._engine.base.arrays import Array
+from ...._engine.numerics.linear_algebra import dense
 from .block import weight
 
 #: The columns that LAPACK's reductions work on at a time.

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...._engine.arrays import AMPLITUDE_BYTES, Array
+from ...._engine.base.arrays import AMPLITUDE_BYTES, Array
 from . import purification, solve, spectrum
 from .block import PIECE
 from .budget import EVERY_VALUE, REDUCED_STATE, for_entropy

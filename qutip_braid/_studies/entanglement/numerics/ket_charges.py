@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from .block import PIECE, weight
 from .ket_symmetries import sample_places
 

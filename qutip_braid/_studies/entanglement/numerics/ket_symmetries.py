@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from .block import Axis, Block
 
 _SAMPLE = 512

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from .block import PIECE, Axis, Block, weight
 from .budget import Budget
 from .gram import gram, pivoted_cholesky, triangular_root

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from . import solve
 from .block import PIECE, Axis, Block
 from .budget import Budget

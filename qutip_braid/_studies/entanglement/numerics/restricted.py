@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...._engine.arrays import AMPLITUDE_BYTES, Array
+from ...._engine.base.arrays import AMPLITUDE_BYTES, Array
 from .ket import Ket
 
 # Zeros fill the list of Schmidt values only up to this length.

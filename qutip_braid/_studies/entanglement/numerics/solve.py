@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from . import low_rank
 from .block import PIECE, Block
 from .budget import Budget

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from . import ket_symmetries, solve
 from .block import PIECE, Block, weight
 from .budget import EVERY_VALUE, Budget, for_entropy

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from .block import Axis, Block, weight
 from .budget import Budget
 from .ket_charges import Places, charge_blocks

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...._engine.arrays import Array, Product
-from ...._engine.linear_maps.sandwiches import fastest, times_adjoint
+from ...._engine.base.arrays import Array, Product
+from ...._engine.numerics.linear_maps.sandwiches import fastest, times_adjoint
 from .sylvester import sylvester_solver
 
 # Smaller blocks are joined, to save calls. That adds only coherences between different

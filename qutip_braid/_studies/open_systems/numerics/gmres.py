@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ...._engine.arrays import Array, Product
+from ...._engine.base.arrays import Array, Product
 
 
 def gmres(

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from ...._engine.arrays import Array
+from ...._engine.base.arrays import Array
 from .blocks import BlockLindbladian
 from .gmres import gmres
 

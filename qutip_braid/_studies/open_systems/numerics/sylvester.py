@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import ztrsyl
 
-from ...._engine.arrays import Array, Product
+from ...._engine.base.arrays import Array, Product
 
 # LAPACK's solver goes entry by entry, so larger problems are halved.
 _LEAF = 24

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from numpy.linalg import norm
 
-from ...._engine.arrays import Array, Product
+from ...._engine.base.arrays import Array, Product
 from .blocks import BlockLindbladian
 from .gmres import gmres
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse import csgraph
 
-from ...._engine.arrays import Array, with_int32
+from ...._engine.base.arrays import Array, with_int32
 
 
 def _places(matrix: sp.csr_array) -> sp.csr_array:

@@ -14,14 +14,13 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.sparse.csgraph
 
-from ...._engine.arrays import Array
-from ...._engine.indices import word_offsets
-from ...._engine.linear_algebra.dense import eigh
-from ...._engine.sites import Sites
-from ...._engine.symmetry.rows import real_if_close
-from ...._engine.symmetry.term_tester import traceless_parts
-from ...._engine.terms.operator import LocalSum
-from ...._engine.tolerances import ROUNDING
+from ...._engine.base.arrays import Array
+from ...._engine.base.indices import word_offsets
+from ...._engine.base.sites import Sites
+from ...._engine.base.tolerances import ROUNDING, real_if_close
+from ...._engine.numerics.linear_algebra.dense import eigh
+from ...._engine.operators.terms.operator import LocalSum
+from ...._engine.operators.terms.traceless import traceless_parts
 
 # Products of two parts are taken up to this dimension, and so many for each site.
 _WIDEST, _MOST_PRODUCTS = 512, 20

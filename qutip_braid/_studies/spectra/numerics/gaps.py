@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.tolerances import resolution
+from ...._engine.base.arrays import Array
+from ...._engine.base.tolerances import resolution
 
 # The mean ratio of a real random matrix, and the scatter of the mean of n, times √n.
 _CHAOTIC, _SCATTER = 0.5307, 0.3

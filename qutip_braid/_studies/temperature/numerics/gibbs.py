@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.sweeps.threads import mapped
-from ...._engine.tolerances import ROUNDING
+from ...._engine.base.arrays import Array
+from ...._engine.base.threads import mapped
+from ...._engine.base.tolerances import ROUNDING
 
 #: The sample of a line that is not random.
 EXACT = -1

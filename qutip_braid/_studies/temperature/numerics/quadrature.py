@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.linear_algebra.recursion import Recursions
-from ...._engine.linear_maps.base import real_dots
+from ...._engine.base.arrays import Array
+from ...._engine.numerics.linear_algebra.recursion import Recursions
+from ...._engine.numerics.linear_maps.base import real_dots
 
 MOST_STEPS = 1200
 # Beside the norm, no residual needs to be smaller, and no β tells levels apart better.

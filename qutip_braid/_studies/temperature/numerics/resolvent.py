@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._engine.arrays import Array
-from ...._engine.linear_algebra.recursion import Recursions
+from ...._engine.base.arrays import Array
+from ...._engine.numerics.linear_algebra.recursion import Recursions
 
 _PIECE = 2**18
 

@@ -1,0 +1,1 @@
+"""What the rest stands on: sites, checks, limits, the planner, storage and threads."""

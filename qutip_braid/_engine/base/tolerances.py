@@ -1,0 +1,55 @@
+"""Tolerances that a large constant or a penalty does not inflate."""
+
+import numpy as np
+
+from .arrays import Array
+
+#: The spacing of floats near 1.
+EPSILON = float(np.finfo(float).eps)
+#: What is this small beside the largest number of a calculation is its rounding.
+ROUNDING = 1e-14
+# A number this small beside the largest may be noise, and so sets no scale.
+_NOISE = 1e-12
+# What is neglected is at most this part of the weakest coupling.
+_NEGLIGIBLE = 1e-8
+
+
+def beside_weakest(couplings: Array, loosest: float) -> float:
+    """Return a tolerance relative to the largest coupling, which the weakest sets.
+
+    It is `loosest` unless the couplings span many orders, and never below rounding.
+    """
+    sizes = np.abs(couplings)
+    largest = sizes.max(initial=0) or 1.0
+    weakest = sizes.min(where=sizes > _NOISE * largest, initial=largest)
+    return min(max(_NEGLIGIBLE * float(weakest / largest), ROUNDING), loosest)
+
+
+def resolution(levels: Array, loosest: float = 1e-13) -> float:
+    """Return the distance within which computed levels count as one.
+
+    It is `loosest` of the largest level, or less if the usual gap is far below that.
+    """
+    largest = float(np.abs(levels).max(initial=0))
+    gaps = np.abs(np.diff(np.sort(levels)))
+    gaps = gaps[gaps > loosest * largest]
+    usual = float(np.median(gaps)) if len(gaps) else largest
+    return min(max(1e-7 * usual, ROUNDING / 4 * largest), loosest * largest)
+
+
+def dominant_constant(diagonal: Array) -> complex:
+    """Return an entry that dwarfs the differences of all, or 0.
+
+    Subtracting it is exact, and leaves the digits to those differences.
+    """
+    first = diagonal[0].item()
+    return first if np.abs(diagonal - first).max() < abs(first) / 1000 else 0
+
+
+def real_if_close(values: Array) -> Array:
+    """Return the real part, if the rest is rounding."""
+    if values.dtype.kind == "c":
+        noise = ROUNDING * np.abs(values.real).max(initial=0)
+        if np.abs(values.imag).max(initial=0) <= noise:
+            return np.ascontiguousarray(values.real)
+    return values

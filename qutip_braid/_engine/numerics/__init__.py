@@ -1,0 +1,1 @@
+"""Linear algebra, linear maps and sweeps, with no QuTiP."""

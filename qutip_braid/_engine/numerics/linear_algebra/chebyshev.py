@@ -1,0 +1,157 @@
+"""exp(-iHt) on vectors, by Chebyshev's series.
+
+With H = centre + radius·X and the spectrum of X inside [-1, 1], the exponential is
+exp(-i centre t) Σ_k (2 - δ_k0) (-i)^k J_k(radius t) T_k(X). The vectors T_k(X)ψ do not
+depend on t, so one recursion serves several times.
+
+If H is not Hermitian, X has its spectrum in an ellipse with the foci ±1. The vectors
+then grow, so the series goes in steps short enough to lose few digits.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.special
+
+from ...base.arrays import Array, empty
+from ..linear_maps.base import Step
+from ..sweeps.sums import add_pairs
+
+# Of radius·t in one series. Longer ones save little, and lose digits.
+_LONGEST = 500.0
+# The error of a whole run.
+_TOLERANCE = 1e-12
+# The logarithm of how much the terms of one series may grow.
+_MOST_GROWTH = 5.0
+
+
+def products(angles: Array) -> float:
+    """Return about how many products it takes to go by each of these radius·t."""
+    angles = np.abs(angles)
+    tails = 5 + 10 * np.minimum(angles, _LONGEST) ** (1 / 3)
+    return float((angles + np.ceil(angles / _LONGEST) * tails).sum())
+
+
+def _weights(angle: complex, growth: float, cutoff: float) -> Array:
+    """Return the coefficients of the vectors 2T_k(X)ψ, in pairs."""
+    reach = abs(angle) * (growth + 1 / growth) / 2
+    orders = np.arange(int(reach + 14 * reach ** (1 / 3)) + 16)
+    bessel = scipy.special.jv(orders, angle)
+    weights = np.array([1, -1j, -1, 1j])[orders % 4] * bessel
+    weights[0] /= 2
+    pairs = np.flatnonzero(np.abs(bessel) * growth**orders > cutoff)[-1] // 2 + 1
+    return np.append(weights, 0)[: 2 * pairs].reshape(pairs, 2)
+
+
+@dataclass(frozen=True)
+class Chebyshev:
+    """The propagator of centre + radius·X, where `step` is the product with 2X."""
+
+    step: Step
+    centre: complex
+    radius: complex
+    #: The sum of the half-axes of the ellipse, by which T_k(X) grows with each k.
+    growth: float
+    #: The longest time of one series.
+    longest: float
+    #: The rate at which the centre damps the terms, beside a state that keeps its size.
+    damping: float = 0
+
+    @classmethod
+    def within(
+        cls,
+        step_of: Callable[[complex, complex], Step],
+        low: complex,
+        high: complex,
+        constant: complex = 0,
+        conserving: bool = False,
+    ) -> "Chebyshev":
+        """Return the propagator of H + constant, given H's `step` and its `bounds`.
+
+        If it is `conserving`, states keep their size and times are positive. The terms
+        may then grow as much more as the centre damps them.
+        """
+        centre, half = low / 2 + high / 2, high / 2 - low / 2
+        # The margin covers rounding: outside the bounds, the series would diverge.
+        long = max(half.real, half.imag) * (1 + 1e-8) + 1e-14 * abs(centre) or 1e-300
+        short = min(half.real, half.imag)
+        if short > 0:
+            # Of the ellipses through the corners, a taller one is shorter.
+            stretch = min(1.25 * (long / short) ** 0.25, 4)
+            long, short = long / math.sqrt(1 - stretch**-2), short * stretch
+        focus = long * math.sqrt(1 - (short / long) ** 2)
+        is_upright = half.imag > half.real
+        radius, height = (1j * focus, long) if is_upright else (focus, short)
+        rise = height + conserving * (centre + constant).imag
+        longest = min(_LONGEST / long, _MOST_GROWTH / rise if rise > 0 else math.inf)
+        step = step_of(2 / radius, centre)
+        growth = (long + short) / focus
+        return cls(step, centre + constant, radius, growth, longest, height - rise)
+
+    def products(self, time: float) -> float:
+        """Return about how many products it takes to go so far."""
+        parts = max(math.ceil(abs(time) / self.longest), 1)
+        return parts * 2.0 * len(self._weights(time / parts, 1e-14))
+
+    def _weights(self, time: float, cutoff: float) -> Array:
+        cutoff *= math.exp(self.damping * time)
+        return _weights(self.radius * time, self.growth, cutoff)
+
+    def _series(
+        self,
+        held: list[Array],
+        times: Array,
+        cutoff: float,
+        tick: Callable[[float], None],
+        share: float,
+    ) -> list[Array]:
+        """Return the states at `times`. The start is taken from `held`, to free it."""
+        weights = [
+            self._weights(t, cutoff) * np.exp(-1j * self.centre * t) for t in times
+        ]
+        start = held.pop()
+        even, odd = empty(*start.shape), empty(*start.shape)
+        np.add(start, start, out=even)
+        self.step(start, odd, 0)
+        del start
+        totals = [np.zeros(even.shape, dtype=complex) for _ in times]
+        pairs = max(map(len, weights))
+        for k in range(pairs):
+            if k:
+                self.step(odd, even, -1)
+                self.step(even, odd, -1)
+            going = [i for i, each in enumerate(weights) if k < len(each)]
+            sums, factors = [totals[i] for i in going], [weights[i][k] for i in going]
+            add_pairs(sums, factors, even, odd)
+            tick(share / pairs)
+        return totals
+
+    def states(
+        self, rows: Array, times: Array, shared: int, tick: Callable[[float], None]
+    ) -> Iterator[Array]:
+        """Yield the rows at each time after the start, `shared` times to a series.
+
+        It holds 2 + `shared` vectors. `tick` is told each fraction of the work.
+        """
+        steps = np.diff(times, prepend=0)
+        total = products(abs(self.radius) * steps) or 1
+        series = len(times) + np.abs(steps).sum() / self.longest
+        cutoff = max(_TOLERANCE / (series or 1) / 10, 1e-17)
+        held, now, done = [rows], 0.0, 0
+        del rows
+        while done < len(times):
+            ahead = times[done : done + shared] - now
+            near = np.logical_and.accumulate(np.abs(ahead) <= self.longest)
+            count = max(int(near.sum()), 1)
+            parts = max(math.ceil(abs(ahead[0]) / self.longest), 1)
+            angles = abs(self.radius) * steps[done : done + count]
+            share = products(angles) / total / parts
+            for _ in range(parts):
+                held = self._series(held, ahead[:count] / parts, cutoff, tick, share)
+            while len(held) > 1:
+                yield held.pop(0)
+            yield held[0]
+            done += count
+            now = times[done - 1]

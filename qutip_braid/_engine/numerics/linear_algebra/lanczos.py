@@ -1,0 +1,182 @@
+"""The lowest levels of a Hermitian operator, with every copy of a degenerate one.
+
+Lanczos's recursion, with no reorthogonalisation, holds one vector of each level.
+The vectors that have converged are kept and moved up the spectrum, and runs from new
+starts follow until one finds nothing lower.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.linalg
+
+from ...base.arrays import Array
+from ...base.doubts import require_small
+from .dense import eigh
+from .recursion import Recursions
+from .residuals import require_eigenpairs
+
+# The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
+# levels looks like one until this is near rounding.
+_TOLERANCE = 2e-14
+# A start would need an overlap this small with a level to miss it.
+_UNLIKELY = 1e-5
+_MOST_STEPS = 5000
+# The residual that a level may show in the end, relative to that width.
+_CHECKED = 1e-9
+
+
+# Gives, from the start each time, what `Recursions.lanczos` does for one column.
+Steps = Callable[[], Iterator[tuple[Array, Array, Array, Array]]]
+
+
+def _ritz(
+    alphas: list[float], betas: list[float], count: int
+) -> tuple[Array, Array, Array]:
+    """Return the lowest Ritz values, their residuals, and their vectors as columns."""
+    if len(alphas) == 1:
+        return np.array(alphas), np.array(betas), np.ones((1, 1))
+    values, vectors = scipy.linalg.eigh_tridiagonal(
+        alphas, betas[:-1], select="i", select_range=(0, min(count, len(alphas)) - 1)
+    )
+    return values, np.abs(vectors[-1]) * betas[-1], vectors
+
+
+def _run(
+    steps: Steps,
+    places: Array | slice,
+    count: int,
+    bar: float,
+    room: int,
+) -> tuple[Array, Array] | None:
+    """Return up to `count` converged levels under `bar`, and their vectors as rows.
+
+    Those have only the entries at the `places`. `room` is how many Lanczos vectors may
+    be kept; more are made a second time. None is returned if nothing converges.
+    """
+    alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
+    # Rounding brings a converged level back as a ghost, so take each when first seen.
+    levels: dict[float, Array] = {}
+    for step, (vector, factor, [alpha], [beta]) in enumerate(steps(), 1):
+        alphas.append(alpha)
+        betas.append(beta)
+        if step <= max(room, 1):
+            kept.append(vector[:, 0][places] * factor)
+        ended = beta <= _TOLERANCE or step == _MOST_STEPS
+        if step < due and not ended:
+            continue
+        values, residuals, weights = _ritz(alphas, betas, 3 * count)
+        # A residual stays near rounding for a few steps only.
+        is_close = ((residuals < 1e3 * _TOLERANCE) & (residuals > _TOLERANCE)).any()
+        due = step + max(1, step // 100) if is_close else step + max(4, step // 40)
+        clearance = values[0] - bar
+        nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, _TOLERANCE)
+        if not levels and clearance >= 0 and nothing_lower:
+            break
+        for i in np.flatnonzero(residuals <= _TOLERANCE):
+            if all(abs(values[i] - level) > 3 * _TOLERANCE for level in levels):
+                levels[values[i]] = weights[:, i]
+        settled = values[0] >= min(levels, default=math.inf) - 3 * _TOLERANCE
+        # There may be few distinct levels, so the wait for more than one is limited.
+        patience = min(patience, 2 * step) if settled else patience
+        enough = len(levels) >= count or step > patience or ended
+        if settled and (enough or max(levels) >= bar):
+            break
+        if ended:
+            return None
+    values = np.array(sorted(level for level in levels if level < bar))
+    rows = np.zeros((len(values), len(kept[0])), dtype=kept[0].dtype)
+    if rows.size:
+        weights = np.zeros((max(len(levels[x]) for x in values), len(values)))
+        for column, value in zip(weights.T, values, strict=True):
+            column[: len(levels[value])] = levels[value]
+        again = (vector[:, 0][places] * factor for vector, factor, _, _ in steps())
+        source = iter(kept) if len(kept) >= len(weights) else again
+        for part in np.split(weights, range(8, len(weights), 8)):
+            some = np.array([*itertools.islice(source, len(part))])
+            rows += np.einsum("ki,kj->ij", part, some)
+    return values, rows
+
+
+def working_vectors(count: int, vectors: bool) -> int:
+    """Return the least number of vectors that `lowest` holds."""
+    return 6 if count == 1 and not vectors else 24 + 6 * count
+
+
+def lowest(
+    recursions: Recursions,
+    count: int,
+    single: bool,
+    room: int,
+    below: float,
+    spend: Callable[[], None],
+) -> tuple[Array, Array] | None:
+    """Return the lowest levels less H's constant, and their columns; None on a stall.
+
+    A `single` level has its column only at the places of the witness. Levels from
+    `below` up may be left out. `room` more vectors may be held, which is faster.
+    `spend` is called before each product.
+    """
+    H, generator = recursions.H, np.random.default_rng(0)
+    size, norm, offset = H.size, recursions.scale, recursions.offset
+    places = recursions.witness.places if single else slice(None)
+    values, found = np.zeros(0), np.zeros((0, size), dtype=H.dtype)
+    bras = found
+
+    def lifted(x: Array, out: Array, keep: Array) -> Array:
+        spend()
+        dots = recursions.step(x, out, keep)
+        if not len(found):
+            return dots
+        overlaps = np.einsum("ij,j->i", bras, x[:, 0])
+        lifts = (1.1 - values) * overlaps
+        out[:, 0] += np.einsum("i,ij->j", lifts, found)
+        return dots + np.vdot(overlaps, lifts).real
+
+    while len(values) < size:
+        start = generator.normal(size=size * found.itemsize // 8).view(found.dtype)
+        bar = min(
+            [(below - offset) / norm, *(values[count - 1 : count] - 3 * _TOLERANCE)]
+        )
+        wanted = max(count - len(values), 1)
+        steps = functools.partial(recursions.lanczos, start[:, None], lifted)
+        new = _run(steps, places, wanted, bar, _MOST_STEPS if single else room)
+        if new is None or single:
+            return new and (new[0][:1] * norm + offset, new[1][:1].T)
+        if not len(new[0]):
+            break
+        columns = np.vstack([found, new[1]]).T
+        basis, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+        basis = np.ascontiguousarray(basis[:, sizes > 1e-3].T)
+        if len(basis) == len(found):
+            return None
+        values, rotation = eigh(basis.conj() @ recursions.image(basis.T))
+        found = rotation.T @ basis
+        bras = found.conj() if np.iscomplexobj(found) else found
+        if count == 1:
+            break
+    return values[:count] * norm + offset, found[:count].T
+
+
+def blur(scale: float, size: float) -> float:
+    """Return about the error of levels of some `size`, in a spectrum of a `scale`."""
+    residual = _TOLERANCE * scale
+    return residual * min(max(residual / size, 1e-2), 1)
+
+
+def require_levels(
+    recursions: Recursions, values: Array, columns: Array, single: bool
+) -> None:
+    """Raise unless what `lowest` gave has a small residual in H."""
+    if not single:
+        scale = recursions.scale + abs(recursions.offset)
+        require_eigenpairs(recursions.H, values, columns, scale, True, _CHECKED)
+    elif len(values):
+        witness, [[value], [column]] = recursions.witness, (values, columns.T)
+        level = (value - recursions.offset) / recursions.scale
+        residual = abs((witness.of_image - level * witness.own) @ column)
+        noise = _TOLERANCE * abs(value) / recursions.scale
+        require_small(residual, _CHECKED / 100 + noise, "The lowest level")

@@ -1,0 +1,166 @@
+"""Evolution under H(t) = Σ_j c_j(t) H_j, by Taylor's series in time.
+
+Over a step of length h, each coefficient is fitted by Σ_m a_jm s^m for s from 0 to 1.
+The state is then Σ_n ψ_n s^n, with (n + 1) ψ_{n+1} = -ih Σ_j H_j Σ_m a_jm ψ_{n-m}.
+The order is as high as the step needs, and each costs one product with each part.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+
+from ...base.arrays import Array, empty
+from ..linear_maps.base import LinearMap
+from ..sweeps.sums import combination, norm
+
+_DEGREE, _SAMPLES = 12, 33
+#: The vectors that a step holds.
+WORKING_VECTORS = _DEGREE + 5
+# Of the norm times the step. The terms rise to exp of this before they fall.
+_LONGEST = 10.0
+# By then, the terms of such a step are below any float.
+_MOST_TERMS = 4000
+
+
+@functools.cache
+def _fitting() -> tuple[Array, Array, Array]:
+    """Return where to sample a step, and maps to Chebyshev's series and to powers."""
+    nodes = chebyshev.chebpts2(_SAMPLES)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _SAMPLES - 1))
+    to_powers = np.zeros((_DEGREE + 1, _DEGREE + 1))
+    for k in range(_DEGREE + 1):
+        to_powers[: k + 1, k] = Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef
+    return (nodes + 1) / 2, to_series, to_powers
+
+
+class TooRough(ValueError):
+    """No step is short enough at this time."""
+
+
+def inside(start: float, stop: float) -> tuple[float, float]:
+    """Return the first and the last time at which a step may read a coefficient.
+
+    A jump at either end belongs to the step beside this one.
+    """
+    inset = min(4 * math.ulp(max(abs(start), abs(stop))), abs(stop - start) / 4)
+    inset = math.copysign(inset, stop - start)
+    return start + inset, stop - inset
+
+
+class Part:
+    """An operator about the centre of its spectrum, and any coefficient."""
+
+    def __init__(
+        self, H: LinearMap, hermitian: bool, coefficient: Callable | None
+    ) -> None:
+        low, high = H.bounds(hermitian)
+        centre, self.radius = (low + high) / 2, abs(high - low) / 2
+        self.constant, self.coefficient = centre + H.constant, coefficient
+        self.step, self.hermitian = H.step(1 / (self.radius or 1), centre), hermitian
+
+
+@dataclass
+class Taylor:
+    """The propagator. Each step errs by about `tolerance`, and is at most `longest`."""
+
+    parts: Sequence[Part]
+    tolerance: float
+    longest: float = math.inf
+    _trial: float = math.inf
+    #: Whether H has been Hermitian in every step so far.
+    is_unitary: bool = True
+
+    def _polynomial(self, part: Part, times: Array, forced: bool) -> Array | None:
+        """Return the powers of a coefficient over a step; None if it needs too many."""
+        if part.coefficient is None:
+            return np.ones(1)
+        _, to_series, to_powers = _fitting()
+        samples = np.array([part.coefficient(t) for t in times.tolist()], dtype=complex)
+        if not np.isfinite(samples).all():
+            raise TooRough(times[~np.isfinite(samples)][0])
+        samples = samples if samples.imag.any() else samples.real
+        series = to_series @ samples
+        tails = np.cumsum(np.abs(series[::-1]))[::-1][1 : _DEGREE + 2]
+        weight = (part.radius + abs(part.constant)) * abs(times[-1] - times[0])
+        rounding = 1e-14 * np.abs(samples).max()
+        [enough] = np.nonzero((weight * tails <= self.tolerance) | (tails <= rounding))
+        if not len(enough):
+            return series[:1] if forced else None
+        return to_powers[: enough[0] + 1, : enough[0] + 1] @ series[: enough[0] + 1]
+
+    def _planned(self, start: float, end: float) -> tuple[float, list[Array], Array]:
+        """Return the end of the next step, the polynomials, and each power's norm."""
+        shortest = 16 * math.ulp(max(abs(start), abs(end)))
+        # Each turn shortens the step, and one that is `shortest` is the last.
+        while True:
+            trial = max(min(self._trial, self.longest), shortest)
+            steps = math.ceil(abs(end - start) / trial) or 1
+            stop = end if steps == 1 else start + (end - start) / steps
+            length, times = abs(stop - start), start + (stop - start) * _fitting()[0]
+            times[0], times[-1] = inside(start, stop)
+            fits = [self._polynomial(p, times, length <= shortest) for p in self.parts]
+            powers = [each for each in fits if each is not None]
+            if len(powers) < len(fits):
+                self._trial = length / 2
+                continue
+            norms = np.zeros(max(map(len, powers)))
+            for part, each in zip(self.parts, powers, strict=True):
+                norms[: len(each)] += length * part.radius * np.abs(each)
+            pairs = zip(self.parts, powers, strict=True)
+            growth = sum(np.abs((p.constant * each).imag).sum() for p, each in pairs)
+            room = _LONGEST / max(norms.sum(), length * growth / 10, 1e-300)
+            if room >= 1:
+                self._trial = length * min(room, 2) * 0.98 if steps > 1 else 2 * trial
+                return stop, powers, norms
+            if length <= shortest:
+                raise TooRough(start)
+            self._trial = length * max(0.95 * room, 0.01)
+
+    def _summed(
+        self,
+        rows: Array,
+        h: float,
+        powers: list[Array],
+        norms: Array,
+        tick: Callable[[float], None],
+    ) -> Array:
+        depth = len(norms)
+        # Term n is kept in row n modulo the depth. The first two are spare.
+        terms, (mixed, new) = empty(depth, *rows.shape), empty(2, *rows.shape)
+        terms[0], total, sizes = rows, rows.copy(), [norm(rows)]
+        pending = np.cumsum(norms[::-1])[::-1]
+        expected = int(2.5 * pending[0]) + 5
+        for n in range(_MOST_TERMS):
+            held = min(n + 1, depth)
+            for number, (part, each) in enumerate(zip(self.parts, powers, strict=True)):
+                used = range(min(len(each), held))
+                factors = -1j * h * part.radius / (n + 1) * each[: len(used)]
+                combination([terms[(n - m) % depth] for m in used], factors, mixed)
+                part.step(mixed, new, 1 if number else 0)
+            terms[(n + 1) % depth] = new
+            total += new
+            sizes.insert(0, norm(new))
+            to_come = pending[: len(sizes)] @ sizes[:depth] / (n + 2)
+            tick(abs(h) / expected * (n < expected))
+            if n + 2 >= pending[0] and not to_come > self.tolerance * sizes[-1]:
+                break
+        tick(abs(h) / expected * max(expected - 1 - n, 0))
+        means = (each @ (1 / np.arange(1, len(each) + 1)) for each in powers)
+        phase = sum(
+            p.constant * mean for p, mean in zip(self.parts, means, strict=True)
+        )
+        total *= np.exp(-1j * h * phase)
+        return total
+
+    def step(
+        self, rows: Array, start: float, end: float, tick: Callable[[float], None]
+    ) -> tuple[float, Array]:
+        """Return a time towards `end`, and the rows then. `tick` counts that time."""
+        stop, powers, norms = self._planned(start, end)
+        pairs = zip(self.parts, powers, strict=True)
+        self.is_unitary &= all(p.hermitian and np.isrealobj(x) for p, x in pairs)
+        return stop, self._summed(rows, stop - start, powers, norms, tick)

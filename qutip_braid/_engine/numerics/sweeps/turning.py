@@ -1,0 +1,49 @@
+"""Gates on a short vector, with no plan: each takes the first sites to the end.
+
+That brings the next sites to the front, so each gate is one product of two matrices.
+"""
+
+import numpy as np
+
+from ...base import kernels
+from ...base.arrays import Array, empty
+from ...base.threads import in_pieces
+
+# From this size, fresh memory and NumPy's own transposition cost more than the calls.
+_LONG = 2**14
+_PIECE = 2**15
+
+
+class Turner:
+    """Its results may lie in two rows of its own, which it writes by turns."""
+
+    def __init__(self, size: int) -> None:
+        self._rows = list(empty(2, size)) if size >= _LONG else []
+        self._loops = kernels.compiled(4 * size)
+
+    def turned(self, x: Array, levels: int, gate: Array | None = None) -> Array:
+        """Return x with its first index, of so many levels, last; after any gate."""
+        rows = x.reshape(levels, -1)
+        if not self._rows:
+            return rows.T if gate is None else rows.T.dot(gate.T)
+        self._rows.reverse()
+        out = self._rows[0].reshape(-1, levels)
+        if gate is None:
+            for level in range(min(rows.shape)):
+                where = np.s_[:, level] if levels <= len(out) else np.s_[level]
+                out[where] = rows.T[where]
+        elif levels == 4 and self._loops and x.flags.writeable:
+            arrays = np.array(gate.T, complex, order="C"), x, out
+            floats = [each.reshape(-1).view(float) for each in arrays]
+
+            def work(part: slice) -> None:
+                self._loops.turn_pair(*floats, part.start, part.stop)
+
+            in_pieces(work, len(out), _PIECE)
+        else:
+            np.matmul(rows.T, gate.T, out=out)
+        return out
+
+    def is_own(self, x: Array) -> bool:
+        """Return whether a later call will overwrite a result."""
+        return any(np.may_share_memory(x, row) for row in self._rows)

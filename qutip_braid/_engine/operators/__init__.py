@@ -1,0 +1,1 @@
+"""Terms, forms and the QuTiP data type; systems, drives and Liouvillians."""

@@ -1,0 +1,271 @@
+"""The exponential of an operator, held as that operator."""
+
+import cmath
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ...base import checks, limits, routes
+from ...base.arrays import Array, Product
+from ...base.caching import cached_property
+from ...base.doubts import TRUSTED, Unreliable
+from ...base.overflow import MAX_EXPONENT
+from ...numerics.linear_algebra import rounding
+from ...numerics.linear_algebra.chebyshev import Chebyshev
+from ...numerics.linear_maps.base import LinearMap, Step
+from ...numerics.linear_maps.row_blocks import RowBlocks
+from ...numerics.sweeps.circuit import Circuit, Gate
+from ...numerics.sweeps.sums import safe_norm
+from ..convert import as_scipy
+from ..terms.commuting import exponential_gates
+from ..terms.matrix_free import MatrixFree
+from ..terms.operator import LocalSum
+from ..terms.product_basis import ProductBasis
+from .base import Form
+from .factors import SAFE_RANGE, Factors
+from .layers import Layers, warn_of_rounding
+
+_SMALLER = "Use a smaller t."
+_MOST_PRODUCTS = 1e8
+# With more terms than this for each site, one table of phases beats the gates.
+_TERMS_PER_SITE = 3
+# A route whose relative error is larger gives way to the next.
+_GOOD = 1e-10
+#: Up to this dimension, a dense exponential costs less than one long series.
+SMALL = 64
+
+
+class Exponential(Layers):
+    """exp(`factor` · H): as gates, as a diagonal in a product basis, or by a series."""
+
+    def __init__(self, H: Form, factor: complex) -> None:
+        self._H, self._factor = H, complex(factor)
+        self.shape, self.entries = H.shape, float(H.shape[0]) ** 2
+        self.generators = [H.local] if H.local else None
+        self.dims = H.local.dims if H.local else None
+
+    @cached_property
+    def _terms(self) -> tuple[LocalSum | None, complex]:
+        return self._H.local.without_constant if self._H.local else (None, 0)
+
+    @cached_property
+    def _basis(self) -> ProductBasis | None:
+        terms = self._H.local
+        return (
+            None if not terms or routes.is_forced("series") else ProductBasis.of(terms)
+        )
+
+    @cached_property
+    def _keeps_norms(self) -> bool:
+        return not self._factor.real and self._H.counts_as_hermitian()
+
+    @cached_property
+    def gates(self) -> list[Gate] | None:
+        terms, constant = self._terms
+        if terms is None or routes.is_forced("series"):
+            return None
+        # Gates that share a site and are not unitary magnify each other's rounding.
+        sites = [k for term, _ in terms.terms for k in term]
+        is_risky = len(set(sites)) < len(sites) and not self._keeps_norms
+        is_crowded = len(terms.terms) > _TERMS_PER_SITE * terms.length
+        if routes.prefers("phases", "gates", is_crowded or is_risky) and self._basis:
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            gates = exponential_gates(terms, self._factor)
+            scalar = np.exp(self._factor * constant) * np.eye(terms.dims.sizes[0])
+        if gates is not None and (constant or not gates):
+            gates = [([0], scalar), *gates]
+        if gates is None or not all(np.isfinite(U).all() for _, U in gates):
+            return None
+        if self._keeps_norms:
+            return gates
+        # The other routes keep the scale apart, so that no part of it underflows.
+        reach = np.abs([rounding.log_gains(U)[1] for _, U in gates]).sum()
+        return (
+            gates if reach + abs((self._factor * constant).real) < SAFE_RANGE else None
+        )
+
+    @cached_property
+    def _map(self) -> LinearMap:
+        H = self._H
+        return MatrixFree(H.local) if H.local else RowBlocks.of(as_scipy(H.matrix()))
+
+    @cached_property
+    def _corners(self) -> tuple[complex, complex]:
+        """A rectangle round the spectrum of i · factor · H, less any constant."""
+        low, high = self._map.bounds(self._H.counts_as_hermitian())
+        pairs = itertools.product((low.real, high.real), (low.imag, high.imag))
+        turned = np.array([1j * self._factor * complex(*pair) for pair in pairs])
+        least, most = (complex(f(turned.real), f(turned.imag)) for f in (min, max))
+        return least, most
+
+    def is_unitary(self) -> bool | None:
+        return self._keeps_norms or None
+
+    def is_hermitian(self, tol: float = -1) -> bool:
+        is_plain = not self._factor.imag and self._H.counts_as_hermitian()
+        return is_plain or super().is_hermitian(tol)
+
+    @cached_property
+    def log_gains(self) -> tuple[float, float]:
+        if self._keeps_norms:
+            return 0, 0
+        shift = (self._factor * self._map.constant).real
+        return self._corners[0].imag + shift, self._corners[1].imag + shift
+
+    @cached_property
+    def magnitude(self) -> float:
+        return math.exp(min(self.log_gains[1], MAX_EXPONENT))
+
+    def require_feasible(self) -> None:
+        """Refuse a series that would never end, or phases past a float."""
+        size = abs(self._factor) * self._H.magnitude
+        checks.exponent(math.log(size or 1), "t times the operator", _SMALLER)
+        if size > _MOST_PRODUCTS / 1e3 and not (
+            self._is_dense or self.gates or self._basis
+        ):
+            self._require_short_series()
+
+    @property
+    def _is_dense(self) -> bool:
+        return self.shape[0] <= SMALL and not routes.is_forced("series", "phases")
+
+    def _require_short_series(self) -> None:
+        low, high = self._corners
+        if (products := abs(high - low) / 2) > _MOST_PRODUCTS:
+            raise ValueError(
+                f"The propagator would take {products:.2g} products with H for "
+                f'each state. {_SMALLER} On a short chain, pass dtype="dense".'
+            )
+
+    @cached_property
+    def _by_gates(self) -> tuple[Product, float]:
+        """A product, and the logarithm of how much it may magnify its rounding."""
+        assert self.gates
+        assert self.dims
+        gains = () if self._keeps_norms else self.gates
+        growth = sum(rounding.log_gains(U)[1] for _, U in gains)
+        return Circuit(self.dims, self.gates).apply, growth
+
+    @cached_property
+    def _drift_of_gates(self) -> float:
+        """How far from unitary the worst gate is."""
+        distinct = {id(U): U for _, U in self.gates or ()}.values()
+        return max(abs(x) for U in distinct for x in rounding.log_gains(U))
+
+    @cached_property
+    def _shaken_gates(self) -> Product:
+        assert self.dims
+        return Circuit(self.dims, rounding.shaken_gates(self.gates or ())).apply
+
+    @cached_property
+    def _by_phases(self) -> tuple[Product, float]:
+        basis = self._basis
+        assert basis
+        limits.require_vectors(self.shape[0], 3, "The diagonal", "Use fewer sites.")
+        offset = self._factor * basis.constant
+        phases = self._factor * basis.levels(self._H.counts_as_hermitian())
+        phases += offset.real
+        # With no change of basis, each amplitude keeps its own digits.
+        growth = float(phases.real.max()) if basis.bases else -math.inf
+        np.exp(phases, out=phases)
+        phases *= cmath.exp(1j * offset.imag)
+
+        def product(rows: Array) -> Array:
+            turned = basis.into(rows)
+            turned *= phases
+            return basis.out_of(turned)
+
+        return product, growth
+
+    @cached_property
+    def _by_series(self) -> tuple[Product, float]:
+        if not self._factor:
+            return np.array, 0
+        self._require_short_series()
+        H, turn = self._map, 1j * self._factor
+
+        def step(factor: complex, shift: complex) -> Step:
+            return H.step(factor * turn, shift / turn)
+
+        series = Chebyshev.within(step, *self._corners, turn * H.constant)
+
+        def product(rows: Array) -> Array:
+            return next(series.states(rows + 0j, np.ones(1), 1, lambda _: None))
+
+        return product, self.log_gains[1]
+
+    @cached_property
+    def _by_dense(self) -> tuple[Product, float]:
+        transposed = scipy.linalg.expm(self._factor * self._H.dense().as_ndarray().T)
+        return transposed.__rmatmul__, self.log_gains[1]
+
+    def _routes(self) -> Iterator[str]:
+        if self.gates:
+            yield "gates"
+        elif self._is_dense:
+            yield "dense"
+            return
+        if self._basis:
+            yield "phases"
+        yield "series"
+
+    @property
+    def product_copies(self) -> float:
+        return 1 if self.gates or self._basis else 5
+
+    def _error(self, route: str, rows: Array, images: Array) -> float:
+        """Return about the relative error of a route's images."""
+        product, growth = getattr(self, f"_by_{route}")
+        if not self._keeps_norms:
+            twin = (lambda: self._shaken_gates) if route == "gates" else lambda: product
+            return rounding.error_of(twin, rows, images, growth, _GOOD)
+        if route == "gates":
+            return self._drift_of_gates
+        size = safe_norm(rows)
+        return abs(safe_norm(images) / size - 1) if 0 < size < math.inf else 0
+
+    def apply(self, rows: Array) -> Array:
+        best = math.inf, rows
+        for route in self._routes():
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    images = getattr(self, f"_by_{route}")[0](rows)
+                    error = self._error(
+                        route, rows, self._finite(rows, images, _SMALLER)
+                    )
+            except Unreliable:
+                continue
+            routes.taking(route)
+            best = (error, images) if not error >= best[0] else best
+            if error <= _GOOD:
+                break
+        if self._keeps_norms and not best[0] <= TRUSTED:
+            checks.warn(f"The propagator changes the norm by {best[0]:.0e}. {_SMALLER}")
+        else:
+            warn_of_rounding(best[0], "The propagator's product", _SMALLER)
+        return best[1]
+
+    def stored(self) -> tuple[Any, ...]:
+        return "exponential data", self._H.stored(), self._factor
+
+    def scaled(self, factor: complex) -> Form:
+        return Factors(None, [self], checks.number(factor, "The factor"))
+
+    def conj(self) -> Form:
+        return Exponential(self._H.conj(), self._factor.conjugate())
+
+    def transpose(self) -> Form:
+        return Exponential(self._H.transpose(), self._factor)
+
+    def power(self, exponent: int) -> Form:
+        result = Exponential(self._H, self._factor * exponent)
+        result.require_feasible()
+        return result
+
+    def inverse(self) -> Form:
+        return self.power(-1)

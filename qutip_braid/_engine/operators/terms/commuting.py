@@ -1,0 +1,70 @@
+"""Whether the terms of a sum commute, so that its exponential is a product of gates."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ...base.arrays import Array
+from ...numerics.linear_algebra.dense import eigh
+from ...numerics.sweeps.circuit import Gate, gate_on
+from .operator import LocalSum
+
+# The most rows of a gate, and of two terms together.
+WIDEST_GATE, _WIDEST_PAIR = 64, 512
+_NOISE = 8 * np.finfo(float).eps
+
+
+def is_diagonal(matrix: sp.csr_array) -> bool:
+    """Return whether all the entries off the diagonal are zero."""
+    return np.count_nonzero(matrix.data) == np.count_nonzero(matrix.diagonal())
+
+
+def _commute(op: LocalSum, pair: Sequence[tuple[Sequence[int], sp.csr_array]]) -> bool:
+    union = sorted({site for sites, _ in pair for site in sites})
+    if (size := op.dims.count(union)) > _WIDEST_PAIR:
+        return False
+    a, b = (gate_on(op.dims, union, (s, m.toarray()), np.eye(size)) for s, m in pair)
+    # Each entry is held to its own rounding, so a large term hides no small one.
+    noise = _NOISE * (abs(a) @ abs(b) + abs(b) @ abs(a))
+    return bool((abs(a @ b - b @ a) <= noise).all())
+
+
+def _all_commute(op: LocalSum) -> bool:
+    diagonal = {id(m): is_diagonal(m) for m in {id(m): m for _, m in op.terms}.values()}
+    tested = set()
+    for pair in () if all(diagonal.values()) else itertools.combinations(op.terms, 2):
+        (first, a), (second, b) = pair
+        if set(first).isdisjoint(second) or (diagonal[id(a)] and diagonal[id(b)]):
+            continue
+        places = (second.index(k) if k in second else -1 for k in first)
+        key = id(a), id(b), *places, op.dims.part([*first, *second]).sizes
+        if key not in tested and not _commute(op, pair):
+            return False
+        tested.add(key)
+    return True
+
+
+def _exponential(matrix: sp.csr_array, factor: complex) -> Array:
+    entries = matrix.toarray()
+    if is_diagonal(matrix):
+        return np.diag(np.exp(factor * entries.diagonal()))
+    if not np.array_equal(entries, entries.conj().T):
+        return scipy.linalg.expm(factor * entries)
+    values, states = eigh(entries if entries.imag.any() else entries.real)
+    gate = (states * np.exp(factor * values)) @ states.conj().T
+    # Entries that are only rounding would each cost as much as a true one.
+    for part in gate.real, gate.imag:
+        part[abs(part) < _NOISE / 4 * abs(gate - np.eye(len(gate))).max()] = 0
+    return gate
+
+
+def exponential_gates(op: LocalSum, factor: complex) -> list[Gate] | None:
+    """Return exp(factor · term) for each term, if they are narrow and all commute."""
+    distinct = {id(matrix): matrix for _, matrix in op.terms}
+    if any(m.shape[0] > WIDEST_GATE for m in distinct.values()) or not _all_commute(op):
+        return None
+    gates = {key: _exponential(m, complex(factor)) for key, m in distinct.items()}
+    return [(sites, gates[id(matrix)]) for sites, matrix in op.terms]

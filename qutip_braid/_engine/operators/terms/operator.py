@@ -1,0 +1,268 @@
+"""A sum of few-site operators, held as its terms."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base.arrays import Array, cancelling_sum, empty
+from ...base.caching import cached_property
+from ...base.overflow import Overflow
+from ...base.sites import Sites
+from ...base.tolerances import dominant_constant
+from ...numerics.linear_algebra.bounds import spectrum_bounds
+from .placement import Term
+from .sparse import filling, local_sum, row_totals
+from .strings import Strings
+from .windows import DENSE_ROWS, WindowedSum, windows
+
+_NOISE = 4 * np.finfo(float).eps
+# The most rows of a narrow term: on two sites, or on more and with one site added.
+_WIDEST_BOND, _WIDEST_WITH_A_SITE = 64**2, 256
+
+
+def _once_each(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Remember results by the identity of the matrices, which many terms share."""
+    results: dict[tuple[int, ...], Any] = {}
+
+    def wrapper(*matrices: sp.csr_array) -> Any:
+        if (key := tuple(map(id, matrices))) not in results:
+            results[key] = function(*matrices), matrices
+        return results[key][0]
+
+    return wrapper
+
+
+def _added(a: sp.csr_array, b: sp.csr_array) -> sp.csr_array:
+    total = a + b
+    return sp.csr_array(total.multiply(abs(total) > _NOISE * abs(a).minimum(abs(b))))
+
+
+class LocalSum:
+    """An immutable operator on the sites `dims`: terms and a constant."""
+
+    def __init__(
+        self, dims: Sites, terms: Iterable[Term], constant: complex = 0
+    ) -> None:
+        self.dims, self.length, self.constant = dims, dims.length, complex(constant)
+        self._matrices: dict[tuple[int, ...], sp.csr_array] = {}
+        self._sizes: dict[tuple[int, ...], float] = {}
+        self._fillings: dict[tuple[int, ...], float] = {}
+        self._include(terms)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _include(self, terms: Iterable[Term]) -> None:
+        """Add terms to a sum that is being made."""
+        matrices, sizes, add = self._matrices, self._sizes, _once_each(_added)
+        size = _once_each(lambda matrix: float(np.abs(matrix.data).max(initial=0)))
+        total, touched = abs(self.constant) + sum(sizes.values()), set()
+        for sites, matrix in terms:
+            key, total = tuple(sites), total + size(matrix)
+            matrices[key] = add(matrices[key], matrix) if key in matrices else matrix
+            touched.add(key)
+            sizes[key] = size(matrices[key])
+        if not np.isfinite(total):
+            raise Overflow
+        for key in touched:
+            self._fillings.pop(key, None)
+            if not sizes[key]:
+                del matrices[key], sizes[key]
+        #: The sum of the largest entries of the terms.
+        self.magnitude = sum(sizes.values())
+
+    @property
+    def weakest(self) -> float:
+        """The largest entry of the smallest term."""
+        return min(self._sizes.values(), default=0)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The sites of each term, and its matrix."""
+        return list(self._matrices.items())
+
+    @classmethod
+    def from_plain(
+        cls, N: Any, length: int, constant: complex, terms: Any, matrices: Any
+    ) -> "LocalSum":
+        """Rebuild an operator from its stored form."""
+        built = [sp.csr_array(m, shape=(len(m[2]) - 1,) * 2) for m in matrices]
+        return cls(
+            Sites.from_plain(N, length),
+            [(sites, built[i]) for sites, i in terms],
+            constant,
+        )
+
+    def plain(self) -> tuple[Any, ...]:
+        """Return the stored form. Its layout is permanent."""
+        distinct = {id(matrix): matrix for _, matrix in self.terms}
+        terms = [(sites, list(distinct).index(id(m))) for sites, m in self.terms]
+        matrices = [(m.data, m.indices, m.indptr) for m in distinct.values()]
+        return *self.dims.plain(), self.constant, terms, matrices
+
+    def like(self, terms: Iterable[Term], constant: complex = 0) -> "LocalSum":
+        """Return another sum on the same sites."""
+        return LocalSum(self.dims, terms, constant)
+
+    def _mapped(self, function: Callable[[Any], Any], constant: complex) -> "LocalSum":
+        once = _once_each(lambda matrix: sp.csr_array(function(matrix)))
+        return self.like(((sites, once(m)) for sites, m in self.terms), constant)
+
+    def rotated(self, basis: Array) -> "LocalSum":
+        """Return the sum in the one-site basis of these columns."""
+
+        def rotate(matrix: sp.csr_array) -> Array:
+            whole = basis
+            while len(whole) < matrix.shape[0]:
+                whole = np.kron(whole, basis)
+            entries = whole.conj().T @ (matrix @ whole) + 0j
+            for part in entries.real, entries.imag:
+                part[np.abs(part) < 8 * _NOISE * np.abs(entries).max()] = 0
+            return entries
+
+        return self._mapped(rotate, self.constant)
+
+    def __mul__(self, factor: complex) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix * factor, self.constant * factor)
+
+    def conj(self) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix.conj(), self.constant.conjugate())
+
+    def transpose(self) -> "LocalSum":
+        return self._mapped(lambda matrix: matrix.T, self.constant)
+
+    def __add__(self, other: "LocalSum") -> "LocalSum":
+        constant = complex(cancelling_sum(self.constant, other.constant))
+        # A long `sum` adds one term at a time, so the earlier ones are not read again.
+        total = self.like([], constant)
+        total._matrices, total._sizes = self._matrices.copy(), self._sizes.copy()
+        total._fillings = self._fillings.copy()
+        total._include(other.terms)
+        return total
+
+    def __matmul__(self, other: "LocalSum") -> "LocalSum":
+        terms = (self * other.constant).terms + (other * self.constant).terms
+        for first in self.terms:
+            for second in other.terms:
+                union = sorted({*first[0], *second[0]})
+                a, b = (
+                    local_sum(
+                        self.dims.part(union), [(list(map(union.index, sites)), m)]
+                    )
+                    for sites, m in (first, second)
+                )
+                terms.append((union, a @ b))
+        return self.like(terms, self.constant * other.constant)
+
+    @cached_property
+    def all_terms(self) -> list[Term]:
+        """The terms, with the constant as one more."""
+        scalar = (
+            sp.csr_array(self.constant * np.eye(self.dims.sizes[-1]))
+            if self.constant
+            else None
+        )
+        return self.terms + ([] if scalar is None else [((self.length - 1,), scalar)])
+
+    @cached_property
+    def product(self) -> Callable[[Array, Array, float], Array]:
+        """The function that sets `out` to the image of `x` plus `keep` times `out`."""
+        zero: list[Term] = [
+            ((0,), sp.csr_array((self.dims.sizes[0],) * 2, dtype=complex))
+        ]
+        return WindowedSum(self.dims, self.all_terms or zero)
+
+    def apply(self, x: Array) -> Array:
+        """Return the operator applied to each row of `x`."""
+        return self.product(x, empty(*x.shape), 0)
+
+    @cached_property
+    def strings(self) -> Strings:
+        """The expansion that two sums share if they are equal."""
+        dims, parts = self.dims, [Strings.constant(self.constant)]
+        expanded: dict[int, Strings] = {}
+        for sites, matrix in self.terms:
+            if id(matrix) not in expanded:
+                expanded[id(matrix)] = Strings.of(dims.part(sites), matrix)
+            parts.append(expanded[id(matrix)].placed(dims, sites))
+        return Strings.total(parts)
+
+    @cached_property
+    def entries_per_row(self) -> float:
+        """A bound on the mean number of entries in a row of the matrix."""
+        of_matrix, known = _once_each(filling), self._fillings
+        new = sorted(self._matrices.keys() - known.keys())
+        self._fillings = known | {key: of_matrix(self._matrices[key]) for key in new}
+        return bool(self._matrices) + sum(self._fillings.values())
+
+    @cached_property
+    def is_plainly_hermitian(self) -> bool:
+        """Whether the terms are small, and each is exactly Hermitian by itself."""
+        distinct = {id(matrix): matrix for _, matrix in self.terms}.values()
+        if self.constant.imag or any(m.shape[0] > DENSE_ROWS for m in distinct):
+            return False
+        arrays = (matrix.toarray() for matrix in distinct)
+        return all((each == each.conj().T).all() for each in arrays)
+
+    @property
+    def widest(self) -> int:
+        """The rows of the largest term."""
+        return max((matrix.shape[0] for _, matrix in self.terms), default=0)
+
+    @cached_property
+    def is_narrow(self) -> bool:
+        """Whether the sites are equal, and each term is small as a dense matrix."""
+        if not self.dims.is_equal:
+            return False
+        if all(len(sites) <= 2 for sites, _ in self.terms):
+            return self.widest <= _WIDEST_BOND
+        return self.widest * self.dims.N <= _WIDEST_WITH_A_SITE
+
+    @cached_property
+    def is_real(self) -> bool:
+        """Whether every term is real."""
+        return not any(matrix.data.imag.any() for _, matrix in self.all_terms)
+
+    @cached_property
+    def without_constant(self) -> tuple["LocalSum", complex]:
+        """The terms alone, less any constant that dwarfs one, and all the constants."""
+
+        @_once_each
+        def split(matrix: sp.csr_array) -> tuple[sp.csr_array, complex]:
+            constant = dominant_constant(matrix.diagonal())
+            if not constant:
+                return matrix, 0
+            return matrix - constant * sp.eye_array(matrix.shape[0]), constant
+
+        total = self.constant + sum(split(matrix)[1] for _, matrix in self.terms)
+        rest = [(sites, split(matrix)[0]) for sites, matrix in self.terms]
+        changed = self.constant or any(split(m)[1] for _, m in self.terms)
+        return self.like(rest) if changed else self, total
+
+    def trace(self) -> complex:
+        means = (matrix.trace() / matrix.shape[0] for _, matrix in self.terms)
+        return (self.constant + sum(means)) * self.dims.size
+
+    def diagonal(self) -> Array:
+        parts = [(sites, matrix.diagonal() + 0j) for sites, matrix in self.terms]
+        zero = [((0,), np.zeros(self.dims.sizes[0], dtype=complex))]
+        return row_totals(self.dims, parts + zero) + self.constant
+
+    def element(self, row: int, column: int) -> complex:
+        """Return one entry of the matrix."""
+        total = self.constant * (row == column)
+        words = self.dims.digits(np.array([row, column]))
+        changed = set(np.flatnonzero(words[0] != words[1]))
+        for sites, matrix in self.terms:
+            if changed.issubset(sites):
+                i, j = words[:, list(sites)] @ self.dims.part(sites).strides
+                total += matrix[i, j]
+        return complex(total)
+
+    @cached_property
+    def bounds(self) -> tuple[float, float]:
+        """Bounds on the spectrum of the Hermitian part of the terms."""
+        merged = windows(self.dims, self.terms, DENSE_ROWS, dense=True)
+        of_window = _once_each(lambda m: spectrum_bounds((m + m.conj().T) / 2))
+        ends = [of_window(matrix) for _, matrix in merged]
+        return sum(low for low, _ in ends), sum(high for _, high in ends)

@@ -1,0 +1,58 @@
+"""Reading the terms of an explicit matrix, where it is a local sum."""
+
+import itertools
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base.arrays import Array
+from ...base.sites import Sites
+from ...base.tolerances import beside_weakest
+from ...numerics.linear_algebra.probes import random_phases
+from .operator import LocalSum
+from .strings import Strings
+
+_TOLERANCE = 1e-13
+# Terms of neighbouring sites are looked for up to these dimensions, in turn.
+_REACHES = 16, 256
+# Rows fuller than this, for each site, come from no local sum that would be faster.
+_MOST_ENTRIES = 64
+
+
+def _telling_rows(dims: Sites, reach: int) -> Array:
+    """Return the states that are off level 0 only on two sites, or in one window."""
+    length, places = dims.length, []
+    for first in range(length):
+        window = [(first + i) % length for i in range(length)]
+        sizes = itertools.accumulate(dims.part(window).sizes, int.__mul__)
+        places.append(window[: max(sum(size <= reach for size in sizes), 1)])
+    places += map(list, itertools.combinations(range(length), 2))
+    return np.unique(np.concatenate(list(map(dims.offsets, places))))
+
+
+def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
+    """Return the matrix as a local sum, if a random vector confirms that it is one."""
+    size, length = dims.size, dims.length
+    if length < 3 or matrix.nnz > _MOST_ENTRIES * length * size:
+        return None
+    largest_term = max(_REACHES[-1], math.prod(sorted(dims.sizes)[-2:]))
+    probe = random_phases(1, size)
+    with np.errstate(over="ignore", invalid="ignore"):
+        image = matrix @ probe[0]
+    scale = np.abs(image).max()
+    for reach in _REACHES if np.isfinite(scale) else ():
+        words = _telling_rows(dims, reach)
+        strings = Strings.of(dims, matrix[words], words)
+        supports = strings.supports(dims)
+        if length > 3 and supports.all(axis=1).any():
+            break
+        supports = np.unique(supports, axis=0)
+        widest = np.where(supports, dims.sizes, 1.0).prod(axis=1).max(initial=1)
+        if widest > largest_term or len(supports) > _MOST_ENTRIES * length:
+            break
+        candidate = LocalSum(dims, *strings.terms(dims))
+        error = np.abs(candidate.apply(probe)[0] - image).max()
+        if error <= scale * beside_weakest(strings.values, _TOLERANCE):
+            return candidate
+    return None

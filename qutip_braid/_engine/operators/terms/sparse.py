@@ -1,0 +1,164 @@
+"""Sums of few-site operators, written straight into CSR arrays."""
+
+import collections
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base.arrays import Array
+from ...base.indices import digits
+from ...base.sites import Sites
+from ...base.threads import spread
+from .placement import Term
+
+# Candidate entries handled at once: the working arrays stay in cache.
+_PIECE = 2**16
+
+
+class Slots:
+    """A local operator with its off-diagonal entries in equally many slots a row."""
+
+    def __init__(self, matrix: sp.csr_array, dims: Sites) -> None:
+        size, span = dims.size, dims.length
+        rows = np.repeat(np.arange(size), np.diff(matrix.indptr))
+        off = (rows != matrix.indices) & (matrix.data != 0)
+        rows, columns = rows[off], matrix.indices[off]
+        self.counts = np.bincount(rows, minlength=size)
+        slot = np.arange(len(rows)) - (np.cumsum(self.counts) - self.counts)[rows]
+        self.diagonal = matrix.diagonal().astype(complex)
+        self.values = np.zeros((self.counts.max(), size), dtype=complex)
+        self.values[slot, rows] = matrix.data[off]
+        self.columns = np.tile(np.arange(size), (len(self.values), 1))
+        self.columns[slot, rows] = columns
+        self.levels = dims.digits(np.arange(size))
+        changed = self.levels[rows] != self.levels[columns]
+        self.supports = digits(np.unique(changed @ 2 ** np.arange(span)[::-1]), 2, span)
+
+
+def slotted(dims: Sites, terms: list[Term]) -> list[tuple[Sequence[int], Slots]]:
+    """Return the terms in slots, which are made once for a matrix that they share."""
+    distinct = {id(matrix): (matrix, sites) for sites, matrix in terms}
+    slots = {key: Slots(m, dims.part(sites)) for key, (m, sites) in distinct.items()}
+    return [(sites, slots[id(matrix)]) for sites, matrix in terms]
+
+
+class _Layout:
+    """All terms side by side: slot s of row x is entry ``head[x // n] + tail[x % n]``.
+
+    The index of a term's local row is a sum over its sites, so it splits into a
+    part from the leading sites and a part from the trailing ones.
+    """
+
+    def __init__(self, dims: Sites, terms: list[tuple[Sequence[int], Slots]]) -> None:
+        stride, length = dims.strides, dims.length
+        weights = np.zeros((length, len(terms)), dtype=np.intp)
+        values, moves, supports, owners, sizes = [], [], [], [], []
+        for number, (sites, slots) in enumerate(terms):
+            weights[list(sites), number] = dims.part(sites).strides
+            embedded = slots.levels @ stride[list(sites)]
+            values.append(slots.values.ravel())
+            moves.append((embedded[slots.columns] - embedded).ravel())
+            supports.extend(slots.supports @ 2 ** np.array(sites))
+            owners += [number] * len(slots.values)
+            sizes += [len(embedded)] * len(slots.values)
+        #: Whether two terms can change the same sites, and so share an entry.
+        self.overlapping = len(set(supports)) < len(supports)
+        # A last slot in every row, with a dummy entry, stands for the diagonal.
+        self.values = np.concatenate([*values, [0]])
+        self.moves = np.concatenate([*moves, [0]]).astype(np.int32)
+        by_slot = np.column_stack([weights[:, owners], np.zeros(length, dtype=np.intp)])
+        lead = length - 1
+        while (
+            lead and dims.count(range(lead - 1, length)) * (len(owners) + 1) <= _PIECE
+        ):
+            lead -= 1
+        head, tail = dims.part(range(lead)), dims.part(range(lead, length))
+        self._head_levels = head.digits(np.arange(head.size))
+        self._head_weights = by_slot[:lead]
+        tail_levels = tail.digits(np.arange(tail.size))
+        self.tail = tail_levels @ by_slot[lead:] + np.cumsum([0, *sizes])
+        self.pieces = head.size
+
+    def index(self, piece: int) -> Array:
+        return self.tail + self._head_levels[piece] @ self._head_weights
+
+
+def row_totals(
+    dims: Sites, parts: list[tuple[Sequence[int], Array]], combine: np.ufunc = np.add
+) -> Array:
+    """Return, for every row, the sum or the product of some tables on their sites."""
+    kind = np.result_type(*(table for _, table in parts))
+    total = np.full(1, combine.identity, dtype=kind)
+    starting = collections.defaultdict(list)
+    for sites, table in parts:
+        if (table != combine.identity).any():
+            starting[min(sites)].append((sites, table))
+    # Sites join from the last, so most tables are added while the array is small.
+    for first in reversed(range(dims.length)):
+        total = np.concatenate([total] * dims.sizes[first])
+        view = total.reshape(dims.sizes[first:])
+        for sites, table in starting[first]:
+            shape = [
+                dims.sizes[k] if k in sites else 1 for k in range(first, dims.length)
+            ]
+            axes = sorted(range(len(sites)), key=sites.__getitem__)
+            legs = table.reshape(dims.part(sites).sizes).transpose(axes)
+            combine(view, legs.reshape(shape), out=view)
+    return total
+
+
+def filling(matrix: sp.csr_array) -> float:
+    """Return the mean number of entries in a row, off the diagonal."""
+    count = np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal())
+    return count / matrix.shape[0]
+
+
+def entry_bound(dims: Sites, terms: list[Term]) -> float:
+    """Return a bound on the entries of the sum of the terms."""
+    distinct = {id(matrix): matrix for _, matrix in terms}
+    each = {key: filling(matrix) for key, matrix in distinct.items()}
+    return dims.size * (bool(terms) + sum(each[id(matrix)] for _, matrix in terms))
+
+
+def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
+    """Return the sum of the terms, each an operator on the sites listed with it.
+
+    The rows hold no duplicate and no zero, but their columns are not sorted.
+    """
+    dimension = dims.size
+    if not terms:
+        return sp.csr_array((dimension, dimension), dtype=complex)
+    placed = slotted(dims, terms)
+    layout = _Layout(dims, placed)
+    diagonal = row_totals(dims, [(sites, s.diagonal) for sites, s in placed])
+    counts = row_totals(dims, [(sites, s.counts) for sites, s in placed])
+    indptr = np.zeros(dimension + 1, dtype=np.int32)
+    np.cumsum(counts + (diagonal != 0), out=indptr[1:])
+    data = np.empty(indptr[-1], dtype=complex)
+    indices = np.empty(indptr[-1], dtype=np.int32)
+    rows = len(layout.tail)
+    own = np.repeat(np.arange(rows, dtype=np.int32), layout.tail.shape[1])
+
+    def work(queue: Iterator[int]) -> None:
+        for piece in queue:
+            first, index = piece * rows, layout.index(piece)
+            part = slice(indptr[first], indptr[first + rows])
+            full = part.stop - part.start == index.size
+            values = data[part].reshape(index.shape) if full else None
+            values = layout.values.take(index, out=values, mode="clip")
+            values[:, -1] = diagonal[first : first + rows]
+            columns = layout.moves.take(index.ravel(), mode="clip")
+            columns += own
+            if not full:
+                kept = np.flatnonzero(values.ravel() != 0)
+                values.take(kept, out=data[part], mode="clip")
+                columns = columns[kept]
+            np.add(columns, first, out=indices[part])
+
+    spread(work, layout.pieces)
+    result = sp.csr_array((data, indices, indptr), shape=(dimension, dimension))
+    if layout.overlapping:
+        result.sum_duplicates()
+        result.eliminate_zeros()
+    return result

@@ -1,0 +1,1 @@
+"""Symmetries and their search; the bases, blocks and subspaces that they give."""

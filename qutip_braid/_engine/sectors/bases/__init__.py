@@ -1,0 +1,1 @@
+"""Words and their orbits: the basis of a sector, and its blocks."""

@@ -1,0 +1,91 @@
+"""The basis of a sector: one state for each orbit."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base.arrays import Array, with_int32
+from ...base.caching import cached_property
+from ...base.threads import in_pieces
+from .orbits import PIECE, Orbits
+
+
+class OrbitBasis:
+    """The normalised states of some orbits. `counts` moves keep each representative."""
+
+    def __init__(self, orbits: Orbits, representatives: Array, counts: Array) -> None:
+        self.orbits, self.packing = orbits, orbits.packing
+        #: Ascending words.
+        self.representatives = representatives
+        self.weights = np.sqrt(counts)
+
+    def __len__(self) -> int:
+        return len(self.representatives)
+
+    @cached_property
+    def _buckets(self) -> tuple[Array, int]:
+        """Where the words with each value of the leading bits start, and the rest."""
+        words = self.representatives
+        drop = max(int(words[-1]).bit_length() - len(words).bit_length(), 0)
+        firsts = np.arange((words[-1] >> drop) + 2, dtype=np.int64) << drop
+        return np.searchsorted(words, firsts).astype(np.int64, copy=False), drop
+
+    def locate(self, words: Array) -> tuple[Array, Array]:
+        """Return b and f with P|word> = f P|b> for each word; f is 0 if that is 0."""
+        loops, known = self.orbits.loops(len(self)), self.representatives
+        least, which = self.orbits.least(words, loops)
+        if loops:
+            loops.search(known, *self._buckets, least, which)
+            return least, self.orbits.factors(words, which)
+        index = np.searchsorted(known, least).clip(max=len(self) - 1)
+        which[known[index] != least] = -1
+        return index, self.orbits.factors(words, which)
+
+    def images(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array]]:
+        """Yield, for each move, the image of each representative and its amplitude."""
+        pack, words = self.packing, self.representatives[part]
+        norms = self.weights[part] / np.sqrt(len(self.orbits))
+        for move, value, images in self.orbits.images(words):
+            yield images, norms * (pack.phases(move, words) / value)
+
+    def expand(self, rows: Array) -> Array:
+        """Return rows of coefficients as vectors of the whole space."""
+        pack = self.packing
+        out = np.zeros((len(rows), pack.dims.size), dtype=complex)
+
+        def fill(part: slice) -> None:
+            for words, amplitudes in self.images(part):
+                out[:, pack.indices(words)] = rows[:, part] * amplitudes
+
+        in_pieces(fill, len(self), PIECE // 4)
+        return out
+
+    def overlaps(self, amplitudes_at: Callable[[Array], Array], count: int) -> Array:
+        """Return the coefficients of so many states, from their amplitudes."""
+        out = np.zeros((count, len(self)), dtype=complex)
+
+        def add_up(part: slice) -> None:
+            for words, amplitudes in self.images(part):
+                out[:, part] += amplitudes_at(words) * amplitudes.conj()
+            out[:, part] /= self.weights[part] ** 2
+
+        in_pieces(add_up, len(self), PIECE // 4)
+        return out
+
+    def project(self, rows: Array) -> Array:
+        """Return the coefficients of vectors of the whole space."""
+        indices = self.packing.indices
+        return self.overlaps(lambda words: rows.take(indices(words), axis=1), len(rows))
+
+    def isometry(self, change: sp.csr_array | None = None) -> sp.csr_array:
+        """Return the states, or their sums by `change`, as the columns of a matrix."""
+        words, amplitudes = map(np.concatenate, zip(*self.images(), strict=True))
+        places, once = np.unique(self.packing.indices(words), return_index=True)
+        arrays = amplitudes[once] + 0j, once % len(self), np.arange(len(once) + 1)
+        rows = sp.csr_array(arrays, (len(once), len(self)))
+        rows = with_int32(rows if change is None else rows @ change)
+        # Only now come the empty rows, which may be nearly all.
+        size = self.packing.dims.size
+        ends = np.repeat(rows.indptr, np.diff(places, prepend=-1, append=size))
+        return sp.csr_array((rows.data, rows.indices, ends), (size, len(self)))

@@ -1,0 +1,164 @@
+"""The matrix of a sector's state across a cut, a block of equal charges at a time.
+
+Rows and columns are the configurations of each side that occur in the sector. An entry
+is looked up through its word's representative, so the whole ket is never made.
+"""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.threads import in_pieces, mapped
+from .basis import OrbitBasis
+from .components import distinct
+from .counting import Grading, Label
+from .orbits import PIECE
+
+# A cut with up to so many entries keeps where they lie, for the next state.
+_LARGEST_KNOWN = 2**18
+
+
+@dataclass
+class ChargeBlock:
+    """Some rows, and columns that each join a head to a tail of one of the `halves`."""
+
+    rows: Array
+    halves: list[tuple[Array, Array]]
+    #: How many blocks have its Schmidt values by symmetry, or 0 if another counts it.
+    multiplicity: int = 1
+    #: Where its entries were found, by their first, if it is small enough to keep that.
+    known: dict[int, tuple[Array, Array]] | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), sum(len(a) * len(b) for a, b in self.halves)
+
+    def columns(self, most: int) -> Iterator[Array]:
+        """Yield the columns in runs of about `most`; if they are so few, ascending."""
+        if self.shape[1] <= most:
+            joined = [np.bitwise_or.outer(*pair).ravel() for pair in self.halves]
+            yield np.sort(np.concatenate(joined))
+            return
+        for heads, tails in self.halves:
+            for some in np.array_split(heads, -(-len(heads) * len(tails) // most)):
+                yield np.bitwise_or.outer(some, tails).ravel()
+
+
+def _occurring(basis: OrbitBasis, parts: Sequence[Sequence[int]]) -> list[Array]:
+    """Return, for each set of sites, the configurations that it has in the sector."""
+    masks = [basis.packing.mask(sites) for sites in parts]
+
+    def of_run(first: int) -> list[Array]:
+        words = basis.representatives[first : first + PIECE // 4]
+        images = np.concatenate([image for _, _, image in basis.orbits.images(words)])
+        return [distinct(images & mask) for mask in masks]
+
+    runs = mapped(of_run, range(0, len(basis), PIECE // 4))
+    return [distinct(np.concatenate(each)) for each in zip(*runs, strict=True)]
+
+
+def _by_label(
+    grading: Grading, words: Array, sites: Sequence[int]
+) -> dict[Label, Array]:
+    labels, _, which = grading.distinct_labels(words, sites)
+    return {label: words[which == number] for number, label in enumerate(labels)}
+
+
+def sector_labels(basis: OrbitBasis, grading: Grading) -> set[Label]:
+    """Return the labels of all the words of a sector."""
+    _, firsts, _ = grading.distinct_labels(basis.representatives)
+    images = basis.orbits.images(basis.representatives[firsts])
+    return set(grading.distinct_labels(np.concatenate([x for _, _, x in images]))[0])
+
+
+def charge_blocks(
+    basis: OrbitBasis, grading: Grading, sites: Sequence[int]
+) -> list[ChargeBlock]:
+    """Return the blocks of the matrix whose rows are the words on `sites`."""
+    rest = [k for k in range(grading.length) if k not in sites]
+    parts = sites, rest[: len(rest) // 2], rest[len(rest) // 2 :]
+    rows, heads, tails = map(_by_label, [grading] * 3, _occurring(basis, parts), parts)
+    columns = collections.defaultdict(list)
+    for (a, first), (b, second) in itertools.product(heads.items(), tails.items()):
+        columns[grading.sum(a, b)].append((first, second))
+    totals = sector_labels(basis, grading)
+    # If the sector has several charges, rows that meet the same columns share a block.
+    groups: list[tuple[set[Label], set[Label]]] = []
+    for label in rows:
+        mine, met = (
+            {label},
+            {grading.sum(total, label, -1) for total in totals} & columns.keys(),
+        )
+        for other in [each for each in groups if each[1] & met]:
+            groups.remove(other)
+            mine, met = mine | other[0], met | other[1]
+        groups.append((mine, met))
+    blocks: dict[Label, ChargeBlock] = {}
+    for mine, met in groups:
+        words = np.sort(np.concatenate([rows[label] for label in mine]))
+        block = ChargeBlock(words, [pair for label in met for pair in columns[label]])
+        blocks |= dict.fromkeys(mine, block)
+    _count_images(basis, grading, sites, blocks)
+    each = list({id(block): block for block in blocks.values()}.values())
+    if sum(math.prod(block.shape) for block in each) <= _LARGEST_KNOWN:
+        for block in each:
+            block.known = {}
+    return each
+
+
+def _count_images(
+    basis: OrbitBasis,
+    grading: Grading,
+    sites: Sequence[int],
+    blocks: dict[Label, ChargeBlock],
+) -> None:
+    """Let one block stand for those to which the moves that keep the cut take it."""
+    pack, side = basis.packing, set(sites)
+    sides = side, set(range(pack.length)) - side
+    moves = [g for g, _ in basis.orbits.elements if {g.image[k] for k in side} in sides]
+    seen: set[int] = set()
+    for block in blocks.values():
+        if id(block) in seen:
+            continue
+        word = block.rows[:1] | block.halves[0][0][0] | block.halves[0][1][0]
+        images = np.concatenate([pack.image(move, word) for move in moves])
+        alike = {
+            id(blocks[x]): blocks[x] for x in grading.distinct_labels(images, sites)[0]
+        }
+        for image in alike.values():
+            image.multiplicity = len(alike) * (image is block)
+        seen |= alike.keys()
+
+
+def _looked_up(
+    basis: OrbitBasis, rows: Array, columns: Array, part: slice
+) -> tuple[Array, Array]:
+    """Return, for a run of a block's entries, the state of each and its amplitude."""
+    row, column = np.divmod(np.arange(part.start, part.stop), len(columns))
+    index, factors = basis.locate(rows.take(row) | columns.take(column))
+    return index, factors.conj() * basis.weights.take(index) / np.sqrt(
+        len(basis.orbits)
+    )
+
+
+def entries(basis: OrbitBasis, ket: Array, block: ChargeBlock, columns: Array) -> Array:
+    """Return the amplitudes of a state in some columns of a block."""
+    is_real = basis.orbits.is_real and ket.dtype.kind == "f"
+    out = np.empty((len(block.rows), len(columns)), float if is_real else complex)
+    known = block.known if out.shape == block.shape else None
+
+    def fill(part: slice) -> None:
+        found = known.get(part.start) if known else None
+        index, factors = found or _looked_up(basis, block.rows, columns, part)
+        if known is not None:
+            known[part.start] = index, factors
+        amplitudes = ket.take(index) * factors
+        out.reshape(-1)[part] = amplitudes.real if is_real else amplitudes
+
+    in_pieces(fill, out.size, PIECE)
+    return out

@@ -1,0 +1,86 @@
+"""Listing the orbits whose words have given charges, without the whole space."""
+
+import functools
+import itertools
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.reports import Report, no_report
+from ...base.threads import mapped
+from . import orbits as _orbits
+from .basis import OrbitBasis
+from .counting import Allowed, Grading, Label
+from .orbits import Orbits
+
+
+@functools.lru_cache(maxsize=16)
+def _half(
+    grading: Grading,
+    allowed: Allowed,
+    sites: range,
+    label: Label,
+    shifts: tuple[int, ...],
+) -> tuple[Array, Array]:
+    """Return words on some sites that can start or end a least word, and sums."""
+    dims, charges = grading.dims, grading.orders.count(0)
+    steps = np.array(grading.rows, dtype=np.int64).reshape(-1, dims.levels).T
+    # The most that the sites which are not yet placed can add to each charge.
+    most = np.array([dims.largest_total(row) for row in grading.rows[:charges]])
+    words, width = np.zeros(1, dtype=np.int64), 0
+    sums = np.zeros((1, len(label)), dtype=np.int64)
+    for size, site in enumerate(sites, 1):
+        levels, width = np.array(allowed[site]), width + dims.bits[site]
+        words = np.add.outer(
+            words << dims.bits[site], levels - dims.firsts[site]
+        ).ravel()
+        sums = (sums[:, None] + steps[levels]).reshape(len(words), len(label))
+        missing = (label - sums)[:, :charges]
+        most = most - steps[dims.levels_of(site), :charges].max(axis=0)
+        kept = ((missing >= 0) & (missing <= most)).all(axis=1)
+        for turn in (sum(dims.bits[:n]) for n in shifts if n < size):
+            kept &= words & (2 ** (width - turn) - 1) >= words >> turn
+        words, sums = words[kept], sums[kept]
+    return words, sums
+
+
+def with_label(
+    grading: Grading,
+    label: Label,
+    allowed: Allowed,
+    orbits: Orbits,
+    report: Report = no_report,
+) -> OrbitBasis:
+    """Join first halves to the second halves that complete the label, and sift."""
+    length = grading.length
+    middle = min(length // 2 + 2, length)
+    shifts = tuple(length - shift for shift in orbits.shifts)
+    heads, had = _half(grading, allowed, range(middle), label, shifts)
+    tails, adds = _half(grading, allowed, range(middle, length), label, ())
+    sums = np.vstack([label - had, adds]).astype(np.int64)
+    keys = np.zeros(len(sums), dtype=np.int64)
+    for column, order in zip(sums.T, grading.orders, strict=True):
+        column = column % order if order else column
+        joined = keys * (column.max(initial=0) + 1) + column
+        _, keys = np.unique(joined, return_inverse=True)
+    needed, offered = np.split(keys, [len(heads)])
+    by_key = np.argsort(offered, kind="stable")
+    tails, offered = tails[by_key], offered[by_key]
+    firsts = np.searchsorted(offered, needed, "left")
+    counts = np.searchsorted(offered, needed, "right") - firsts
+    ends = np.cumsum(counts)
+    cuts = np.searchsorted(ends, np.arange(0, counts.sum(), _orbits.PIECE)[1:])
+    heads = heads << sum(grading.dims.bits[middle:])
+
+    loops = orbits.loops(counts.sum() / 8)
+
+    def piece(part: slice) -> tuple[Array, Array]:
+        sizes = counts[part]
+        starts = np.repeat(firsts[part] - np.cumsum(sizes) + sizes, sizes)
+        endings = tails[starts + np.arange(len(starts))]
+        return orbits.sifted(np.repeat(heads[part], sizes) | endings, loops)
+
+    edges = [0, *np.unique(cuts), len(heads)]
+    parts = list(itertools.starmap(slice, itertools.pairwise(edges)))
+    pieces = mapped(piece, parts, report)
+    return OrbitBasis(orbits, *map(np.concatenate, zip(*pieces, strict=True)))

@@ -1,0 +1,141 @@
+"""The orbits of words under a group of moves, each of which has an eigenvalue.
+
+The least word of an orbit is its representative. With P the projector on the
+eigenvalues, the orbit's state is P|representative>, unless that is zero.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base import kernels
+from ...base.arrays import Array
+from ...base.caching import cached_property
+from ..symmetry.moves import Move
+from .packing import Packing
+
+# Words that are sifted at once.
+PIECE = 2**16
+# Loading the compiled search pays from this many steps for each amplitude of a sweep.
+_STEPS_PER_AMPLITUDE = 512
+
+Elements = Sequence[tuple[Move, complex]]
+
+
+def are_real(elements: Elements) -> bool:
+    """Return whether the eigenvalues and the phases of some moves are all ±1."""
+    return all(x in (1, -1) and set(g.phases) <= {1, -1} for g, x in elements)
+
+
+class Orbits:
+    """A group of moves, with their eigenvalues, acting on words."""
+
+    def __init__(self, packing: Packing, elements: Elements) -> None:
+        self.packing = packing
+        # Moves that differ only by their shift stand together, the plain ones first.
+        self.elements = sorted(elements, key=lambda each: each[0].key[::-1])
+        families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
+        self._families = [[move for move, _ in family] for _, family in families]
+        self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
+        self._is_trivial = not self._has_phases and all(x == 1 for _, x in elements)
+        #: Whether no move gives any phase but a sign.
+        self.is_real = are_real(elements)
+        #: The shifts that are in the group by themselves.
+        self.shifts = [move.shift for move in self._families[0] if move.shift]
+
+    def __len__(self) -> int:
+        return len(self.elements)
+
+    def loops(self, states: float) -> Any:
+        """Return the compiled loops, if they pay in a sector of so many states."""
+        steps = states * (len(self) + 32) * self.packing.length
+        return kernels.compiled(int(steps // _STEPS_PER_AMPLITUDE), "sectors.bases")
+
+    @cached_property
+    def _program(self) -> tuple:
+        """The moves, as the compiled search takes them."""
+        pack, firsts = self.packing, [family[0] for family in self._families]
+        tables = np.array([pack.turning(*move.key[1:]) for move in firsts])
+        ends = np.cumsum([len(family) for family in self._families], dtype=np.int64)
+        turns = [pack.turns[move.shift] for move, _ in self.elements]
+        return tables, pack.table_places, ends, np.array(turns, np.int64), pack.width
+
+    def least(self, words: Array, loops: Any = None) -> tuple[Array, Array]:
+        """Return each word's representative, and the number of the move to it."""
+        least, which = words.copy(), np.zeros_like(words)
+        if len(self) == 1:
+            return least, which
+        if loops:
+            scratch = np.empty(256, dtype=np.int64)
+            loops.least_images(words, *self._program, least, which, scratch)
+            return least, which
+        for number, (_, _, images) in enumerate(self.images(words)):
+            np.copyto(which, number, where=images < least)
+            np.minimum(least, images, out=least)
+        return least, which
+
+    def images(self, words: Array) -> Iterator[tuple[Move, complex, Array]]:
+        """Yield each move, its eigenvalue, and the images of the words."""
+        values = (value for _, value in self.elements)
+        for family in self._families:
+            turned = self.packing.turned(family[0], words)
+            for move, value in zip(family, values, strict=False):
+                yield move, value, self.packing.shifted(move.shift, turned)
+
+    def factors(self, words: Array, which: Array) -> Array:
+        """Return f with P|word> = f P|image>, for the numbered moves; 0 for move -1."""
+        inverses = np.array([*(1 / value for _, value in self.elements), 0j])
+        if not self._has_phases:
+            return (inverses if inverses.imag.any() else inverses.real)[which]
+        factors = inverses[which]
+        for number, (move, _) in enumerate(self.elements):
+            mine = which == number
+            factors[mine] *= self.packing.phases(move, words[mine])
+        return factors
+
+    def sifted(self, words: Array, loops: Any = None) -> tuple[Array, Array]:
+        """Keep the representatives whose states are not zero, of ascending words.
+
+        Return them, and how many moves keep each.
+        """
+        if len(self) == 1:
+            return words, np.ones(len(words))
+        if not loops:
+            return self._by_characters(words)
+        words, counts = words.copy(), np.zeros_like(words)
+        kept = loops.sift(words, *self._program, counts, np.empty(512, dtype=np.int64))
+        words, counts = words[:kept], counts[:kept].astype(float)
+        # Only a word that some move keeps can have a state that is zero.
+        doubtful = np.flatnonzero(counts > 1)
+        if len(doubtful) and not self._is_trivial:
+            alive = np.isin(words[doubtful], self._by_characters(words[doubtful])[0])
+            counts[doubtful[~alive]] = 0
+        return words[counts > 0], counts[counts > 0]
+
+    def _by_characters(self, words: Array) -> tuple[Array, Array]:
+        pack, values = self.packing, dict(self.elements)
+        fixed, factors = [], []
+        for family in self._families:
+            turned, done = pack.turned(family[0], words), 0
+            while done < len(family):
+                # Most words fail early, and the rest take many moves at once.
+                moves = family[done : done + max(PIECE // (len(words) + 1), 2)]
+                shifts = np.array([[move.shift] for move in moves], np.int64)
+                images = pack.shifted(shifts, turned)
+                numbers, places = np.nonzero(images == words)
+                inverses = np.array([1 / values[move] for move in moves], dtype=complex)
+                fixed.append(words[places])
+                factors.append(inverses[numbers])
+                for number in np.unique(numbers) if self._has_phases else ():
+                    mine = numbers == number
+                    factors[-1][mine] *= pack.phases(moves[number], fixed[-1][mine])
+                least = images.min(axis=0) >= words
+                words, turned, done = words[least], turned[least], done + len(moves)
+        every, factor = np.concatenate(fixed), np.concatenate(factors)
+        at = np.searchsorted(words, every)
+        mine = np.append(words, -1)[at] == every
+        # The factors of the moves that keep a word are all 1, or add up to 0.
+        counts = np.bincount(at[mine], factor[mine].real, len(words)).round()
+        return words[counts > 0], counts[counts > 0]

@@ -1,0 +1,144 @@
+"""The rows of an operator at given words."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base.arrays import Array
+from ...base.threads import mapped
+from ...base.tolerances import real_if_close
+from ...operators.terms.operator import LocalSum
+from ...operators.terms.sparse import slotted
+from .packing import Packing, packing
+
+# Candidate entries that are handled at once.
+PIECE = 2**18
+
+
+class Rows(NamedTuple):
+    """Some rows. An entry may stand several times, and the sum counts."""
+
+    diagonal: Array
+    #: How many other entries each row has, and the word and value of each in turn.
+    counts: Array
+    words: Array
+    values: Array
+
+
+class RowSource(ABC):
+    """An operator that can give its rows."""
+
+    #: Whether entries that stand several times may cancel.
+    has_repeats = False
+    #: The largest modulus off the diagonal, once rows have been read.
+    largest = 0.0
+
+    @abstractmethod
+    def map(
+        self, function: Callable[[slice, Rows], Any], words: Array, loops: Any = None
+    ) -> list[Any]:
+        """Return the function's value on the rows of each run of the words."""
+
+
+def _runs(count: int, entries_each: int) -> list[slice]:
+    step = max(PIECE // max(entries_each, 1), 1)
+    return [slice(k, min(k + step, count)) for k in range(0, count, step)]
+
+
+class MatrixRows(RowSource):
+    """An operator whose rows `read` gives, by their indices, as a sparse matrix."""
+
+    def __init__(self, read: Callable[[Array], sp.csr_array], pack: Packing) -> None:
+        self._read, self._pack = read, pack
+
+    def map(
+        self, function: Callable[[slice, Rows], Any], words: Array, loops: Any = None
+    ) -> list[Any]:
+        indices = self._pack.indices(words)
+        matrix = self._read(indices)
+        off = matrix.indices != np.repeat(indices, np.diff(matrix.indptr))
+        self.largest = float(np.abs(matrix.data[off]).max(initial=self.largest))
+
+        def of_run(run: slice) -> Any:
+            entries, size = matrix[run].tocoo(), run.stop - run.start
+            own = entries.col == indices[run][entries.row]
+            other, values = ~own & (entries.data != 0), real_if_close(entries.data)
+            diagonal = np.zeros(size, dtype=values.dtype)
+            np.add.at(diagonal, entries.row[own], values[own])
+            counts = np.bincount(entries.row[other], minlength=size)
+            columns = self._pack.packed(entries.col[other])
+            return function(run, Rows(diagonal, counts, columns, values[other]))
+
+        return mapped(of_run, _runs(len(words), matrix.nnz // len(words)))
+
+
+class TermRows(RowSource):
+    """A local sum without its constant. A slot holds one entry of a row of one term."""
+
+    def __init__(self, op: LocalSum) -> None:
+        dims, pack = op.dims, packing(op.dims)
+        N = dims.sizes[0]
+        off, on, changed = [], [], []
+        for sites, each in slotted(dims, op.terms):
+            words = (each.levels << pack.places[list(sites)]).sum(axis=1)
+            for values, columns in zip(each.values, each.columns, strict=True):
+                off.append((sites, values, words[columns] - words))
+            if each.diagonal.any():
+                on.append((sites, each.diagonal, 0 * words))
+            changed += [frozenset(np.compress(row, sites)) for row in each.supports]
+        self.has_repeats = len(set(changed)) < len(changed)
+        self._pack, self._off = pack, len(off)
+        every = [*off, *on] or [((0,), np.zeros(N), np.zeros(N, dtype=np.int64))]
+        span = max(len(sites) for sites, _, _ in every)
+        #: The site of each digit of a slot's index, from the last, and its value.
+        self._sites, self._strides = np.zeros((2, span, len(every)), dtype=np.int64)
+        for number, (sites, _, _) in enumerate(every):
+            self._sites[: len(sites), number] = sites[::-1]
+            self._strides[: len(sites), number] = dims.part(sites).strides[::-1]
+        sizes = [len(values) for _, values, _ in every]
+        self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int64)
+        self._steps = np.concatenate([steps for _, _, steps in every])
+        values = np.concatenate([values for _, values, _ in every])
+        self._values = real_if_close(values)
+        self.largest = float(np.abs(values[self._steps != 0]).max(initial=0))
+
+    def _compiled(self, words: Array, loops: Any) -> tuple[Array, ...]:
+        index = np.empty((len(words), len(self._starts)), dtype=np.int32)
+        digits = self._pack.masks[self._sites], self._pack.places[self._sites]
+        loops.slot_indices(words, *digits, self._strides, self._starts, index)
+        counts = np.empty_like(words)
+        images, entries = np.empty((2, len(words) * self._off), dtype=np.int64)
+        loops.neighbours(words, index, self._off, self._steps, counts, images, entries)
+        total = counts.sum()
+        return index, counts, images[:total], entries[:total]
+
+    def _with_numpy(self, words: Array) -> tuple[Array, ...]:
+        levels = self._pack.levels(words).astype(np.int32)
+        index = self._starts.astype(np.int32)
+        for sites, strides in zip(self._sites, self._strides, strict=True):
+            index = index + levels.take(sites, axis=1) * strides.astype(np.int32)
+        entries = index[:, : self._off].astype(np.intp)
+        present = (self._steps != 0).take(entries)
+        counts, entries = present.sum(axis=1), entries[present]
+        images = np.repeat(words, counts) + self._steps.take(entries)
+        return index, counts, images, entries
+
+    def map(
+        self, function: Callable[[slice, Rows], Any], words: Array, loops: Any = None
+    ) -> list[Any]:
+        def of_run(run: slice) -> Any:
+            some = words[run]
+            found = self._compiled(some, loops) if loops else self._with_numpy(some)
+            index, counts, images, entries = found
+            diagonal = self._values.take(index[:, self._off :]).sum(axis=1)
+            values = self._values.take(entries)
+            return function(run, Rows(diagonal, counts, images, values))
+
+        return mapped(of_run, _runs(len(words), self._off))
+
+
+term_rows = functools.lru_cache(maxsize=4)(TermRows)

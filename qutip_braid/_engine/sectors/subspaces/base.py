@@ -1,0 +1,138 @@
+"""The interface of a subspace, and the whole space as its trivial case."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import scipy.sparse as sp
+
+from ...base import limits
+from ...base.arrays import Array
+from ...numerics.linear_maps.base import LinearMap
+from ...numerics.linear_maps.row_blocks import RowBlocks
+from ...operators.convert import as_scipy
+from ...operators.forms.base import Form
+from ...operators.forms.local import Local
+from ...operators.forms.sandwiched import Sandwiched
+from ...operators.system import System
+from ...operators.terms.matrix_free import MatrixFree
+
+# A dense matrix less its constant, that constant, and the basis of the matrix as
+# columns if it is not the subspace's own.
+DenseBlock = tuple[Array, complex, sp.csr_array | None]
+
+
+class Subspace(ABC):
+    """A space that a `system` keeps. Its states are rows of coefficients."""
+
+    system: System
+    dimension: int
+
+    @property
+    @abstractmethod
+    def is_real(self) -> bool:
+        """Whether the system's matrix here is real on its face."""
+
+    @property
+    @abstractmethod
+    def is_matrix_free(self) -> bool:
+        """Whether `operator` works by sweeps over whole vectors."""
+
+    @property
+    def entries(self) -> float:
+        """About how many entries the system's sparse matrix has here."""
+        return self.dimension * min(
+            self.system.entries / self.system.size, self.dimension
+        )
+
+    @abstractmethod
+    def require_room(self, copies: float = 1) -> None:
+        """Refuse a sparse matrix of which so many copies do not fit."""
+
+    def has_room(self, copies: float = 1) -> bool:
+        """Return whether so many copies of the sparse matrix fit."""
+        return limits.fits(lambda: self.require_room(copies))
+
+    @abstractmethod
+    def operator(self, system: System | None = None) -> LinearMap:
+        """Return the product here with the system, or another that keeps the space."""
+
+    def built_operator(self, report: Callable[[float], None]) -> LinearMap:
+        """Return the system's `operator`, and report what fraction of it is built."""
+        return self.operator()
+
+    @property
+    def shuffles(self) -> int:
+        """How many of its moves differ by more than a shift, beyond a ring's."""
+        return 0
+
+    @abstractmethod
+    def dense(self) -> DenseBlock:
+        """Return the system's matrix here, real if symmetry allows."""
+
+    @abstractmethod
+    def project(self, rows: Array) -> Array:
+        """Return the coefficients of rows of the whole space."""
+
+    @abstractmethod
+    def expand(self, rows: Array) -> Array:
+        """Return rows of coefficients as rows of the whole space."""
+
+    def expectation(self, op: Form) -> Callable[[Array], complex] | None:
+        """Return what gives <op> from coefficients, if that saves expanding them."""
+        return None
+
+
+def _without_constant(form: Form) -> tuple[Form, complex]:
+    terms, constant = form.local.without_constant if form.local else (None, 0)
+    return (Local(terms), constant) if terms and constant else (form, 0)
+
+
+class WholeSpace(Subspace):
+    """All the states."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.dimension = system, system.size
+
+    @property
+    def is_real(self) -> bool:
+        return self.system.fastest.is_real
+
+    @property
+    def is_matrix_free(self) -> bool:
+        return bool(self.system.fastest.local) and not self.system.fastest.is_small
+
+    @property
+    def entries(self) -> float:
+        form = self.system.form
+        return form.work if isinstance(form, Sandwiched) else super().entries
+
+    def require_room(self, copies: float = 1) -> None:
+        """The form refuses its own matrix."""
+
+    def operator(self, system: System | None = None) -> LinearMap:
+        form = (system or self.system).fastest
+        if isinstance(form, Sandwiched):
+            return form.map
+        if form.local and not form.is_small:
+            return MatrixFree(form.local)
+        form, constant = _without_constant(form)
+        return RowBlocks.of(as_scipy(form.matrix()), constant)
+
+    def dense(self) -> DenseBlock:
+        form, constant = _without_constant(self.system.form)
+        matrix = form.matrix()
+        if not form.is_sparse:
+            entries = matrix.to_array()
+            return entries if entries.imag.any() else entries.real, constant, None
+        sparse = as_scipy(matrix)
+        return (
+            (sparse if sparse.data.imag.any() else sparse.real).toarray(),
+            constant,
+            None,
+        )
+
+    def project(self, rows: Array) -> Array:
+        return rows
+
+    def expand(self, rows: Array) -> Array:
+        return rows

@@ -1,0 +1,233 @@
+"""A sector: the states of some orbits under moves that have given eigenvalues."""
+
+import functools
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...base import limits
+from ...base.arrays import Array
+from ...base.caching import cached_property
+from ...base.reports import Report, no_report, share_of
+from ...numerics.linear_maps.base import LinearMap
+from ...numerics.linear_maps.row_blocks import RowBlocks
+from ...numerics.sweeps.circuit import on_every_site
+from ...operators.forms.base import Form
+from ...operators.system import System
+from ..bases import blocks
+from ..bases.basis import OrbitBasis
+from ..bases.orbits import Elements, are_real
+from ..bases.packing import packing
+from ..bases.real_form import real_basis
+from ..bases.rows import MatrixRows, TermRows, term_rows
+from ..symmetry.group import SymmetryGroup
+from ..symmetry.moves import product
+from .base import DenseBlock, Subspace
+from .through_whole import ThroughWholeSpace
+
+SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
+#: What a basis holds for each state, at its peak.
+BYTES_PER_STATE = 64
+# The part of the time for a block that listing its basis takes.
+_LISTING = 0.3
+
+
+def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
+    """Return the rows of an operator that has no terms, if they can be read."""
+    read = system.form.row_reader(system.dims.sizes) if group.is_ordinary else None
+    return MatrixRows(read, packing(system.dims)) if read else None
+
+
+class SymmetrySector(Subspace):
+    """A subspace whose basis is orbits of words, in the one-site basis of `group`."""
+
+    group: SymmetryGroup
+    #: The moves, each with its eigenvalue.
+    elements: Elements
+
+    @property
+    @abstractmethod
+    def labels(self) -> dict[str, Any]:
+        """The eigenvalues of the symmetries, by the names that users know."""
+
+    @abstractmethod
+    def _listed(self, report: Report) -> OrbitBasis:
+        """List the basis."""
+
+    @abstractmethod
+    def of(self, system: System) -> "SymmetrySector":
+        """Return the same states, as a sector of another operator that keeps them."""
+
+    def _guarded_basis(self, report: Report) -> OrbitBasis:
+        size = self.dimension * BYTES_PER_STATE
+        limits.require_memory(size, f"A basis of {self.dimension:,} states", SELECT)
+        return self._listed(report)
+
+    @cached_property
+    def basis(self) -> OrbitBasis:
+        return self._guarded_basis(no_report)
+
+    @cached_property
+    def is_real(self) -> bool:
+        terms = self.system.terms_in(self.group.rotation)
+        if not (
+            terms.is_real
+            if terms
+            else self.group.is_ordinary and self.system.form.is_real
+        ):
+            return False
+        return are_real(self.elements)
+
+    def _require_block(self, system: System, copies: float) -> None:
+        size, what = self.dimension, f"A sector of dimension {self.dimension:,}"
+        if terms := system.terms_in(self.group.rotation):
+            entries = size * (terms.entries_per_row + 4)
+            # A real block is smaller, which is worth finding out only for a large one.
+            copies *= 0.7 if entries > 1e8 and self.is_real and terms.is_real else 1
+            limits.require_sparse(entries, what, SELECT, copies)
+        elif matrix_rows(system, self.group) is None:
+            limits.require_dense((size, size), what, SELECT, 3 * copies)
+
+    def require_room(self, copies: float = 1) -> None:
+        self._require_block(self.system, copies)
+
+    @property
+    def entries(self) -> float:
+        terms = self.system.terms_in(self.group.rotation)
+        return self.dimension * terms.entries_per_row if terms else super().entries
+
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether the block would not fit, where a few whole vectors do."""
+        half = limits.settings.memory_limit / 2
+        too_large = self.entries * limits.SPARSE_ENTRY_BYTES > half
+        whole = 3 * limits.AMPLITUDE_BYTES * self.system.size
+        small = whole < half and whole < 4 * self.entries
+        return (
+            too_large
+            and small
+            and self.system.terms_in(self.group.rotation) is not None
+        )
+
+    def block(
+        self,
+        system: System | None = None,
+        report: Report = no_report,
+    ) -> RowBlocks:
+        """Return the matrix of the system, or of another that keeps the sector."""
+        system = system or self.system
+        self._require_block(system, 1)
+        if terms := system.terms_in(self.group.rotation):
+            terms, constant = terms.without_constant
+            return blocks.block(self.basis, term_rows(terms), constant, report)
+        if rows := matrix_rows(system, self.group):
+            return blocks.block(self.basis, rows)
+        return RowBlocks.of(self._by_products(system, self))
+
+    def _by_products(self, system: System, target: "SymmetrySector") -> sp.csr_array:
+        what = "A block that is found from products with whole vectors"
+        limits.require_vectors(system.size, 6, what, "Use fewer sites.")
+        limits.require_dense((target.dimension, self.dimension), what, SELECT, 3)
+        shape, apply = (system.size, self.dimension), system.fastest.product
+        return blocks.product_block(apply, self.expand, target.project, shape)
+
+    def block_to(self, target: "SymmetrySector", system: System) -> sp.csr_array:
+        """Return the entries of any operator from this sector to another."""
+        if not np.array_equal(self.group.basis, target.group.basis):
+            return self._by_products(system, target)
+        if terms := system.terms_in(self.group.rotation):
+            mean, moves = terms, target.elements
+            if (dims := self.group.dims) == target.group.dims:
+                mean, moves = blocks.averaged(terms, dims, moves, self.elements)
+            entries = target.dimension * (mean.entries_per_row + 4) * len(moves)
+            limits.require_sparse(entries, "The block", SELECT, copies=3)
+            rows = TermRows(mean)
+            return blocks.between(target.basis, rows, self.basis, moves, mean.constant)
+        if read := matrix_rows(system, self.group):
+            return blocks.between(target.basis, read, self.basis, target.elements)
+        return self._by_products(system, target)
+
+    def built_operator(self, report: Report) -> LinearMap:
+        if "basis" not in vars(self):
+            self.basis = self._guarded_basis(share_of(report, 0, _LISTING))
+        rest = share_of(report, _LISTING, 1 - _LISTING)
+        return self.operator() if self.is_matrix_free else self.block(None, rest)
+
+    @property
+    def shuffles(self) -> int:
+        if not self.group.permutations:
+            return 0
+        return len({move.key[1:] for move, _ in self.elements if move.shuffle})
+
+    def operator(self, system: System | None = None) -> LinearMap:
+        terms = (system or self.system).terms_in(self.group.rotation)
+        if terms and self.is_matrix_free:
+            return ThroughWholeSpace(terms, self.basis)
+        return self.block(system)
+
+    def _real_basis(self, block: RowBlocks) -> sp.csr_array | None:
+        if block.dtype.kind == "f":
+            return None
+        group = self.group
+        sites = group.move(group.mirror or 0, True), group.move()
+        levels = group.move(), *(group.flip(*flip) for flip in group.flips)
+        moves = itertools.starmap(product, itertools.product(sites, levels))
+        return real_basis(self.basis, block, moves)
+
+    @cached_property
+    def real_basis(self) -> sp.csr_array | None:
+        """Columns in which the system's complex block is real, if any are found."""
+        return None if self.is_real else self._real_basis(self.block())
+
+    def sparse(self) -> tuple[sp.csr_array, complex, sp.csr_array | None]:
+        """Return what `dense` does, with a sparse matrix."""
+        block = self.block()
+        if "real_basis" not in vars(self):
+            self.real_basis = self._real_basis(block)
+        matrix, change = block.matrix(), self.real_basis
+        if change is not None:
+            matrix = (sp.csr_array(change.conj().T) @ matrix @ change).real
+        return matrix, block.constant, change
+
+    def dense(self) -> DenseBlock:
+        if self.is_real:
+            block = self.block()
+            return block.toarray(), block.constant, None
+        matrix, constant, change = self.sparse()
+        return matrix.toarray(), constant, change
+
+    def project(self, rows: Array) -> Array:
+        if not self.group.is_ordinary:
+            rows = on_every_site(self.group.basis.conj().T, self.group.length)(rows)
+        return self.basis.project(rows)
+
+    def project_product(self, levels: Sequence[int]) -> Array:
+        """Return a row with the coefficients of the state that has these levels."""
+        basis = self.basis
+        if not self.group.is_ordinary:
+            factors = self.group.basis.conj()[list(levels)] + 0j
+            return basis.overlaps(functools.partial(basis.packing.products, factors), 1)
+        [index], [factor] = basis.locate(basis.packing.word(levels))
+        row = np.zeros((1, self.dimension), dtype=complex)
+        row[0, index] = factor * basis.weights[index] / np.sqrt(len(basis.orbits))
+        return row
+
+    def expand(self, rows: Array) -> Array:
+        whole = self.basis.expand(rows)
+        if self.group.is_ordinary:
+            return whole
+        return on_every_site(self.group.basis, self.group.length)(whole)
+
+    def expectation(self, op: Form) -> Callable[[Array], complex] | None:
+        system = self.system.like(op)
+        if system.terms_in(self.group.rotation) is None:
+            return None
+        try:
+            block = RowBlocks.of(self.block_to(self, system))
+        except MemoryError:
+            return None
+        return lambda x: complex(np.einsum("i,i->", x[0].conj(), block @ x[0]))

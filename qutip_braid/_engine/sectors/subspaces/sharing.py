@@ -1,0 +1,106 @@
+"""Sectors that several operators share, so that a sweep keeps one basis."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base import limits
+from ...numerics.linear_algebra.probes import random_phases
+from ...operators.forms.local import Local
+from ...operators.system import System
+from ..bases import blocks, components
+from ..bases.counting import Grading
+from ..bases.rows import term_rows
+from ..symmetry.discovery import discover, shared_tester
+from ..symmetry.group import SymmetryGroup
+from ..symmetry.search import tester_of
+from ..symmetry.tester import TOLERANCE, Tester
+from .connected import ConnectedSector
+from .sector import SymmetrySector
+from .transitions import label_changes, without_constant
+
+
+def total(systems: Sequence[System], weights: Sequence[float] | None = None) -> System:
+    """Return a sum of operators, as terms if they all have some."""
+    forms = [Local(x.terms) if x.terms else x.fastest for x in systems]
+    if weights:
+        forms = [form.scaled(w) for form, w in zip(forms, weights, strict=True)]
+    return systems[0].like(functools.reduce(operator.add, forms))
+
+
+def common_tester(systems: Sequence[System]) -> Tester:
+    """Return a tester of all of some operators: exact if they have narrow terms."""
+    if len(systems) == 1:
+        return tester_of(systems[0])
+    if all(x.has_narrow_terms for x in systems):
+        return shared_tester([x.terms for x in systems if x.terms])
+    # No entries cancel in a sum with such weights, so it has their diagonal symmetries.
+    parts = [without_constant(x)[0] for x in systems]
+    weights = [(k + 2) ** 0.3 / (x.form.true_size or 1) for k, x in enumerate(parts)]
+    return tester_of(total(parts, weights))
+
+
+def shared_symmetries(systems: Sequence[System], permutations: Any) -> SymmetryGroup:
+    """Return the symmetries that all of some operators have."""
+    is_exact = len(systems) == 1 or all(x.has_narrow_terms for x in systems)
+    group = discover(
+        common_tester(systems), ordinary=not is_exact, permutations=permutations
+    )
+    if is_exact:
+        return group
+
+    def holds(flip: Any) -> bool:
+        testers = (tester_of(x).on(group.dims) for x in systems)
+        return all(
+            x.level_error(flip[0], np.array(flip[1])) <= x.tolerance for x in testers
+        )
+
+    def moves_all(shift: int | None, reverse: bool) -> int | None:
+        image = group.move(shift or 0, reverse).image
+        errors = (
+            tester_of(x).site_error(image) / tester_of(x).tolerance for x in systems
+        )
+        return shift if shift is not None and max(errors) <= 1 else None
+
+    flips = tuple(filter(holds, group.flips))
+    cell, mirror = moves_all(group.cell, False), moves_all(group.mirror, True)
+    return dataclasses.replace(group, flips=flips, cell=cell, mirror=mirror)
+
+
+def _plainly_keeps(op: System, sector: SymmetrySector) -> bool:
+    """Return whether the terms have a sector's symmetries, and any constraint."""
+    group, terms = sector.group, op.terms_in(sector.group.rotation)
+    if terms is None or group.site_charges:
+        return False
+    terms, grading = terms.without_constant[0], Grading(group)
+    mean, _ = blocks.averaged(terms, group.dims, sector.elements, sector.elements)
+    if not Local(mean).compare(Local(terms), TOLERANCE * terms.magnitude / 100, 0):
+        return False
+    if not isinstance(sector, ConnectedSector):
+        return not any(map(any, label_changes(terms.terms, grading)))
+    basis, links = sector.basis, [term_rows(terms), term_rows(terms.transpose())]
+    return bool(
+        components.connected(basis.orbits, links, basis.representatives, len(basis))
+    )
+
+
+def keeps(op: System, sector: SymmetrySector) -> bool:
+    """Return whether an operator takes no state out of a sector."""
+    if _plainly_keeps(op, sector):
+        return True
+    # It may lack a symmetry only outside the sector, as a field does where it is zero.
+    what = (
+        "op lacks a symmetry of the sector, and testing if it keeps that all the same"
+    )
+    limits.require_vectors(
+        op.size, 4, what, "Take sectors([op, ...]) of all the operators."
+    )
+    op = without_constant(op)[0]
+    state = sector.expand(random_phases(1, sector.dimension))
+    image = op.fastest.product(state)
+    outside = np.abs(image - sector.expand(sector.project(image))).max()
+    return bool(outside <= TOLERANCE / 10 * op.fastest.true_size * np.abs(state).max())

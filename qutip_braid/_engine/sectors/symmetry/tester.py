@@ -1,0 +1,129 @@
+"""The questions that the search for symmetries puts to an operator.
+
+Errors are relative to the size of the operator.
+"""
+
+import collections
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...base.arrays import Array
+from ...base.sites import Sites
+
+#: The numbers that one question may take.
+BUDGET = 2**19
+#: Above this N, only the shift and the mirror are looked for.
+MOST_LEVELS = 64
+#: A symmetry holds if it does to this, or to less beside a constant or a penalty.
+TOLERANCE = 1e-12
+
+
+def contents(N: int, length: int) -> tuple[Array, Array]:
+    """Return the distinct counts of levels in a word, and which each word has."""
+    # A word in ascending order stands for all with its counts.
+    ascending, which = np.zeros((1, 0), dtype=np.int64), np.zeros(1, dtype=np.intp)
+    for size in range(1, length + 1):
+        added = np.tile(np.arange(N), len(ascending))
+        longer = np.sort(np.column_stack([ascending.repeat(N, axis=0), added]))
+        keys = longer @ N ** np.arange(size)
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        ascending, which = longer[first], inverse.reshape(-1, N)[which].ravel()
+    return (ascending[..., None] == np.arange(N)).sum(axis=1, dtype=np.int8), which
+
+
+def totals_by(keys: Array, values: Array) -> tuple[Array, Array]:
+    """Return the keys whose complex values do not add up to 0, and those sums."""
+    totals = np.bincount(keys, values.real) + 1j * np.bincount(keys, values.imag)
+    present = np.flatnonzero(totals)
+    return present, totals[present]
+
+
+def monomial(levels: Sequence[int], phases: Sequence[complex] | Array) -> Array:
+    """Return the matrix that takes level a to ``phases[a]`` times ``levels[a]``."""
+    return np.eye(len(levels))[:, list(levels)] * np.array(phases)
+
+
+def on_axis(matrix: Array, x: Array, before: int) -> Array:
+    """Apply a one-site matrix to the index that has `before` values above it."""
+    legs = x.reshape(before, len(matrix), -1)
+    if len(matrix) <= 4:
+        return np.einsum("ab,ibj->iaj", matrix, legs).reshape(x.shape)
+    image = legs[..., 0] @ matrix.T if legs.shape[2] == 1 else matrix @ legs
+    return image.reshape(x.shape)
+
+
+class Tester(ABC):
+    """An operator A on some sites. Levels are those of the list `dims.levels`."""
+
+    dims: Sites
+    #: The sizes of the couplings, of which the weakest sets the tolerance.
+    couplings: Array
+    #: The largest error of a symmetry.
+    tolerance: float
+
+    @abstractmethod
+    def site_error(self, image: Sequence[int]) -> float:
+        """Return how much A changes when each site k is moved to ``image[k]``."""
+
+    @abstractmethod
+    def level_error(self, levels: Sequence[int], phases: Array) -> float:
+        """Return the size of [u ⊗ ... ⊗ u, A], for the `monomial` u."""
+
+    @abstractmethod
+    def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+        """Yield changes of the counts, with parts of the sums that `overlaps` gives."""
+
+    @abstractmethod
+    def is_real(self) -> bool:
+        """Return whether A is real, to rounding."""
+
+    def incidences(self) -> tuple[Array, Array, Array] | None:
+        """Return a term, a site in it and a number for its role there, for each such.
+
+        A permutation that keeps A takes each role to an equal one. None if A has no
+        terms.
+        """
+        return None
+
+    def on(self, dims: Sites) -> "Tester":
+        """Return the tester of symmetries that act alike on each of these kinds."""
+        result = copy.copy(self)
+        result.dims = dims
+        return result
+
+    def overlaps(self, levels: Sequence[int]) -> dict[tuple[int, ...], complex]:
+        """Return, for each change of the level counts, Σ conj(A) A' over its entries.
+
+        A' is A with level ``levels[a]`` renamed a.
+        """
+        totals: dict[tuple[int, ...], complex] = collections.defaultdict(complex)
+        for changes, values in self._overlaps(levels):
+            for change, value in zip(changes.tolist(), values.tolist(), strict=True):
+                totals[tuple(change)] += value
+        return totals
+
+
+class BasisTester(Tester):
+    """An operator on equal sites, which can also be asked about other bases."""
+
+    N: int
+    length: int
+
+    @abstractmethod
+    def commutator(self, q: Array) -> Array:
+        """Return entries of [Σ_k q_k, A], which are linear in q."""
+
+    @abstractmethod
+    def site_commutator(self, diagonal: Array) -> Array:
+        """Return numbers, linear in a diagonal q, that vanish if each [q_k, A] does."""
+
+    @abstractmethod
+    def rotated(self, basis: Array) -> "BasisTester":
+        """Return A in the one-site basis of these columns."""
+
+    def covariants(self) -> list[Array]:
+        """Return Hermitian matrices that commute with every on-site symmetry."""
+        return []

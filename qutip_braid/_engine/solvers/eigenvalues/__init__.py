@@ -1,0 +1,1 @@
+"""Eigenvalue problems: of one subspace, and of a whole system."""

@@ -1,0 +1,107 @@
+"""Keeping steps short enough that they miss no pulse."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from qutip import QobjEvo
+from qutip.core import data as _data
+
+from ...base.arrays import Array
+from ...numerics.linear_algebra.probes import random_phases
+from ...operators.driven import Drive
+from ...operators.system import System
+
+# The samples of a step this many intervals long still fall in every interval.
+_INTERVALS = 4
+# Where a sample from each interval shows a smooth curve, a step may span this many.
+_IF_SMOOTH = 32
+# That is one whose differences of this order are this small, beside its values.
+_ORDER, _SMOOTH = 12, 1e-9
+# The intervals that are judged at once. Looking pays only after half as many.
+_BLOCK = 256
+# A run is sampled so many times, so that a pulse of a thousandth of it is met.
+_SAMPLES = 1024
+# The samples of any step show a polynomial of this degree, to this part of its range.
+_DEGREE, _SHOWN = 24, 1e-7
+
+
+@functools.cache
+def _polynomials(count: int) -> Array:
+    """Return orthonormal columns for the smooth curves through so many samples."""
+    degree = min(_DEGREE, count // 3)
+    return np.linalg.qr(chebyshev.chebvander(np.linspace(-1, 1, count), degree))[0]
+
+
+def _rough_ends(samples: Array, noise: Array, first: int, count: int) -> list[int]:
+    """Return where to cut some samples, so that each part is smooth or very short."""
+    # One more on each side shows a pulse that just fills the part.
+    part = samples[max(first - 1, 0) : first + count + 1]
+    part, smooth = part - part[0], _polynomials(len(part))
+    if count <= 2 or (np.abs(part - smooth @ (smooth.T @ part)) <= noise).all():
+        return []
+    half = count // 2
+    left, right = (_rough_ends(samples, noise, k, half) for k in (first, first + half))
+    return [*left, first + half, *right]
+
+
+def pulse_stops(
+    ops: Sequence[System | Drive], times: Array, options: dict[str, Any]
+) -> list[float]:
+    """Return ascending times at which a run must stop, to feel every pulse."""
+    if not (drives := [op for op in ops if isinstance(op, Drive)]):
+        return []
+    start, length = float(times.min()), float(np.ptp(times))
+    steps = np.abs(np.diff(times)).max(initial=0), options.get("max_step")
+    if (
+        any(isinstance(x, float) and 0 < x <= 2 * length / _SAMPLES for x in steps)
+        or not length
+    ):
+        return []
+    # An irrational offset meets no pole or jump at a round time.
+    grid = start + length / _SAMPLES * (np.arange(_SAMPLES) + 0.5**1.01)
+    samples = np.hstack([drive.outline(grid.tolist()) for drive in drives]).view(float)
+    sizes = np.abs(samples.view(complex)).max(axis=0).repeat(2)
+    noise = _SHOWN * np.ptp(samples, axis=0) + 1e-13 * sizes
+    cuts = _rough_ends(samples, noise, 0, _SAMPLES)
+    return [start + length / _SAMPLES * cut for cut in cuts]
+
+
+class Pulses:
+    """A look-out for pulses in a right-hand side that fill one interval or more."""
+
+    def __init__(self, rhs: QobjEvo) -> None:
+        self._rhs = rhs
+        # The even grid that the times are on, how long for, and its blocks' verdicts.
+        self._origin, self._spacing, self._equal = 0.0, math.inf, 0
+        self._smooth: dict[int, bool] = {}
+
+    def _is_smooth(self, block: int) -> bool:
+        places = block * _BLOCK + np.arange(-_ORDER, _BLOCK + _IF_SMOOTH + _ORDER)
+        times = (self._origin + self._spacing * (places[places >= 0] + 0.5)).tolist()
+        ket = _data.Dense(random_phases(self._rhs.shape[1], 1))
+        # These times may lie beyond the run, where a coefficient need have no value.
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            images = (self._rhs.matmul_data(t, ket) for t in times)
+            values = np.array([_data.inner_dense(ket, image) for image in images])
+            roughness = np.abs(np.diff(values, _ORDER)).max()
+            return bool(roughness <= _SMOOTH * np.abs(values).max())
+        return False
+
+    def longest_step(self, now: float, end: float) -> float:
+        """Return the longest step from the start of an interval."""
+        interval = end - now
+        if abs(interval - self._spacing) > 1e-6 * interval or now < self._origin:
+            self._origin, self._spacing, self._equal = now, interval, 0
+            self._smooth = {}
+        self._equal += 1
+        if 2 * self._equal < _BLOCK:
+            return _INTERVALS * interval
+        block = int((now - self._origin) / self._spacing / _BLOCK)
+        if block not in self._smooth:
+            self._smooth[block] = self._is_smooth(block)
+        return (_IF_SMOOTH if self._smooth[block] else _INTERVALS) * interval
