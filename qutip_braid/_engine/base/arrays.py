@@ -23,6 +23,14 @@ def empty(*shape: int) -> Array:
     return raw[start : start + size].view(complex).reshape(shape)
 
 
+def empty_like(columns: Array) -> Array:
+    """Return an array of the shape, type and order of another; aligned if complex."""
+    if columns.dtype.kind == "f":
+        return np.empty_like(columns)
+    is_fortran = columns.flags.f_contiguous
+    return empty(*columns.shape[::-1]).T if is_fortran else empty(*columns.shape)
+
+
 def cancelling_sum(a: Any, b: Any) -> Array:
     """Return a + b, with exact zeros where only the rounding of the two is left."""
     total = a + b

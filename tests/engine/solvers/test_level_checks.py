@@ -148,7 +148,7 @@ def test_a_recursion_that_has_gone_wrong(call, spoil, force):
         expected = call(B)
     # The series leaves its bounds, and the steps of Lanczos are no longer true.
     spoil(RowBlocks, "bounds", lambda ends: (ends[0] / 4, ends[1] / 4))
-    spoil(RowBlocks, "column_step", skewed)
+    spoil(RowBlocks, "step", skewed)
     taken = force("recursion", "dense")
     assert_close(call(B), expected, 1e-9)
     assert "recursion" not in taken
@@ -164,7 +164,7 @@ def skewed(step):
 
 
 def test_samples_from_a_recursion_that_has_gone_wrong(spoil, force):
-    spoil(RowBlocks, "column_step", skewed)
+    spoil(RowBlocks, "step", skewed)
     force("samples")
     with pytest.raises(RuntimeError, match="Lanczos's method is off by"):
         qb.thermodynamics(MIXED, [1], samples=4, seed=1)

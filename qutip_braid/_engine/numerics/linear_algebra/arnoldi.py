@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from scipy.sparse import linalg
 
 from ...base.arrays import Array, Product, with_int32
-from ..linear_maps.base import LinearMap, Step
+from ..linear_maps.base import LinearMap, Step, image_of
 from . import conditioning, dense
 from .chebyshev import Chebyshev
 from .probes import random_phases
@@ -193,10 +193,7 @@ class Leftmost:
         )
 
     def _product(self, x: Array) -> Array:
-        rows = np.ascontiguousarray(x.T, dtype=complex).reshape(-1, self._A.size)
-        images = np.empty_like(rows)
-        self._centred(rows, images, 0)
-        return images.T.reshape(x.shape)
+        return image_of(self._centred, x)
 
     def _plain(self, count: int, spend: Spend) -> Levels:
         def shifted(x: Array) -> Array:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from ...base.arrays import Array, empty
+from ...base.arrays import Array, empty_like
 from ..linear_maps.base import Step
 from ..sweeps.sums import add_pairs
 
@@ -25,6 +25,21 @@ _LONGEST = 500.0
 _TOLERANCE = 1e-12
 # The logarithm of how much the terms of one series may grow.
 _MOST_GROWTH = 5.0
+
+
+def polynomials(twice: Step, start: Array) -> Iterator[Array]:
+    """Yield 2T_k(X) on some columns for k = 0, 1, ..., where `twice` multiplies by 2X.
+
+    Two arrays take turns, so each result lasts until the one after next is asked for.
+    """
+    last, new = empty_like(start), empty_like(start)
+    yield np.add(start, start, out=last)
+    twice(start, new, 0)
+    del start
+    while True:
+        yield new
+        last, new = new, last
+        twice(last, new, -1)
 
 
 def products(angles: Array) -> float:
@@ -111,17 +126,15 @@ class Chebyshev:
         weights = [
             self._weights(t, cutoff) * np.exp(-1j * self.centre * t) for t in times
         ]
-        start = held.pop()
-        even, odd = empty(*start.shape), empty(*start.shape)
-        np.add(start, start, out=even)
-        self.step(start, odd, 0)
-        del start
-        totals = [np.zeros(even.shape, dtype=complex) for _ in times]
+        vectors = (
+            x.T
+            for x in polynomials(self.step, held.pop().T.astype(complex, copy=False))
+        )
+        totals: list[Array] = []
         pairs = max(map(len, weights))
-        for k in range(pairs):
-            if k:
-                self.step(odd, even, -1)
-                self.step(even, odd, -1)
+        for k, even, odd in zip(range(pairs), vectors, vectors, strict=False):
+            # By now the start has been freed, which makes room for these.
+            totals = totals or [np.zeros(even.shape, dtype=complex) for _ in times]
             going = [i for i, each in enumerate(weights) if k < len(each)]
             sums, factors = [totals[i] for i in going], [weights[i][k] for i in going]
             add_pairs(sums, factors, even, odd)

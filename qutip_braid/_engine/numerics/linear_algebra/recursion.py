@@ -10,7 +10,8 @@ import scipy.linalg
 from ...base.arrays import Array, empty
 from ...base.caching import cached_property
 from ...base.doubts import TRUSTED, require_small
-from ..linear_maps.base import ColumnStep, LinearMap, real_dots
+from ..linear_maps.base import LinearMap, real_dots
+from .chebyshev import polynomials
 from .dense import eigh
 from .residuals import Witness
 
@@ -46,8 +47,12 @@ class Recursions:
         # The margin covers rounding: outside its bounds, a series would diverge.
         margin = 1e-8 * self.scale + 1e-14 * abs(self.offset)
         self._low, self._high = low - margin, high + margin
-        #: The product with X.
-        self.step = H.column_step(1 / self.scale, self.offset)
+        self._step = H.step(1 / self.scale, self.offset)
+
+    def step(self, x: Array, out: Array, keep: Array) -> Array:
+        """Take the product with X, and return Re <x|out> for each column."""
+        dots = self._step(x, out, keep)
+        return real_dots(x, out) if dots is None else dots
 
     @cached_property
     def witness(self) -> Witness:
@@ -59,7 +64,7 @@ class Recursions:
         return first, second
 
     def lanczos(
-        self, start: Array, step: ColumnStep | None = None
+        self, start: Array, step: Callable[[Array, Array, Array], Array] | None = None
     ) -> Iterator[tuple[Array, Array, Array, Array]]:
         """Yield X's Lanczos vectors, what normalises them, and the entries α and β.
 
@@ -90,17 +95,9 @@ class Recursions:
                 keep, squares = keep * factors, np.where(tiny, 1, squares)
 
     def _chebyshev(self, start: Array, low: float, high: float) -> Iterator[Array]:
-        """Yield T_k(H) on the columns, for the interval from `low` to `high`."""
-        step = self.H.column_step(4 / (high - low), low / 2 + high / 2)
-        vector, other = self._pair(start)
-        minus = np.full(start.shape[1], -1.0)
-        yield vector
-        step(vector, other, 0 * minus)
-        other /= 2
-        while True:
-            vector, other = other, vector
-            yield vector
-            step(vector, other, minus)
+        """Yield 2T_k(H) on the columns, for the interval from `low` to `high`."""
+        twice = self.H.step(4 / (high - low), low / 2 + high / 2)
+        return polynomials(twice, columns_like(start, self.H.dtype))
 
     def terms_until(self, duration: float) -> float:
         """Return the degree of a polynomial that is exp(-iHt) for so long."""
@@ -112,7 +109,7 @@ class Recursions:
     ) -> tuple[Array, Array]:
         """Return E and w with <bra|exp(-iHt)|ket> = Σ w exp(-iEt), up to `duration`."""
         count, low, high = int(self.terms_until(duration)), self._low, self._high
-        moments, bra = np.empty(count, dtype=complex), bra.conj()
+        moments, bra = np.empty(count, dtype=complex), bra.conj() / 2
         for k, vector in zip(
             range(count), self._chebyshev(ket[:, None], low, high), strict=False
         ):
@@ -122,7 +119,9 @@ class Recursions:
         size, last = (
             scipy.linalg.norm(x, check_finite=False) for x in (ket, vector[:, 0])
         )
-        require_small(last / (size or 1) - 1, TRUSTED * count, "The norm in a series")
+        require_small(
+            last / (2 * size or 1) - 1, TRUSTED * count, "The norm in a series"
+        )
         nodes = np.cos(np.pi * (np.arange(count) + 0.5) / count)
         energies = low / 2 + high / 2 + (high - low) / 2 * nodes
         return energies, scipy.fft.dct(moments, 3) / count
@@ -134,7 +133,7 @@ class Recursions:
     def image(self, columns: Array) -> Array:
         """Return X times some columns."""
         vector, image = self._pair(columns)
-        self.step(vector, image, np.zeros(columns.shape[1]))
+        self._step(vector, image, 0)
         return image
 
     def edge(self, columns: Array, side: int) -> Array:

@@ -140,7 +140,7 @@ class Taylor:
                 used = range(min(len(each), held))
                 factors = -1j * h * part.radius / (n + 1) * each[: len(used)]
                 combination([terms[(n - m) % depth] for m in used], factors, mixed)
-                part.step(mixed, new, 1 if number else 0)
+                part.step(mixed.T, new.T, 1 if number else 0)
             terms[(n + 1) % depth] = new
             total += new
             sizes.insert(0, norm(new))

@@ -1,1 +1,1 @@
-"""An operator as solvers need it: a product with rows, bounds, and a matrix."""
+"""An operator as solvers need it: a product with columns, bounds, and a matrix."""

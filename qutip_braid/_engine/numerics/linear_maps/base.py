@@ -2,15 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
 
-# Sets `out` to the image of the rows of `x`, plus `keep` (0 or ±1) times itself.
-Step = Callable[[Array, Array, float], object]
-# The same for columns, with any real `keep` for each. It returns each Re <x|out>.
-ColumnStep = Callable[[Array, Array, Array], Array]
+#: Called with (x, out, keep), it sets `out` to the image of the columns of `x`, plus
+#: `keep` times itself. `keep` is 0, ±1, or a real array with a factor for each column.
+#: Both arrays are in C's order, or both in Fortran's. It returns Re <x|out> for each
+#: column if that takes no further pass, and otherwise None.
+Step = Callable[[Array, Array, Any], Array | None]
+#: The same for contiguous rows, with `keep` 0 or ±1. What it returns is not used.
+RowKernel = Callable[[Array, Array, float], object]
 
 #: So many complex columns fill a cache line, and so share each fetch from memory.
 COLUMNS = 4
@@ -25,6 +29,22 @@ def real_dots(a: Array, b: Array) -> Array:
     return sums.reshape(a.shape[1], -1).sum(axis=1)
 
 
+def on_columns(kernel: RowKernel) -> Step:
+    """Return the product that a kernel gives. Columns in C's order are copied."""
+
+    def step(x: Array, out: Array, keep: Any) -> None:
+        if isinstance(keep, np.ndarray):
+            out *= keep
+            keep = 1
+        if out.flags.f_contiguous:
+            kernel(x.T, out.T, keep)
+        else:
+            kernel(np.ascontiguousarray(x.T), rows := out.T.copy(), keep)
+            out[...] = rows.T
+
+    return step
+
+
 class LinearMap(ABC):
     """A square operator A. The one that it stands for is A + `constant`.
 
@@ -33,9 +53,9 @@ class LinearMap(ABC):
 
     size: int
     constant: complex
-    #: Float if real rows have real images. Complex rows always serve.
+    #: Float if real columns have real images. Complex ones always serve.
     dtype: np.dtype
-    #: How many columns it is best to give `column_step`.
+    #: How many columns, in C's order, it takes in little more time than one.
     columns = 1
 
     @abstractmethod
@@ -47,21 +67,7 @@ class LinearMap(ABC):
         """Return the lower left and upper right of a rectangle round all <x|A|x>."""
 
     def expect(self, products: float) -> None:  # noqa: B027
-        """Take note that so many products will follow, which may repay compiling."""
-
-    def column_step(self, factor: float, shift: float) -> ColumnStep:
-        """Return what `step` does for a Hermitian A, on contiguous columns."""
-        on_rows = self.step(factor, shift)
-
-        def step(x: Array, out: Array, keep: Array) -> Array:
-            out *= keep
-            rows = np.ascontiguousarray(out.T)
-            on_rows(np.ascontiguousarray(x.T), rows, 1)
-            if out.shape[1] > 1:
-                out[...] = rows.T
-            return real_dots(x, out)
-
-        return step
+        """Take note of how many `products` will follow. They may repay compiling."""
 
     def subtract(self, out: Array, x: Array, factors: Array) -> Array:
         """Take a real multiple of each column from `out`. Return its squared norms."""
@@ -71,8 +77,12 @@ class LinearMap(ABC):
 
     def __matmul__(self, x: Array) -> Array:
         """Return A times a vector, or times the columns of a matrix."""
-        rows = np.ascontiguousarray(x.T, np.result_type(x, self.dtype))
-        rows = rows.reshape(-1, self.size)
-        images = np.empty_like(rows)
-        self.step()(rows, images, 0)
-        return images.T.reshape(x.shape)
+        return image_of(self.step(), x, self.dtype)
+
+
+def image_of(step: Step, x: Array, dtype: Any = complex) -> Array:
+    """Return a product with a vector or with columns, in a new array."""
+    columns = np.asfortranarray(x.reshape(len(x), -1), np.result_type(x, dtype))
+    images = np.empty_like(columns)
+    step(columns, images, 0)
+    return images.reshape(x.shape)

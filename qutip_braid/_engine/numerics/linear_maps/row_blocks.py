@@ -9,9 +9,11 @@ import scipy.sparse as sp
 
 from ...base import kernels
 from ...base.arrays import Array
+from ...base.caching import cached_property
 from ...base.threads import mapped
+from ...base.tolerances import real_if_close
 from ..linear_algebra.bounds import spectrum_bounds
-from .base import COLUMNS, ColumnStep, LinearMap, Step
+from .base import COLUMNS, LinearMap, RowKernel, Step, on_columns
 
 _ENTRIES_PER_PIECE = 2**18
 # So many entries are as much work as one amplitude of a sweep.
@@ -112,6 +114,30 @@ class RowBlocks(LinearMap):
         self._repeats = max(int(products / _USUAL_PRODUCTS), 1)
 
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:
+        one_by_one = on_columns(self._row_kernel(factor, shift))
+        if factor.imag or shift.imag:
+            return one_by_one
+        diagonal = functools.cache(lambda: self._diagonal.real - shift.real)
+
+        def step(x: Array, out: Array, keep: Any) -> Array | None:
+            if x.flags.f_contiguous or not (loops := self._column_loops(x)):
+                return one_by_one(x, out, keep)
+            keeps = np.repeat(keep * np.ones(COLUMNS), 2)
+            vectors, own = (factor.real, _floats(x), keeps, _floats(out)), diagonal()
+            if not keeps.any():
+                out[...] = 0
+
+            def multiply(number: int, dots: Array) -> None:
+                piece, run = self._pieces[number], self._runs[number]
+                values = _floats(piece.data), piece.dtype.kind == "c"
+                matrix = piece.indptr, piece.indices, *values, own[run]
+                loops.column_product(*matrix, run.start, *vectors, dots)
+
+            return self._summed(multiply)
+
+        return step
+
+    def _row_kernel(self, factor: complex, shift: complex) -> RowKernel:
         work = self._repeats * self._entries // _ENTRIES_PER_AMPLITUDE
         loops = kernels.compiled(work, "numerics.linear_maps")
 
@@ -147,9 +173,13 @@ class RowBlocks(LinearMap):
             else functools.partial(multiply, number=0)
         )
 
+    @cached_property
+    def _has_real_diagonal(self) -> bool:
+        return real_if_close(self._diagonal).dtype.kind == "f"
+
     def _column_loops(self, x: Array) -> Any:
         """Return the compiled loops, if they take these columns and pay."""
-        if x.shape[1] != COLUMNS or x.dtype.kind != "c":
+        if x.shape[1] != COLUMNS or x.dtype.kind != "c" or not self._has_real_diagonal:
             return None
         # Columns come only in long runs, so even a small matrix is worth compiling.
         return kernels.compiled(COLUMNS * self._entries, "numerics.linear_maps")
@@ -159,25 +189,6 @@ class RowBlocks(LinearMap):
         sums = np.empty((len(self._runs), 2 * COLUMNS))
         mapped(lambda number: work(number, sums[number]), range(len(sums)))
         return sums.reshape(-1, COLUMNS, 2).sum(axis=(0, 2))
-
-    def column_step(self, factor: float, shift: float) -> ColumnStep:
-        by_rows, diagonal = super().column_step(factor, shift), self._diagonal.real
-        diagonal = diagonal - shift
-
-        def step(x: Array, out: Array, keep: Array) -> Array:
-            if not (loops := self._column_loops(x)):
-                return by_rows(x, out, keep)
-            vectors = factor, _floats(x), np.repeat(keep, 2), _floats(out)
-
-            def multiply(number: int, dots: Array) -> None:
-                piece, run = self._pieces[number], self._runs[number]
-                values = _floats(piece.data), piece.dtype.kind == "c"
-                matrix = piece.indptr, piece.indices, *values, diagonal[run]
-                loops.column_product(*matrix, run.start, *vectors, dots)
-
-            return self._summed(multiply)
-
-        return step
 
     def subtract(self, out: Array, x: Array, factors: Array) -> Array:
         if not (loops := self._column_loops(x)):

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...base.arrays import Array
 from ..linear_algebra.bounds import spectrum_bounds
-from .base import LinearMap, Step
+from .base import LinearMap, Step, on_columns
 from .row_blocks import RowBlocks
 
 # A and B, where None is the identity.
@@ -48,7 +48,7 @@ def _norm(matrix: sp.csr_array) -> float:
 
 
 class Sandwiches(LinearMap):
-    """The map, on rows that each hold a ρ of so many `states`, row by row."""
+    """The map, on vectors that each hold a ρ of dimension `states`, row by row."""
 
     def __init__(self, states: int, sandwiches: Sequence[Sandwich]) -> None:
         self.size, self.constant, self.dtype = states**2, 0, np.dtype(complex)
@@ -70,7 +70,7 @@ class Sandwiches(LinearMap):
                 total *= factor
                 image[...] = total + keep * image if keep else total
 
-        return step
+        return on_columns(step)
 
     def bounds(self, hermitian: bool) -> tuple[complex, complex]:
         low = high = 0j

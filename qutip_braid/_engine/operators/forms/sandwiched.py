@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from qutip.core.data import CSR
 
 from ...base import limits
-from ...base.arrays import Array, empty
+from ...base.arrays import Array
 from ...numerics.linear_maps.sandwiches import Sandwich, Sandwiches, superoperator
 from ..convert import csr
 from .base import NO_MATRIX, Form
@@ -52,9 +52,7 @@ class Sandwiched(Form):
         return self._mapped(lambda side: side.T)
 
     def apply(self, rows: Array) -> Array:
-        images = empty(*rows.shape)
-        self.map.step()(rows, images, 0)
-        return images
+        return (self.map @ rows.T).T
 
     @property
     def is_small(self) -> bool:

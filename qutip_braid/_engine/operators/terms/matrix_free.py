@@ -1,8 +1,8 @@
-"""A sum of local terms that acts by sweeps, on the whole space or on a sector."""
+"""A sum of local terms that acts by sweeps, with no matrix."""
 
 import numpy as np
 
-from ...numerics.linear_maps.base import LinearMap, Step
+from ...numerics.linear_maps.base import LinearMap, RowKernel, Step, on_columns
 from .operator import LocalSum
 
 
@@ -14,6 +14,9 @@ class MatrixFree(LinearMap):
         self._terms, self.constant = terms.without_constant
 
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:
+        return on_columns(self._row_kernel(factor, shift))
+
+    def _row_kernel(self, factor: complex, shift: complex) -> RowKernel:
         terms = self._terms.like(self._terms.terms, -shift) if shift else self._terms
         return (terms if factor == 1 else terms * factor).product
 

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ...base.arrays import Array
 from ...base.sites import Sites
-from ...numerics.linear_maps.base import Step
+from ...numerics.linear_maps.base import RowKernel
 from ...numerics.sweeps import blas
 from ...numerics.sweeps.tiles import Sweep, most_rows, tile_sizes
 from .placement import Term
@@ -76,7 +76,7 @@ def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term
     return merged
 
 
-def _short_sweep(dims: Sites, sites: Sequence[int], matrix: Any) -> Step:
+def _short_sweep(dims: Sites, sites: Sequence[int], matrix: Any) -> RowKernel:
     """Return a sweep whose one tile is gathered by index, which has less overhead."""
     order = [*sites, *(k for k in range(dims.length) if k not in sites)]
     places = np.arange(dims.size).reshape(dims.sizes).transpose(order).ravel()
@@ -101,9 +101,9 @@ class WindowedSum:
 
     def __init__(self, dims: Sites, terms: list[Term]) -> None:
         self._dims, self._terms = dims, terms
-        self._plans: dict[tuple[int, bool], Sequence[Step]] = {}
+        self._plans: dict[tuple[int, bool], Sequence[RowKernel]] = {}
 
-    def _plan(self, rows: int, is_short: bool) -> Sequence[Step]:
+    def _plan(self, rows: int, is_short: bool) -> Sequence[RowKernel]:
         merged = windows(self._dims, self._terms, rows, is_short)
         if is_short:
             return [_short_sweep(self._dims, *term) for term in merged]

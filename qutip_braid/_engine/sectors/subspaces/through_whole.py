@@ -1,7 +1,7 @@
 """The product in a sector by way of whole vectors, with no block."""
 
 from ...base.arrays import Array, empty
-from ...numerics.linear_maps.base import Step
+from ...numerics.linear_maps.base import RowKernel
 from ...operators.terms.matrix_free import MatrixFree
 from ...operators.terms.operator import LocalSum
 from ..bases.basis import OrbitBasis
@@ -14,8 +14,8 @@ class ThroughWholeSpace(MatrixFree):
         super().__init__(terms)
         self.size, self._basis = len(basis), basis
 
-    def step(self, factor: complex = 1, shift: complex = 0) -> Step:
-        whole = super().step(factor, shift)
+    def _row_kernel(self, factor: complex, shift: complex) -> RowKernel:
+        whole = super()._row_kernel(factor, shift)
 
         def step(x: Array, out: Array, keep: float) -> None:
             rows = self._basis.expand(x)

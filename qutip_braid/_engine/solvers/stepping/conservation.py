@@ -46,7 +46,7 @@ def energy_change(product: Step, before: Array, after: Array, norm: float) -> fl
     mapped(lambda part: np.add(a[part], b[part], out=flat[part]), pieces)
     if scale != 1:
         total *= scale
-    product(total, image, 0)
+    product(total.T, image.T, 0)
     return abs(math.fsum(mapped(overlap, pieces))) / norm / (norm * scale)
 
 
