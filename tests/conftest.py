@@ -12,8 +12,7 @@ from qutip_braid._engine.numerics.linear_maps import row_blocks
 from qutip_braid._engine.numerics.sweeps import circuit, kronecker, sums, tiles
 from qutip_braid._engine.operators import system
 from qutip_braid._engine.operators.forms import base as forms
-from qutip_braid._engine.operators.terms import sparse as local_sum
-from qutip_braid._engine.operators.terms import transfer_series, windows
+from qutip_braid._engine.operators.terms import sparse, transfer_series, windows
 from qutip_braid._engine.sectors.bases import orbits, rows, stabiliser
 from qutip_braid._paper.frame import basis as frame
 from qutip_braid._paper.frame import sparse as frame_sparse
@@ -78,7 +77,7 @@ def blocking(request, monkeypatch, force):
         monkeypatch.setattr(kronecker, "_tiny_products_are_cheap", lambda: in_place)
         monkeypatch.setattr(forms, "_SMALL", 0)
         monkeypatch.setattr(forms, "MODEST", 0)
-        monkeypatch.setattr(local_sum, "_PIECE", 64)
+        monkeypatch.setattr(sparse, "_PIECE", 64)
         monkeypatch.setattr(frame_sparse, "_ENTRIES_PER_PIECE", 512)
         monkeypatch.setattr(frame_spectrum, "_MULTIPLETS_PER_PIECE", 5)
         monkeypatch.setattr(transfer_series, "_LARGEST_DENSE", 4)

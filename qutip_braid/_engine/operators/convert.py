@@ -8,7 +8,7 @@ from ..base import limits
 from ..base.arrays import Array
 from ..base.sites import Sites
 from .terms.placement import Term
-from .terms.sparse import entry_bound, local_sum
+from .terms.sparse import entry_bound, sparse_sum
 
 
 def csr(matrix: sp.csr_array) -> _data.CSR:
@@ -27,7 +27,7 @@ def csr_sum(dims: Sites, terms: list[Term], instead: str) -> _data.CSR:
     what = f"The explicit matrix on {dims}"
     work = 2 * size if terms else size / 5
     limits.require_sparse(entries, what, instead, copies=1 + work / entries)
-    return csr(local_sum(dims, terms))
+    return csr(sparse_sum(dims, terms))
 
 
 def dense(array: Array) -> _data.Dense:

@@ -13,7 +13,7 @@ from ...base.arrays import Array, empty
 from ...base.sites import Sites
 from .operator import LocalSum
 from .placement import Term
-from .sparse import local_sum
+from .sparse import sparse_sum
 
 
 def _halves(dims: Sites) -> Sites:
@@ -85,6 +85,6 @@ def doubled(
                     key := (part, *inside, *(x.tobytes() for x in arrays))
                 ) not in built:
                     term = inside, sp.csr_array(sp.kron(a, b, format="csr"))
-                    built[key] = local_sum(_halves(part), [term])
+                    built[key] = sparse_sum(_halves(part), [term])
                 terms.append((sites, built[key]))
     return LocalSum(Sites(N * N for N in dims.sizes), terms, constant)

@@ -13,7 +13,7 @@ from ...base.sites import Sites
 from ...base.tolerances import dominant_constant
 from ...numerics.linear_algebra.bounds import spectrum_bounds
 from .placement import Term
-from .sparse import filling, local_sum, row_totals
+from .sparse import filling, row_totals, sparse_sum
 from .strings import Strings
 from .windows import DENSE_ROWS, WindowedSum, windows
 
@@ -146,7 +146,7 @@ class LocalSum:
             for second in other.terms:
                 union = sorted({*first[0], *second[0]})
                 a, b = (
-                    local_sum(
+                    sparse_sum(
                         self.dims.part(union), [(list(map(union.index, sites)), m)]
                     )
                     for sites, m in (first, second)

@@ -36,48 +36,65 @@ class Slots:
         self.supports = digits(np.unique(changed @ 2 ** np.arange(span)[::-1]), 2, span)
 
 
-def slotted(dims: Sites, terms: list[Term]) -> list[tuple[Sequence[int], Slots]]:
-    """Return the terms in slots, which are made once for a matrix that they share."""
-    distinct = {id(matrix): (matrix, sites) for sites, matrix in terms}
-    slots = {key: Slots(m, dims.part(sites)) for key, (m, sites) in distinct.items()}
-    return [(sites, slots[id(matrix)]) for sites, matrix in terms]
+class RowTable:
+    """The rows of a sum of terms. Every matrix and block of a local sum comes from it.
+
+    A row is named by the sum of each site's level times its entry of `places`. Each
+    slot holds one entry of a row of one term, at the index ``starts[slot] + levels @
+    weights[:, slot]`` of `values`. `steps` there leads from the row to the column.
+    """
+
+    def __init__(self, dims: Sites, terms: list[Term], places: Array) -> None:
+        distinct = {id(matrix): (matrix, sites) for sites, matrix in terms}
+        slots = {
+            key: Slots(m, dims.part(sites)) for key, (m, sites) in distinct.items()
+        }
+        #: The sites of each term, and its slots.
+        self.terms = [(sites, slots[id(matrix)]) for sites, matrix in terms]
+        weights = np.zeros((dims.length, len(terms)), dtype=np.intp)
+        values, steps = [np.zeros(0, complex)], [np.zeros(0, np.int64)]
+        supports: list[int] = []
+        owners, sizes = [], []
+        for number, (sites, each) in enumerate(self.terms):
+            weights[list(sites), number] = dims.part(sites).strides
+            names = each.levels @ places[list(sites)]
+            values.append(each.values.ravel())
+            steps.append((names[each.columns] - names).ravel())
+            supports.extend(each.supports @ 2 ** np.array(sites, np.int64))
+            owners += [number] * len(each.values)
+            sizes += [len(names)] * len(each.values)
+        #: Whether two terms can change the same sites, and so share an entry.
+        self.has_repeats = len(set(supports)) < len(supports)
+        self.values, self.steps = np.concatenate(values), np.concatenate(steps)
+        #: The weights of each term, and of each slot.
+        self.term_weights, self.weights = weights, weights[:, owners]
+        #: The first index of each slot, and then the length of `values`.
+        self.starts = np.cumsum([0, *sizes], dtype=np.int64)
 
 
 class _Layout:
-    """All terms side by side: slot s of row x is entry ``head[x // n] + tail[x % n]``.
+    """The indices of all rows in turn: row x has ``head[x // n] + tail[x % n]``.
 
-    The index of a term's local row is a sum over its sites, so it splits into a
-    part from the leading sites and a part from the trailing ones.
+    An index is a sum over the sites, so it splits into a part from the leading sites
+    and a part from the trailing ones.
     """
 
-    def __init__(self, dims: Sites, terms: list[tuple[Sequence[int], Slots]]) -> None:
-        stride, length = dims.strides, dims.length
-        weights = np.zeros((length, len(terms)), dtype=np.intp)
-        values, moves, supports, owners, sizes = [], [], [], [], []
-        for number, (sites, slots) in enumerate(terms):
-            weights[list(sites), number] = dims.part(sites).strides
-            embedded = slots.levels @ stride[list(sites)]
-            values.append(slots.values.ravel())
-            moves.append((embedded[slots.columns] - embedded).ravel())
-            supports.extend(slots.supports @ 2 ** np.array(sites))
-            owners += [number] * len(slots.values)
-            sizes += [len(embedded)] * len(slots.values)
-        #: Whether two terms can change the same sites, and so share an entry.
-        self.overlapping = len(set(supports)) < len(supports)
+    def __init__(self, dims: Sites, table: RowTable) -> None:
+        length = dims.length
         # A last slot in every row, with a dummy entry, stands for the diagonal.
-        self.values = np.concatenate([*values, [0]])
-        self.moves = np.concatenate([*moves, [0]]).astype(np.int32)
-        by_slot = np.column_stack([weights[:, owners], np.zeros(length, dtype=np.intp)])
+        self.values = np.append(table.values, 0)
+        self.steps = np.append(table.steps, 0).astype(np.int32)
+        by_slot = np.column_stack([table.weights, np.zeros(length, dtype=np.intp)])
         lead = length - 1
         while (
-            lead and dims.count(range(lead - 1, length)) * (len(owners) + 1) <= _PIECE
+            lead and dims.count(range(lead - 1, length)) * len(table.starts) <= _PIECE
         ):
             lead -= 1
         head, tail = dims.part(range(lead)), dims.part(range(lead, length))
         self._head_levels = head.digits(np.arange(head.size))
         self._head_weights = by_slot[:lead]
         tail_levels = tail.digits(np.arange(tail.size))
-        self.tail = tail_levels @ by_slot[lead:] + np.cumsum([0, *sizes])
+        self.tail = tail_levels @ by_slot[lead:] + table.starts
         self.pieces = head.size
 
     def index(self, piece: int) -> Array:
@@ -121,7 +138,7 @@ def entry_bound(dims: Sites, terms: list[Term]) -> float:
     return dims.size * (bool(terms) + sum(each[id(matrix)] for _, matrix in terms))
 
 
-def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
+def sparse_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
     """Return the sum of the terms, each an operator on the sites listed with it.
 
     The rows hold no duplicate and no zero, but their columns are not sorted.
@@ -129,8 +146,8 @@ def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
     dimension = dims.size
     if not terms:
         return sp.csr_array((dimension, dimension), dtype=complex)
-    placed = slotted(dims, terms)
-    layout = _Layout(dims, placed)
+    table = RowTable(dims, terms, dims.strides)
+    placed, layout = table.terms, _Layout(dims, table)
     diagonal = row_totals(dims, [(sites, s.diagonal) for sites, s in placed])
     counts = row_totals(dims, [(sites, s.counts) for sites, s in placed])
     indptr = np.zeros(dimension + 1, dtype=np.int32)
@@ -148,7 +165,7 @@ def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
             values = data[part].reshape(index.shape) if full else None
             values = layout.values.take(index, out=values, mode="clip")
             values[:, -1] = diagonal[first : first + rows]
-            columns = layout.moves.take(index.ravel(), mode="clip")
+            columns = layout.steps.take(index.ravel(), mode="clip")
             columns += own
             if not full:
                 kept = np.flatnonzero(values.ravel() != 0)
@@ -158,7 +175,7 @@ def local_sum(dims: Sites, terms: list[Term]) -> sp.csr_array:
 
     spread(work, layout.pieces)
     result = sp.csr_array((data, indices, indptr), shape=(dimension, dimension))
-    if layout.overlapping:
+    if table.has_repeats:
         result.sum_duplicates()
         result.eliminate_zeros()
     return result

@@ -12,7 +12,7 @@ from ...numerics.linear_maps.base import RowKernel
 from ...numerics.sweeps import blas
 from ...numerics.sweeps.tiles import Sweep, most_rows, tile_sizes
 from .placement import Term
-from .sparse import local_sum
+from .sparse import sparse_sum
 
 # The rows of a tile, which must stay in the second-level cache.
 ROWS = 729
@@ -71,7 +71,7 @@ def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term
         part = dims.part(window)
         if (key := tuple((*sites, id(m)) for sites, m in inside)) not in built:
             is_small = dense and part.size <= DENSE_ROWS
-            built[key] = (_dense_sum if is_small else local_sum)(part, inside)
+            built[key] = (_dense_sum if is_small else sparse_sum)(part, inside)
         merged.append((window, built[key]))
     return merged
 

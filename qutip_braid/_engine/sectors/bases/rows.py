@@ -12,7 +12,7 @@ from ...base.arrays import Array
 from ...base.threads import mapped
 from ...base.tolerances import real_if_close
 from ...operators.terms.operator import LocalSum
-from ...operators.terms.sparse import slotted
+from ...operators.terms.sparse import RowTable
 from .packing import Packing, packing
 
 # Candidate entries that are handled at once.
@@ -77,34 +77,27 @@ class MatrixRows(RowSource):
 
 
 class TermRows(RowSource):
-    """A local sum without its constant. A slot holds one entry of a row of one term."""
+    """The rows of a local sum, without its constant."""
 
     def __init__(self, op: LocalSum) -> None:
-        dims, pack = op.dims, packing(op.dims)
-        N = dims.sizes[0]
-        off, on, changed = [], [], []
-        for sites, each in slotted(dims, op.terms):
-            words = (each.levels << pack.places[list(sites)]).sum(axis=1)
-            for values, columns in zip(each.values, each.columns, strict=True):
-                off.append((sites, values, words[columns] - words))
-            if each.diagonal.any():
-                on.append((sites, each.diagonal, 0 * words))
-            changed += [frozenset(np.compress(row, sites)) for row in each.supports]
-        self.has_repeats = len(set(changed)) < len(changed)
-        self._pack, self._off = pack, len(off)
-        every = [*off, *on] or [((0,), np.zeros(N), np.zeros(N, dtype=np.int64))]
-        span = max(len(sites) for sites, _, _ in every)
-        #: The site of each digit of a slot's index, from the last, and its value.
-        self._sites, self._strides = np.zeros((2, span, len(every)), dtype=np.int64)
-        for number, (sites, _, _) in enumerate(every):
-            self._sites[: len(sites), number] = sites[::-1]
-            self._strides[: len(sites), number] = dims.part(sites).strides[::-1]
-        sizes = [len(values) for _, values, _ in every]
-        self._starts = np.cumsum([0, *sizes[:-1]], dtype=np.int64)
-        self._steps = np.concatenate([steps for _, _, steps in every])
-        values = np.concatenate([values for _, values, _ in every])
-        self._values = real_if_close(values)
-        self.largest = float(np.abs(values[self._steps != 0]).max(initial=0))
+        self._pack = packing(op.dims)
+        table = RowTable(op.dims, op.terms, 1 << self._pack.places)
+        self.has_repeats, self._off = table.has_repeats, table.weights.shape[1]
+        self.largest = float(np.abs(table.values).max(initial=0))
+        # The diagonal of each term is one more slot, after those that lead elsewhere.
+        chosen = [k for k, (_, each) in enumerate(table.terms) if each.diagonal.any()]
+        diagonals = [table.terms[k][1].diagonal for k in chosen]
+        self._values = real_if_close(np.concatenate([table.values, *diagonals]))
+        self._steps = table.steps
+        ends = table.starts[-1] + np.cumsum([*map(len, diagonals)], dtype=np.int64)
+        self._starts = np.append(table.starts, ends)[:-1]
+        # A slot has few sites, so only those are kept: each, and its weight.
+        weights = np.hstack([table.weights, table.term_weights[:, chosen]])
+        span = np.count_nonzero(weights, axis=0).max(initial=1)
+        self._sites = np.argsort(weights == 0, axis=0, kind="stable")[:span].copy("C")
+        self._strides = np.take_along_axis(weights, self._sites, 0).astype(
+            np.int64, "C"
+        )
 
     def _compiled(self, words: Array, loops: Any) -> tuple[Array, ...]:
         index = np.empty((len(words), len(self._starts)), dtype=np.int32)
