@@ -165,7 +165,7 @@ def energy_levels(chain: Chain, *, progress_bar: Any = None) -> tuple[Array, lis
     if lattice and points < terms:
         _require_terms(chain, points, 1)
         if N > 2 and points * length * N**3 > _MOST_ADDITIONS:
-            raise MemoryError(
+            raise limits.Refusal(
                 f"Counting up to {points:.3g} levels of {N}^{length} states is too "
                 f"large a job. {_INSTEAD}"
             )

@@ -200,7 +200,7 @@ class ThermalState(Value, kind="ThermalState"):
         if self._couplings.is_padded and len(tables) > 1:
             tables, fields = tables[:-1], fields[:-1]
         period, N = fields.shape
-        too_large = MemoryError(
+        too_large = limits.Refusal(
             f"For N = {N} and a period of {period:,}, the correlation length is too "
             "large a job here. Fit the decay of a correlator from expect instead."
         )

@@ -30,7 +30,7 @@ def read_dims(dims: Any) -> list[int]:
     if not sizes:
         raise ValueError("dims must hold at least one site.")
     if sum((sites := Sites(sizes)).bits) > MOST_BITS:
-        raise MemoryError(
+        raise limits.Refusal(
             f"{sites} are past {MOST_BITS} bits, in which a basis state is held. Use "
             "fewer sites."
         )
@@ -116,7 +116,7 @@ def local_sum(
     if size > limits.MAX_INDEX:
         if dtype is Braid:
             return LargeOperator(LocalSum(Sites(sizes), terms))
-        raise MemoryError(
+        raise limits.Refusal(
             f"A matrix of dimension {size:,} is past QuTiP's 32-bit sizes. Use "
             'dtype="braid", which needs none.'
         )

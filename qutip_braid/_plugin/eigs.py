@@ -9,7 +9,7 @@ from .._engine.operators.convert import dense
 from .._engine.operators.forms.base import Explicit, Form
 from .._engine.operators.qutip_data.data import Braid
 from .._engine.operators.system import System
-from .._engine.solvers.eigenvalues.spectrum import system_levels
+from .._engine.solvers.eigenvalues.of_a_system import eigenpairs_of
 from .._engine.solvers.maps import TaskMap
 
 # An operator that is flagged as Hermitian is taken to be, if it is this near.
@@ -57,6 +57,6 @@ def eigs(
             isherm = form.is_hermitian(_NEARLY * form.true_size)
         if isherm is not None:
             system.hermitian = isherm
-        values, rows = system_levels(system, count, vecs, TaskMap(None))
+        values, rows = eigenpairs_of(system, count, vecs, TaskMap(None))
         values = -values if highest else values
     return values if rows is None else (values, dense(np.asfortranarray(rows.T)))

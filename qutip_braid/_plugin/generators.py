@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qutip import Qobj, QobjEvo
 
-from .._engine.base import routes
+from .._engine.base import costs, planner
 from .._engine.operators.driven import Drive, Parts
 from .._engine.operators.forms.base import Explicit
 from .._engine.operators.forms.local import Local
@@ -18,11 +18,6 @@ from .._engine.operators.qutip_data.data import Braid, borrowed_form
 from .._engine.operators.qutip_data.results import has_feedback
 from .._engine.operators.system import System
 from .._engine.operators.terms.doubling import Layout
-
-# With a drive on so few states, QuTiP's integrators are always the faster.
-_FEW_STATES = 128
-# So they are on a matrix of so few rows, with a drive or without.
-_FEW_ROWS = 24
 
 
 def _total(sizes: list[int], ops: list[Qobj]) -> System:
@@ -55,11 +50,12 @@ def _parts(items: list[tuple[Qobj, Any]]) -> Parts:
     return parts + [(System.on(sizes, borrowed_form(op.data)), c) for op, c in driven]
 
 
-def _is_left_to_qutip(is_small: bool, items: list[tuple[Qobj, Any]]) -> bool:
-    """Return whether even reading these operators would take longer than it saves."""
-    has_ours = any(isinstance(op.data, Braid) for op, _ in items)
-    is_wanted = routes.is_forced("taylor", "series", "exponential")
-    return is_small and not (has_ours or is_wanted)
+def _is_left_to_qutip(seconds: float, items: list[tuple[Qobj, Any]]) -> bool:
+    """Return whether QuTiP's `seconds` are less than even reading the operators."""
+    if any(isinstance(op.data, Braid) for op, _ in items):
+        return False
+    ours = dict.fromkeys(["taylor", "series", "exponential"], costs.READING)
+    return planner.cheapest({"unread": seconds} | ours) == "unread"
 
 
 class Equation(NamedTuple):
@@ -79,7 +75,7 @@ def _of_matrix_form(rhs: Any) -> Equation | None:
     """Read the equation that mesolve passes under its option "matrix_form"."""
     H, *jumps = every = [_items(op) for op in (rhs.H_nh, *rhs.c_ops)]
     if not all(every) or _is_left_to_qutip(
-        rhs.shape[0] <= _FEW_ROWS, [x for each in every for x in each]
+        costs.DENSITY_ROW * rhs.shape[0], [x for each in every for x in each]
     ):
         return None
     L = Liouvillian.of(_parts(H), list(map(_parts, jumps)), True)
@@ -93,7 +89,7 @@ def read_equation(rhs: Any) -> Equation:
         return _of_matrix_form(rhs) or as_it_is
     if not (items := _items(rhs)):
         return as_it_is
-    if not rhs.isconstant and _is_left_to_qutip(rhs.shape[0] <= _FEW_STATES, items):
+    if not rhs.isconstant and _is_left_to_qutip(costs.KET_ROW * rhs.shape[0], items):
         given = [x[1] for x in rhs.to_list() if not isinstance(x, Qobj)]
         if all(on_true_grid(c) is c for c in given):
             return as_it_is

@@ -5,7 +5,7 @@ from typing import Any
 
 from qutip import Qobj
 
-from .._engine.base import checks
+from .._engine.base import checks, limits
 from .._engine.base.sites import MOST_BITS, Sites, bits_for
 from .._engine.operators import qobj_checks
 from .._engine.operators.forms.local import Local
@@ -94,7 +94,7 @@ def read_system(op: Any, name: str = "op") -> System:
         )
     N, length = op.model.N, op.length
     if bits_for(N) * length > MOST_BITS:
-        raise MemoryError(
+        raise limits.Refusal(
             f"{N}^{length} states are past the {MOST_BITS} bits in which "
             f"a basis state is held. {ANY_LENGTH}"
         )

@@ -10,7 +10,7 @@ import qutip
 from qutip import Coefficient, Qobj, QobjEvo
 from qutip.core.dimensions import Space
 
-from .._engine.base import checks
+from .._engine.base import checks, limits
 from .._engine.base.arrays import Array
 from .._engine.operators.driven import HAMILTONIAN, Drive
 from .._engine.operators.large import LargeOperator
@@ -31,7 +31,7 @@ def _operator(op: _Operator, name: str) -> Qobj:
     if isinstance(op, Chain):
         return hamiltonian(op, dtype="braid")
     if isinstance(op, LargeOperator):
-        raise MemoryError(
+        raise limits.Refusal(
             "A ket of this chain is past QuTiP's 32-bit sizes. With sector = "
             "sector_of(H, levels), evolve sector.project(levels) under sector.block()."
         )

@@ -12,6 +12,8 @@ Array = NDArray[Any]
 # An operator, known by what it does to vectors.
 Product = Callable[[Array], Array]
 
+# Eigenvalues, and their eigenvectors if those were asked for.
+Eigenpairs = tuple[Array, Array | None]
 AMPLITUDE_BYTES = 16
 
 

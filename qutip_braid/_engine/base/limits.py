@@ -1,11 +1,10 @@
 """The memory limit, and the guards that refuse a job before it allocates."""
 
 import functools
+import math
 import os
 import sys
-from collections.abc import Callable
-
-import numpy as np
+from typing import NamedTuple
 
 from . import checks
 from .arrays import AMPLITUDE_BYTES
@@ -89,39 +88,81 @@ def _format_bytes(size: float) -> str:
     return f"{size:.3g} TiB"
 
 
+class Refusal(MemoryError):
+    """A job is too large, in memory or in time. Nothing has been allocated for it."""
+
+
+class Need(NamedTuple):
+    """The memory that `what` takes, and what to do `instead` if that is too much."""
+
+    size: float = 0
+    what: str = ""
+    instead: str = ""
+    #: The entries of any sparse matrix, which QuTiP must be able to count.
+    entries: float = 0
+
+    @property
+    def fits(self) -> bool:
+        if not self.size:
+            return True
+        return self.size <= settings.memory_limit and self.entries <= MAX_INDEX
+
+    def times(self, copies: float) -> "Need":
+        """Return the need of some `copies` at once."""
+        return Need(self.size * copies, *self[1:])
+
+    def require(self) -> None:
+        """Raise `Refusal` unless it fits."""
+        if self.size > (limit := settings.memory_limit):
+            raise Refusal(
+                f"{self.what} needs {_format_bytes(self.size)}, over "
+                f"settings.memory_limit ({_format_bytes(limit)}). {self.instead}"
+            )
+        if self.entries > MAX_INDEX:
+            raise Refusal(f"{self.what} is past QuTiP's 32-bit sizes. {self.instead}")
+
+
+def largest(*needs: Need) -> Need:
+    """Return the need that is the hardest to meet."""
+    return max(needs, key=lambda need: (need.entries > MAX_INDEX, need.size))
+
+
+def vectors(size: float, count: float, what: str = "", instead: str = "") -> Need:
+    """Return the need of `count` complex vectors of dimension `size`."""
+    return Need(count * size * AMPLITUDE_BYTES, what, instead)
+
+
+def sparse(
+    entries: float, what: str = "", instead: str = "", copies: float = 1
+) -> Need:
+    """Return the need of a CSR matrix, counting its working `copies`."""
+    what = f"{what}, with up to {entries:.3g} entries,"
+    return Need(copies * entries * SPARSE_ENTRY_BYTES, what, instead, entries)
+
+
+def dense(
+    shape: tuple[float, ...], what: str = "", instead: str = "", copies: float = 1
+) -> Need:
+    """Return the need of a dense matrix, counting its working `copies`."""
+    rows, columns = (float(math.ceil(x) if x < math.inf else x) for x in shape)
+    what = f"{what}, of shape ({rows:.12g}, {columns:.12g}),"
+    return Need(copies * rows * columns * AMPLITUDE_BYTES, what, instead)
+
+
 def require_memory(size: float, what: str, instead: str) -> None:
-    """Refuse `what` if it needs more than the limit, naming the way round."""
-    limit = settings.memory_limit
-    if size > limit:
-        raise MemoryError(
-            f"{what} needs {_format_bytes(size)}, over settings.memory_limit "
-            f"({_format_bytes(limit)}). {instead}"
-        )
-
-
-def fits(require: Callable[[], object]) -> bool:
-    """Return whether a guard, which allocates nothing, lets a job pass."""
-    try:
-        require()
-    except MemoryError:
-        return False
-    return True
+    """Refuse `what` if its `size` in bytes is over the limit."""
+    Need(size, what, instead).require()
 
 
 def require_vectors(size: float, count: float, what: str, instead: str) -> None:
-    """Refuse `what` if so many complex vectors of this size do not fit."""
-    require_memory(count * size * AMPLITUDE_BYTES, what, instead)
-
-
-def has_room_for(size: float, count: float) -> bool:
-    """Return whether `require_vectors` would let `count` vectors of this size pass."""
-    return fits(lambda: require_vectors(size, count, "", ""))
+    """Refuse `what` if `count` complex vectors of dimension `size` do not fit."""
+    vectors(size, count, what, instead).require()
 
 
 def require_dimension(N: int, length: int, what: str, instead: str) -> int:
     """Return N**length, if QuTiP can hold an object of that dimension."""
     if power(N, length) > MAX_INDEX:
-        raise MemoryError(
+        raise Refusal(
             f"{what} has dimension {N}^{length}, past QuTiP's 32-bit sizes "
             f"({MAX_INDEX}). {instead}"
         )
@@ -131,26 +172,18 @@ def require_dimension(N: int, length: int, what: str, instead: str) -> int:
 def require_index(size: int, what: str, instead: str) -> None:
     """Refuse an object of a dimension that QuTiP cannot hold."""
     if size > MAX_INDEX:
-        raise MemoryError(
+        raise Refusal(
             f"{what} has dimension {size:,}, past QuTiP's 32-bit sizes. {instead}"
         )
 
 
 def require_sparse(entries: float, what: str, instead: str, copies: float = 1) -> None:
     """Refuse a CSR matrix that does not fit, counting the working `copies`."""
-    what = f"{what}, with up to {entries:.3g} entries,"
-    require_memory(copies * entries * SPARSE_ENTRY_BYTES, what, instead)
-    if entries > MAX_INDEX:
-        raise MemoryError(f"{what} is past QuTiP's 32-bit sizes. {instead}")
+    sparse(entries, what, instead, copies).require()
 
 
 def require_dense(
     shape: tuple[float, ...], what: str, instead: str, copies: float = 1
 ) -> None:
     """Refuse a dense matrix that does not fit, counting the working `copies`."""
-    rows, columns = np.ceil(np.array(shape, dtype=float)).tolist()
-    require_memory(
-        copies * rows * columns * AMPLITUDE_BYTES,
-        f"{what}, of shape ({rows:.12g}, {columns:.12g}),",
-        instead,
-    )
+    dense(shape, what, instead, copies).require()

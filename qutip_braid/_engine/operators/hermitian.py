@@ -24,7 +24,7 @@ def allowed_loss(size: float, duration: float) -> float:
 
 
 def _is_unitary(H: System) -> bool:
-    if H.form.local or not limits.has_room_for(H.size, 8):
+    if H.form.local or not limits.vectors(H.size, 8).fits:
         return False
     image = H.form.product(random_phases(1, H.size))
     return H.size > 1 and abs(safe_norm(image) / H.size**0.5 - 1) < 1e-6

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import scipy.sparse as sp
 from qutip import Qobj, QobjEvo
 
-from ..base import routes
+from ..base import costs, limits, planner
+from ..base.planner import Plan
 from ..base.sites import Sites
 from ..base.tolerances import dominant_constant
 from .convert import as_scipy
@@ -32,12 +33,8 @@ TRAJECTORIES = (
     'method": "braid"}.'
 )
 _EQUATION = "The Hamiltonian, with each jump,"
-# Up to this many states, reading terms takes longer than it saves.
-_FEW_STATES = 32
 # The most rows of a doubled term, and the most terms of one jump on doubled sites.
 _WIDEST_TERM, _MOST_TERMS = 6561, 256
-# Up to this many entries, one sparse product beats a product for each side of ρ.
-_MOST_ENTRIES = 2e6
 
 # A local sum or a sparse matrix. The algebra below is the same for both.
 Operand = Any
@@ -139,8 +136,9 @@ def _gathered(
 def _are_local(H: Parts, jumps: Sequence[Parts]) -> bool:
     """Return whether the terms on doubled sites would be few and narrow."""
     first = H[0][0]
-    is_large = first.size > _FEW_STATES and not routes.is_forced("matrix")
-    if first.length < 3 or not routes.prefers("doubled", "sandwiches", is_large):
+    ways = dict.fromkeys(["matrix", "sandwiches"], costs.SUPEROPERATOR * first.size**2)
+    ways["doubled"] = costs.DOUBLING
+    if first.length < 3 or planner.cheapest(ways) != "doubled":
         return False
     for number, parts in enumerate([H, *jumps]):
         sums = [system.terms for system, _ in parts if system.terms]
@@ -188,15 +186,16 @@ class Liouvillian:
 
         def system(pairs: Pairs) -> System:
             if local:
-                routes.taking("doubled")
+                planner.note("The Liouvillian", "doubled")
                 terms = doubled(first.dims, pairs)
                 return System(Local(terms), terms.dims)
             form = _sandwiched(first.size, pairs)
-            few = routes.prefers("matrix", "sandwiches", form.entries <= _MOST_ENTRIES)
-            routes.taking("matrix" if few else "sandwiches")
-            return System(
-                Explicit(form.build()) if few else form, Sites([first.size**2])
-            )
+            need = limits.sparse(form.entries, copies=3)
+            matrix = Plan("matrix", costs.SPARSE_ENTRY * form.entries, need=need)
+            route = planner.choose([matrix, Plan("sandwiches", costs.SANDWICHES)]).route
+            planner.note("The Liouvillian", route)
+            held = Explicit(form.build()) if route == "matrix" else form
+            return System(held, Sites([first.size**2]))
 
         own, *others = ([split(*part) for part in each] for each in (H, *jumps))
         pieces = (_effective if effective else _lindblad)(own, others)

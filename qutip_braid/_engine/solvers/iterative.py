@@ -34,14 +34,11 @@ class Run(Job):
 
     @property
     def suits_one_core(self) -> bool:
-        size = thread_count() * sum(map(self._bytes, self.spaces))
         is_short = self.seconds < _LONGEST_ON_ONE_CORE
-        return is_short and size < limits.settings.memory_limit
+        return is_short and self.need.times(thread_count()).fits
 
-    def require_room(self, workers: int = 1) -> None:
+    @property
+    def need(self) -> limits.Need:
         largest = max(space.dimension for space in self.spaces)
-        limits.require_memory(
-            workers * sum(map(self._bytes, self.spaces)),
-            f"A run in a space of {largest:,} states",
-            "Use fewer sites" + (", or lower num_cpus." if workers > 1 else "."),
-        )
+        what = f"A run in a space of {largest:,} states"
+        return limits.Need(sum(map(self._bytes, self.spaces)), what, "Use fewer sites.")

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base import routes
+from ..base import costs, limits, planner
+from ..base.kernels import working_time
 from ..base.reports import Report, no_report
 from ..base.threads import one_core_each
+from ..operators.qutip_data.progress import Progress
 from ..sectors.subspaces.base import Subspace, WholeSpace
-from . import costs
 from .maps import TaskMap
 
 Task = Callable[..., Any]
@@ -31,13 +32,30 @@ class Job(ABC):
     def suits_one_core(self) -> bool:
         """Whether it is best to run one such job on each core, and they fit."""
 
+    @property
     @abstractmethod
-    def require_room(self, workers: int = 1) -> None:
-        """Refuse a job that does not fit, when so many are run at once."""
+    def need(self) -> limits.Need:
+        """The memory that it takes."""
 
     @abstractmethod
     def solve(self, report: Report = no_report) -> Any:
         """Do the work."""
+
+
+def _here(
+    task: Task, jobs: list[Job], times: list[float], bar: Progress, side_by_side: bool
+) -> list[Any]:
+    """Run jobs in this process: in turn, or `side_by_side` with one on each core."""
+    results = []
+    if side_by_side:
+        for seconds, result in zip(times, one_core_each(task, jobs), strict=True):
+            results.append(result)
+            bar.advance(seconds)
+        return results
+    for seconds, job in zip(times, jobs, strict=True):
+        with bar.part(seconds) as report:
+            results.append(task(job, report))
+    return results
 
 
 def each(
@@ -55,26 +73,20 @@ def each(
     order = sorted(range(len(jobs)), key=ranks.__getitem__, reverse=True)
     ordered = [jobs[i] for i in order]
     largest = max(jobs, key=lambda job: job.space.dimension)
-    largest.require_room(task_map.local_workers(len(jobs)))
-    is_whole = isinstance(largest.space, WholeSpace)
-    routes.taking("whole space" if is_whole else "sectors")
-    times = [job.seconds for job in ordered]
+    need, workers = largest.need, task_map.local_workers(len(jobs))
+    instead = need.instead + " Or lower num_cpus." * (workers > 1)
+    need.times(workers)._replace(instead=instead).require()
+    times, began = [job.seconds for job in ordered], working_time()
+    side_by_side = len(jobs) > 1 and not priority and largest.suits_one_core
     if not task_map.is_serial and len(jobs) > 1:
         results = task_map(task, ordered, seconds=sum(times))
-        return [results[i] for i in np.argsort(order)]
-    side_by_side = len(jobs) > 1 and not priority and largest.suits_one_core
-    results = []
-    with task_map.progress(sum(times)) as bar:
-        if side_by_side and largest.seconds > 2 * costs.SECTOR:
-            for seconds, result in zip(
-                times, one_core_each(task, ordered), strict=True
-            ):
-                results.append(result)
-                bar.advance(seconds)
-        else:
-            for seconds, job in zip(times, ordered, strict=True):
-                with bar.part(seconds) as report:
-                    results.append(task(job, report))
+    else:
+        side_by_side = side_by_side and largest.seconds > 2 * costs.SECTOR
+        with task_map.progress(sum(times)) as bar:
+            results = _here(task, ordered, times, bar, side_by_side)
+    what = f"{len(jobs)} job{'s' * (len(jobs) > 1)} on up to "
+    route = "whole space" if isinstance(largest.space, WholeSpace) else "sectors"
+    planner.note(f"{what}{largest.space.dimension:,} states", route, sum(times), began)
     return [results[i] for i in np.argsort(order)]
 
 

@@ -1,11 +1,12 @@
 """The sites and bonds of a brickwork circuit, and its layers on a state."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._engine.base import checks, limits, routes
+from ..._engine.base import checks, costs, limits, planner
 from ..._engine.base.arrays import Array
 from ..._engine.base.sites import Sites
 from ..._engine.numerics.sweeps.circuit import Circuit, Gate
@@ -13,10 +14,6 @@ from ..._engine.numerics.sweeps.turning import Turner
 from ..._plugin.any_sites import read_dims
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
-
-# Up to these sizes, one product of matrices for each gate beats the sweeps: if those
-# must be planned at every step, and if they need not.
-_SHORT_IF_NEW, _SHORT = 2**19, 2**13
 
 
 class Bricks:
@@ -81,9 +78,13 @@ class Stepper:
         self, bricks: Bricks, kicks: list[Array], mixed: bool, repeats: bool
     ) -> None:
         self._bricks, self._kicks, self._mixed = bricks, kicks, mixed
-        is_short = bricks.dims.size <= (_SHORT if repeats else _SHORT_IF_NEW)
-        self._is_short = not mixed and routes.prefers("products", "sweeps", is_short)
-        routes.taking("products" if self._is_short else "sweeps")
+        # Both times leave out the passes over the state that the two have in common.
+        ways = {
+            "products": math.inf if mixed else costs.LAYER_SAVING * bricks.dims.size
+        }
+        ways["sweeps"] = costs.LAYER if repeats else costs.PLANNED_LAYER
+        planner.note("The layers of a circuit", route := planner.cheapest(ways))
+        self._is_short = route == "products"
         self._turner = Turner(bricks.dims.size * self._is_short)
         self._planned: dict[Sequence[int], tuple[Any, Circuit]] = {}
 

@@ -6,7 +6,7 @@ import numpy as np
 from qutip import Qobj
 from qutip.core import data as _data
 
-from ..._engine.base import checks, limits, routes
+from ..._engine.base import checks, limits, planner, routes
 from ..._engine.base.doubts import TRUSTED
 from ..._engine.numerics.linear_algebra.probes import random_phases
 from ..._engine.numerics.sweeps.sums import safe_norm
@@ -32,7 +32,7 @@ def _dense(system: System, factor: complex) -> _data.Dense:
     with np.errstate(over="ignore", invalid="ignore"):
         data = _data.expm(_data.mul(system.form.dense(), factor), dtype=_data.Dense)
     require_finite(data.as_ndarray(), _WHAT, "Use a smaller t.")
-    routes.taking("dense")
+    planner.note(_WHAT, "dense")
     if not factor.real and system.hermitian:
         image = data.as_ndarray() @ random_phases(system.size)
         if (error := abs(safe_norm(image) / system.size**0.5 - 1)) > TRUSTED:
@@ -91,7 +91,11 @@ def propagator(chain: Chain | Qobj, t: complex, *, dtype: Any = None) -> Qobj:
     # One that is not unitary stays as it is, so that its products are checked.
     is_small = system.size <= SMALL and bool(result.is_unitary()) and not result.gates
     is_cheap = (H.is_sparse or system.size <= SMALL) and not is_small
-    if dtype is Braid and routes.prefers("series", "dense", is_cheap):
+    # This settles the data type of the result, and so must not follow from costs.
+    is_cheap = routes.is_forced("series") or (
+        is_cheap and not routes.is_forced("dense")
+    )
+    if dtype is Braid and is_cheap:
         result.require_feasible()
         return operator(Braid(result), dims)
     isherm = (not factor.imag and system.hermitian) or None

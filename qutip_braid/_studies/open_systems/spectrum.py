@@ -11,6 +11,7 @@ from ..._engine.operators.liouvillian import Liouvillian
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.base import WholeSpace
 from ..._engine.solvers.eigenvalues import spectrum
+from ..._engine.solvers.eigenvalues.of_a_system import eigenpairs_of
 from ..._engine.solvers.maps import TaskMap
 from ..._yang_baxter.chains import Chain
 from .arguments import read_constant
@@ -61,7 +62,7 @@ def liouvillian_spectrum(
     # The Liouvillian is -iG, and the solvers find the least real parts.
     decay = G.like(G.form.scaled(1j))
     if decay.length > 1:
-        rates, _ = spectrum.system_levels(decay, count, False, task_map)
+        rates, _ = eigenpairs_of(decay, count, False, task_map)
     else:
         rates, _ = spectrum.lowest([WholeSpace(decay)], count, False, task_map)
     return 0j - rates

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 from qutip import Qobj
 from qutip.core.dimensions import Space
 
-from ..._engine.base import checks, limits, routes
+from ..._engine.base import checks, costs, limits, planner
 from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
 from ..._engine.operators import qobj_checks
 from ..._engine.operators.convert import as_array
@@ -44,8 +44,6 @@ _MEAN_RESIDUAL = 1e-10
 _FEWEST_STEPS, _MOST_STEPS = 20, 400
 # A jump with more terms has too many products to read.
 _FEW_TERMS = 16
-# From this many states, a block is diagonalised faster in its sectors.
-_WORTH_SPLITTING = 100
 _GIVE_STATE = "Give your start as state=, for the one that it reaches."
 
 
@@ -116,13 +114,15 @@ def _momenta(systems: Sequence[System]) -> list[sp.csr_array]:
 
 def _split(momenta: Callable[[], list[sp.csr_array]], members: Array) -> list[Any]:
     """Return the bases of the sectors within some basis states, if they span those."""
-    if not routes.prefers("sectors", "whole space", len(members) >= _WORTH_SPLITTING):
+    ways = {"whole space": costs.dense(len(members), False, True, hermitian=False)}
+    ways["sectors"] = costs.SEARCH + 9 * costs.SECTOR
+    if planner.cheapest(ways) != "sectors":
         return []
     inside = (basis[members] for basis in momenta())
     bases = [each[:, np.unique(each.indices)] for each in inside if each.nnz]
     if len(bases) < 2 or sum(each.shape[1] for each in bases) != len(members):
         return []
-    routes.taking("sectors")
+    planner.note(f"A block of {len(members):,} states in a steady state", "sectors")
     return bases
 
 

@@ -8,7 +8,7 @@ from qutip import Qobj
 from ..._engine.base import checks
 from ..._engine.base.arrays import Array
 from ..._engine.operators.qutip_data.data import form_of
-from ..._engine.solvers.eigenvalues.spectrum import system_levels
+from ..._engine.solvers.eigenvalues.of_a_system import eigenpairs_of
 from ..._engine.solvers.maps import TaskMap
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of
@@ -53,7 +53,7 @@ def energies(
             return known
     if isinstance(chain, Qobj) and form_of(chain.data).is_exact:
         return chain.eigenenergies(eigvals=min(count, chain.shape[0]))
-    return system_levels(read_system(chain, "chain"), count, False, task_map)[0]
+    return eigenpairs_of(read_system(chain, "chain"), count, False, task_map)[0]
 
 
 def ground_energy(chain: Chain | Qobj) -> float:

@@ -221,7 +221,7 @@ class HiddenSymmetries:
         assert isinstance(sector, SymmetrySector)
         if sector.dimension < 3:
             return [], True
-        sector.require_room(copies=5)
+        sector.need.times(5).require()
         with one_at_a_time():
             matrix, constant, change = sector.sparse()
         # A constant changes no gap between levels, and would only cost digits.

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..._engine.base import checks, limits, routes
+from ..._engine.base import checks, limits, planner
 from ..._engine.base.arrays import Array
 from ..._engine.base.cyclic import divisors, necklace_count
 from ..._engine.base.reports import Report
@@ -149,7 +149,7 @@ def _in_sectors(sectors: Sequence[LabelledSector], generic: Sequence[Form]) -> A
     shape = (max(sector.dimension for sector in sectors),) * 2
     limits.require_dense(shape, "The dense eigenvalue problem", _INSTEAD, 7)
     rows, done = np.empty((count, size), dtype=complex), 0
-    routes.taking("sectors")
+    planner.note("The eigenstates of T", "sectors")
     with Progress(None, 2 * count) as bar:
         with bar.part(count) as report:
             blocks = _blocks(sectors, generic, report)

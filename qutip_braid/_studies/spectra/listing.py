@@ -1,12 +1,13 @@
 """Finding sectors: by their labels, or as the least one that holds a state."""
 
-import functools
 import math
 from typing import Any
 
 from qutip import Qobj
 
 from ..._engine.base import limits
+from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.numerics.sweeps.circuit import on_every_site
 from ..._engine.operators.qutip_data.progress import Progress
 from ..._engine.operators.system import System
@@ -18,7 +19,8 @@ from ..._engine.sectors.subspaces.sharing import shared_symmetries, total
 from ..._engine.sectors.symmetry.discovery import discover
 from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.sectors.symmetry.moves import order_of
-from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.sectors.symmetry.search import search_need, tester_of
+from ..._engine.solvers.splits import best_split, usual_seconds
 from ..._yang_baxter.chains import Chain
 from ..reading import read_system, require_known_sites, require_same_sites
 from .permutations import read_permutations
@@ -110,13 +112,10 @@ def sectors(
 
 def _ordinary_symmetries(system: System, named: Any) -> SymmetryGroup:
     """Return those that permute words, or none if the search does not fit."""
-    try:
-        return discover(tester_of(system), ordinary=True, permutations=named)
-    except MemoryError:
+    if system.terms and not search_need(system).fits:
         # Terms too wide to search still show what they connect.
-        if system.terms is None:
-            raise
         return SymmetryGroup.trivial(system.dims)
+    return discover(tester_of(system), ordinary=True, permutations=named)
 
 
 def sector_of(
@@ -157,7 +156,8 @@ def sector_of(
     """
     system = _to_keep(op)
     named, labels = read_permutations(permutations, [system])
-    sector = least_sector(system, state, named)
+    given = read_state(system, state)
+    sector = _least(_confinements(system, given, named))
     for (name, q), move in zip(labels.items(), sector.group.named_moves, strict=True):
         if q is not None and (own := sector.labels.get(name)) != q % order_of(move):
             has = "is no eigenstate of it" if own is None else f"has the label {own}"
@@ -167,21 +167,54 @@ def sector_of(
     return StateSector(sector)
 
 
-def least_sector(system: System, state: Any, named: Any = None) -> ConnectedSector:
-    """Return what `sector_of` does, for a system that has been read."""
-    given, pack = read_state(system, state), packing(system.dims)
+def _confinement(
+    system: System, given: Array | list[int], group: SymmetryGroup
+) -> Confinement:
+    """Return what a state, as a row or as levels, shares with a group."""
+    pack = packing(system.dims)
     if isinstance(given, list):
-        trials = [(_ordinary_symmetries(system, named), Amplitudes(pack, None, given))]
-    elif not given.any():
+        return Confinement([system], group, Amplitudes(pack, None, given))
+    if not given.any():
         raise ValueError("state must not be zero: every sector holds that.")
-    else:
-        found = functools.partial(discover, tester_of(system), permutations=named)
-        trials = [(found(ordinary=True), Amplitudes(pack, given[0]))]
-        if not (group := found()).is_ordinary:
-            limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")
-            [rotated] = on_every_site(group.basis.conj().T, system.length)(given)
-            trials.append((group, Amplitudes(pack, rotated)))
-    ways = [Confinement([system], group, amplitudes) for group, amplitudes in trials]
+    if not group.is_ordinary:
+        limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")
+        given = on_every_site(group.basis.conj().T, system.length)(given)
+    return Confinement([system], group, Amplitudes(pack, given[0]))
+
+
+def _in_another_basis(
+    system: System, given: Array | list[int], named: Any
+) -> list[Confinement]:
+    """Return the confinement of a ket by symmetries that need one, if there are any."""
+    if isinstance(given, list):
+        return []
+    group = discover(tester_of(system), permutations=named)
+    return [] if group.is_ordinary else [_confinement(system, given, group)]
+
+
+def _confinements(
+    system: System, given: Array | list[int], named: Any
+) -> list[Confinement]:
+    plain = _confinement(system, given, _ordinary_symmetries(system, named))
+    return [plain, *_in_another_basis(system, given, named)]
+
+
+def sector_to_study(system: System, given: Array | list[int]) -> ConnectedSector:
+    """Return the least sector of a state, under every symmetry that pays."""
+    if not search_need(system).fits:
+        return _least(_confinements(system, given, None))
+    stake = usual_seconds(system)
+
+    def plan_for(group: SymmetryGroup) -> Plan:
+        way = _confinement(system, given, group)
+        return Plan("sectors", stake * way.most() / system.size, lambda _: (way, group))
+
+    way, group = best_split(tester_of(system), plan_for, stake, ordinary=True).answer()
+    return _least([way, *_in_another_basis(system, given, group.permutations or None)])
+
+
+def _least(ways: list[Confinement]) -> ConnectedSector:
+    """Return the smallest of the sectors that some confinements give."""
     least = None
     with Progress(None, len(ways)) as bar:
         for way in sorted(ways, key=Confinement.most) if len(ways) > 1 else ways:
@@ -191,7 +224,7 @@ def least_sector(system: System, state: Any, named: Any = None) -> ConnectedSect
                     or least
                 )
     if least is None:
-        raise MemoryError(
+        raise limits.Refusal(
             "The sector of this state is too large for settings.memory_limit. Use "
             "fewer sites or particles, or a state with more symmetry."
         )

@@ -132,7 +132,7 @@ def sector_block(op: Qobj, momentum: int) -> Qobj:
     momentum = read_momentum(momentum, equal_sites(op)[1])
     system, _ = _ring(op)
     sector = _momentum_sector(system, momentum)
-    sector.require_room(copies=3)
+    sector.need.times(3).require()
     block = sector.block()
     matrix = with_constant(block.matrix(), block.constant)
     return operator(csr(matrix), [[block.size]] * 2, isherm=system.hermitian or None)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.base import checks
+from ..._engine.base import checks, limits
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.sharing import common_tester
 from ..._engine.sectors.symmetry.discovery import named_permutations
@@ -75,7 +75,7 @@ def read_permutations(
     trivial = SymmetryGroup.trivial(testers[0].dims)
     moves = dataclasses.replace(trivial, permutations=named).named_moves
     if group_of_moves(trivial.move(), moves, _MOST_MOVES) is None:
-        raise MemoryError(
+        raise limits.Refusal(
             f"The permutations generate a group of over {_MOST_MOVES:,} elements, "
             "which is too large a job. Give fewer of them."
         )

@@ -121,7 +121,7 @@ class Sector(Value, kind="Sector"):
         require_same_sites(system, dims, "op", "this sector")
         require_same_sites(to._space.system, dims, "`to`", "this sector")
         if op is None and to is self:
-            space.require_room(copies=5)
+            space.need.times(5).require()
             matrix, constant, _ = space.sparse()
             matrix = with_constant(matrix, constant)
         else:

@@ -3,13 +3,14 @@
 from typing import Any
 
 from ..._engine.base import checks
+from ..._engine.base.arrays import Eigenpairs
 from ..._engine.operators.qutip_data.progress import require_progress_bar
 from ..._engine.sectors.subspaces.sector import SymmetrySector
 from ..._engine.sectors.subspaces.sharing import keeps
 from ..._engine.sectors.subspaces.spin import require_possible
 from ..._engine.solvers import jobs
-from ..._engine.solvers.eigenvalues.problem import EigenProblem, Levels
-from ..._engine.solvers.eigenvalues.selected import SelectedLevels
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
+from ..._engine.solvers.eigenvalues.selected import SelectedProblem
 from ..._engine.solvers.maps import TaskMap
 from ..reading import read_system, require_same_sites
 
@@ -54,7 +55,7 @@ class Request:
             )
         self._descends = sort == "high"
 
-    def solve(self, vectors: bool, progress_bar: Any) -> Levels:
+    def solve(self, vectors: bool, progress_bar: Any) -> Eigenpairs:
         """Return the levels, and any states as rows."""
         require_progress_bar(progress_bar, "progress_bar")
         space, count, near = self._space, self.count, self._near
@@ -62,7 +63,7 @@ class Request:
             space = space.of(space.system.like(space.system.fastest.scaled(-1)))
         problem = EigenProblem(space, count, vectors)
         if self._spin is not None or (near is not None and count < space.dimension):
-            problem = SelectedLevels(space, count, vectors, near, self._spin)
+            problem = SelectedProblem(space, count, vectors, near, self._spin)
         task_map = TaskMap({"progress_bar": progress_bar}, patience=_PATIENCE)
         [(values, rows)] = jobs.solved([problem], task_map)
         # A sweep lists the basis once.

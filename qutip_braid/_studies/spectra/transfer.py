@@ -1,31 +1,29 @@
 """The eigenvalues of the transfer matrix."""
 
-import contextlib
+import functools
 import math
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..._engine.base import checks, limits
+from ..._engine.base import checks, costs, limits, planner
 from ..._engine.base.arrays import Array
 from ..._engine.base.cyclic import roots_of_unity
-from ..._engine.base.doubts import TooSlow, Unreliable, budget
+from ..._engine.base.doubts import budget
+from ..._engine.base.planner import Plan
 from ..._engine.numerics.linear_algebra import arnoldi
 from ..._engine.numerics.linear_algebra.residuals import require_eigenpairs
 from ..._engine.numerics.sweeps.shift import shifted
 from ..._engine.operators.forms.transfer import Transfer
 from ..._engine.operators.qutip_data.data import form_of
 from ..._engine.operators.qutip_data.progress import Progress
-from ..._engine.solvers import costs
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of
 from ..._yang_baxter.operators.transfer import transfer_matrix
 from .momentum import read_momentum, sector_eigenenergies
 
-# Up to this dimension, all sectors are solved as fast as a few eigenvalues are found.
-_LARGEST_DENSE = 1024
-# For each eigenvalue, a search may take as long as that would, but within these bounds.
+# The products for each eigenvalue that a search may always take, and at the most.
 _LEAST_PRODUCTS, _MOST_PRODUCTS = 2000, 20_000
 
 
@@ -36,7 +34,7 @@ def _every(chain: Chain, theta: complex, momenta: list[int] | None) -> Array:
 
 
 def _leading(
-    chain: Chain, theta: complex, momenta: list[int] | None, count: int
+    chain: Chain, theta: complex, momenta: list[int] | None, count: int, patience: float
 ) -> Array | None:
     """Return the eigenvalues of largest modulus from products, unless that stalls."""
     T = form_of(transfer_matrix(chain, theta, dtype="braid").data)
@@ -63,20 +61,33 @@ def _leading(
         return apply(rows).T.reshape(x.shape)
 
     matrix = LinearOperator(T.shape, product, matmat=product, dtype=complex)
-    dense = length * costs.dense(size / length, False, False, False)
-    each = costs.STEP + N * length * costs.AMPLITUDE * size
-    most = min(max(dense / each, _LEAST_PRODUCTS * count), _MOST_PRODUCTS * count)
-    with Progress(None, 1) as bar, contextlib.suppress(TooSlow, Unreliable):
-        spend = budget(most, lambda _: bar.approach(1 / costs.LANCZOS_PRODUCTS))
-        if (
-            found := arnoldi.perron(matrix)
-            if positive
-            else arnoldi.largest(matrix, count)
-        ):
-            values = found[0] * T.magnitude
-            require_eigenpairs(T.on_column, values, found[1], 0, False)
-            return values
-    return None
+    most = max(2 * patience * costs.ARNOLDI_PRODUCTS, _LEAST_PRODUCTS)
+    with Progress(None, 1) as bar:
+        spend = budget(
+            count * min(most, _MOST_PRODUCTS),
+            lambda _: bar.approach(1 / costs.LANCZOS_PRODUCTS),
+        )
+        found = arnoldi.perron(matrix) if positive else arnoldi.largest(matrix, count)
+    if not found:
+        return None
+    values = found[0] * T.magnitude
+    require_eigenpairs(T.on_column, values, found[1], 0, False)
+    return values
+
+
+def _solved(
+    chain: Chain, theta: complex, momenta: list[int] | None, count: int
+) -> Array:
+    """Return the `count` eigenvalues of largest modulus or more, or 0 for all."""
+    N, length = chain.model.N, chain.length
+    size = min(limits.power(N, length), 1e30)
+    seconds = length * costs.dense(size / length, False, False, False)
+    plans = [Plan("dense", seconds, lambda _: _every(chain, theta, momenta))]
+    if 0 < 20 * count * length < size:
+        each = costs.STEP + N * length * costs.AMPLITUDE * size
+        run = functools.partial(_leading, chain, theta, momenta, count)
+        plans.append(Plan("iterative", count * costs.ARNOLDI_PRODUCTS * each, run))
+    return planner.carry_out("The eigenvalues of T", plans)
 
 
 def transfer_eigenvalues(
@@ -116,11 +127,7 @@ def transfer_eigenvalues(
     count = checks.integer(eigvals, "eigvals", 0)
     momenta = None if momentum is None else [read_momentum(momentum, chain.length)]
     values = shortcuts_of(chain.model).transfer_eigenvalues(chain, theta, momenta)
-    size = limits.power(chain.model.N, chain.length)
-    few = 0 < 20 * count * chain.length < size and size > _LARGEST_DENSE
-    if few and values is None:
-        values = _leading(chain, theta, momenta, count)
-    values = _every(chain, theta, momenta) if values is None else values
+    values = _solved(chain, theta, momenta, count) if values is None else values
     if not count:
         return values
     # Of a multiplet, whose moduli are equal, the positive member comes first.

@@ -9,20 +9,23 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..._engine.base import checks
+from ..._engine.base import checks, limits
 from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.operators import qobj_checks
 from ..._engine.operators.system import System
+from ..._engine.sectors.subspaces.selection import may_hold_lowest
 from ..._engine.sectors.subspaces.transitions import (
     Partition,
     shared_with,
-    symmetries_for_pairs,
 )
-from ..._engine.sectors.symmetry.search import useful_permutations
+from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.jobs import solved
 from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.splits import best_for_pairs, plan_of
 from ..._yang_baxter.chains import Chain
-from ..spectra.listing import least_sector
+from ..spectra.listing import sector_to_study
 from ..spectra.states import read_state
 from . import state_response, thermal_response
 from .arguments import (
@@ -39,11 +42,16 @@ _TOLERANCE = 1e-6
 
 
 def _ground(system: System, task_map: TaskMap) -> tuple[Partition, list[States]]:
+    def plan_for(group: SymmetryGroup) -> Plan:
+        partition = Partition(system, group)
+        spaces = may_hold_lowest(partition.every(), every_copy=True)
+        return plan_of([EigenProblem(x, 1) for x in spaces], (partition, spaces))
+
     try:
-        partition = Partition(system, symmetries_for_pairs(system))
-        return partition, state_response.ground_states(partition.every(), task_map)
-    except MemoryError as error:
-        raise MemoryError(
+        partition, spaces = best_for_pairs(system, plan_for).answer()
+        return partition, state_response.ground_states(spaces, task_map)
+    except limits.Refusal as error:
+        raise limits.Refusal(
             "Finding the ground state of this chain is too large a job for "
             "settings.memory_limit. Use fewer sites, or give a state."
         ) from error
@@ -54,7 +62,7 @@ def _given(system: System, state: Any) -> tuple[Partition, list[States]]:
     if not isinstance(given, list):
         norm = float(scipy.linalg.norm(given[0]))
         qobj_checks.require_one(norm, "state", "norm")
-    sector = least_sector(system, state, useful_permutations(system))
+    sector = sector_to_study(system, given)
     if isinstance(given, list):
         rows = sector.project_product(given)
     else:
@@ -133,7 +141,7 @@ def correlation(
         )
         require_finite_product(np.array(request.beta), "beta", size)
         count, key = read_sampling(samples, seed)
-        group = symmetries_for_pairs(system)
+        group = thermal_response.best_group(system, request, count)
         if count:
             values = thermal_response.sampled_correlation(
                 system, group, request, count, key, task_map

@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..._engine.base import limits, routes
-from ..._engine.base.arrays import Array
-from ..._engine.base.doubts import Unreliable
+from ..._engine.base import costs, planner
+from ..._engine.base.arrays import Array, Product
+from ..._engine.base.planner import Plan
 from ..._engine.base.reports import Report, counting, no_report, share_of
 from ..._engine.numerics.linear_algebra.recursion import Recursions
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.base import Subspace
-from ..._engine.sectors.subspaces.selection import may_hold_lowest, unlisted
+from ..._engine.sectors.subspaces.selection import unlisted
 from ..._engine.sectors.subspaces.transitions import through_whole_space, transition
-from ..._engine.solvers import costs, jobs
+from ..._engine.solvers import jobs
 from ..._engine.solvers.eigenvalues import spectrum
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
@@ -29,7 +29,7 @@ from .numerics.resolvent import broadened, continued_fraction, line_sum
 
 # Levels this close, beside the size of H, are one.
 _DEGENERATE = 5e-14
-_USUAL_STEPS, _MOST_STEPS = 250, 200_000
+_FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 50, 250, 200_000
 
 
 class States(NamedTuple):
@@ -62,7 +62,6 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
         _DEGENERATE * form.true_size * (1 if form.local else spaces[0].system.length)
     )
     margin = margin or 1e-300
-    spaces = may_hold_lowest(spaces, every_copy=True)
     floors = spectrum.spectra(spaces, 1, task_map, pooled=True, margin=margin)
     ceiling = min(x[0] for x in floors if len(x)) + margin
     holders = [
@@ -79,12 +78,19 @@ def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]
 
 
 def _images(states: States, target: Subspace, op: System) -> Array:
-    is_short = costs.DETOUR * len(states.rows) * op.size < costs.TRANSITION
+    def plan(route: str, seconds: float, way: Callable[..., Product]) -> Plan:
+        return Plan(
+            route, seconds, lambda _: way(states.space, target, op)(states.rows)
+        )
+
+    detour = costs.DETOUR * len(states.rows) * op.size
     # The block of a matrix with no terms costs more than the one product that it saves.
-    is_detour = routes.prefers("detour", "blocks", is_short or not op.terms)
-    routes.taking("detour" if is_detour else "blocks")
-    route = through_whole_space if is_detour else transition
-    return route(states.space, target, op)(states.rows)
+    block = costs.TRANSITION + (0 if op.terms else detour)
+    plans = (
+        plan("blocks", block, transition),
+        plan("detour", detour, through_whole_space),
+    )
+    return planner.carry_out("An operator's product with a state", plans)
 
 
 def _eigensystem(space: Subspace) -> tuple[Array, Array]:
@@ -95,20 +101,33 @@ def _eigensystem(space: Subspace) -> tuple[Array, Array]:
 
 def _dense_steps(space: Subspace) -> float:
     """Return the products that take as long as diagonalising, or inf if it cannot."""
-    if routes.is_forced("recursion", "lines"):
-        return math.inf if routes.is_forced("recursion") else 0
-    solving = EigenProblem(space, 0, True).seconds - costs.building(space)
-    return solving / (costs.product(space) + costs.STEP)
+    problem = EigenProblem(space, 0, True)
+    solving = (
+        problem.seconds - space.building_seconds if problem.need.fits else math.inf
+    )
+    return solving / (space.product_seconds() + costs.STEP)
 
 
-def _unless_unreliable(space: Subspace, recursion: Callable[[], Any]) -> Any:
-    """Return what a recursion gives; None if it fails and the dense solver fits."""
-    try:
-        return recursion()
-    except Unreliable:
-        if not limits.fits(EigenProblem(space, 0, True).require_room):
-            raise
-        return None
+def _by_either(
+    space: Subspace,
+    steps: float,
+    by_recursion: Callable[[float], Any],
+    by_lines: Callable[[Array, Array], Any],
+) -> Any:
+    """Return an answer from a recursion of some `steps`, or from all the eigenstates.
+
+    `by_lines` takes the energies, and the conjugated states as columns.
+    """
+    each = space.product_seconds() + costs.STEP
+    plans = [
+        Plan("recursion", steps * each, by_recursion),
+        Plan(
+            "lines",
+            _dense_steps(space) * each,
+            lambda _: by_lines(*_eigensystem(space)),
+        ),
+    ]
+    return planner.carry_out(f"A response in {space.dimension:,} states", plans)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,16 +149,20 @@ class Spectra(Run):
     @property
     def seconds(self) -> float:
         steps = min(self._steps, _dense_steps(self.space))
-        building = costs.building(self.space)
+        building = self.space.building_seconds
         blocks = building + len(self.arrivals) * (building + costs.TRANSITION)
-        return blocks + steps * costs.product(self.space)
+        return blocks + steps * self.space.product_seconds()
 
     def _by_lanczos(
-        self, space: Subspace, starts: list[tuple[Array, float, float]], report: Report
+        self,
+        space: Subspace,
+        starts: list[tuple[Array, float, float]],
+        report: Report,
+        patience: float,
     ) -> list[Array] | None:
         """Return the curves of unit vectors, unless diagonalising proves quicker."""
         recursions, spend = Recursions(space.operator()), counting(report, self._steps)
-        dense, curves, done = _dense_steps(space), [], 0
+        dense, curves, done = 2 * patience * _FEWEST_STEPS * len(starts), [], 0
 
         def proceed() -> bool:
             nonlocal done
@@ -169,21 +192,19 @@ class Spectra(Run):
                 if norm := float(scipy.linalg.norm(row)):
                     starts.append((row / norm, states.energy, tolerance))
                     owners.append((number, norm * norm))
-        curves = None
-        if starts and _dense_steps(space) > _USUAL_STEPS / 5 * len(starts):
-            curves = _unless_unreliable(
-                space, lambda: self._by_lanczos(space, starts, report)
-            )
-        if starts:
-            routes.taking("lines" if curves is None else "recursion")
-        if starts and curves is None:
-            energies, bras = _eigensystem(space)
-            curves = [
+        result = np.zeros((len(self.arrivals), len(self.omegas)))
+        if not starts:
+            return result
+
+        def by_lines(energies: Array, bras: Array) -> list[Array]:
+            return [
                 broadened(self.omegas, self.width, energies - own, abs(row @ bras) ** 2)
                 for row, own, _ in starts
             ]
-        result = np.zeros((len(self.arrivals), len(self.omegas)))
-        for (number, weight), curve in zip(owners, curves or [], strict=True):
+
+        by_lanczos = functools.partial(self._by_lanczos, space, starts, report)
+        curves = _by_either(space, _FEWEST_STEPS * len(starts), by_lanczos, by_lines)
+        for (number, weight), curve in zip(owners, curves, strict=True):
             result[number] += weight * curve
         return result
 
@@ -215,8 +236,8 @@ class StationaryCorrelation(Run):
     def seconds(self) -> float:
         each = 30 + self.space.system.fastest.magnitude * self._duration
         steps = min(each * len(self.states.rows), _dense_steps(self.space))
-        blocks = 3 * costs.building(self.space) + 2 * costs.TRANSITION
-        return blocks + steps * costs.product(self.space)
+        blocks = 3 * self.space.building_seconds + 2 * costs.TRANSITION
+        return blocks + steps * self.space.product_seconds()
 
     def solve(self, report: Report = no_report) -> Array:
         space, states = unlisted(self.space), self.states
@@ -226,7 +247,7 @@ class StationaryCorrelation(Run):
         recursions = Recursions(space.operator())
         steps = len(kets) * recursions.terms_until(self._duration)
 
-        def by_recursion() -> tuple[Array, Array]:
+        def by_recursion(_: float) -> tuple[Array, Array]:
             require_few_products(steps)
             weights: Any = 0
             for number, pair in enumerate(zip(bras, kets, strict=True)):
@@ -235,14 +256,13 @@ class StationaryCorrelation(Run):
                 weights = weights + own
             return energies + (recursions.H.constant.real - states.energy), weights
 
-        is_dense = _dense_steps(space) < steps
-        lines = None if is_dense else _unless_unreliable(space, by_recursion)
-        routes.taking("recursion" if lines else "lines")
-        if not lines:
-            energies, columns = _eigensystem(space)
+        def by_lines(energies: Array, columns: Array) -> tuple[Array, Array]:
             weights = ((bras @ columns).conj() * (kets @ columns)).sum(axis=0)
-            lines = energies - states.energy, weights
-        return oscillations(self.times, *lines)
+            return energies - states.energy, weights
+
+        return oscillations(
+            self.times, *_by_either(space, steps, by_recursion, by_lines)
+        )
 
 
 class Lockstep:
@@ -269,10 +289,10 @@ class Lockstep:
         span = max(times.max(), 0) - 2 * min(times.min(), 0)
         steps = spaces[0].system.fastest.magnitude * span + 6 * len(times)
         return sum(
-            3 * costs.building(space)
+            3 * space.building_seconds
             + 2 * costs.TRANSITION
             + min(rows * steps, _dense_steps(space) + rows * len(times))
-            * costs.product(space)
+            * space.product_seconds()
             for space in spaces
         )
 

@@ -1,25 +1,28 @@
 """<A(t)B> at a temperature: from the eigenstates of pairs of sectors, or by samples."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._engine.base import limits, routes
+from ..._engine.base import costs, limits, routes
 from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.base.reports import Report, no_report, share_of
 from ..._engine.numerics.linear_algebra.recursion import Recursions
 from ..._engine.numerics.linear_maps.base import COLUMNS
 from ..._engine.operators.system import System
+from ..._engine.sectors.bases.counting import Grading
 from ..._engine.sectors.subspaces.base import Subspace
-from ..._engine.sectors.subspaces.selection import first_equivalents, unlisted
+from ..._engine.sectors.subspaces.selection import can_list, first_equivalents, unlisted
 from ..._engine.sectors.subspaces.transitions import Partition, transition
 from ..._engine.sectors.symmetry.group import SymmetryGroup
-from ..._engine.solvers import costs
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.jobs import solved
 from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.splits import best_for_pairs
 from . import traces
 from .numerics.gibbs import EXACT, Boltzmann, Gibbs, Lines
 from .state_response import Lockstep
@@ -48,6 +51,25 @@ def _partitions(system: System, group: SymmetryGroup) -> list[Partition]:
         group.permutations and not routes.is_forced("permutations")
     )
     return [Partition(system, each) for each in [group] + [plain] * bool(has_choice)]
+
+
+def best_group(system: System, request: Request, samples: int) -> SymmetryGroup:
+    """Return the symmetries to use. `samples` is 0 for an exact sum."""
+    steps = samples * (100 + system.fastest.magnitude * np.abs(request.times).max())
+    per_row = system.entries / system.size
+
+    def seconds(size: float) -> float:
+        sampling = steps * (costs.STEP + costs.sparse_product(size, size * per_row))
+        solving = sampling if samples else 2 * costs.dense(size, False, True)
+        return solving + 4 * costs.TRANSITION
+
+    def plan_for(group: SymmetryGroup) -> Plan:
+        # The sectors are listed later, with momenta and without.
+        sizes = Grading(group).sizes().values() if can_list(group) else [math.inf]
+        total = group.cells * sum(seconds(size / group.cells) for size in sizes)
+        return Plan("sectors", total, lambda _: group)
+
+    return best_for_pairs(system, plan_for).answer()
 
 
 def _targets(partition: Partition, request: Request) -> list[list[Subspace]]:
@@ -239,7 +261,7 @@ def sampled_correlation(
     largest = max(range(len(spaces)), key=lambda k: spaces[k].dimension)
     _Typical(
         spaces[largest], runs[largest], targets[largest], request, factors
-    ).require_room()
+    ).need.require()
     if request.beta:
         firsts = [number for number, _ in first_equivalents(spaces, conjugate=True)]
         scouts = {

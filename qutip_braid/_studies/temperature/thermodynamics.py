@@ -1,15 +1,17 @@
 """Thermodynamics of any chain, at all temperatures from one run."""
 
 import collections
-from collections.abc import Mapping, Sequence
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..._engine.base import checks
+from ..._engine.base import checks, limits
 from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.base.sites import Sites
 from ..._engine.base.storage import Value
 from ..._engine.operators.system import System
@@ -18,13 +20,15 @@ from ..._engine.sectors.subspaces.selection import first_equivalents
 from ..._engine.sectors.subspaces.transitions import (
     Partition,
     symmetrised,
-    usable_symmetries,
     without_constant,
 )
+from ..._engine.sectors.symmetry.discovery import discover
 from ..._engine.sectors.symmetry.group import SymmetryGroup
-from ..._engine.sectors.symmetry.search import all_symmetries
+from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers.eigenvalues import spectrum
+from ..._engine.solvers.jobs import Job
 from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.splits import best_split, plan_of, usual_seconds
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.models.base import shortcuts_of
 from ..reading import read_system
@@ -113,18 +117,31 @@ def _distinct_spaces(
     return [spaces[k] for k in copies], [*copies.values()], [*filter(None, even)]
 
 
-def _spaces(system: System, samples: int) -> tuple[SymmetryGroup, Sequence[Subspace]]:
+def _spaces(
+    system: System, job: Callable[[Subspace], Job], is_exact: bool
+) -> tuple[SymmetryGroup, Sequence[Subspace]]:
+    """Return the best symmetries for a `job` in each sector, and those sectors."""
+
+    def plan_for(group: SymmetryGroup) -> Plan:
+        spaces: Sequence[Subspace]
+        if is_exact and group.site_charges:
+            spaces = spectrum.split(system, group, 0)
+        else:
+            # In another basis, only narrow terms give sparse blocks.
+            if not (group.is_ordinary or system.has_narrow_terms):
+                group = discover(
+                    tester, ordinary=True, permutations=group.permutations or None
+                )
+            group = dataclasses.replace(group, site_charges=())
+            spaces = Partition(system, group).every()
+        return plan_of(list(map(job, spaces)), (group, spaces))
+
     try:
-        if not samples and (group := all_symmetries(system)).site_charges:
-            return group, spectrum.split(system, group, 0)
-        group = (
-            usable_symmetries(system)
-            if samples or not system.has_narrow_terms
-            else group
-        )
-        return group, Partition(system, group).every()
-    except MemoryError as error:
-        raise MemoryError(
+        tester, ordinary = tester_of(system), not (is_exact or system.has_narrow_terms)
+        stake = usual_seconds(system)
+        return best_split(tester, plan_for, stake, ordinary=ordinary).answer()
+    except limits.Refusal as error:
+        raise limits.Refusal(
             f"The {system.dims} of this chain are too large a job, "
             "with samples or without. Use fewer sites."
         ) from error
@@ -149,7 +166,13 @@ def _by_sectors(
     if listed := traces.listed_lines(system, ops):
         lines, copies = [listed], [1]
     else:
-        group, every = _spaces(system, samples)
+
+        def job(space: Subspace) -> Job:
+            if samples:
+                return traces.Sampling(space, betas, seed, range(samples), samples, ops)
+            return traces.ExactTrace(space, ops)
+
+        group, every = _spaces(system, job, not samples)
         spaces, copies, ops = _distinct_spaces(system, group, every, ops)
         if samples:
             runs = [

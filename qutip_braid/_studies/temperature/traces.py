@@ -12,17 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..._engine.base import limits, routes
+from ..._engine.base import costs, limits, planner
 from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.base.reports import Report, counting, no_report
 from ..._engine.numerics.linear_algebra.recursion import Recursions
 from ..._engine.numerics.linear_maps.base import COLUMNS, real_dots
 from ..._engine.operators.system import System
+from ..._engine.operators.terms.product_basis import ProductBasis
 from ..._engine.sectors.subspaces.base import Subspace, WholeSpace
 from ..._engine.sectors.subspaces.selection import unlisted
 from ..._engine.sectors.subspaces.transitions import transition
-from ..._engine.solvers import costs
-from ..._engine.solvers.eigenvalues.listed import listed_levels
+from ..._engine.solvers.eigenvalues.listed import by_listing
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.jobs import Job, solved
@@ -64,8 +65,9 @@ class ExactTrace(Job):
     def suits_one_core(self) -> bool:
         return self.problem.suits_one_core
 
-    def require_room(self, workers: int = 1) -> None:
-        self.problem.require_room(workers)
+    @property
+    def need(self) -> limits.Need:
+        return self.problem.need
 
     def solve(self, report: Report = no_report) -> Lines:
         space = unlisted(self.space)
@@ -84,28 +86,30 @@ def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -
         f"The exact route diagonalises a sector of {largest.space.dimension:,} states"
     )
     workers = task_map.local_workers(len(problems))
-    if not limits.fits(lambda: largest.require_room(workers)):
-        raise MemoryError(
+    if not largest.need.times(workers).fits:
+        raise limits.Refusal(
             f"{what}, which is over settings.memory_limit. {GIVE_SAMPLES}"
         )
     total = more + sum(problem.seconds for problem in problems)
     if (total if task_map.is_serial else largest.seconds) > _LONGEST_EXACT:
-        raise MemoryError(f"{what}, and is too large a job. {GIVE_SAMPLES}")
+        raise limits.Refusal(f"{what}, and is too large a job. {GIVE_SAMPLES}")
 
 
 def listed_lines(system: System, ops: Sequence[System]) -> Lines | None:
     """Return all the levels, if the terms share a product basis and that is faster."""
+
+    def finish(basis: ProductBasis, energies: Array) -> Lines | None:
+        means = []
+        for op in ops:
+            if not (op.terms and basis.can_turn(op.terms)):
+                return None
+            means.append(basis.means(op.terms, op.hermitian))
+        energies += basis.constant.real
+        return Lines.of_levels(energies, means)
+
     seconds = EigenProblem(WholeSpace(system), 0, bool(ops)).seconds
-    if (energies := listed_levels(system, seconds, 4 + 2 * len(ops))) is None:
-        return None
-    basis, means = system.product_basis, []
-    assert basis
-    for op in ops:
-        if not (op.terms and basis.can_turn(op.terms)):
-            return None
-        means.append(basis.means(op.terms, op.hermitian))
-    energies += basis.constant.real
-    return Lines.of_levels(energies, means)
+    listing = by_listing(system, 4 + 2 * len(ops), finish)
+    return planner.carry_out("The trace", [planner.rival("dense", seconds), listing])
 
 
 def exact_lines(
@@ -159,8 +163,8 @@ class Sampling(Run):
     @property
     def seconds(self) -> float:
         space, columns = self.space, self._columns
-        step = costs.product(space, columns) * (costs.COLUMN if columns > 1 else 1)
-        building = costs.building(space)
+        step = space.product_seconds(columns) * (costs.COLUMN if columns > 1 else 1)
+        building = space.building_seconds
         blocks = building + len(self.ops) * (building + costs.TRANSITION)
         return blocks + self.steps / columns * (step + 3 * costs.STEP)
 
@@ -278,12 +282,13 @@ def first_lines(runs: Sequence[Sampling], task_map: TaskMap) -> list[Lines]:
 
     def cheaper(run: Sampling) -> ExactTrace | Sampling:
         exact = ExactTrace(run.space, run.ops)
-        is_small = run.space.dimension < FEWEST_STATES
-        is_exact = is_small or routes.prefers(
-            "exact trace", "samples", exact.seconds < run.seconds
-        )
-        routes.taking("exact trace" if is_exact else "samples")
-        return exact if is_exact else run
+        plans = [Plan("exact trace", exact.seconds, need=exact.need)]
+        if run.space.dimension >= FEWEST_STATES:
+            plans.insert(0, Plan("samples", run.seconds, need=run.need))
+        plan = planner.choose(plans)
+        what = f"The trace over {run.space.dimension:,} states"
+        planner.note(what, plan.route, plan.seconds)
+        return run if plan.route == "samples" else exact
 
     return _lines(list(map(cheaper, runs)), task_map)
 

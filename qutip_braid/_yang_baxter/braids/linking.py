@@ -169,7 +169,7 @@ def open_strand(
     what = f"The sum over the labels of {len(links)} rings that are linked so densely"
     limits.require_vectors(plan.largest, 3, what, "Use a link with fewer rings.")
     if plan.total >= _MOST_TERMS:
-        raise MemoryError(f"{what} is too large a job. Use a link with fewer rings.")
+        raise limits.Refusal(f"{what} is too large a job. Use a link with fewer rings.")
     G = swap.G / alpha
     mu, pairs = np.sign(G.diagonal().real), np.log(G * G.T + 0j) * (1 - np.eye(N))
     random = np.random.default_rng(0).normal(size=(N + 1, N, 2)) @ [1, 1j]

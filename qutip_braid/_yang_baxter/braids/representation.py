@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..._engine.base import checks, limits, routes
+from ..._engine.base import checks, limits, planner
 from ..._engine.base.arrays import Array, Product
 from ..._engine.base.caching import cached_property
 from ..._engine.base.doubts import TRUSTED
+from ..._engine.base.planner import Plan
 from ..._engine.base.sites import Sites
 from ..._engine.base.storage import Value
 from ..._engine.numerics.linear_algebra import rounding
@@ -259,8 +260,10 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
         """Return the scaled trace with the first strand open. Each route checks it."""
         mu, alpha = self._scaled_enhancement
         alpha *= self._unit
-        if self._swap and not routes.is_forced("trace"):
-            routes.taking("linking numbers")
+        options = [planner.rival("trace", math.inf)]
+        options += [Plan("linking numbers", 0, is_preferred=True)] * bool(self._swap)
+        planner.note("A link invariant", route := planner.choose(options).route)
+        if self._swap and route != "trace":
             left, error = linking.open_strand(self._swap, alpha, letters, strands)
             if not np.abs(left).max() < 1e300:
                 raise ValueError(
@@ -273,10 +276,9 @@ class BraidRepresentation(Value, kind="BraidRepresentation"):
                     "crossings."
                 )
             return left
-        routes.taking("trace")
         dims = self._dims(strands)
         if float(dims.size) ** 2 * (len(letters) + strands) > _MOST_WORK:
-            raise MemoryError(
+            raise limits.Refusal(
                 f"The trace takes one product for each of {dims.size:,} states, which "
                 "is too large a job. Use a braid with fewer strands for this link."
             )

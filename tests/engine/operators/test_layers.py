@@ -15,7 +15,6 @@ from helpers import (
 from laws import COLOURED, LOPSIDED, literal_orientation
 
 import qutip_braid as qb
-from qutip_braid._studies.spectra import transfer
 
 ICE, ICE_THETA = qb.SixVertexModel(0.5), 2 * np.pi / 27**0.5
 
@@ -69,8 +68,8 @@ def test_a_large_t_commutes_with_h_in_a_few_vectors():
     ],
 )
 @pytest.mark.parametrize("momentum", [None, 0, 1])
-def test_the_leading_eigenvalues(model, length, theta, momentum, monkeypatch):
-    monkeypatch.setattr(transfer, "_LARGEST_DENSE", 0)
+def test_the_leading_eigenvalues(model, length, theta, momentum, force):
+    force("iterative")
     chain = qb.Chain(model, length)
     every = qb.transfer_eigenvalues(chain, theta, momentum=momentum)
     for count in 1, 2:

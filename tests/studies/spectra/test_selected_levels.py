@@ -12,10 +12,9 @@ from lattices import HEISENBERG
 from lindblad_cases import LOWER, RAISE, X, Y, Z
 
 import qutip_braid as qb
-from qutip_braid._engine.base import routes
+from qutip_braid._engine.base import costs, routes
 from qutip_braid._engine.numerics.linear_algebra import filtered
 from qutip_braid._engine.operators.qutip_data import progress
-from qutip_braid._engine.solvers import costs
 
 HOP = np.exp(0.4j) * (RAISE & LOWER)
 

@@ -22,7 +22,6 @@ from . import conditioning, dense
 from .chebyshev import Chebyshev
 from .probes import random_phases
 
-Levels = tuple[Array, Array] | None
 Spend = Callable[[float], None]
 
 _ROUGH, _FINE = 1e-4, 1e-13
@@ -145,7 +144,7 @@ def _with_effort(
     count: int,
     hermitian: bool = False,
     noise: float = 0,
-) -> Levels:
+) -> tuple[Array, Array] | None:
     """Search again with more room if ARPACK stalls, as it can on degenerate levels."""
     for effort in 1, 3:
         with contextlib.suppress(linalg.ArpackError):
@@ -195,7 +194,7 @@ class Leftmost:
     def _product(self, x: Array) -> Array:
         return image_of(self._centred, x)
 
-    def _plain(self, count: int, spend: Spend) -> Levels:
+    def _plain(self, count: int, spend: Spend) -> tuple[Array, Array] | None:
         def shifted(x: Array) -> Array:
             spend(1)
             return 2 * x - self._factor * self._product(x)
@@ -239,7 +238,9 @@ class Leftmost:
             return False
         return bool(abs(value) < 1 - 100 * _ROUGH)
 
-    def _wound(self, count: int, spend: Spend, steps: int, edge: float) -> Levels:
+    def _wound(
+        self, count: int, spend: Spend, steps: int, edge: float
+    ) -> tuple[Array, Array] | None:
         """Search for the largest moduli of the `_decay`."""
         rate, tilt = _DECAY / self._half.real, 1e-9j * self._factor
         decay = self._decay(spend, steps, edge)
@@ -257,7 +258,7 @@ class Leftmost:
         least = _TALL * np.ptp(values.real) + _RESOLVED * abs(self._half)
         return bool(np.ptp(values.imag) > least)
 
-    def levels(self, count: int, spend: Spend) -> Levels:
+    def levels(self, count: int, spend: Spend) -> tuple[Array, Array] | None:
         """Return eigenpairs of A less its constant; None on a stall.
 
         `spend` counts the products.
@@ -278,12 +279,12 @@ class Leftmost:
         return found[0][best] + self._centre, found[1][:, best]
 
 
-def largest(matrix: Any, count: int) -> Levels:
+def largest(matrix: Any, count: int) -> tuple[Array, Array] | None:
     """Return the eigenpairs of largest modulus, or None on a stall."""
     return _with_effort(matrix, lambda x: matrix @ x, np.abs, "LM", count)
 
 
-def perron(matrix: Any) -> Levels:
+def perron(matrix: Any) -> tuple[Array, Array] | None:
     """Return the leading eigenpair of a matrix with no negative entry, or None."""
     # Its eigenvector is not negative either, and no eigenvalue lies further right.
     real = linalg.LinearOperator(
@@ -310,7 +311,7 @@ def _polished(
 
 def nearest(
     matrix: sp.csr_array, target: complex, count: int, hermitian: bool, spend: Spend
-) -> Levels:
+) -> tuple[Array, Array] | None:
     """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
     shifted = matrix - target * sp.eye_array(matrix.shape[0])
     shifted = sp.csc_array(shifted if hermitian else shifted.astype(complex))

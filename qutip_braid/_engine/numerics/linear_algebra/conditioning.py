@@ -14,13 +14,10 @@ import scipy.sparse as sp
 import scipy.spatial
 from scipy.sparse import csgraph
 
-from ...base.arrays import Array, with_int32
+from ...base.arrays import Array, Eigenpairs, with_int32
 from ...base.tolerances import EPSILON, resolution
 from .probes import random_phases
 from .rounding import shaken
-
-# Eigenvalues, and any eigenvectors as columns.
-Levels = tuple[Array, Array | None]
 
 # Eigenvalues this close, relative to the norm, may be one level.
 _DEGENERATE = 1e-10
@@ -120,8 +117,8 @@ def distance(a: Array, b: Array) -> float:
 
 
 def solved(
-    matrix: sp.csr_array, solve: Callable[[sp.csr_array, bool], Levels | None]
-) -> Levels | None:
+    matrix: sp.csr_array, solve: Callable[[sp.csr_array, bool], Eigenpairs | None]
+) -> Eigenpairs | None:
     """Return levels by way of a similar matrix that is nearer to normal, if any is.
 
     `solve` takes a matrix, and whether it is Hermitian.

@@ -6,10 +6,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ...base.arrays import Array
+from ...base.arrays import Array, Eigenpairs
 from ...base.tolerances import dominant_constant, resolution
 from . import conditioning
-from .conditioning import Levels
 from .lapack import unlocked_eigvalsh
 from .probes import random_phases
 
@@ -89,7 +88,7 @@ def _is_unitary(matrix: Array) -> bool:
         return bool(np.abs(((matrix @ x).conj() @ matrix).conj() - x).max() <= 1e-13)
 
 
-def _by_cayley(matrix: Array, vectors: bool) -> Levels | None:
+def _by_cayley(matrix: Array, vectors: bool) -> Eigenpairs | None:
     """Diagonalise a unitary through a Hermitian matrix, which is several times faster.
 
     The transform has a pole. If a level is too near it, it moves to the widest gap.
@@ -109,10 +108,12 @@ def _by_cayley(matrix: Array, vectors: bool) -> Levels | None:
     return None
 
 
-def _general(matrix: Array, vectors: bool, count: int, near: complex | None) -> Levels:
+def _general(
+    matrix: Array, vectors: bool, count: int, near: complex | None
+) -> Eigenpairs:
     """Diagonalise any matrix, and warn if rounding spoils the wanted levels."""
 
-    def solve(similar: sp.csr_array | None, hermitian: bool) -> Levels:
+    def solve(similar: sp.csr_array | None, hermitian: bool) -> Eigenpairs:
         entries = matrix if similar is None else similar.toarray()
         if hermitian:
             return diagonalise(entries, True, vectors)
@@ -139,7 +140,7 @@ def diagonalise(
     vectors: bool,
     count: int = 0,
     near: complex | None = None,
-) -> Levels:
+) -> Eigenpairs:
     """Return all the eigenvalues in QuTiP's order, and eigenvectors as columns.
 
     With a `count`, a warning is only about so many: the first, or those `near` a value.

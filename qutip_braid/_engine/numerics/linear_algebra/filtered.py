@@ -20,7 +20,6 @@ from . import dense
 from .block_lanczos import BlockLanczos, Ritz, overlaps
 from .recursion import Recursions
 
-Levels = tuple[Array, Array] | None
 Spend = Callable[[float], None]
 
 # After so many of Lanczos's steps, the chance that an end of the spectrum lies beyond
@@ -215,7 +214,7 @@ class _Search:
 
 def nearest(
     matrix: sp.csr_array, target: float, count: int, project: Product, spend: Spend
-) -> Levels:
+) -> tuple[Array, Array] | None:
     """Return the eigenpairs nearest to `target`, which may be infinite; or None.
 
     They are those that a projector keeps, which commutes with the matrix and acts on

@@ -4,16 +4,18 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ...base import checks, limits, routes
+from ...base import checks, costs, limits, planner, routes
 from ...base.arrays import Array, Product
 from ...base.caching import cached_property
 from ...base.doubts import TRUSTED, Unreliable
+from ...base.kernels import working_time
 from ...base.overflow import MAX_EXPONENT
+from ...base.planner import Option, Plan, Prospect
 from ...numerics.linear_algebra import rounding
 from ...numerics.linear_algebra.chebyshev import Chebyshev
 from ...numerics.linear_maps.base import LinearMap, Step
@@ -31,12 +33,19 @@ from .layers import Layers, warn_of_rounding
 
 _SMALLER = "Use a smaller t."
 _MOST_PRODUCTS = 1e8
-# With more terms than this for each site, one table of phases beats the gates.
-_TERMS_PER_SITE = 3
 # A route whose relative error is larger gives way to the next.
 _GOOD = 1e-10
 #: Up to this dimension, a dense exponential costs less than one long series.
 SMALL = 64
+
+
+class _Way(NamedTuple):
+    """The product by one route."""
+
+    route: str
+    product: Product
+    #: The logarithm of how much it may magnify its rounding.
+    growth: float
 
 
 class Exponential(Layers):
@@ -45,6 +54,7 @@ class Exponential(Layers):
     def __init__(self, H: Form, factor: complex) -> None:
         self._H, self._factor = H, complex(factor)
         self.shape, self.entries = H.shape, float(H.shape[0]) ** 2
+        self._first: _Way | None = None
         self.generators = [H.local] if H.local else None
         self.dims = H.local.dims if H.local else None
 
@@ -71,8 +81,14 @@ class Exponential(Layers):
         # Gates that share a site and are not unitary magnify each other's rounding.
         sites = [k for term, _ in terms.terms for k in term]
         is_risky = len(set(sites)) < len(sites) and not self._keeps_norms
-        is_crowded = len(terms.terms) > _TERMS_PER_SITE * terms.length
-        if routes.prefers("phases", "gates", is_crowded or is_risky) and self._basis:
+        gate = costs.SWEEP * self.shape[0]
+        seconds = gate * len(terms.terms)
+        table = Plan("phases", gate * (costs.GATES_PER_TABLE * terms.length))
+        options = (
+            Plan("gates", seconds, risk=planner.LAST_RESORT**is_risky),
+            Prospect(("phases",), table.seconds, lambda _: [table] * bool(self._basis)),
+        )
+        if planner.choose(options).route == "phases":
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             gates = exponential_gates(terms, self._factor)
@@ -143,13 +159,12 @@ class Exponential(Layers):
             )
 
     @cached_property
-    def _by_gates(self) -> tuple[Product, float]:
-        """A product, and the logarithm of how much it may magnify its rounding."""
+    def _by_gates(self) -> _Way:
         assert self.gates
         assert self.dims
         gains = () if self._keeps_norms else self.gates
         growth = sum(rounding.log_gains(U)[1] for _, U in gains)
-        return Circuit(self.dims, self.gates).apply, growth
+        return _Way("gates", Circuit(self.dims, self.gates).apply, growth)
 
     @cached_property
     def _drift_of_gates(self) -> float:
@@ -163,12 +178,12 @@ class Exponential(Layers):
         return Circuit(self.dims, rounding.shaken_gates(self.gates or ())).apply
 
     @cached_property
-    def _by_phases(self) -> tuple[Product, float]:
+    def _by_phases(self) -> _Way:
         basis = self._basis
         assert basis
         limits.require_vectors(self.shape[0], 3, "The diagonal", "Use fewer sites.")
         offset = self._factor * basis.constant
-        phases = self._factor * basis.levels(self._H.counts_as_hermitian())
+        phases = self._factor * basis.eigenvalues(self._H.counts_as_hermitian())
         phases += offset.real
         # With no change of basis, each amplitude keeps its own digits.
         growth = float(phases.real.max()) if basis.bases else -math.inf
@@ -180,12 +195,12 @@ class Exponential(Layers):
             turned *= phases
             return basis.out_of(turned)
 
-        return product, growth
+        return _Way("phases", product, growth)
 
     @cached_property
-    def _by_series(self) -> tuple[Product, float]:
+    def _by_series(self) -> _Way:
         if not self._factor:
-            return np.array, 0
+            return _Way("series", np.array, 0)
         self._require_short_series()
         H, turn = self._map, 1j * self._factor
 
@@ -197,30 +212,51 @@ class Exponential(Layers):
         def product(rows: Array) -> Array:
             return next(series.states(rows + 0j, np.ones(1), 1, lambda _: None))
 
-        return product, self.log_gains[1]
+        return _Way("series", product, self.log_gains[1])
 
     @cached_property
-    def _by_dense(self) -> tuple[Product, float]:
+    def _by_dense(self) -> _Way:
         transposed = scipy.linalg.expm(self._factor * self._H.dense().as_ndarray().T)
-        return transposed.__rmatmul__, self.log_gains[1]
+        return _Way("dense", transposed.__rmatmul__, self.log_gains[1])
 
-    def _routes(self) -> Iterator[str]:
-        if self.gates:
-            yield "gates"
-        elif self._is_dense:
-            yield "dense"
-            return
-        if self._basis:
-            yield "phases"
-        yield "series"
+    def _options(self) -> list[Option]:
+        """Return the plans for one product. Each one's `run` gives a `_Way`."""
+        size, length = self.shape[0], self.dims.length if self.dims else 1
+        step = costs.sweeps(size, length)
+        if self._is_dense and not self.gates:
+            return [
+                Plan("dense", costs.DENSE_ENTRY * size**2, lambda _: self._by_dense)
+            ]
+        table = Plan("phases", costs.GATES_PER_TABLE * step, lambda _: self._by_phases)
+        options: list[Option] = [
+            Prospect(("phases",), table.seconds, lambda _: [table] * bool(self._basis)),
+            Plan("series", costs.SERIES_STEPS * step, lambda _: self._by_series),
+        ]
+        gates = Plan("gates", step, lambda _: self._by_gates, is_preferred=True)
+        return [gates, *options] if self.gates else options
+
+    def _ways(self) -> Iterator[_Way]:
+        """Yield the ways, the best first. That one is planned only once."""
+        if first := self._first:
+            yield first
+        for plan, _ in planner.in_order(self._options()):
+            if first and plan.route == first.route:
+                continue
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    way = plan.answer()
+            except Unreliable:
+                continue
+            self._first = self._first or way
+            yield way
 
     @property
     def product_copies(self) -> float:
         return 1 if self.gates or self._basis else 5
 
-    def _error(self, route: str, rows: Array, images: Array) -> float:
-        """Return about the relative error of a route's images."""
-        product, growth = getattr(self, f"_by_{route}")
+    def _error(self, way: _Way, rows: Array, images: Array) -> float:
+        """Return about the relative error of the `images` of some rows."""
+        route, product, growth = way
         if not self._keeps_norms:
             twin = (lambda: self._shaken_gates) if route == "gates" else lambda: product
             return rounding.error_of(twin, rows, images, growth, _GOOD)
@@ -231,16 +267,12 @@ class Exponential(Layers):
 
     def apply(self, rows: Array) -> Array:
         best = math.inf, rows
-        for route in self._routes():
-            try:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    images = getattr(self, f"_by_{route}")[0](rows)
-                    error = self._error(
-                        route, rows, self._finite(rows, images, _SMALLER)
-                    )
-            except Unreliable:
-                continue
-            routes.taking(route)
+        for way in self._ways():
+            began = working_time()
+            with np.errstate(over="ignore", invalid="ignore"):
+                images = self._finite(rows, way.product(rows), _SMALLER)
+                error = self._error(way, rows, images)
+            planner.note("A propagator's product", way.route, None, began)
             best = (error, images) if not error >= best[0] else best
             if error <= _GOOD:
                 break

@@ -42,7 +42,7 @@ class Layers(Form):
     @property
     def has_room(self) -> bool:
         """Whether its matrix can be built within the memory limit."""
-        return limits.fits(lambda: limits.require_sparse(self.entries, "", "", 3))
+        return limits.sparse(self.entries, copies=3).fits
 
     def _probes(self, count: int) -> Array:
         what = "Testing the operator on random vectors"
@@ -123,7 +123,7 @@ class Layers(Form):
 
     def trace(self) -> complex:
         if self.entries > limits.MAX_INDEX:
-            raise MemoryError(
+            raise limits.Refusal(
                 f"This trace takes one product for each of {self.shape[0]:,} "
                 "states, which is too large a job. Average qutip.expect over a few "
                 "random kets, or use fewer sites."

@@ -3,7 +3,6 @@
 Each asks the operator's form. Operations that are not here convert to CSR.
 """
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -121,11 +120,8 @@ def _asking(method: str, *first: Any) -> Callable[..., Any]:
 
 def expm(matrix: Braid, /) -> Data:
     """A sum whose dense exponential does not fit gets one with no matrix."""
-    form, room = (
-        matrix.form,
-        functools.partial(limits.require_dense, matrix.shape, "", "", 6),
-    )
-    if form.local and not form.is_exact and not limits.fits(room):
+    form = matrix.form
+    if form.local and not form.is_exact and not limits.dense(form.shape, copies=6).fits:
         result = Exponential(form, 1)
         result.require_feasible()
         return Braid(result)

@@ -108,10 +108,6 @@ class Progress:
         yield lambda fraction: self.reach(start + fraction * work)
         self.reach(start + work)
 
-    def ticks_in(self, work: float) -> int:
-        """Return into how many pieces to cut some work, so that a visible bar moves."""
-        return max(round(_TICKS / 4 * work / self._total), 1) if self._visible else 1
-
     def each(self, items: Iterable[T]) -> Iterator[T]:
         """Yield the items, and count one unit of work for each."""
         for item in items:

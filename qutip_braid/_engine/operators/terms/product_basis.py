@@ -141,7 +141,7 @@ class ProductBasis:
         parts = [(sites, x.real if real else x) for sites, x in tables + zero]
         return row_totals(self.dims, parts)
 
-    def levels(self, real: bool) -> Array:
+    def eigenvalues(self, real: bool) -> Array:
         """Return the eigenvalue of each basis state, less the constant.
 
         One of them is checked in the terms themselves.

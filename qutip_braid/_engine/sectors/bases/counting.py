@@ -23,7 +23,7 @@ class Grading:
 
     def __init__(self, group: SymmetryGroup, bounds: Sequence[int | None] = ()) -> None:
         dims = self.dims = group.dims
-        self.length = group.length
+        self.length, self._identity = group.length, group.move()
         #: The value on each level of each symmetry, and its order: 0 for a charge.
         self.rows = [
             *group.charges,
@@ -143,6 +143,11 @@ class Grading:
             if path.pop() == first:
                 ways.append((self._of_levels(path), math.prod(phases[a] for a in path)))
         return tuple(ways)
+
+    def sizes(self) -> dict[Label, float]:
+        """Return the number of words with each label."""
+        traces = self.traces(self._identity, self.anything)
+        return {label: trace.real for label, trace in traces.items()}
 
     def dimension(
         self, label: Label, elements: Sequence[tuple[Move, complex]], allowed: Allowed

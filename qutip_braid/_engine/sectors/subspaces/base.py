@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import scipy.sparse as sp
 
-from ...base import limits
+from ...base import costs, limits
 from ...base.arrays import Array
 from ...numerics.linear_maps.base import LinearMap
 from ...numerics.linear_maps.row_blocks import RowBlocks
@@ -44,13 +44,22 @@ class Subspace(ABC):
             self.system.entries / self.system.size, self.dimension
         )
 
-    @abstractmethod
-    def require_room(self, copies: float = 1) -> None:
-        """Refuse a sparse matrix of which so many copies do not fit."""
+    @property
+    def need(self) -> limits.Need:
+        """The memory for the sparse matrix. A form refuses its own."""
+        return limits.Need()
 
-    def has_room(self, copies: float = 1) -> bool:
-        """Return whether so many copies of the sparse matrix fit."""
-        return limits.fits(lambda: self.require_room(copies))
+    def product_seconds(self, vectors: int = 1) -> float:
+        """Return the expected time of one step of a solver on some `vectors`."""
+        if self.is_matrix_free:
+            size, length = self.system.size, self.system.length
+            return costs.sweeps(size, length, vectors, 2 * (self.dimension < size))
+        return costs.STEP + vectors * costs.sparse_product(self.dimension, self.entries)
+
+    @property
+    def building_seconds(self) -> float:
+        """The expected time of making its `operator`."""
+        return 0 if self.is_matrix_free else 10 * costs.SPARSE_ENTRY * self.entries
 
     @abstractmethod
     def operator(self, system: System | None = None) -> LinearMap:
@@ -59,11 +68,6 @@ class Subspace(ABC):
     def built_operator(self, report: Callable[[float], None]) -> LinearMap:
         """Return the system's `operator`, and report what fraction of it is built."""
         return self.operator()
-
-    @property
-    def shuffles(self) -> int:
-        """How many of its moves differ by more than a shift, beyond a ring's."""
-        return 0
 
     @abstractmethod
     def dense(self) -> DenseBlock:
@@ -105,9 +109,6 @@ class WholeSpace(Subspace):
     def entries(self) -> float:
         form = self.system.form
         return form.work if isinstance(form, Sandwiched) else super().entries
-
-    def require_room(self, copies: float = 1) -> None:
-        """The form refuses its own matrix."""
 
     def operator(self, system: System | None = None) -> LinearMap:
         form = (system or self.system).fastest

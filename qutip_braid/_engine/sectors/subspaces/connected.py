@@ -110,8 +110,8 @@ class Confinement:
         if not grading.rows:
             return {(): group.dims.size}
         runs = (grading.distinct_labels(words)[0] for words in self._state.occupied())
-        sizes = grading.traces(group.move(), grading.anything)
-        return {label: sizes[label].real for labels in runs for label in labels}
+        sizes = grading.sizes()
+        return {label: sizes[label] for labels in runs for label in labels}
 
     def most(self) -> float:
         """Return about how many states the sector has, if there is no constraint."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...base import limits
+from ...base import costs, limits
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.reports import Report, no_report, share_of
@@ -18,6 +18,7 @@ from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...numerics.sweeps.circuit import on_every_site
 from ...operators.forms.base import Form
 from ...operators.system import System
+from ...operators.terms.operator import LocalSum
 from ..bases import blocks
 from ..bases.basis import OrbitBasis
 from ..bases.orbits import Elements, are_real
@@ -82,18 +83,32 @@ class SymmetrySector(Subspace):
             return False
         return are_real(self.elements)
 
-    def _require_block(self, system: System, copies: float) -> None:
+    def _block_need(self, system: System) -> limits.Need:
         size, what = self.dimension, f"A sector of dimension {self.dimension:,}"
         if terms := system.terms_in(self.group.rotation):
             entries = size * (terms.entries_per_row + 4)
             # A real block is smaller, which is worth finding out only for a large one.
-            copies *= 0.7 if entries > 1e8 and self.is_real and terms.is_real else 1
-            limits.require_sparse(entries, what, SELECT, copies)
+            is_smaller = entries > 1e8 and self.is_real and terms.is_real
+            need = limits.sparse(entries, what, SELECT, 0.7 if is_smaller else 1)
         elif matrix_rows(system, self.group) is None:
-            limits.require_dense((size, size), what, SELECT, 3 * copies)
+            need = limits.dense((size, size), what, SELECT, 3)
+        else:
+            need = limits.Need()
+        return need
 
-    def require_room(self, copies: float = 1) -> None:
-        self._require_block(self.system, copies)
+    @property
+    def need(self) -> limits.Need:
+        return self._block_need(self.system)
+
+    @property
+    def building_seconds(self) -> float:
+        system, entries = self.system, self.entries
+        if self.dimension == system.size:
+            return super().building_seconds
+        if system.terms or entries < self.dimension**2:
+            each = costs.BLOCK_ENTRY + costs.SHUFFLE * self._shuffles
+            return costs.SECTOR + each * entries
+        return costs.SECTOR + costs.SCATTER * self.dimension * system.size
 
     @property
     def entries(self) -> float:
@@ -120,7 +135,7 @@ class SymmetrySector(Subspace):
     ) -> RowBlocks:
         """Return the matrix of the system, or of another that keeps the sector."""
         system = system or self.system
-        self._require_block(system, 1)
+        self._block_need(system).require()
         if terms := system.terms_in(self.group.rotation):
             terms, constant = terms.without_constant
             return blocks.block(self.basis, term_rows(terms), constant, report)
@@ -135,18 +150,29 @@ class SymmetrySector(Subspace):
         shape, apply = (system.size, self.dimension), system.fastest.product
         return blocks.product_block(apply, self.expand, target.project, shape)
 
+    def _planned_block(
+        self, target: "SymmetrySector", terms: LocalSum
+    ) -> tuple[limits.Need, Callable[[], sp.csr_array]]:
+        """Return the memory for a sum's entries into `target`, and what builds them."""
+        mean, moves = terms, target.elements
+        if (dims := self.group.dims) == target.group.dims:
+            mean, moves = blocks.averaged(terms, dims, moves, self.elements)
+
+        def build() -> sp.csr_array:
+            rows = TermRows(mean)
+            return blocks.between(target.basis, rows, self.basis, moves, mean.constant)
+
+        entries = target.dimension * (mean.entries_per_row + 4) * len(moves)
+        return limits.sparse(entries, "The block", SELECT, copies=3), build
+
     def block_to(self, target: "SymmetrySector", system: System) -> sp.csr_array:
         """Return the entries of any operator from this sector to another."""
         if not np.array_equal(self.group.basis, target.group.basis):
             return self._by_products(system, target)
         if terms := system.terms_in(self.group.rotation):
-            mean, moves = terms, target.elements
-            if (dims := self.group.dims) == target.group.dims:
-                mean, moves = blocks.averaged(terms, dims, moves, self.elements)
-            entries = target.dimension * (mean.entries_per_row + 4) * len(moves)
-            limits.require_sparse(entries, "The block", SELECT, copies=3)
-            rows = TermRows(mean)
-            return blocks.between(target.basis, rows, self.basis, moves, mean.constant)
+            need, build = self._planned_block(target, terms)
+            need.require()
+            return build()
         if read := matrix_rows(system, self.group):
             return blocks.between(target.basis, read, self.basis, target.elements)
         return self._by_products(system, target)
@@ -158,7 +184,8 @@ class SymmetrySector(Subspace):
         return self.operator() if self.is_matrix_free else self.block(None, rest)
 
     @property
-    def shuffles(self) -> int:
+    def _shuffles(self) -> int:
+        """How many of its moves differ by more than a shift, beyond a ring's."""
         if not self.group.permutations:
             return 0
         return len({move.key[1:] for move, _ in self.elements if move.shuffle})
@@ -223,11 +250,10 @@ class SymmetrySector(Subspace):
         return on_every_site(self.group.basis, self.group.length)(whole)
 
     def expectation(self, op: Form) -> Callable[[Array], complex] | None:
-        system = self.system.like(op)
-        if system.terms_in(self.group.rotation) is None:
+        if not (terms := self.system.like(op).terms_in(self.group.rotation)):
             return None
-        try:
-            block = RowBlocks.of(self.block_to(self, system))
-        except MemoryError:
+        need, build = self._planned_block(self, terms)
+        if not need.fits:
             return None
+        block = RowBlocks.of(build())
         return lambda x: complex(np.einsum("i,i->", x[0].conj(), block @ x[0]))

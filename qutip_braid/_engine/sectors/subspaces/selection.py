@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base import checks, limits, routes
+from ...base import checks, limits, planner, routes
 from ...base.cyclic import roots_of_unity
 from ...base.reports import Report
 from ...operators.system import System
@@ -137,9 +137,14 @@ def _read(group: SymmetryGroup, name: str, given: Any) -> list[Any]:
     return [x if x is None else read(x, name) for x in values]
 
 
+def can_list(group: SymmetryGroup) -> bool:
+    """Return whether all the sectors, site charges aside, are few enough to list."""
+    return Grading(group).most_labels() * group.cells <= MOST_SECTORS
+
+
 def _require_few(count: float, instead: str) -> None:
     if count > MOST_SECTORS:
-        raise MemoryError(
+        raise limits.Refusal(
             f"There are about {count:.2g} sectors, and at most {MOST_SECTORS:,} are "
             f"listed. Select by {instead}."
         )
@@ -170,7 +175,9 @@ def _occupied(sectors: list[QuantumNumbers]) -> list[QuantumNumbers]:
     """Drop the empty sectors, and refuse one that is too large."""
     largest = max((sector.dimension for sector in sectors), default=0)
     if largest > limits.MAX_INDEX:
-        raise MemoryError(f"A sector of {largest:.3g} states is past 32 bits. {SELECT}")
+        raise limits.Refusal(
+            f"A sector of {largest:.3g} states is past 32 bits. {SELECT}"
+        )
     return [sector for sector in sectors if sector.dimension]
 
 
@@ -304,7 +311,8 @@ def may_hold_lowest(spaces: Sequence[Subspace], every_copy: bool) -> list[Subspa
         return list(spaces)
     nodeless = Nodeless(terms, sectors[0].numbers.grading, every_copy)
     kept: list[Subspace] = [x for x in sectors if not nodeless.rules_out(x.numbers)]
-    routes.taking("nodeless" if len(kept) < len(spaces) else "every sector")
+    what = f"The lowest eigenvalue, in {len(kept)} of {len(spaces)} sectors"
+    planner.note(what, "nodeless" if len(kept) < len(spaces) else "every sector")
     return kept
 
 

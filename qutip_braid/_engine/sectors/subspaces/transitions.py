@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base import routes
 from ...base.arrays import Array, Product
 from ...base.sites import Sites
 from ...operators.convert import as_scipy
@@ -26,7 +25,7 @@ from ..bases.counting import Grading, Label
 from ..bases.cuts import sector_labels
 from ..symmetry.group import SymmetryGroup, generators
 from ..symmetry.moves import Move, group_of_moves, relabelled_entries
-from ..symmetry.search import all_symmetries, is_real_in
+from ..symmetry.search import is_real_in
 from .base import Subspace, WholeSpace
 from .sector import SymmetrySector, matrix_rows
 from .selection import LabelledSector, select
@@ -34,7 +33,6 @@ from .selection import LabelledSector, select
 # The phases of a plane wave are rounded by this much, on a long ring.
 _ROUNDED_PHASE = 1e-13
 _MOST_MOVES = 1000
-_SMALLEST_SPLIT = 600
 
 
 class Symmetrised(System):
@@ -47,19 +45,6 @@ def without_constant(system: System) -> tuple[System, complex]:
     if terms is None or not constant:
         return system, 0
     return system.like(Local(terms)), constant
-
-
-def usable_symmetries(system: System) -> SymmetryGroup:
-    """Return the symmetries whose sectors have sparse blocks."""
-    group = all_symmetries(system, ordinary=not system.has_narrow_terms)
-    return dataclasses.replace(group, site_charges=())
-
-
-def symmetries_for_pairs(system: System) -> SymmetryGroup:
-    """Return those, or none if the whole space is cheaper than pairs of sectors."""
-    if routes.prefers("whole space", "sectors", system.size < _SMALLEST_SPLIT):
-        return SymmetryGroup.trivial(system.dims)
-    return usable_symmetries(system)
 
 
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:

@@ -69,6 +69,9 @@ class SymmetryGroup:
         """The number of momenta."""
         return self.length // (self.cell or self.length)
 
+    def __str__(self) -> str:
+        return f"{len(self.charges)} charges"
+
     def move(self, shift: int = 0, reverse: bool = False) -> Move:
         """Return a move of the sites alone."""
         levels, phases = tuple(range(self.dims.levels)), (1,) * self.dims.levels

@@ -4,40 +4,56 @@ import weakref
 
 import scipy.sparse as sp
 
-from ...base import limits, routes
+from ...base import costs, limits
 from ...operators.convert import as_scipy
 from ...operators.forms.base import Explicit
 from ...operators.system import System
 from ...operators.terms.operator import LocalSum
-from .discovery import discover, named_permutations, shared_tester, trial_matrices
-from .entry_tester import EntryTester
-from .group import Named, SymmetryGroup
+from .discovery import search_steps, shared_tester, trial_matrices
+from .group import SymmetryGroup
 from .probe_tester import ProbeTester
-from .term_tester import TermTester
 from .tester import BasisTester, Tester
 
-# From this many states, the search for permutations is a small part of any study.
-_WORTH_PERMUTING = 2**14
 _testers: weakref.WeakKeyDictionary[System, Tester] = weakref.WeakKeyDictionary()
 
 
+def search_seconds(system: System) -> float:
+    """Return the expected time of finding the symmetries."""
+    if not system.dims.is_equal:
+        entries = 0 if system.fastest.local else system.entries
+        return 4 * costs.SEARCH + 10 * costs.SCATTER * entries * system.length
+    seconds = costs.SEARCH + costs.SEARCH_STEP * search_steps(system.dims.N)
+    if system.form.local or system.fastest.local:
+        return seconds
+    probes = 10 + trial_matrices(system.dims.N)
+    return seconds + probes * costs.SCATTER * system.size * system.length
+
+
+def search_need(system: System) -> limits.Need:
+    """Return the memory that the search takes."""
+    terms, words = (
+        system.terms,
+        ("The search for symmetries", "Use fewer sites or levels."),
+    )
+    if system.generators:
+        return limits.Need()
+    if not system.dims.is_equal:
+        entries = sum(m.nnz for _, m in terms.terms) if terms else system.entries
+        return limits.vectors(entries, 12 + system.length, *words)
+    if terms and terms.is_narrow:
+        return limits.vectors(terms.widest**2, 2 * len(terms.terms) + 10, *words)
+    return limits.vectors(system.size, 30 + 3 * trial_matrices(system.dims.N), *words)
+
+
 def _new_tester(system: System) -> Tester:
-    what, instead = "The search for symmetries", "Use fewer sites or levels."
+    search_need(system).require()
     if system.generators:
         return shared_tester(system.generators)
-    if not system.dims.is_equal:
-        whole = system.terms or LocalSum(
-            system.dims, [(range(system.length), as_scipy(system.form.matrix()))]
-        )
-        entries = sum(matrix.nnz for _, matrix in whole.terms)
-        limits.require_vectors(entries, 12 + system.length, what, instead)
-        return EntryTester([whole])
     if system.terms and system.has_narrow_terms:
-        size, count = system.terms.widest**2, len(system.terms.terms)
-        limits.require_vectors(size, 2 * count + 10, what, instead)
-        return TermTester([system.terms])
-    vectors = 30 + 3 * trial_matrices(system.dims.N)
-    limits.require_vectors(system.size, vectors, what, instead)
+        return shared_tester([system.terms])
+    if not system.dims.is_equal:
+        whole = range(system.length), as_scipy(system.form.matrix())
+        return shared_tester([LocalSum(system.dims, [whole])])
     couplings = []
     if isinstance(system.form, Explicit):
         matrix = as_scipy(system.form.data)
@@ -50,23 +66,6 @@ def tester_of(system: System) -> Tester:
     if system not in _testers:
         _testers[system] = _new_tester(system)
     return _testers[system]
-
-
-def useful_permutations(system: System) -> Named | None:
-    """Return those of the sites, if the system is large enough to repay the search."""
-    is_large = system.size >= _WORTH_PERMUTING
-    if routes.prefers("permutations", "ring", is_large) and (
-        named := named_permutations(tester_of(system))
-    ):
-        routes.taking("permutations")
-        return named
-    return None
-
-
-def all_symmetries(system: System, ordinary: bool = False) -> SymmetryGroup:
-    """Find the symmetries, with any useful permutations in place of a ring's."""
-    named = useful_permutations(system)
-    return discover(tester_of(system), ordinary=ordinary, permutations=named)
 
 
 def is_real_in(system: System, group: SymmetryGroup) -> bool:

@@ -1,13 +1,16 @@
-"""The levels of terms that share a product basis: listed, with no eigensolver."""
+"""The eigenvalues of terms that share a product basis: listed, with no eigensolver."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ...base import limits, routes
-from ...base.arrays import Array
-from ...base.doubts import Unreliable
+from ...base import costs, limits, routes
+from ...base.arrays import Array, Eigenpairs
+from ...base.planner import Plan, Prospect
 from ...numerics.linear_algebra.dense import tied
 from ...operators.system import System
-from .. import costs
+from ...operators.terms.product_basis import ProductBasis
 
 ROUTE = "product basis"
 _STIFF = 1e5
@@ -18,28 +21,32 @@ _OTHERS = (
 )
 
 
-def listed_levels(system: System, seconds: float, copies: float) -> Array | None:
-    """Return the level of each state of the product basis, less the constant.
+def by_listing(
+    system: System, copies: float, finish: Callable[[ProductBasis, Array], Any]
+) -> Prospect:
+    """Return the prospect of an answer from the eigenvalue of each basis state.
 
-    It is None if there is no such basis, if it gains nothing on other `seconds`, or
-    if so many `copies` of the list, as complex numbers, do not fit.
+    `finish` makes the answer from those, less the constant, or gives None. It holds
+    `copies` of the list, as complex numbers.
     """
+
+    def search(_: float) -> list[Plan]:
+        if routes.is_forced(*_OTHERS) and not routes.is_forced(ROUTE):
+            return []
+        if not (need.fits and (basis := system.product_basis)):
+            return []
+
+        def run(_: float) -> Any:
+            return finish(basis, basis.eigenvalues(system.hermitian))
+
+        return [Plan(ROUTE, seconds, run, need, is_preferred=True)]
+
+    need, seconds = limits.vectors(system.size, copies), costs.listing(system.size)
     # Beside a penalty, an eigensolver would lose the digits of the other terms.
     terms = system.fastest.local
     is_stiff = bool(terms and terms.magnitude > _STIFF * terms.weakest)
-    is_better = is_stiff or seconds > 4 * costs.listing(system)
-    if not (routes.is_forced(ROUTE) or (is_better and not routes.is_forced(*_OTHERS))):
-        return None
-    if not limits.has_room_for(system.size, copies):
-        return None
-    if not (basis := system.product_basis):
-        return None
-    try:
-        values = basis.levels(system.hermitian)
-    except Unreliable:
-        return None
-    routes.taking(ROUTE)
-    return values
+    # The search mostly fails, so it must be a small part of the time.
+    return Prospect((ROUTE,), 0 if is_stiff else 4 * seconds, search)
 
 
 def are_apart(values: Array, count: int) -> bool:
@@ -49,11 +56,9 @@ def are_apart(values: Array, count: int) -> bool:
 
 
 def lowest_listed(
-    system: System, values: Array, count: int, vectors: bool
-) -> tuple[Array, Array | None]:
+    system: System, basis: ProductBasis, values: Array, count: int, vectors: bool
+) -> Eigenpairs:
     """Return the first `count` of those in QuTiP's order, or all, and any states."""
-    basis = system.product_basis
-    assert basis
     constant = basis.constant.real if system.hermitian else basis.constant
     values = values if system.hermitian else tied(values)
     if not vectors:

@@ -1,9 +1,10 @@
-"""The levels of one subspace: choosing the eigensolver, and refusing what is too large.
+"""The eigenvalues of one subspace, by the dense or an iterative solver.
 
 QuTiP has no real arithmetic, which is several times faster, and its sparse solver can
-miss copies of a degenerate level. So this goes to the routines beneath it.
+miss copies of a degenerate eigenvalue. So this goes to the routines beneath it.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,10 +13,11 @@ import numpy as np
 import qutip
 import scipy.sparse as sp
 
-from ...base import checks, limits, routes
-from ...base.arrays import Array
+from ...base import checks, costs, limits, planner
+from ...base.arrays import Array, Eigenpairs
 from ...base.caching import cached_property
-from ...base.doubts import TooSlow, Unreliable, budget
+from ...base.doubts import Unreliable, budget
+from ...base.planner import Option, Plan
 from ...base.reports import Report, no_report, share_of
 from ...base.threads import one_at_a_time, thread_count
 from ...numerics.linear_algebra import arnoldi, conditioning, dense, lanczos, residuals
@@ -23,24 +25,29 @@ from ...numerics.linear_algebra.recursion import Recursions
 from ...numerics.linear_maps.base import LinearMap
 from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...sectors.subspaces.base import Subspace
-from .. import costs
 from ..jobs import Job
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
 FEWER = "Ask for a few levels with eigvals, or select a smaller sector."
-# An iterative solver needs so many states, and so many for each level.
-_FEWEST_STATES, _STATES_PER_LEVEL = 30, 4
+# The fewest states that an iterative solver needs: in all, and for each eigenvalue.
+_FEWEST_STATES, _STATES_PER_EIGENVALUE = 30, 4
 _MOST_PRODUCTS = 1e7
+# A search may always take this many times its usual work.
+_LEAST_PATIENCE = 2
 
-Levels = tuple[Array, Array | None]
 # Given a matrix, and whether it is Hermitian.
-_Solve = Callable[[sp.csr_array, bool], Levels | None]
+_Solve = Callable[[sp.csr_array, bool], Eigenpairs | None]
+
+
+def allowed_work(usual: float, patience: float, most: float) -> float:
+    """Return the work after which a search gives up, in the units of its `usual`."""
+    return min(max(patience, _LEAST_PATIENCE) * usual, most)
 
 
 @dataclass(frozen=True)
 class EigenProblem(Job):
-    """The `wanted` lowest levels of a subspace, or all if that is 0."""
+    """The `wanted` lowest eigenvalues of a subspace, or all if that is 0."""
 
     space: Subspace
     wanted: int = 0
@@ -48,7 +55,7 @@ class EigenProblem(Job):
 
     @property
     def count(self) -> int:
-        """How many levels it gives."""
+        """How many eigenvalues it gives."""
         return min(self.wanted or self.space.dimension, self.space.dimension)
 
     @property
@@ -56,21 +63,14 @@ class EigenProblem(Job):
         return self.space.system.hermitian
 
     @property
-    def _dense_copies(self) -> float:
-        is_real = self._hermitian and self.space.is_real
-        # Levels that are in doubt are found twice.
-        copies = 5 if self.vectors else 2 if self._hermitian else 4
-        return copies / (2 if is_real else 1)
-
-    @cached_property
-    def _dense_seconds(self) -> float:
-        """The time of the dense solver; inf if it does not fit."""
-        size, limit = self.space.dimension, limits.settings.memory_limit
-        if self._dense_copies * limits.AMPLITUDE_BYTES * size**2 > limit:
-            return math.inf
+    def _is_real(self) -> bool:
         # A sector of a real operator usually has a real form.
-        is_real = self.space.is_real or self.space.system.fastest.is_real
-        return costs.dense(size, is_real, self.vectors, self._hermitian)
+        return self.space.is_real or self.space.system.fastest.is_real
+
+    @property
+    def _can_iterate(self) -> bool:
+        fewest = max(_FEWEST_STATES, _STATES_PER_EIGENVALUE * self.count)
+        return self.space.dimension >= fewest
 
     @property
     def _products(self) -> float:
@@ -78,65 +78,72 @@ class EigenProblem(Job):
         each = costs.LANCZOS_PRODUCTS if self._hermitian else costs.ARNOLDI_PRODUCTS
         return each * (self.count + (self.count > 1 or self.vectors))
 
-    @property
-    def _product_seconds(self) -> float:
+    def _dense_need(self, what: str, instead: str) -> limits.Need:
+        # Eigenvalues that are in doubt are found twice.
+        copies = 5 if self.vectors else 2 if self._hermitian else 4
+        is_real = self._hermitian and self.space.is_real
+        shape = (self.space.dimension,) * 2
+        return limits.dense(shape, what, instead, copies / (1 + is_real))
+
+    def _dense_plan(self, run: Callable[[], Eigenpairs]) -> Plan:
+        size = self.space.dimension
+        seconds = costs.dense(size, self._is_real, self.vectors, self._hermitian)
+        need = self._dense_need("The dense eigenvalue problem", FEWER)
+        return Plan(
+            "dense", seconds, lambda _: run(), limits.largest(need, self.space.need)
+        )
+
+    def _iterative_plan(self, below: float, report: Report) -> Plan:
+        space, size = self.space, self.space.dimension
         # Each product is followed by work on the vectors that are held.
-        held = self.count - 1 if self._hermitian else 2 * self.count + 10
-        return costs.product(self.space) + costs.AMPLITUDE * held * self.space.dimension
+        used = self.count - 1 if self._hermitian else 2 * self.count + 10
+        each = space.product_seconds() + costs.AMPLITUDE * used * size
+        held: float = arnoldi.working_vectors(self.count + arnoldi.FURTHER)
+        if self._hermitian:
+            held = lanczos.working_vectors(self.count, self.vectors)
+        what = "The iterative eigensolver's basis"
+        need = limits.vectors(size, held, what, "Lower eigvals, or use fewer sites.")
+        if not space.is_matrix_free:
+            need = limits.largest(need.times(0.5 if space.is_real else 1), space.need)
+        run = functools.partial(self._iterated, below, report)
+        return Plan("iterative", self._products * each, run, need, risk=2)
+
+    def _plans(
+        self, below: float = math.inf, report: Report = no_report
+    ) -> list[Option]:
+        """Return the plans. Their times leave out the building of the block."""
+        plans: list[Option] = [self._dense_plan(self._dense)]
+        if self._can_iterate:
+            plans.append(self._iterative_plan(below, report))
+        return plans
 
     @cached_property
-    def _iterative_seconds(self) -> float:
-        size = self.space.dimension
-        if size < max(_FEWEST_STATES, _STATES_PER_LEVEL * self.count):
-            return math.inf
-        return self._products * self._product_seconds
+    def _choice(self) -> Plan:
+        # Its `run` would keep this problem alive, and could not go to a worker.
+        return planner.choose(self._plans())._replace(run=None, check=None)
 
     @property
     def is_iterative(self) -> bool:
         """Whether an iterative solver is clearly the better one."""
-        ways = {"dense": self._dense_seconds, "iterative": 2 * self._iterative_seconds}
-        return routes.cheapest(ways) == "iterative"
+        return self._choice.route != "dense"
 
     @property
     def seconds(self) -> float:
-        solving = self._iterative_seconds if self.is_iterative else self._dense_seconds
-        return costs.building(self.space) + solving
+        return self.space.building_seconds + self._choice.seconds
+
+    @property
+    def need(self) -> limits.Need:
+        return self._choice.need
 
     @property
     def suits_one_core(self) -> bool:
-        dense = 5 * limits.AMPLITUDE_BYTES * self.space.dimension**2 * thread_count()
-        return not self.is_iterative and dense < limits.settings.memory_limit
+        room = limits.vectors(self.space.dimension**2, 5 * thread_count())
+        return not self.is_iterative and room.fits
 
-    def require_dense(self, workers: int = 1) -> None:
-        """Refuse the dense solver, if it does not fit."""
-        what, shape = "The dense eigenvalue problem", (self.space.dimension,) * 2
-        limits.require_dense(shape, what, FEWER, self._dense_copies * workers)
-
-    def require_room(self, workers: int = 1) -> None:
-        space, size = self.space, self.space.dimension
-        if not self.is_iterative:
-            self.require_dense(workers)
-        else:
-            held = arnoldi.working_vectors(self.count + arnoldi.FURTHER)
-            if self._hermitian:
-                held = lanczos.working_vectors(self.count, self.vectors)
-            held = (
-                held
-                * workers
-                // (2 if space.is_real and not space.is_matrix_free else 1)
-            )
-            what, instead = (
-                "The iterative eigensolver's basis",
-                "Lower eigvals, or use fewer sites.",
-            )
-            limits.require_vectors(size, held, what, instead)
-        if not (self.is_iterative and space.is_matrix_free):
-            space.require_room(workers)
-
-    def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Levels | None:
+    def _by_similarity(self, matrix: sp.csr_array, solve: _Solve) -> Eigenpairs | None:
         """Solve a matrix that is not Hermitian, by way of any that is nearer normal."""
 
-        def wanted(similar: sp.csr_array, hermitian: bool) -> Levels | None:
+        def wanted(similar: sp.csr_array, hermitian: bool) -> Eigenpairs | None:
             found = solve(similar, hermitian)
             return found and (found[0], found[1] if self.vectors else None)
 
@@ -144,7 +151,7 @@ class EigenProblem(Job):
         return conditioning.solved(matrix, wanted) or solve(matrix, False)
 
     def _warn_of_penalty(self, values: Array, scale: float) -> None:
-        """Warn if a spectrum of this `scale` leaves some small levels few digits."""
+        """Warn if a spectrum of this `scale` leaves small eigenvalues few digits."""
         size = np.abs(values).max() if len(values) else scale
         if size > 1e-6 * scale or not (terms := self.space.system.terms):
             return
@@ -156,17 +163,17 @@ class EigenProblem(Job):
                 "sector_of."
             )
 
-    def _lowest(self, below: float, report: Report) -> Levels | None:
-        share = costs.building(self.space) / self.seconds
+    def _iterated(
+        self, below: float, report: Report, patience: float
+    ) -> Eigenpairs | None:
+        share = self.space.building_seconds / self.seconds
         own = self.space.built_operator(share_of(report, 0, share))
         report, expected = share_of(report, share, 1 - share), self._products
-        most = min(self._dense_seconds / self._product_seconds / 2, _MOST_PRODUCTS)
-        if routes.is_forced("iterative") or not self.is_iterative:
-            most = min(100 * own.size**2, _MOST_PRODUCTS)
+        most = allowed_work(expected, patience, min(100 * own.size**2, _MOST_PRODUCTS))
         spend = budget(most, lambda done: report(-math.expm1(-done / expected)))
         bar, single = below - own.constant.real, self.count == 1 and not self.vectors
 
-        def solve(H: LinearMap, hermitian: bool) -> Levels | None:
+        def solve(H: LinearMap, hermitian: bool) -> Eigenpairs | None:
             nonlocal expected
             if hermitian:
                 room = limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
@@ -194,8 +201,8 @@ class EigenProblem(Job):
         constant = own.constant.real if self._hermitian else own.constant
         return found and (found[0] + constant, found[1])
 
-    def _diagonalised(self, matrix: Array, near: complex | None = None) -> Levels:
-        """Return all the levels of a block, and any columns, once they are checked."""
+    def _diagonalised(self, matrix: Array, near: complex | None = None) -> Eigenpairs:
+        """Return all the eigenvalues of a block, and any columns, once checked."""
         hermitian, scale = self._hermitian, self.space.system.fastest.true_size
         values, columns = dense.diagonalise(
             matrix, hermitian, self.vectors, self.count, near
@@ -206,7 +213,7 @@ class EigenProblem(Job):
             residuals.require_eigenpairs(matrix, values, columns, scale, hermitian)
         return values, columns
 
-    def _dense(self) -> Levels:
+    def _dense(self) -> Eigenpairs:
         # Two threads that both build slow each other down. One should be in LAPACK.
         with one_at_a_time():
             matrix, constant, change = self.space.dense()
@@ -217,44 +224,28 @@ class EigenProblem(Job):
             states = states[:, chosen] if change is None else change @ states[:, chosen]
         return values[chosen] + constant, states
 
-    def solve(self, report: Report = no_report, below: float = math.inf) -> Levels:
-        """Return the levels in QuTiP's order, and any states as rows of coefficients.
+    def solve(self, report: Report = no_report, below: float = math.inf) -> Eigenpairs:
+        """Return the eigenvalues in QuTiP's order, and any states as rows.
 
-        Levels whose real parts are `below` or more may be left out.
+        Those whose real parts are `below` or more may be left out.
         """
-        self.require_room()
-        ways = ["iterative", "dense"][:: 1 if self.is_iterative else -1]
-        if self._iterative_seconds == math.inf:
-            ways.remove("iterative")
-
-        def run(route: str) -> Levels | None:
-            if route == "iterative":
-                return self._lowest(below, report)
-            what = "The iterative eigensolver does not converge, and the dense matrix"
-            shape, instead = (
-                (self.space.dimension,) * 2,
-                "Use a smaller sector or chain.",
-            )
-            limits.require_dense(shape, what, instead, self._dense_copies)
-            return self._dense()
-
-        values, columns = self._first_sound(ways, run)
+        values, columns = self._first_sound(self._plans(below, report))
         return values, columns.T if self.vectors and columns is not None else None
 
-    def _first_sound(
-        self, ways: list[str], run: Callable[[str], Levels | None]
-    ) -> Levels:
-        """Return the levels of the first route that ends in time, and checks out."""
-        doubt = ""
-        for route in ways:
-            try:
-                if found := run(route):
-                    routes.taking(route)
-                    return found
-            except TooSlow:
-                pass
-            except Unreliable as error:
-                doubt = f"{error} "
+    def _require_last_resort(self) -> None:
+        """Refuse the dense solver, if it is for lack of memory that it did not run."""
+        what = "The iterative eigensolver does not converge, and the dense matrix"
+        self._dense_need(what, "Use a smaller sector or chain.").require()
+
+    def _first_sound(self, plans: list[Option]) -> Eigenpairs:
+        """Return what the first plan gives that ends in time, and passes its check."""
+        what, doubt = f"Eigenvalues of {self.space.dimension:,} states", ""
+        try:
+            if found := planner.carry_out(what, plans):
+                return found
+        except Unreliable as error:
+            doubt = f"{error} "
+        self._require_last_resort()
         raise RuntimeError(
             f"{doubt}The search for the levels did not converge, and no other solver "
             "fits in settings.memory_limit. They may lie in a band that is very narrow "

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import ClassVar
 
+from ...base import limits
 from ...base.arrays import Array
+from ...base.planner import Plan, Prospect
 from ...numerics.linear_maps.base import Step
 
 # Told each further amount of work that is done.
@@ -23,7 +25,7 @@ def no_tick(work: float) -> None:
 def require_few_products(products: float) -> None:
     """Refuse a run that would take for ever."""
     if not products <= MOST_PRODUCTS:
-        raise MemoryError(
+        raise limits.Refusal(
             f"Evolving for this long takes {products:.2g} products with H, which "
             "is too large a job. Check that the times are in the units of 1/H."
         )
@@ -38,19 +40,34 @@ class Stepper(ABC):
     route: ClassVar[str]
     #: How many vectors it holds at once.
     working_vectors: float
-    #: After so many steps it should have come a visible part of the way.
+    #: After this number of steps it should have come a visible part of the way.
     patience: ClassVar[int] = 500
     #: Whether it knows that every step so far should have kept the norm.
     keeps_norm = False
     #: The product with a constant, Hermitian H in units of its norm, if it has one.
     energy: Step | None = None
 
-    #: Whether finding its cost takes a search, so that it is asked last.
-    is_searched: ClassVar[bool] = False
+    #: Whether it is taken at any cost, as a closed form is.
+    is_preferred: ClassVar[bool] = False
 
     def least_seconds(self, vectors: int, times: Array) -> float:
-        """Return a time that another stepper must take, for this one to be asked."""
+        """Return a time below which another stepper wins, with no look at `seconds`."""
         return 0
+
+    def need(self, size: int, vectors: int) -> limits.Need:
+        """Return the memory for a run of some `vectors` of dimension `size`."""
+        return limits.vectors(size, self.working_vectors * vectors)
+
+    def prospect(self, size: int, vectors: int, times: Array) -> Prospect:
+        """Return its option for a run. Even its time may take a while to find."""
+
+        def priced(_: float) -> list[Plan]:
+            seconds, need = self.seconds(vectors, times), self.need(size, vectors)
+            return [
+                Plan(self.route, seconds, None, need, is_preferred=self.is_preferred)
+            ]
+
+        return Prospect((self.route,), self.least_seconds(vectors, times), priced)
 
     def allowed_drift(self, times: Array) -> float:
         """Return how far the norm or the trace may move in a run."""
@@ -58,7 +75,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def seconds(self, vectors: int, times: Array) -> float:
-        """Return the expected time for so many vectors; inf if it cannot serve."""
+        """Return the expected time of a run of `vectors`; inf if it cannot serve."""
 
     def require_finish(self, times: Array) -> None:  # noqa: B027
         """Refuse a run that would take for ever."""

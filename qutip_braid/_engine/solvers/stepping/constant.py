@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 from qutip.core import data as _data
 
-from ...base import limits
+from ...base import costs, limits
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...numerics.linear_algebra import chebyshev
@@ -17,7 +17,6 @@ from ...numerics.linear_algebra.residuals import require_eigenpairs
 from ...numerics.linear_maps.base import LinearMap, Step
 from ...operators.forms.base import Explicit
 from ...sectors.subspaces.base import Subspace
-from .. import costs
 from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 
 # The most output times that one series serves.
@@ -93,11 +92,6 @@ class Generator:
             raise ValueError("The times, by the size of H, are too large for a float.")
         return angle
 
-    def fits(self, copies: float) -> bool:
-        """Return whether there is room for so many dense matrices."""
-        size = copies * limits.AMPLITUDE_BYTES * self.space.dimension**2
-        return size <= limits.settings.memory_limit
-
 
 class _Constant(Stepper):
     """A stepper that can go any way in one step."""
@@ -112,7 +106,7 @@ class _Constant(Stepper):
         return 1e-9 + 1e-14 * self.H.angle(times) * (not self._is_closed)
 
     def _after(self, rows: Array, step: float) -> Array:
-        """Return the rows so much later."""
+        """Return the rows a time `step` later."""
         [rows] = self._states(rows, np.array([step]), False, no_tick)
         return rows
 
@@ -146,6 +140,7 @@ class Exact(_Constant):
     """The closed form, in which a long time costs no more than a short one."""
 
     route, working_vectors, _is_closed = "exact", 1, True
+    is_preferred = True
 
     @property
     def keeps_norm(self) -> bool:  # type: ignore[override]
@@ -173,8 +168,6 @@ class Phases(_Constant):
     """The phases of a Hermitian H whose terms share a product basis."""
 
     route, working_vectors, _is_closed = "product basis", 3, True
-
-    is_searched = True
 
     def _seconds(self, vectors: int, times: Array) -> float:
         each = costs.PRODUCT_BASIS / 10 + 2 * costs.AMPLITUDE * self.space.dimension
@@ -223,17 +216,23 @@ class Eigenstates(_Constant):
 
     route, working_vectors, _is_closed = "eigenstates", 4, True
 
+    @property
+    def _is_real(self) -> bool:
+        return self.space.dimension <= _FEW_STATES or self.space.is_real
+
+    def need(self, size: int, vectors: int) -> limits.Need:
+        return limits.vectors(size, (2.5 if self._is_real else 5) * size)
+
     def seconds(self, vectors: int, times: Array) -> float:
         size = self.space.dimension
-        real = size <= _FEW_STATES or self.space.is_real
-        if not self.H.fits(2.5 if real else 5):
-            return math.inf
-        solving = costs.dense(size, real, True) * ("_eigensystem" not in vars(self))
+        solving = costs.dense(size, self._is_real, True) * (
+            "_eigensystem" not in vars(self)
+        )
         return solving + costs.DENSE_ENTRY * size**2 * vectors * (len(times) - 1)
 
     @cached_property
     def _eigensystem(self) -> tuple[Array, float, Array]:
-        """The levels, the constant that they lack, and the states as columns."""
+        """The eigenvalues, the constant that they lack, and the states as columns."""
         matrix, constant, change = self.space.dense()
         energies, vectors = diagonalise(matrix, True, True)
         assert vectors is not None
@@ -284,9 +283,10 @@ class Exponential(_Damped):
     route, working_vectors = "exponential", 4
     _last: tuple[float, Array] | None = None
 
+    def need(self, size: int, vectors: int) -> limits.Need:
+        return limits.vectors(size, 10 * size)
+
     def seconds(self, vectors: int, times: Array) -> float:
-        if not self.H.fits(10):
-            return math.inf
         self.H.angle(times)
         size, steps, norm = self.space.dimension, np.diff(times), self.H.norm or 1
         before = self._last[0] if self._last else math.inf
@@ -380,7 +380,7 @@ class Series(_Damped):
             return chebyshev.products((high - low).real / 2 * np.diff(times))
 
     def seconds(self, vectors: int, times: Array) -> float:
-        return self.products(times) * costs.product(self.space, vectors)
+        return self.products(times) * self.space.product_seconds(vectors)
 
     def least_seconds(self, vectors: int, times: Array) -> float:
         return costs.series_floor(len(times))

@@ -1,5 +1,6 @@
-"""Solving i dx/dt = G(t) x: choosing a stepper, and checking its states."""
+"""Solving i dx/dt = G(t) x with the best stepper, or the next if a check fails."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 from qutip import QobjEvo
 
-from ...base import checks, limits, routes
+from ...base import checks, planner, routes
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.doubts import TRUSTED, Unreliable
+from ...base.kernels import working_time
 from ...base.tolerances import EPSILON
 from ...numerics.linear_algebra.probes import random_phases
 from ...numerics.sweeps.sums import safe_norm
@@ -19,30 +21,16 @@ from ...operators.driven import Drive
 from ...operators.system import System
 from ...sectors.subspaces.base import Subspace, WholeSpace
 from ...sectors.subspaces.sector import SymmetrySector
-from .. import costs
-from . import ode
+from . import choice
 from .base import Stepper, Tick, no_tick
 from .confinement import sector_for
 from .conservation import Start, Trace, energy_change
-from .constant import Eigenstates, Exact, Exponential, Generator, Phases, Series
+from .constant import Exact, Generator, Phases, Series
 from .marching import March, Point, times_four_to, too_large
-from .taylor import Taylor, step_seconds
+from .taylor import Taylor
 
-# Of a constant H with more entries, a series always beats QuTiP's integrators.
-_MOST_HANDED_OVER = 12_000
 # No stepper allows less drift than this, so that less needs no further look.
 _STEADY = 1e-9
-# A stepper that fails gives way to one that takes up to so many times longer.
-_SLOWEST = 30
-
-
-def _size_option(options: dict[str, Any], name: str) -> float:
-    """Return an option that is a size; 0, as in QuTiP, if it is not set."""
-    if options.get(name) in (None, math.inf):
-        return 0
-    if (value := checks.real(options[name], f'options["{name}"]')) < 0:
-        raise ValueError(f'options["{name}"] must not be negative, got {value}.')
-    return value
 
 
 def _quietly(states: Iterator[Array], times: Array) -> Iterator[Array]:
@@ -89,84 +77,49 @@ class Evolution(March):
         self._hermitian, self._conserving = hermitian, conserving
         systems = G.systems if isinstance(G, Drive) else [G]
         self.space = space or (WholeSpace(systems[0]) if systems else _BlackBox(G.size))
-        self._steppers = (
-            self._of_drive(G) if isinstance(G, Drive) else self._of_constant(G)
-        )
-        self.stepper, self._has_warned = self._steppers[-1], False
-
-    def _of_constant(self, G: System) -> list[Stepper]:
-        """Return the steppers that may serve, with the series last."""
-        H = Generator(self.space, self._hermitian, self._conserving, self._normalised)
-        steppers: list[Stepper] = [Eigenstates(H) if H.hermitian else Exponential(H)]
-        if G.form.is_exact and self.space.dimension == G.size:
-            steppers.insert(0, Exact(H))
-        is_small = H.whole_matrix is not None and G.entries <= _MOST_HANDED_OVER
-        if self._rhs and (is_small or routes.is_forced("ode")):
-
-            def seconds(vectors: int, times: Array) -> float:
-                each = costs.ode_product(1, G.size, G.entries, vectors)
-                return costs.ode(H.angle(times), len(times), each, H.hermitian)
-
-            steppers.append(ode.Ode(self._rhs, seconds, self._options, True))
-        if H.hermitian and self.space.dimension == G.size:
-            steppers.append(Phases(H))
-        return [*steppers, Series(H)]
-
-    def _of_drive(self, G: Drive) -> list[Stepper]:
-        """Return the steppers that may serve, with the better one last."""
-        longest, rtol = (_size_option(self._options, x) for x in ("max_step", "rtol"))
-        steppers: list[Stepper] = []
-        is_sector = isinstance(self.space, SymmetrySector)
-        if self.space.dimension == G.size and not is_sector:
-            # The method sees as short a pulse in a step by either stepper.
-            options = self._options | {"max_step": longest / (5 if self._rhs else 1)}
-            rhs = self._rhs or G.rhs
-            steppers.append(ode.Ode(rhs, lambda *_: 0, options, bool(self._rhs)))
-        if self._options.get("method", "braid") == "braid" and G.has_series:
-            entries = sum(system.entries for system in G.systems)
-            each = costs.ode_product(len(G.parts), G.size, entries, 1)
-            ways = {"taylor": costs.TAYLOR_PRODUCTS * step_seconds(G)}
-            ways["ode"] = costs.ODE_PRODUCTS * each if steppers else math.inf
-            # A solver's tolerance is for QuTiP's integrator, which beats it.
-            rtol = min(rtol, ode.TOLERANCE) if self._rhs else rtol
-            series = Taylor(G, self.space, rtol or ode.TOLERANCE, longest)
-            steppers.insert(routes.cheapest(ways) == "taylor", series)
-        return steppers
+        self._systems, self._expected, self._has_warned = systems, 0.0, False
+        if isinstance(G, Drive):
+            self._steppers = choice.of_drive(G, self.space, self._options, rhs)
+            self._usual = self._steppers[0]
+        else:
+            H = Generator(self.space, hermitian, conserving, normalised)
+            self._steppers = choice.of_constant(H, self._options, rhs)
+            self._usual = next(x for x in self._steppers if isinstance(x, Series))
+        self.stepper = self._usual
 
     @property
     def working_vectors(self) -> float:
         """How many vectors it holds at once, if they are large."""
         first = self._steppers[0]
-        return (first if isinstance(first, Exact) else self.stepper).working_vectors
+        return (first if first.is_preferred else self.stepper).working_vectors
 
     def _cheapest(self, vectors: int, times: Array) -> tuple[Stepper, float]:
         """Return the stepper for a run, and its expected time."""
         if isinstance(self.G, Drive):
-            return self._steppers[-1], self._steppers[-1].seconds(vectors, times)
-        seconds: dict[str, float] = {}
-        steppers = {stepper.route: stepper for stepper in self._steppers}
-        for route, stepper in sorted(steppers.items(), key=lambda x: x[1].is_searched):
-            best = min(seconds.values(), default=math.inf)
-            # Even the cost of some steppers takes a while to find.
-            is_settled = best < stepper.least_seconds(vectors, times)
-            is_settled = is_settled or seconds.get("exact", math.inf) < math.inf
-            if not is_settled or routes.is_forced(route):
-                seconds[route] = stepper.seconds(vectors, times)
-        route = routes.cheapest(seconds)
-        if seconds[route] == math.inf:
-            return self._steppers[-1], math.inf
-        return steppers[route], seconds[route]
+            return self.stepper, self.stepper.seconds(vectors, times)
+        size = self.space.dimension
+        stepper, plan = next(choice.in_order(self._steppers, size, vectors, times))
+        if plan.is_feasible:
+            return stepper, plan.seconds
+        # Callers refuse what does not fit, since they know what to advise.
+        is_closed = (first := self._steppers[0]).is_preferred
+        stepper = (
+            first
+            if is_closed and first.seconds(vectors, times) < math.inf
+            else self._usual
+        )
+        return stepper, stepper.seconds(vectors, times)
 
     def confined(self, row: Array, times: Array) -> tuple["Evolution", Array]:
         """Return the evolution in a sector if that is faster, and the `row` there."""
-        G, series = self.G, self._steppers[-1]
+        G, series = self.G, self._usual
         if not isinstance(series, Series | Taylor):
             return self, row
         stepper, seconds = self._cheapest(1, times)
         if isinstance(stepper, Exact) or routes.is_forced(Phases.route):
             return self, row
-        systems = G.systems if isinstance(G, Drive) else [G]
-        found = sector_for(systems, row[0], lambda: series.products(times), seconds)
+        products = functools.partial(series.products, times)
+        found = sector_for(self._systems, row[0], products, seconds)
         if found is None:
             return self, row
         inside = Evolution(
@@ -183,7 +136,7 @@ class Evolution(March):
     def prepare(self, vectors: int, times: Array, repeats: int = 1) -> float:
         """Choose the stepper for a run, or refuse it. Return any expected time.
 
-        A run of one step may be expected to be made so many times.
+        A run of one step may be expected to be made `repeats` times.
         """
         likely, seconds = times, 0.0
         # A drive has its stepper already, and its cost would take a while to find.
@@ -193,6 +146,7 @@ class Evolution(March):
             self.stepper, seconds = self._cheapest(vectors, likely)
         self.stepper.require_finish(times)
         routes.taking(self.stepper.route)
+        self._expected = seconds
         return seconds
 
     def warn_if_stiff(self, rate: float, coupling: float, times: Array) -> None:
@@ -201,7 +155,7 @@ class Evolution(March):
         No check of the trace shows that. The slowest decay is about the `rate` of the
         weakest jump, or what strong jumps leave of the weakest `coupling` in H.
         """
-        series = self._steppers[-1]
+        series = self._usual
         if not isinstance(series, Series) or not (norm := series.H.norm):
             return
         slowest = min(rate, coupling * (coupling / norm))
@@ -233,7 +187,7 @@ class Evolution(March):
     @cached_property
     def _keeps_trace(self) -> bool:
         """Whether G does, as far as its parts tell on a random row."""
-        systems = self.G.systems if isinstance(self.G, Drive) else [self.G]
+        systems = self._systems
         if self._conserving or not (systems and self._trace):
             return self._conserving
         row = random_phases(1, self.G.size)
@@ -264,21 +218,17 @@ class Evolution(March):
             return None
         return Unreliable("The energy of the evolved state", error)
 
-    def _gives_way(self, vectors: int, times: Array) -> bool:
+    def _gives_way(self, doubt: Unreliable, vectors: int, times: Array) -> bool:
         """Take the next stepper in place of one that failed, if any can serve."""
-        others = [each for each in self._steppers if each is not self.stepper]
-        for other in reversed(others) if not self._has_warned else ():
-            seconds = other.seconds(vectors, times)
-            if (
-                limits.has_room_for(
-                    self.space.dimension, other.working_vectors * vectors
-                )
-                and seconds < _SLOWEST * self.stepper.seconds(vectors, times) + 60
-            ):
-                self._steppers, self.stepper = others, other
-                routes.taking(other.route)
-                return True
-        return False
+        failed, size = self.stepper, self.space.dimension
+        if self._has_warned or not (
+            other := choice.in_place_of(failed, self._steppers, size, vectors, times)
+        ):
+            return False
+        self._steppers.remove(failed)
+        self.stepper = other
+        planner.note(f"{doubt} Evolution goes on", other.route)
+        return True
 
     def _warn(
         self, doubt: Unreliable, more: str = "No other way to evolve it does better."
@@ -287,40 +237,51 @@ class Evolution(March):
             checks.warn(f"{doubt} {more}")
         self._has_warned = True
 
+    def _note(self, began: float) -> None:
+        what = f"Evolution of {self.space.dimension:,} amplitudes"
+        planner.note(what, self.stepper.route, self._expected or None, began)
+
     def _checked(
         self, rows: Array, times: Array, kept: bool, tick: Tick, norm: float
     ) -> Iterator[Array]:
         start, done = Start(rows, self._trace if len(rows) == 1 else None, norm), 0
         later, last = self._unchecked(rows, times, kept, tick), len(times) - 2
+        began = working_time()
+
+        def again() -> Iterator[Array]:
+            states = self._unchecked(rows, times, kept, no_tick)
+            return itertools.islice(states, done, None)
+
         while done <= last:
             try:
                 state = next(later)
-            except Unreliable:
-                if not self._gives_way(len(rows), times):
+            except Unreliable as error:
+                if not self._gives_way(error, len(rows), times):
                     raise
-            else:
-                if not (norm := safe_norm(state)) < math.inf and start.norm < math.inf:
-                    raise too_large(times[done + 1])
-                doubt = self._doubt(start, state, norm, times)
-                if not doubt and done == last:
-                    # The stepper's vectors make room for those of the product.
-                    later = iter(())
-                    doubt = self._energy_doubt(start, state, times)
-                    if doubt and done:
-                        self._warn(doubt, "Earlier states may be as far off.")
-                if not (doubt and self._gives_way(len(rows), times)):
-                    if doubt:
-                        self._warn(doubt)
-                    yield state
-                    del state
-                    done += 1
-                    continue
-            later = itertools.islice(
-                self._unchecked(rows, times, kept, no_tick), done, None
-            )
+                later = again()
+                continue
+            if not (norm := safe_norm(state)) < math.inf and start.norm < math.inf:
+                raise too_large(times[done + 1])
+            doubt = self._doubt(start, state, norm, times)
+            if not doubt and done == last:
+                # The stepper's vectors make room for those of the product.
+                later = iter(())
+                if (doubt := self._energy_doubt(start, state, times)) and done:
+                    self._warn(doubt, "Earlier states may be as far off.")
+            if doubt and self._gives_way(doubt, len(rows), times):
+                later = again()
+                continue
+            if doubt:
+                self._warn(doubt)
+            if done == last:
+                self._note(began)
+            yield state
+            del state
+            done += 1
 
     def advance(self, point: Point, end: float) -> Point:
         """Return the state at one later time, checked, once it is prepared."""
+        began = working_time()
         while True:
             self.begin(point.t, end)
             later = self.reach(point, end)
@@ -330,11 +291,14 @@ class Evolution(March):
             start = Start(
                 point.rows, self._trace if len(rows) == 1 else None, point.norm
             )
-            if not (doubt := self._doubt(start, rows, norm, times)):
-                return later
-            if not self._gives_way(len(point.rows), times):
-                self._warn(doubt)
-                return later
+            doubt = self._doubt(start, rows, norm, times)
+            if not (doubt and self._gives_way(doubt, len(point.rows), times)):
+                break
+        if doubt:
+            self._warn(doubt)
+        if planner.is_logging():
+            self._note(began)
+        return later
 
     def states(
         self,

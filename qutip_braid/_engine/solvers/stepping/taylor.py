@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
+from ...base import costs
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...numerics.linear_algebra import taylor
 from ...operators.driven import Drive
 from ...sectors.subspaces.base import Subspace, WholeSpace
-from .. import costs
 from .base import Stepper, Tick, require_few_products
 
 
 def step_seconds(H: Drive, vectors: int = 1) -> float:
     """Return the time of one product with every part, in the whole space."""
-    return sum(costs.product(WholeSpace(system), vectors) for system in H.systems)
+    return sum(WholeSpace(system).product_seconds(vectors) for system in H.systems)
 
 
 class Taylor(Stepper):

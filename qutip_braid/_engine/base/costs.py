@@ -1,4 +1,4 @@
-"""What each kind of work costs, in seconds. Every choice of solver reads this table.
+"""What each kind of work costs, in seconds. The times of plans are made from these.
 
 The figures were fitted to timings on two cores of an AMD Zen 4, with the compiled
 kernels. They only choose between routes and size progress bars, so a factor of two in
@@ -6,10 +6,6 @@ one of them changes no result.
 """
 
 import math
-
-from ..operators.system import System
-from ..sectors.subspaces.base import Subspace
-from ..sectors.symmetry.discovery import search_steps, trial_matrices
 
 #: One step of a series or of Lanczos, however small the vector.
 STEP = 4e-5
@@ -35,11 +31,12 @@ COLUMN = 0.5
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
 #: Finding a product basis that the terms share. To see that they have none is quicker.
 PRODUCT_BASIS = 5e-3
-#: The search for permutations of the sites, where a ring has them all.
-PERMUTATIONS = 1e-2
-#: Listing all the sectors of a lattice's permutations, and building their blocks.
-LATTICE_SECTORS = 1.0
-#: The levels of a real symmetric matrix of n rows, for each n³ and n².
+#: The search for permutations of the sites, and the sectors that they give. For the
+#: sector of one state, and for all the sectors of a lattice.
+PERMUTATIONS, LATTICE_SECTORS = 0.2, 1.0
+#: The products in the whole space that stand for a study whose length is not known.
+USUAL_PRODUCTS = 5000
+#: The eigenvalues of a real symmetric matrix of n rows, for each n³ and n².
 DENSE_CUBE, DENSE_SQUARE = 5e-11, 3e-8
 #: How many times more it takes if that is complex, gives vectors, or is not Hermitian.
 COMPLEX, VECTORS, GENERAL = 3, 2.5, 8
@@ -49,10 +46,12 @@ DENSE_ENTRY = 5e-10
 FACTORS_CUBE = 6e-12
 #: A step of the polynomial filter, for each entry; and its factor without Numba.
 FILTER_ENTRY, UNCOMPILED = 1.1e-9, 6
-#: The products that Lanczos and Arnoldi take for each level.
+#: The products that Lanczos and Arnoldi take for each eigenvalue.
 LANCZOS_PRODUCTS, ARNOLDI_PRODUCTS = 120, 400
 #: The products for each unit of norm times time: of Taylor's series, and of an ODE.
 TAYLOR_PRODUCTS, ODE_PRODUCTS = 5, 25
+#: The fewest steps of Chebyshev's series, counting its set-up.
+SERIES_STEPS = 25
 #: The products that each output time adds to a damped series.
 OUTPUT_PRODUCTS = 4
 #: A dense exponential: the least, and for each n³ of each product of complex matrices.
@@ -61,6 +60,21 @@ EXPONENTIAL, PRODUCT_CUBE = 1e-4, 1.5e-10
 ODE_STEP, ODE_AMPLITUDE, ODE_ENTRY = 1e-6, 4e-9, 1.2e-9
 #: Their products for each unit of norm times time, if the fast parts have decayed.
 ODE_DAMPED_PRODUCTS = 5
+#: On a constant H with more entries, a series always beats them.
+MOST_HANDED_OVER = 12_000
+#: Reading the terms of a solver's equation. Without that, QuTiP's integrator takes
+#: about this long for each row: of a driven ket, and of a density matrix.
+READING, KET_ROW, DENSITY_ROW = 6.42e-3, 5e-5, 2.6e-4
+#: A Liouvillian: as terms on doubled sites; and as matrices, for each entry of ρ.
+DOUBLING, SUPEROPERATOR = 6.4e-3, 6e-6
+#: The least time of a product that multiplies each side of ρ by matrices.
+SANDWICHES = 1.8e-3
+#: A layer of a circuit as sweeps: the least, and with their planning.
+LAYER, PLANNED_LAYER = 2**13 * 2e-9, 2**19 * 2e-9
+#: What the sweeps save on one product of matrices for each gate, for each amplitude.
+LAYER_SAVING = 2e-9
+#: A table of phases in a product basis takes as long as this many gates on each site.
+GATES_PER_TABLE = 3
 
 
 def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
@@ -69,14 +83,14 @@ def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
 
 
 def ode(angle: float, outputs: int, each: float, hermitian: bool) -> float:
-    """Return the cost of a constant H there, at so much for `each` product."""
+    """Return the cost of a constant H there, if one product takes `each` seconds."""
     products = (ODE_PRODUCTS if hermitian else ODE_DAMPED_PRODUCTS) * angle
     return 2 * EXPONENTIAL + (products + outputs + 50) * each
 
 
 def series_floor(outputs: int) -> float:
     """Return the least cost of Chebyshev's series, with its set-up."""
-    return STEP * (25 + 3 * outputs)
+    return STEP * (SERIES_STEPS + 3 * outputs)
 
 
 def sparse_product(dimension: float, entries: float) -> float:
@@ -84,25 +98,9 @@ def sparse_product(dimension: float, entries: float) -> float:
     return AMPLITUDE * dimension + SPARSE_ENTRY * entries
 
 
-def product(space: Subspace, vectors: int = 1) -> float:
-    """Return the cost of one step on so many vectors."""
-    if not space.is_matrix_free:
-        return STEP + vectors * sparse_product(space.dimension, space.entries)
-    size = space.system.size
-    each = (
-        AMPLITUDE + SWEEP * space.system.length + 2 * SCATTER * (space.dimension < size)
-    )
-    return 2 * STEP + vectors * size * each
-
-
-def building(space: Subspace) -> float:
-    """Return the cost of making a space's operator."""
-    system = space.system
-    if space.dimension == system.size:
-        return 0 if space.is_matrix_free else 10 * SPARSE_ENTRY * space.entries
-    if system.terms or space.entries < space.dimension**2:
-        return SECTOR + (BLOCK_ENTRY + SHUFFLE * space.shuffles) * space.entries
-    return SECTOR + SCATTER * space.dimension * system.size
+def sweeps(size: float, length: int, vectors: int = 1, scatters: int = 0) -> float:
+    """Return the cost of one step by sweeps, over `vectors` of the whole space."""
+    return 2 * STEP + vectors * size * (AMPLITUDE + SWEEP * length + SCATTER * scatters)
 
 
 def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> float:
@@ -117,7 +115,7 @@ def dense(size: float, real: bool, vectors: bool, hermitian: bool = True) -> flo
 
 
 def usual_solves(count: int) -> int:
-    """Return how often shift-invert uses its factors, to find `count` levels."""
+    """Return how often shift-invert uses its factors, for `count` eigenvalues."""
     return 3 * (count + 15)
 
 
@@ -127,28 +125,16 @@ def one_solve(size: float, real: bool) -> float:
 
 
 def shift_invert(size: float, count: int, real: bool) -> float:
-    """Return the cost of `count` levels by the factors of a sparse matrix."""
+    """Return the cost of `count` eigenvalues by the factors of a sparse matrix."""
     factors = (1 if real else COMPLEX) * FACTORS_CUBE * size**3
     return factors + usual_solves(count) * one_solve(size, real)
 
 
-def listing(system: System) -> float:
-    """Return the cost of all the levels in a product basis, if there is one."""
-    return PRODUCT_BASIS + 5 * AMPLITUDE * system.size
+def listing(size: float) -> float:
+    """Return the cost of all the eigenvalues in a product basis, if there is one."""
+    return PRODUCT_BASIS + 5 * AMPLITUDE * size
 
 
 def exponential(size: float, angle: float) -> float:
     """Return the cost of a dense exponential of a matrix whose norm is `angle`."""
     return EXPONENTIAL + PRODUCT_CUBE * size**3 * (8 + math.log2(1 + angle))
-
-
-def search(system: System) -> float:
-    """Return the cost of finding the symmetries."""
-    if not system.dims.is_equal:
-        entries = 0 if system.fastest.local else system.entries
-        return 4 * SEARCH + 10 * SCATTER * entries * system.length
-    seconds = SEARCH + SEARCH_STEP * search_steps(system.dims.N)
-    if system.form.local or system.fastest.local:
-        return seconds
-    probes = 10 + trial_matrices(system.dims.N)
-    return seconds + probes * SCATTER * system.size * system.length

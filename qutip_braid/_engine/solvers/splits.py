@@ -1,0 +1,77 @@
+"""Choosing the symmetries that a study uses: each search is made only if it may pay."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..base import costs, planner
+from ..base.planner import Plan, Prospect
+from ..operators.system import System
+from ..sectors.symmetry.discovery import discover, named_permutations
+from ..sectors.symmetry.group import Named, SymmetryGroup
+from ..sectors.symmetry.search import search_seconds, tester_of
+from ..sectors.symmetry.tester import Tester
+from .jobs import Job
+
+
+def usual_seconds(system: System) -> float:
+    """Return a time that stands for a study whose own is not known beforehand."""
+    return costs.USUAL_PRODUCTS * costs.sweeps(system.size, system.length)
+
+
+def _permutations(tester: Tester, stake: float, least: float) -> Named | None:
+    def search(_: float) -> list[Plan]:
+        named = named_permutations(tester)
+        return [Plan("permutations", least, lambda _: named)] if named else []
+
+    options = planner.rival("ring", stake), Prospect(("permutations",), least, search)
+    return planner.choose(options).answer()
+
+
+def best_split(
+    tester: Tester,
+    plan_for: Callable[[SymmetryGroup], Plan],
+    stake: float,
+    *,
+    ordinary: bool = False,
+    least: float = costs.LATTICE_SECTORS,
+) -> Plan:
+    """Return the best of a study's plans, of which `plan_for` makes one for any group.
+
+    `stake` is the time of the study with no symmetry. Permutations beyond a ring's are
+    sought if that is over the `least` time with them. `ordinary` is as for `discover`.
+    """
+    named = _permutations(tester, stake, least)
+    group = discover(tester, ordinary=ordinary, permutations=named)
+    plan = plan_for(group)
+    planner.note(f"Symmetries ({group})", "permutations" if named else "ring")
+    return plan
+
+
+def best_for_pairs(system: System, plan_for: Callable[[SymmetryGroup], Plan]) -> Plan:
+    """Return the best plan of a study that takes blocks between sectors.
+
+    Those must be sparse, so its groups have no site charges.
+    """
+    ways = {"whole space": costs.dense(system.size, True, True)}
+    ways["sectors"] = ways["site by site"] = (
+        search_seconds(system) + 6 * costs.TRANSITION
+    )
+    if planner.cheapest(ways) == "whole space":
+        return plan_for(SymmetryGroup.trivial(system.dims))
+    return best_split(
+        tester_of(system),
+        lambda group: plan_for(dataclasses.replace(group, site_charges=())),
+        usual_seconds(system),
+        ordinary=not system.has_narrow_terms,
+    )
+
+
+def plan_of(jobs: Sequence[Job], answer: Any = None) -> Plan:
+    """Return a plan with the time and memory of a job in each of some spaces.
+
+    Its `run` only returns `answer`. About half of the spaces are equivalent to others.
+    """
+    need = max(jobs, key=lambda job: job.space.dimension).need
+    seconds = sum(job.seconds for job in jobs) / min(len(jobs), 2)
+    return Plan("sectors", seconds, lambda _: answer, need)
