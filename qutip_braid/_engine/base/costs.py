@@ -29,6 +29,11 @@ DETOUR = 1.5e-7
 COLUMN = 0.5
 #: The search for symmetries: the least, and for each of its steps.
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
+#: The search for those that differ from site to site: the least, and for each entry
+#: and unknown of its equations. It is made if the study is `WORTH` times as long.
+SITE_SEARCH, EQUATION, WORTH = 5e-3, 5e-8, 40
+#: Counting the states of a sector, and pricing its job.
+LABELLING = 2e-4
 #: Finding a product basis that the terms share. To see that they have none is quicker.
 PRODUCT_BASIS = 5e-3
 #: The search for permutations of the sites, and the sectors that they give. For the

@@ -1,17 +1,22 @@
 """Choosing the symmetries that a study uses: each search is made only if it may pay."""
 
-import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..base import costs, planner
-from ..base.planner import Plan, Prospect
+from ..base import costs, planner, routes
+from ..base.planner import Option, Plan, Prospect
 from ..operators.system import System
+from ..sectors.subspaces.selection import can_list, most_sectors
 from ..sectors.symmetry.discovery import discover, named_permutations
+from ..sectors.symmetry.finer import finer_group, finer_seconds
 from ..sectors.symmetry.group import Named, SymmetryGroup
 from ..sectors.symmetry.search import search_seconds, tester_of
 from ..sectors.symmetry.tester import Tester
 from .jobs import Job
+
+#: The route of the symmetries that differ from site to site.
+FINER = "site by site"
 
 
 def usual_seconds(system: System) -> float:
@@ -39,13 +44,32 @@ def best_split(
     """Return the best of a study's plans, of which `plan_for` makes one for any group.
 
     `stake` is the time of the study with no symmetry. Permutations beyond a ring's are
-    sought if that is over the `least` time with them. `ordinary` is as for `discover`.
+    sought if that is over the `least` time with them. Symmetries that differ from site
+    to site are sought if the plan without them is long. `ordinary` is for `discover`.
     """
     named = _permutations(tester, stake, least)
     group = discover(tester, ordinary=ordinary, permutations=named)
     plan = plan_for(group)
-    planner.note(f"Symmetries ({group})", "permutations" if named else "ring")
-    return plan
+    groups = {"permutations" if named else "ring": group}
+
+    def search(best: float) -> list[Plan]:
+        finer = finer_group(tester, group, ordinary)
+        if finer is None or not can_list(finer):
+            return []
+        listing = costs.LABELLING * most_sectors(finer)
+        if listing > best / 2 and not routes.is_forced(FINER):
+            return []
+        groups[FINER] = finer
+        return [plan_for(finer)._replace(route=FINER)]
+
+    # Only a clear gain is worth the phases that the finer moves may bring.
+    options: list[Option] = [plan._replace(route=next(iter(groups)), risk=0.9)]
+    if (seconds := finer_seconds(tester, group)) < math.inf:
+        options.append(Prospect((FINER,), costs.WORTH * seconds, search))
+    best = planner.choose(options)
+    described = groups[best.route] if planner.is_logging() else ""
+    planner.note(f"Symmetries ({described})", best.route)
+    return best._replace(route=plan.route, risk=1)
 
 
 def best_for_pairs(system: System, plan_for: Callable[[SymmetryGroup], Plan]) -> Plan:
@@ -58,10 +82,10 @@ def best_for_pairs(system: System, plan_for: Callable[[SymmetryGroup], Plan]) ->
         search_seconds(system) + 6 * costs.TRANSITION
     )
     if planner.cheapest(ways) == "whole space":
-        return plan_for(SymmetryGroup.trivial(system.dims))
+        return plan_for(SymmetryGroup(system.dims))
     return best_split(
         tester_of(system),
-        lambda group: plan_for(dataclasses.replace(group, site_charges=())),
+        lambda group: plan_for(group.but(site_charges=())),
         usual_seconds(system),
         ordinary=not system.has_narrow_terms,
     )

@@ -1,6 +1,5 @@
 """The steady state of an open system."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -27,6 +26,7 @@ from ..._engine.sectors.symmetry.discovery import (
     shared_tester,
 )
 from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.sectors.symmetry.stored import StoredGroup
 from ..._yang_baxter.chains import Chain
 from ..physical_states import require_physical
 from .arguments import EVOLVE, read_constant
@@ -52,16 +52,16 @@ def _symmetries(systems: Sequence[System]) -> list[str]:
     sums = [each.terms for each in systems if each.terms and each.has_narrow_terms]
     if len(sums) < len(systems) or systems[0].length < 2:
         return []
-    group = discover(shared_tester(sums))
+    found = StoredGroup.of(group := discover(shared_tester(sums)))
     basis = "" if group.is_ordinary else " of another one-site basis"
     names = [
         f"the sum over the sites of a charge with the values {list(q)} on the levels"
         + basis
-        for q in group.charges
+        for q in found.charges
     ]
-    names += ["a parity"] * bool(group.diagonal_parities or group.flips)
+    names += ["a parity"] * bool(found.diagonal_parities or found.flips)
     names += ["the momentum"] * (group.cells > 1)
-    return names + ["the mirror parity"] * (group.mirror is not None)
+    return names + ["the mirror parity"] * (found.mirror is not None)
 
 
 def _not_unique(systems: Sequence[System], otherwise: str) -> ValueError:
@@ -106,9 +106,7 @@ def _momenta(systems: Sequence[System]) -> list[sp.csr_array]:
         ordinary=True,
         permutations=named_permutations(tester_of(drift)),
     )
-    group = dataclasses.replace(
-        found.translations(), charges=(), diagonal_parities=(), site_charges=()
-    )
+    group = found.translations().but(charges=(), site_charges=())
     return [sector.basis.isometry() for sector in select(drift, group)]
 
 

@@ -24,7 +24,7 @@ from ..._engine.operators.system import System
 from ..._engine.operators.terms.operator import LocalSum
 from ..._engine.sectors.subspaces.connected import ConnectedSector
 from ..._engine.sectors.subspaces.sector import SymmetrySector
-from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.group import MIRROR, SymmetryGroup
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
@@ -120,12 +120,9 @@ class HiddenSymmetries:
 
     @cached_property
     def _uneven_field(self) -> System | None:
-        if (
-            self._parts
-            and self._system.has_narrow_terms
-            and self._group.cells == 1
-            and not self._group.permutations
-        ):
+        moves = (move for name, move in self._group.generators if name != MIRROR)
+        is_fixed = not any(move.moves_sites for move in moves)
+        if self._parts and self._system.has_narrow_terms and is_fixed:
             return _as_system(self._parts.field())
         return None
 

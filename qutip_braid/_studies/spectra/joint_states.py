@@ -5,7 +5,6 @@ eigenstates are theirs. Each eigenvalue is then <w|T|ψ> / <w|ψ> for any w. A f
 w serve all the states at once, and their agreement shows that ψ is an eigenstate.
 """
 
-import dataclasses
 import functools
 import warnings
 from collections.abc import Sequence
@@ -30,7 +29,8 @@ from ..._engine.operators.system import System
 from ..._engine.operators.terms.operator import LocalSum
 from ..._engine.sectors.subspaces.selection import LabelledSector, select
 from ..._engine.sectors.symmetry.discovery import discover, shared_tester
-from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.group import SHIFT, SymmetryGroup
+from ..._engine.sectors.symmetry.stored import StoredGroup
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
 from ..._yang_baxter.ends.double_row import OpenChain, read_ends
@@ -61,9 +61,8 @@ def _symmetries(ring: Deformation, fields: list[Array] | None) -> SymmetryGroup:
     periods = (n for n in divisors(length) if ring.xi == ring.xi[n:] + ring.xi[:n])
     cell = None if fields or ring.K is not None else next(periods)
     cell = None if cell == length > 1 else cell
-    return dataclasses.replace(
-        group, length=length, cell=cell, mirror=None, site_charges=()
-    )
+    alike = StoredGroup.of(group)._replace(length=length, site_charges=())
+    return alike._replace(cell=cell, mirror=None).group()
 
 
 def _cannot(cause: str) -> ValueError:
@@ -241,7 +240,7 @@ def transfer_eigenstates(
     plain = Chain(without_constant(chain.model), length, chain.boundary)
     generic = transfers(plain, [x * scale_of(plain.model) for x, _ in _GENERIC])
     wanted, group = transfers(chain, angles.tolist()), _symmetries(ring, fields)
-    if momentum is not None and group.cell is None:
+    if momentum is not None and group.named(SHIFT) is None:
         raise ValueError(
             "momentum needs a ring with no twist, whose inhomogeneities repeat."
         )

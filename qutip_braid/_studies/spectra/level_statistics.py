@@ -1,7 +1,9 @@
 """The ratios of neighbouring gaps, within spaces that no symmetry splits further."""
 
 import itertools
+import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +11,20 @@ from qutip import Qobj, QobjEvo
 
 from ..._engine.base import checks
 from ..._engine.base.arrays import Array
+from ..._engine.base.planner import Plan
 from ..._engine.operators.large import LargeOperator
-from ..._engine.sectors.subspaces.selection import first_equivalents
-from ..._engine.sectors.symmetry.discovery import named_permutations
+from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.subspaces.selection import first_equivalents, select
+from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers import jobs
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.splits import best_split, plan_of
 from ..._yang_baxter.chains import Chain
-from ..reading import read_system
+from ..reading import read_system, require_known_sites
 from .energies import energies
 from .hidden_symmetries import HiddenSymmetries
-from .listing import sectors
 from .numerics import gaps
 from .numerics.gaps import Gaps
 from .sector import Sector, subspace_of
@@ -44,13 +48,13 @@ _SUPERPOSED = (
 
 
 def _sector_gaps(
-    chosen: list[Sector], task_map: TaskMap
+    chosen: Sequence[SymmetrySector], task_map: TaskMap
 ) -> tuple[list[Gaps], list[str]]:
     """Return the gaps of each distinct spectrum, and any reasons to doubt them."""
     pieces: list[Gaps] = []
     doubts = []
     for _, same in itertools.groupby(
-        map(subspace_of, chosen), lambda sector: (id(sector.system), id(sector.group))
+        chosen, lambda sector: (id(sector.system), id(sector.group))
     ):
         family = list(same)
         hidden = HiddenSymmetries(family[0].system, family[0].group)
@@ -86,17 +90,22 @@ def _is_drive(op: Any) -> bool:
     )
 
 
-def _finest_sectors(op: Any) -> list[Sector]:
-    return sectors(
-        op,
-        permutations="all" if named_permutations(tester_of(read_system(op))) else None,
-    )
+def _finest_sectors(op: Any) -> Sequence[SymmetrySector]:
+    require_known_sites(op)
+    system = read_system(op)
+
+    def plan_for(group: SymmetryGroup) -> Plan:
+        spaces = select(system, group)
+        return plan_of(list(map(EigenProblem, spaces)), spaces)
+
+    # Every permutation is wanted, whatever its search costs.
+    return best_split(tester_of(system), plan_for, math.inf).answer()
 
 
 def _plain_gaps(
-    chosen: list[Sector], task_map: TaskMap
+    chosen: Sequence[SymmetrySector], task_map: TaskMap
 ) -> tuple[list[Gaps], list[str]]:
-    problems = [EigenProblem(subspace_of(sector)) for sector in chosen]
+    problems = [EigenProblem(sector) for sector in chosen]
     return [Gaps.of(values) for values, _ in jobs.solved(problems, task_map)], []
 
 
@@ -147,10 +156,12 @@ def gap_ratios(
         op, Chain | Qobj | LargeOperator
     ):
         op = energies(op, options=options)
-    if isinstance(op, Chain | Qobj | LargeOperator | Sector):
-        op = [op] if isinstance(op, Sector) else _finest_sectors(op)
-    if isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
-        pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(list(op), task_map)
+    op = [op] if isinstance(op, Sector) else op
+    if isinstance(op, Chain | Qobj | LargeOperator):
+        pieces, doubts = _sector_gaps(_finest_sectors(op), task_map)
+    elif isinstance(op, list | tuple) and op and all(isinstance(x, Sector) for x in op):
+        chosen = list(map(subspace_of, op))
+        pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(chosen, task_map)
     elif _is_drive(op):
         raise TypeError(
             "op is a drive, which has no levels of its own. For its quasienergies, "

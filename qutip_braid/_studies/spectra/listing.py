@@ -114,7 +114,7 @@ def _ordinary_symmetries(system: System, named: Any) -> SymmetryGroup:
     """Return those that permute words, or none if the search does not fit."""
     if system.terms and not search_need(system).fits:
         # Terms too wide to search still show what they connect.
-        return SymmetryGroup.trivial(system.dims)
+        return SymmetryGroup(system.dims)
     return discover(tester_of(system), ordinary=True, permutations=named)
 
 
@@ -158,7 +158,7 @@ def sector_of(
     named, labels = read_permutations(permutations, [system])
     given = read_state(system, state)
     sector = _least(_confinements(system, given, named))
-    for (name, q), move in zip(labels.items(), sector.group.named_moves, strict=True):
+    for (name, q), move in zip(labels.items(), sector.group.moves, strict=False):
         if q is not None and (own := sector.labels.get(name)) != q % order_of(move):
             has = "is no eigenstate of it" if own is None else f"has the label {own}"
             raise ValueError(
@@ -176,7 +176,7 @@ def _confinement(
         return Confinement([system], group, Amplitudes(pack, None, given))
     if not given.any():
         raise ValueError("state must not be zero: every sector holds that.")
-    if not group.is_ordinary:
+    if group.basis is not None:
         limits.require_vectors(system.size, 2, "Rotating the state", "Give levels.")
         given = on_every_site(group.basis.conj().T, system.length)(given)
     return Confinement([system], group, Amplitudes(pack, given[0]))

@@ -114,7 +114,7 @@ class SectorKet:
         for matrix, block in zip(self._matrices(blocks, 2), blocks, strict=True):
             places = pack.levels(block.rows)[:, sites] @ part.strides
             rho[np.ix_(places, places)] = matrix @ matrix.conj().T
-        if group.is_ordinary:
+        if group.basis is None:
             return rho
         rotate = on_every_site(group.basis, len(sites))
         for _ in range(2):

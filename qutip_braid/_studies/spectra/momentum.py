@@ -1,6 +1,5 @@
 """Momentum sectors of any shift-invariant operator on a ring."""
 
-import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
@@ -23,6 +22,7 @@ from ..._engine.operators.terms.operator import LocalSum
 from ..._engine.sectors.subspaces.selection import LabelledSector
 from ..._engine.sectors.symmetry.discovery import discover
 from ..._engine.sectors.symmetry.group import SymmetryGroup
+from ..._engine.sectors.symmetry.moves import Move
 from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers.eigenvalues import spectrum
 from ..._engine.solvers.maps import TaskMap
@@ -44,7 +44,7 @@ def _ring(op: Qobj) -> tuple[System, float]:
     """Return an operator that commutes with the shift, and to what tolerance."""
     system = read_system(op)
     tolerance = beside_weakest(tester_of(system).couplings, _INVARIANT)
-    error = tester_of(system).site_error(np.roll(np.arange(system.length), 1).tolist())
+    error = tester_of(system).error(Move.round_the_ring(system.dims, -1))
     if error > tolerance:
         raise ValueError(
             f"op is not shift-invariant: it fails to commute with the shift, by "
@@ -56,7 +56,7 @@ def _ring(op: Qobj) -> tuple[System, float]:
 
 def _momentum_sector(system: System, momentum: int) -> LabelledSector:
     """Return the sector of the shift alone."""
-    group = dataclasses.replace(SymmetryGroup.trivial(system.dims), cell=1)
+    group = SymmetryGroup.of_a_ring(system.dims, 1)
     return LabelledSector.named(system, group, {"momentum": momentum})
 
 

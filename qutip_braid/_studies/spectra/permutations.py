@@ -1,6 +1,5 @@
 """Reading the argument `permutations`: symmetries of the sites, by name."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,7 +16,7 @@ from ..._engine.sectors.symmetry.tester import Tester
 
 _LABELS = "momentum", "mirror", "charges", "parities", "site_charges"
 _FORM = 'as in {"kx": (p, q)}, where p lists the sites and q is an integer or None'
-# Every basis state is compared with so many images.
+# Every basis state is compared with its image under each move.
 _MOST_MOVES = 10_000
 
 
@@ -35,8 +34,9 @@ def _read_order(given: Any, name: str, testers: Sequence[Tester]) -> tuple[int, 
                 f"{name} mixes sites of different sizes: site {site} has {sizes[site]} "
                 f"levels, and site {source} has {sizes[source]}."
             )
+    [move] = SymmetryGroup.of_permutations(testers[0].dims, [(name, order)]).moves
     for tester in testers:
-        if (error := tester.site_error(np.argsort(order).tolist())) > tester.tolerance:
+        if (error := tester.error(move)) > tester.tolerance:
             raise ValueError(
                 f"{name} is no symmetry: op changes by {error:.3g} of its size."
             )
@@ -72,9 +72,8 @@ def read_permutations(
         labels[key] = (
             pair[1] if pair[1] is None else checks.integer(pair[1], f"The q of {name}")
         )
-    trivial = SymmetryGroup.trivial(testers[0].dims)
-    moves = dataclasses.replace(trivial, permutations=named).named_moves
-    if group_of_moves(trivial.move(), moves, _MOST_MOVES) is None:
+    group = SymmetryGroup.of_permutations(testers[0].dims, named)
+    if group_of_moves(group.identity, group.moves, _MOST_MOVES) is None:
         raise limits.Refusal(
             f"The permutations generate a group of over {_MOST_MOVES:,} elements, "
             "which is too large a job. Give fewer of them."

@@ -27,7 +27,7 @@ from ..reading import read_system, require_same_sites
 from .measures import SectorKet
 from .sector_levels import Request
 from .states import normalised, read_ket, read_state
-from .symmetries import Symmetries, group_of
+from .symmetries import group_of, symmetries_of
 
 # The terms may cancel on so few states, and leave only rounding that is not Hermitian.
 _FEW_STATES = 16
@@ -52,10 +52,10 @@ class Sector(Value, kind="Sector"):
 
     def _arguments(self) -> tuple[Any, ...]:
         space = self._space
-        return space.system.plain(), Symmetries(*space.group.fields()), self.labels
+        return space.system.plain(), symmetries_of(space.group), self.labels
 
     def _key(self) -> tuple[Any, ...]:
-        return Symmetries(*self._space.group.fields()), *self.labels.items()
+        return symmetries_of(self._space.group), *self.labels.items()
 
     def __eq__(self, other: object) -> bool:
         """Equal sectors are one subspace in the same coordinates, of any operators."""
@@ -287,11 +287,11 @@ class StateSector(Sector, kind="Sector of a state"):
 
     def _arguments(self) -> tuple[Any, ...]:
         space = self._space
-        return space.system.plain(), Symmetries(*space.group.fields()), *space.plain()
+        return space.system.plain(), symmetries_of(space.group), *space.plain()
 
     def _key(self) -> tuple[Any, ...]:
         moves, words = self._space.plain()
-        return Symmetries(*self._space.group.fields()), *moves, words.tobytes()
+        return symmetries_of(self._space.group), *moves, words.tobytes()
 
 
 def subspace_of(sector: Sector) -> SymmetrySector:

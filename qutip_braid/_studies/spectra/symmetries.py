@@ -1,7 +1,6 @@
 """The symmetries of a system, as users see them."""
 
 import collections
-import dataclasses
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from ..._engine.base.arrays import Array
 from ..._engine.base.cyclic import roots_of_unity
 from ..._engine.base.storage import Value
 from ..._engine.sectors.symmetry.discovery import discover, site_symmetries
-from ..._engine.sectors.symmetry.group import SymmetryGroup, generators
+from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.sectors.symmetry.search import tester_of
+from ..._engine.sectors.symmetry.stored import StoredGroup
 from ..._engine.sectors.symmetry.tester import monomial
 from ..._yang_baxter.chains import Chain
 from ..reading import read_system, require_known_sites
@@ -60,20 +60,21 @@ def _by_site(operators: list[Qobj]) -> str:
 class Symmetries(Value, kind="Symmetries"):
     """What commutes with an operator. `symmetries` describes the attributes."""
 
-    _group: SymmetryGroup
+    _group: StoredGroup
 
     def __init__(self, *fields: Any) -> None:
-        self._set(_group=SymmetryGroup(*fields))
+        self._set(_group=StoredGroup(*fields))
         self._group.basis.setflags(write=False)
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._group.fields()
+        return self._group[: None if self._group.permutations else -1]
 
     def _operators(self, matrices: list[Array]) -> tuple[Any, ...]:
         """Return each as one operator, or on unequal sites as one for each site."""
         group = self._group
         if isinstance(group.sizes, tuple):
-            levels = list(map(group.dims.levels_of, range(group.length)))
+            kinds = group.kinds()
+            levels = kinds.table(range(kinds.size))
             return tuple([_tidy(m[np.ix_(k, k)]) for k in levels] for m in matrices)
         return tuple(_tidy(group.basis @ m @ group.basis.conj().T) for m in matrices)
 
@@ -90,8 +91,12 @@ class Symmetries(Value, kind="Symmetries"):
         group = self._group
         if group.permutations:
             return tuple(list(order) for _, order in group.permutations)
-        moves = (g.image for g in generators(group)[:2] if g)
-        return tuple(np.argsort(x).tolist() for x in moves if x != sorted(x))
+        sites, orders = np.arange(group.length), []
+        if group.cell is not None:
+            orders.append((sites + group.cell) % group.length)
+        if group.mirror is not None:
+            orders.append((group.mirror - 1 - sites) % group.length)
+        return tuple(x.tolist() for x in orders if (x != sites).any())
 
     @property
     def charges(self) -> tuple[Any, ...]:
@@ -132,16 +137,20 @@ class Symmetries(Value, kind="Symmetries"):
             ]
         if (count := group.algebra) > len(group.charges):
             lines.append(f"conserved sums that do not all commute: {count} of them")
-        sizes = (
-            list(group.dims.sizes) if isinstance(group.sizes, tuple) else group.sizes
-        )
+        is_equal = not isinstance(group.sizes, tuple)
+        sizes = group.sizes if is_equal else list(group.kinds().dims.sizes)
         title = f"Symmetries of {group.length} sites of {sizes} levels:"
         return "\n  ".join([title, *lines]) if lines else f"{title} none found"
 
 
 def group_of(symmetries: Symmetries) -> SymmetryGroup:
     """Return what a user's symmetries wrap."""
-    return symmetries._group
+    return symmetries._group.group()
+
+
+def symmetries_of(group: SymmetryGroup) -> Symmetries:
+    """Return a group as users see it."""
+    return Symmetries(*StoredGroup.of(group))
 
 
 def symmetries(op: Chain | Qobj) -> Symmetries:
@@ -187,14 +196,12 @@ def symmetries(op: Chain | Qobj) -> Symmetries:
         short = discover(
             tester_of(read_system(Chain(op.model, _LONG_CHAIN, op.boundary)))
         )
-        return Symmetries(*dataclasses.replace(short, length=op.length).fields())
+        return Symmetries(*StoredGroup.of(short)._replace(length=op.length))
     require_known_sites(op)
     system = read_system(op)
-    group, (images, is_ring) = (
-        discover(tester_of(system)),
-        site_symmetries(tester_of(system)),
-    )
+    stored = StoredGroup.of(discover(tester_of(system)))
+    images, is_ring = site_symmetries(tester_of(system))
     if not (is_ring or isinstance(op, Chain)):
         found = tuple(("", tuple(np.argsort(image).tolist())) for image in images)
-        group = dataclasses.replace(group, permutations=found)
-    return Symmetries(*group.fields())
+        stored = stored._replace(permutations=found)
+    return Symmetries(*stored)

@@ -32,8 +32,7 @@ def same_curves(
 
     That is its image under a move of the sites, or its conjugate if H is real.
     """
-    moves = [group.move(), group.move(-(group.cell or 0)), *group.named_moves]
-    moves += [] if group.mirror is None else [group.move(group.mirror, True)]
+    moves = [group.identity, *(move for move in group.moves if move.is_plain)]
     pairs = itertools.combinations(moves, 2)
     images = {tuple(product(g, h).image) for g, h in pairs} | {tuple(moves[0].image)}
     turns = [np.positive, np.conj][: 1 + system.fastest.is_real]

@@ -46,10 +46,9 @@ class Request:
 def _partitions(system: System, group: SymmetryGroup) -> list[Partition]:
     """Return the sectors with and without momenta. Other moves only add pairs."""
     group = group.translations()
-    plain = dataclasses.replace(group, cell=None, permutations=())
-    has_choice = group.cells > 1 or (
-        group.permutations and not routes.is_forced("permutations")
-    )
+    plain = group.but(generators=())
+    has_choice = any(move.moves_sites for move in group.moves)
+    has_choice &= not (group.permutations and routes.is_forced("permutations"))
     return [Partition(system, each) for each in [group] + [plain] * bool(has_choice)]
 
 
@@ -66,7 +65,7 @@ def best_group(system: System, request: Request, samples: int) -> SymmetryGroup:
     def plan_for(group: SymmetryGroup) -> Plan:
         # The sectors are listed later, with momenta and without.
         sizes = Grading(group).sizes().values() if can_list(group) else [math.inf]
-        total = group.cells * sum(seconds(size / group.cells) for size in sizes)
+        total = group.momenta * sum(seconds(size / group.momenta) for size in sizes)
         return Plan("sectors", total, lambda _: group)
 
     return best_for_pairs(system, plan_for).answer()

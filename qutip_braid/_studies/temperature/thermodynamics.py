@@ -1,7 +1,6 @@
 """Thermodynamics of any chain, at all temperatures from one run."""
 
 import collections
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -132,7 +131,7 @@ def _spaces(
                 group = discover(
                     tester, ordinary=True, permutations=group.permutations or None
                 )
-            group = dataclasses.replace(group, site_charges=())
+            group = group.but(site_charges=())
             spaces = Partition(system, group).every()
         return plan_of(list(map(job, spaces)), (group, spaces))
 

@@ -98,7 +98,10 @@ def _mean(
     def moved(
         move: Move, matrix: sp.csr_array, sites: Sequence[int]
     ) -> tuple[Array, ...]:
-        key = id(matrix), move.levels, move.phases, *(dims.kinds[k] for k in sites)
+        rows = (
+            () if move.is_plain else ((move.levels[k], move.phases[k]) for k in sites)
+        )
+        key = id(matrix), *rows
         if (new := relabelled.get(key)) is None:
             new = relabelled[key] = relabelled_entries(dims, move, sites, matrix)
         return new.row, new.col, new.data

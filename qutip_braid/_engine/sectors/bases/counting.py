@@ -1,15 +1,17 @@
 """The values of the diagonal symmetries, and dimensions by the character formula."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...base.arrays import Array
 from ..symmetry.group import SymmetryGroup
-from ..symmetry.moves import Move
+from ..symmetry.moves import Move, Table, Word
 from .packing import packing
 
 # The values of the charges, and then the exponents of the diagonal parities.
@@ -22,30 +24,37 @@ class Grading:
     """The diagonal symmetries. Charges over their `bounds` are left out of sums."""
 
     def __init__(self, group: SymmetryGroup, bounds: Sequence[int | None] = ()) -> None:
-        dims = self.dims = group.dims
-        self.length, self._identity = group.length, group.move()
-        #: The value on each level of each symmetry, and its order: 0 for a charge.
-        self.rows = [
-            *group.charges,
-            *(exponents for exponents, _ in group.diagonal_parities),
-        ]
-        self.orders = [0] * len(group.charges) + [
-            order for _, order in group.diagonal_parities
-        ]
-        self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
-        self.anything: Allowed = tuple(
-            tuple(dims.levels_of(k)) for k in range(self.length)
+        self._arguments, self.charges = (group, bounds), group.charges
+        self.dims, self.length, self._identity = (
+            group.dims,
+            group.length,
+            group.identity,
         )
-        #: Gives the label of a word from its counts of levels, as a tuple.
+        #: The order of each charge: 0 for a sum.
+        self.orders = [charge.order for charge in group.charges]
+        self.zero: Label = (0,) * len(self.orders)
+        #: What each level of each site adds to a label.
+        self.steps: Table = tuple(
+            tuple(zip(*(q.table[k] for q in group.charges), strict=True))
+            or ((),) * size
+            for k, size in enumerate(group.dims.sizes)
+        )
+        self._bounds = {i: most for i, most in enumerate(bounds) if most is not None}
+        self.anything: Allowed = group.identity.levels
+        #: Gives the label of a word.
         self.label = functools.cache(self._label)
         #: Gives the `sum` of two labels, or None if that is over the bounds.
         self.bounded_sum = functools.cache(self._add)
+        self._sum = functools.cache(self.sum)
         self._cycle = functools.cache(self._fillings)
         self._polynomial = functools.cache(self._expand)
         self.traces = functools.lru_cache(maxsize=2**12)(self._traces)
 
-    def _label(self, counts: Sequence[int]) -> Label:
-        totals = (sum(map(operator.mul, row, counts)) for row in self.rows)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grading, self._arguments
+
+    def _label(self, word: Word) -> Label:
+        totals = (sum(map(operator.getitem, q.table, word)) for q in self.charges)
         pairs = zip(totals, self.orders, strict=True)
         return tuple(total % order if order else total for total, order in pairs)
 
@@ -53,9 +62,6 @@ class Grading:
         total = self.sum(a, b)
         over = any(total[i] > bound for i, bound in self._bounds.items())
         return None if over else total
-
-    def _of_levels(self, levels: Sequence[int]) -> Label:
-        return self.label(tuple(map(levels.count, range(self.dims.levels))))
 
     def sum(self, a: Label, b: Label, sign: int = 1) -> Label:
         """Return the label of two parts together; with the sign -1, of a less b."""
@@ -72,10 +78,9 @@ class Grading:
         pack, every = packing(self.dims), range(self.length)
         chosen = np.isin(every, every if sites is None else sites)
         which, totals = np.zeros(len(words), dtype=np.int64), []
-        for row, order in zip(self.rows, self.orders, strict=True):
-            total = pack.totals(
-                chosen[:, None] * self.dims.by_site(row).astype(np.int64), words
-            )
+        for table, order in self.charges:
+            values = chosen[:, None] * self.dims.padded(table).astype(np.int64)
+            total = pack.totals(values, words)
             totals.append(total % order if order else total)
             joined = which * (totals[-1].max(initial=0) + 1) + totals[-1]
             which = (np.cumsum(np.bincount(joined) > 0, dtype=np.int64) - 1)[joined]
@@ -86,31 +91,28 @@ class Grading:
 
     def most_labels(self) -> float:
         """Return a bound on the number of labels that the sums hold."""
-        sizes = [
-            order
-            or min(self._bounds.get(i, math.inf), self.dims.largest_total(row)) + 1
-            for i, (row, order) in enumerate(zip(self.rows, self.orders, strict=True))
-        ]
-        return min(
-            math.prod(sizes), math.comb(self.length + self.dims.levels - 1, self.length)
+        sizes = (
+            min(self._bounds.get(i, math.inf), charge.largest) + 1
+            for i, charge in enumerate(self.charges)
         )
+        steps = len(set(itertools.chain.from_iterable(self.steps)))
+        return min(math.prod(sizes), math.comb(self.length + steps - 1, self.length))
 
-    def labels(self) -> dict[Label, tuple[int, ...]]:
-        """Return every label, ascending, with the level counts of one of its words."""
-        counts_of = {self._of_levels([]): (0,) * self.dims.levels}
-        steps = [self._of_levels([a]) for a in range(self.dims.levels)]
-        for levels in self.anything:
-            counts_of = {
-                total: (*counts[:a], counts[a] + 1, *counts[a + 1 :])
-                for label, counts in counts_of.items()
-                for a in levels
-                if (total := self.bounded_sum(label, steps[a])) is not None
+    def labels(self) -> dict[Label, Word]:
+        """Return every label, ascending, with one of its words."""
+        words: dict[Label, Word] = {self.zero: ()}
+        for steps in self.steps:
+            words = {
+                total: (*word, level)
+                for label, word in words.items()
+                for level, step in enumerate(steps)
+                if (total := self.bounded_sum(label, step)) is not None
             }
-        return dict(sorted(counts_of.items()))
+        return dict(sorted(words.items()))
 
     def _expand(self, cycles: tuple) -> dict[Label, complex]:
         if not cycles:
-            return {self._of_levels([]): 1}
+            return {self.zero: 1}
         result: dict[Label, complex] = {}
         for label, weight in self._polynomial(cycles[:-1]).items():
             for step, phase in cycles[-1]:
@@ -121,27 +123,30 @@ class Grading:
     def _traces(self, move: Move, allowed: Allowed) -> dict[Label, complex]:
         """Return the trace of a move over the words of each label."""
         image, seen, cycles = move.image, set(), []
+        rows = list(zip(self.steps, move.levels, move.phases, strict=True))
         for first in range(self.length):
-            size, site = 0, first
+            along, site = [], first
             while site not in seen:
                 seen.add(site)
-                size, site = size + 1, image[site]
-            if size:
-                ways = self._cycle(move.levels, move.phases, size, allowed[first])
-                cycles.append(ways)
+                along.append(rows[site])
+                site = image[site]
+            if along:
+                cycles.append(self._cycle(tuple(along), allowed[first]))
         return self._polynomial(tuple(sorted(cycles, key=hash)))
 
-    def _fillings(
-        self, levels: tuple, phases: tuple, size: int, firsts: tuple
-    ) -> tuple:
-        """Return the label and phase of each way to fill a cycle of sites unchanged."""
+    def _fillings(self, along: tuple, firsts: tuple[int, ...]) -> tuple:
+        """Return the label and phase of each way to fill a cycle of sites unchanged.
+
+        `along` has the steps, images and phases of the levels of each of those sites.
+        """
         ways = []
         for first in firsts:
-            path = [first]
-            for _ in range(size):
-                path.append(levels[path[-1]])
-            if path.pop() == first:
-                ways.append((self._of_levels(path), math.prod(phases[a] for a in path)))
+            level, label, phase = first, self.zero, 1
+            for steps, levels, phases in along:
+                label, phase = self._sum(label, steps[level]), phase * phases[level]
+                level = levels[level]
+            if level == first:
+                ways.append((label, phase))
         return tuple(ways)
 
     def sizes(self) -> dict[Label, float]:

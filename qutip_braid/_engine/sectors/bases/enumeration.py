@@ -24,19 +24,17 @@ def _half(
 ) -> tuple[Array, Array]:
     """Return words on some sites that can start or end a least word, and sums."""
     dims, charges = grading.dims, grading.orders.count(0)
-    steps = np.array(grading.rows, dtype=np.int64).reshape(-1, dims.levels).T
     # The most that the sites which are not yet placed can add to each charge.
-    most = np.array([dims.largest_total(row) for row in grading.rows[:charges]])
+    most = np.array([charge.largest for charge in grading.charges[:charges]])
     words, width = np.zeros(1, dtype=np.int64), 0
     sums = np.zeros((1, len(label)), dtype=np.int64)
     for size, site in enumerate(sites, 1):
         levels, width = np.array(allowed[site]), width + dims.bits[site]
-        words = np.add.outer(
-            words << dims.bits[site], levels - dims.firsts[site]
-        ).ravel()
+        steps = np.array(grading.steps[site], dtype=np.int64)
+        words = np.add.outer(words << dims.bits[site], levels).ravel()
         sums = (sums[:, None] + steps[levels]).reshape(len(words), len(label))
         missing = (label - sums)[:, :charges]
-        most = most - steps[dims.levels_of(site), :charges].max(axis=0)
+        most = most - steps[:, :charges].max(axis=0)
         kept = ((missing >= 0) & (missing <= most)).all(axis=1)
         for turn in (sum(dims.bits[:n]) for n in shifts if n < size):
             kept &= words & (2 ** (width - turn) - 1) >= words >> turn

@@ -88,7 +88,7 @@ def _joins_each_label(op: LocalSum, grading: Grading) -> bool:
 
     That is so if they can put the levels in any order, and reach all their counts.
     """
-    if not op.dims.is_equal:
+    if not op.dims.is_equal or len(set(grading.steps)) > 1:
         return False
     N, length = op.dims.N, op.length
     least = _WEAK * max(np.abs(matrix.data).max() for _, matrix in op.terms)
@@ -128,7 +128,7 @@ def _joins_each_label(op: LocalSum, grading: Grading) -> bool:
         able = np.flatnonzero((fillings >= before).all(axis=1))
         images = map(tuple, (fillings[able] - before + after).tolist())
         links += zip(able.tolist(), map(numbers.__getitem__, images), strict=True)
-    labels = set(map(grading.label, numbers))
+    labels = {grading.label(tuple(np.repeat(range(N), x).tolist())) for x in numbers}
     return len(set(_components(len(numbers), links).tolist())) == len(labels)
 
 
@@ -147,18 +147,15 @@ class Nodeless:
     def _all_factors(self, move: Move) -> dict[Label, set[complex]]:
         """Return the factors that a move gives the signed words of each label."""
         assert self._signs
-        grading, dims = self._grading, self._grading.dims
-        steps = [
-            grading.label(tuple(row)) for row in np.eye(dims.levels, dtype=int).tolist()
-        ]
-        found: dict[Label, set[complex]] = {grading.label((0,) * dims.levels): {1}}
+        grading = self._grading
+        found: dict[Label, set[complex]] = {grading.zero: {1}}
         for site, image in enumerate(move.image):
             longer: dict[Label, set[complex]] = {}
-            for sign, a in zip(self._signs[site], dims.levels_of(site), strict=True):
-                after = self._signs[image][move.levels[a] - dims.firsts[image]]
-                factor = sign * after * move.phases[a]
+            for a, step in enumerate(grading.steps[site]):
+                signs = self._signs[site][a] * self._signs[image][move.levels[site][a]]
+                factor = signs * tidy(move.phases[site][a])
                 for label, factors in found.items():
-                    if (total := grading.bounded_sum(label, steps[a])) is not None:
+                    if (total := grading.bounded_sum(label, step)) is not None:
                         longer.setdefault(total, set()).update(
                             factor * x for x in factors
                         )
@@ -168,9 +165,8 @@ class Nodeless:
     def rules_out(self, sector: QuantumNumbers) -> bool:
         """Return whether another sector of its label holds a level as low."""
         for move in sector.character.generators if self._signs else ():
-            if set(map(tidy, move.phases)) <= {1, -1, 1j, -1j}:
-                exact = move._replace(phases=tuple(map(tidy, move.phases)))
-                factor, *others = self._factors(exact)[sector.label]
+            if set(map(tidy, move.units)) <= {1, -1, 1j, -1j}:
+                factor, *others = self._factors(move)[sector.label]
                 own = sector.character.eigenvalue(move)
                 if not others and own is not None and abs(own - factor) > 1e-6:
                     return True

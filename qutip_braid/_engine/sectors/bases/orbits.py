@@ -26,7 +26,13 @@ Elements = Sequence[tuple[Move, complex]]
 
 def are_real(elements: Elements) -> bool:
     """Return whether the eigenvalues and the phases of some moves are all ±1."""
-    return all(x in (1, -1) and set(g.phases) <= {1, -1} for g, x in elements)
+    return all(x in (1, -1) and g.units <= {1, -1} for g, x in elements)
+
+
+def _family(element: tuple[Move, complex]) -> tuple:
+    """Return what a move does to a word before its shift."""
+    move = element[0]
+    return () if move.is_of_a_ring else move.shuffle, move.key[1], move.reverses
 
 
 class Orbits:
@@ -35,10 +41,11 @@ class Orbits:
     def __init__(self, packing: Packing, elements: Elements) -> None:
         self.packing = packing
         # Moves that differ only by their shift stand together, the plain ones first.
-        self.elements = sorted(elements, key=lambda each: each[0].key[::-1])
-        families = itertools.groupby(self.elements, lambda each: each[0].key[1:])
+        # The order reaches the rounding of phases, and so the signs of some states.
+        self.elements = sorted(elements, key=lambda x: (_family(x), x[0].last_shift))
+        families = itertools.groupby(self.elements, _family)
         self._families = [[move for move, _ in family] for _, family in families]
-        self._has_phases = any(set(move.phases) != {1} for move, _ in elements)
+        self._has_phases = any(move.has_phases for move, _ in elements)
         self._is_trivial = not self._has_phases and all(x == 1 for _, x in elements)
         #: Whether no move gives any phase but a sign.
         self.is_real = are_real(elements)
@@ -49,7 +56,7 @@ class Orbits:
         return len(self.elements)
 
     def loops(self, states: float) -> Any:
-        """Return the compiled loops, if they pay in a sector of so many states."""
+        """Return the compiled loops, if they pay for a sector with these `states`."""
         steps = states * (len(self) + 32) * self.packing.length
         return kernels.compiled(int(steps // _STEPS_PER_AMPLITUDE), "sectors.bases")
 
@@ -57,7 +64,7 @@ class Orbits:
     def _program(self) -> tuple:
         """The moves, as the compiled search takes them."""
         pack, firsts = self.packing, [family[0] for family in self._families]
-        tables = np.array([pack.turning(*move.key[1:]) for move in firsts])
+        tables = np.array([pack.turning(move.shuffle, move.levels) for move in firsts])
         ends = np.cumsum([len(family) for family in self._families], dtype=np.int64)
         turns = [pack.turns[move.shift] for move, _ in self.elements]
         return tables, pack.table_places, ends, np.array(turns, np.int64), pack.width
@@ -89,10 +96,16 @@ class Orbits:
         inverses = np.array([*(1 / value for _, value in self.elements), 0j])
         if not self._has_phases:
             return (inverses if inverses.imag.any() else inverses.real)[which]
-        factors = inverses[which]
-        for number, (move, _) in enumerate(self.elements):
-            mine = which == number
-            factors[mine] *= self.packing.phases(move, words[mine])
+        # The words that each move took, a run for each, with those of move -1 first.
+        factors, order = (
+            inverses[which],
+            np.argsort(which.astype(np.int16), kind="stable"),
+        )
+        ends = np.cumsum(np.bincount(which + 1, minlength=len(self) + 1)).tolist()
+        for (move, _), first, stop in zip(self.elements, ends, ends[1:], strict=False):
+            if move.has_phases and first < stop:
+                mine = order[first:stop]
+                factors[mine] *= self.packing.phases(move, words[mine])
         return factors
 
     def sifted(self, words: Array, loops: Any = None) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.sites import Sites
-from ..symmetry.moves import Move
+from ..symmetry.moves import Move, Table
 
 _TABLE_BITS = 11
 
@@ -19,7 +19,7 @@ class Packing:
     def __init__(self, dims: Sites) -> None:
         self.dims, self.length, bits = dims, dims.length, np.array(dims.bits, np.int64)
         self.width = int(bits.sum())
-        #: The bits of the sites before each: a shift by so many sites turns by those.
+        #: The bits of the sites before each: a shift to that site turns by those.
         self.turns = np.cumsum(bits) - bits
         #: The lowest bit of each site, and the largest number that its bits hold.
         self.places, self.masks = self.width - self.turns - bits, 2**bits - 1
@@ -99,27 +99,20 @@ class Packing:
             return words
         return self._look_up(self._index_tables, words, np.add)
 
-    def _turning(
-        self, reverse: bool, levels: Sequence[int], shuffle: Sequence[int]
-    ) -> Array:
+    def _turning(self, shuffle: Sequence[int], levels: Table) -> Array:
         """Return the tables that do all of a move but its shift."""
-        images = self.dims.by_site(levels) - self.dims.firsts[:, None]
-        places = self.turns if reverse else self.places
-        if shuffle:
-            places = np.less.outer(shuffle, shuffle) @ np.array(
-                self.dims.bits, np.int64
-            )
+        places = np.less.outer(shuffle, shuffle) @ np.array(self.dims.bits, np.int64)
+        images = self.dims.padded(levels).astype(np.int64)
         return self._tables(images << places[:, None], np.add)
 
-    def _phase_tables(self, phases: Sequence[complex]) -> Array:
-        values = self.dims.by_site(phases) + 0j
-        return self._tables(values, np.multiply)
+    def _phase_tables(self, phases: Table) -> Array:
+        return self._tables(self.dims.padded(phases) + 0j, np.multiply)
 
     def turned(self, move: Move, words: Array) -> Array:
         """Return the images of the words, before the move's shift."""
-        if move.key[1:] == (False, tuple(range(len(move.levels))), ()):
+        if move.keeps_levels and move.shuffle == tuple(range(self.length)):
             return words
-        return self._look_up(self.turning(*move.key[1:]), words, np.add)
+        return self._look_up(self.turning(move.shuffle, move.levels), words, np.add)
 
     def shifted(self, shift: int | Array, words: Array) -> Array:
         """Return the words with the level of each site k on site k + shift."""
@@ -133,9 +126,13 @@ class Packing:
         """Return the image of each word."""
         return self.shifted(move.shift, self.turned(move, words))
 
+    def rearranged(self, move: Move, words: Array) -> Array:
+        """Return the same, even if the move exchanges sites of different widths."""
+        return self._look_up(self.turning(move.image, move.levels), words, np.add)
+
     def phases(self, move: Move, words: Array) -> Array | complex:
         """Return the factor that each word takes."""
-        if set(move.phases) == {1}:
+        if not move.has_phases:
             return 1
         return self._look_up(self._phases(move.phases), words, np.multiply)
 

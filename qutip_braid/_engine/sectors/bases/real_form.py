@@ -15,7 +15,7 @@ from .basis import OrbitBasis
 def move_matrix(basis: OrbitBasis, move: Move) -> sp.csr_array | None:
     """Return the unitary that takes each word's state to that of its image."""
     pack, size = basis.packing, len(basis)
-    rows, factors = basis.locate(pack.image(move, basis.representatives))
+    rows, factors = basis.locate(pack.rearranged(move, basis.representatives))
     if not factors.all() or np.bincount(rows).max() > 1:
         return None
     values = factors * pack.phases(move, basis.representatives) + 0j

@@ -1,7 +1,7 @@
 """Listing the sectors of a set of symmetries, and those that share a spectrum.
 
-Symmetries need not commute. The diagonal ones are fixed first, then the momentum, the
-mirror and each flip in turn. Each splits the sectors that it keeps, and pairs the rest.
+Symmetries need not commute. The diagonal ones are fixed first, and then each of the
+generators in turn. Each splits the sectors that it keeps, and pairs the rest.
 """
 
 import dataclasses
@@ -15,8 +15,9 @@ from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.cyclic import roots_of_unity
 from ...base.reports import Report, no_report
-from ..symmetry.group import SymmetryGroup, generators
-from ..symmetry.moves import Character, Move, product, tidy
+from ...base.sites import Sites
+from ..symmetry.group import SHIFT, Charge, SymmetryGroup
+from ..symmetry.moves import Character, Move, Word, product, tidy
 from . import enumeration
 from .basis import OrbitBasis
 from .counting import Allowed, Grading, Label
@@ -31,7 +32,8 @@ class QuantumNumbers:
     grading: Grading
     label: Label
     character: Character
-    #: The eigenvalue of each of the `generators`; None where there is none.
+    #: A move for each generator of the group, and its eigenvalue or None.
+    moves: Sequence[Move]
     values: tuple[complex | None, ...]
     #: The least arrangement of the kinds of level, if each site keeps its kind.
     pattern: tuple[int, ...]
@@ -60,13 +62,13 @@ class QuantumNumbers:
 
     def keeps(self, move: Move) -> bool:
         """Return whether a symmetry takes the sector to itself, any pattern aside."""
-        same = self.grading.label(move.moved(self.character.counts)) == self.label
+        same = self.grading.label(move.moved(self.character.word)) == self.label
         return same and self.character.is_kept_by(move)
 
-    def split(self, move: Move | None) -> Iterator["QuantumNumbers"]:
+    def split(self, move: Move) -> Iterator["QuantumNumbers"]:
         """Yield a sector for each eigenvalue of a move, or this one if it has none."""
         splits: Any = [(None, self.character)]
-        if move is not None and self.keeps(move):
+        if self.keeps(move):
             splits = self.character.splits(move)
         for value, character in splits:
             values = *self.values, value
@@ -79,10 +81,10 @@ def diagonal_parity_values(
     group: SymmetryGroup, label: Sequence[int | None]
 ) -> list[Any]:
     """Return the eigenvalues of the diagonal parities, or None for one not fixed."""
-    pairs = zip(label[len(group.charges) :], group.diagonal_parities, strict=True)
     return [
-        None if n is None else tidy(complex(roots_of_unity(order)[n]))
-        for n, (_, order) in pairs
+        None if n is None else tidy(complex(roots_of_unity(charge.order)[n]))
+        for n, charge in zip(label, group.charges, strict=True)
+        if charge.order
     ]
 
 
@@ -91,31 +93,36 @@ def fits(value: complex | None, wanted: complex | None) -> bool:
     return wanted is None or (value is not None and abs(value - wanted) < 1e-6)
 
 
+def _moves_for(group: SymmetryGroup, grading: Grading, word: Word) -> list[Move]:
+    """Return the generators. One with no name may give way to a product with another.
+
+    That is so if only the product keeps the label of `word`. A shift reverses a
+    staggered charge, for one, and the shift times a flip does not.
+    """
+    label, moves = grading.label(word), []
+    for name, move in group.generators:
+        others = () if name is not None else (*group.flips, *group.moves)
+        tried = itertools.chain([move], (product(move, other) for other in others))
+        kept = (g for g in tried if not others or grading.label(g.moved(word)) == label)
+        moves.append(next(kept, move))
+    return moves
+
+
 def with_label(
-    group: SymmetryGroup,
-    grading: Grading,
-    label: Label,
-    counts: Sequence[int],
-    wanted: Sequence[complex | None],
+    group: SymmetryGroup, grading: Grading, word: Word, wanted: Sequence[complex | None]
 ) -> list[QuantumNumbers]:
-    """Return the sectors of one label with the `wanted` eigenvalues, even if empty."""
-    moves, done = generators(group), 2 + len(group.permutations)
-    character: Character | None = Character(counts, [(group.move(), 1)])
-    if group.permutations and None not in wanted[2:done]:
-        # With every eigenvalue given, their order does not matter.
-        character = Character.of(
-            counts, group.move(), group.named_moves, wanted[2:done]
-        )
-    else:
-        done = 0
+    """Return the sectors with the label of a word, even if they are empty.
+
+    `wanted` has the eigenvalue of each generator, or None for any.
+    """
+    moves, done = _moves_for(group, grading, word), len(group.permutations)
+    # With the eigenvalue of every permutation given, their order does not matter.
+    done *= None not in wanted[:done]
+    character = Character.of(word, group.identity, moves[:done], wanted[:done])
     if character is None:
         return []
-    values, elements = tuple(wanted[:done]), character.elements
-    result = [
-        QuantumNumbers(
-            grading, label, character, values, (), grading.anything, elements
-        )
-    ]
+    start = grading, grading.label(word), character, moves, tuple(wanted[:done])
+    result = [QuantumNumbers(*start, (), grading.anything, character.elements)]
     for move, value in zip(moves[done:], wanted[done:], strict=True):
         finer = (new for old in result for new in old.split(move))
         result = [sector for sector in finer if fits(sector.values[-1], value)]
@@ -123,14 +130,18 @@ def with_label(
 
 
 def _on_site_charges(group: SymmetryGroup, move: Move) -> Move:
-    kinds = list(group.site_charges)
-    levels = tuple(kinds[move.levels[kinds.index(k)]] for k in range(max(kinds) + 1))
-    return move._replace(levels=levels, phases=(1,) * len(levels))
+    """Return what a move does to words whose levels are the site charges."""
+    kinds, row = list(group.site_charges), move.levels[0]
+    levels = tuple(kinds[row[kinds.index(k)]] for k in range(max(kinds) + 1))
+    return Move(
+        move.image, (levels,) * group.length, ((1,) * len(levels),) * group.length
+    )
 
 
-def site_charge_counts(group: SymmetryGroup, counts: Sequence[int]) -> list[int]:
-    """Return how many sites have each kind of level."""
-    return np.bincount(group.site_charges, counts).astype(int).tolist()
+def site_charge_counts(group: SymmetryGroup, word: Word) -> list[int]:
+    """Return how many sites of a word have each site charge."""
+    kinds = np.array(group.site_charges)
+    return np.bincount(kinds[list(word)], minlength=kinds.max() + 1).tolist()
 
 
 def with_patterns(
@@ -139,8 +150,8 @@ def with_patterns(
     """Yield the piece of a sector for each row of kinds, and for that row's images."""
     keeps = []
     for move, _ in sector.elements:
-        renamed = np.array(_on_site_charges(group, move).levels)[patterns]
-        keeps.append((patterns[:, move.image] == renamed).all(axis=1))
+        renamed = np.array(_on_site_charges(group, move).levels[0])[patterns]
+        keeps.append((patterns[:, list(move.image)] == renamed).all(axis=1))
     kinds = np.array(group.site_charges)
     levels = [tuple(np.flatnonzero(kinds == k).tolist()) for k in np.unique(kinds)]
     for pattern, kept in zip(patterns.tolist(), np.transpose(keeps), strict=True):
@@ -154,14 +165,12 @@ def with_patterns(
 
 def least_patterns(group: SymmetryGroup, sector: QuantumNumbers) -> Array:
     """Return the least arrangement of kinds in each orbit under a sector's moves."""
-    counts = site_charge_counts(group, sector.character.counts)
-    charges = np.eye(len(counts), dtype=int)[1:].tolist()
-    kinds = SymmetryGroup(
-        len(counts), group.length, np.eye(len(counts)), charges=charges
-    )
-    grading = Grading(kinds)
+    counts = site_charge_counts(group, sector.character.word)
+    dims, rows = Sites.equal(len(counts), group.length), np.eye(len(counts), dtype=int)
+    charges = (Charge((tuple(row),) * group.length) for row in rows[1:].tolist())
+    grading = Grading(SymmetryGroup(dims, tuple(charges)))
     moves = {_on_site_charges(group, move): 1 for move, _ in sector.elements}
-    orbits = Orbits(packing(kinds.dims), list(moves.items()))
+    orbits = Orbits(packing(dims), list(moves.items()))
     basis = enumeration.with_label(grading, tuple(counts[1:]), grading.anything, orbits)
     return basis.packing.levels(basis.representatives)
 
@@ -173,27 +182,28 @@ def _rounded(values: Sequence[complex | None]) -> tuple:
 def first_equivalents(
     group: SymmetryGroup, sectors: Sequence[QuantumNumbers], conjugate: bool
 ) -> list[tuple[int, bool]]:
-    """Return, for each sector, the first with its levels, and if those are conjugated.
+    """Return, for each sector, the first with its spectrum, and if that is conjugated.
 
     If `conjugate`, the operator is real.
     """
-    moves = generators(group)
+    moves_of = {sector.label: sector.moves for sector in sectors}
 
     def name(sector: QuantumNumbers, move: Move, conjugated: bool) -> tuple:
-        values = [sector.character.image_value(move, g) for g in moves if g]
+        """Name the image of a sector. It lies in any that has its eigenvalues."""
+        label = sector.grading.label(move.moved(sector.character.word))
+        values = [
+            sector.character.image_value(move, g) for g in moves_of.get(label, ())
+        ]
         if conjugated:
             values = [x and x.conjugate() for x in values]
-        label = sector.grading.label(move.moved(sector.character.counts))
-        # The eigenvalues name a sector only if those moves generate its whole group.
-        known = [x is not None for x in values]
-        own = [sector.character.eigenvalue(g) is not None for g in moves if g]
-        return (label, _rounded(values)) if known == own else ()
+        return label, _rounded(values), sector.dimension
 
     sources: dict[tuple, tuple[int, bool]] = {}
-    real = conjugate and not np.any([np.imag(phases) for _, phases in group.flips])
-    turns = [group.move(), *filter(None, moves[1:])]
-    turns += [product(a, b) for a, b in itertools.combinations(turns[1:], 2)]
-    result = []
+    real = conjugate and not any(z.imag for move in group.moves for z in move.units)
+    # A shift with a name takes every sector to itself.
+    turns = [move for own, move in group.generators if own != SHIFT]
+    turns += [product(a, b) for a, b in itertools.combinations(turns, 2)]
+    result, identity = [], group.identity
     for number, sector in enumerate(sectors):
         if sector.pattern:
             elements = ((g, _rounded([value])) for g, value in sector.elements)
@@ -201,11 +211,10 @@ def first_equivalents(
             result.append(sources.setdefault(key, (number, False)))
             continue
         result.append(
-            sources.setdefault(name(sector, turns[0], False), (number, False))
+            sources.setdefault(name(sector, identity, False), (number, False))
         )
         if result[-1][0] < number:
             continue
-        for move, conjugated in itertools.product(turns, [False, True][: 1 + real]):
-            if key := name(sector, move, conjugated):
-                sources.setdefault(key, (number, conjugated))
+        for way in itertools.product([identity, *turns], [False, True][: 1 + real]):
+            sources.setdefault(name(sector, *way), (number, way[1]))
     return result

@@ -9,7 +9,14 @@ import numpy as np
 
 from ...base.arrays import Array
 from ..symmetry.group import SymmetryGroup
-from ..symmetry.moves import Move, group_of_moves, product, tidy, with_products
+from ..symmetry.moves import (
+    Move,
+    group_of_moves,
+    powers_of,
+    product,
+    tidy,
+    with_products,
+)
 from .orbits import Elements
 from .packing import Packing, packing
 
@@ -74,24 +81,19 @@ class Amplitudes:
 
 def _bounded_group(group: SymmetryGroup, moves: list[Move], most: float) -> list[Move]:
     """Return the group of those moves that, taken in turn, keep it within `most`."""
-    elements = [group.move()]
+    elements = [group.identity]
     generators: list[Move] = []
     for move in moves:
-        if wider := group_of_moves(group.move(), [*generators, move], most):
+        if wider := group_of_moves(group.identity, [*generators, move], most):
             elements, generators = wider, [*generators, move]
     return elements
 
 
 def _candidates(group: SymmetryGroup) -> list[Move]:
     """Return the products of the moves of the sites and the flips."""
-    shifts = [n * (group.cell or 0) for n in range(group.cells)]
-    moves = [group.move(shift) for shift in shifts]
-    if group.mirror is not None:
-        moves += [group.move(group.mirror + shift, True) for shift in shifts]
-    if group.permutations:
-        moves = _bounded_group(group, group.named_moves, _MOST_MOVES)
-    most = _MOST_MOVES / (len(moves) if group.permutations else 2 * group.cells)
-    flips = _bounded_group(group, [group.flip(*flip) for flip in group.flips], most)
+    moves = _bounded_group(group, [g for _, g in group.site_generators], _MOST_MOVES)
+    most = _MOST_MOVES / max(len(moves), 2 * group.cells * (not group.permutations))
+    flips = _bounded_group(group, group.flips, most)
     return [product(a, b) for b, a in itertools.product(flips, moves)]
 
 
@@ -102,10 +104,8 @@ def _likely_eigenvalue(pack: Packing, state: Amplitudes, move: Move) -> complex 
     if abs(abs(there) - 1) > 1e-6:
         return None
     guess = complex(np.ravel(pack.phases(move, word) * here / there)[0])
-    order, power = 1, move
-    while power.key != (0, False, tuple(range(len(move.levels))), ()):
-        order, power = order + 1, product(move, power)
-    angle = cmath.phase(np.ravel(pack.phases(power, word))[0])
+    order = len(powers := powers_of(move))
+    angle = cmath.phase(np.ravel(pack.phases(powers[-1], word))[0])
     turn = round((order * cmath.phase(guess) - angle) / math.tau)
     return tidy(cmath.exp(1j * (angle + math.tau * turn) / order))
 
@@ -124,7 +124,7 @@ def _is_eigenstate(
 
 def stabiliser(group: SymmetryGroup, state: Amplitudes) -> Elements:
     """Return the moves of the group that keep the state, with their eigenvalues."""
-    elements = {group.move().key: (group.move(), complex(1))}
+    elements = {group.identity.key: (group.identity, complex(1))}
     generators: list[tuple[Move, complex]] = []
     pack = packing(group.dims)
     for move in _candidates(group):

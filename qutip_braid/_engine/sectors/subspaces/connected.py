@@ -15,12 +15,13 @@ from ..bases import components, enumeration
 from ..bases.basis import OrbitBasis
 from ..bases.counting import Grading, Label
 from ..bases.cuts import sector_labels
-from ..bases.orbits import PIECE, Orbits
+from ..bases.orbits import PIECE, Elements, Orbits
 from ..bases.packing import packing
 from ..bases.rows import RowSource, term_rows
 from ..bases.stabiliser import Amplitudes, stabiliser
-from ..symmetry.group import SymmetryGroup, generators
-from ..symmetry.moves import Move
+from ..symmetry.group import SymmetryGroup
+from ..symmetry.kinds import Kinds
+from ..symmetry.stored import loaded_move, stored_move
 from .sector import BYTES_PER_STATE, SymmetrySector, matrix_rows
 from .selection import labels_of
 
@@ -40,9 +41,8 @@ class ConnectedSector(SymmetrySector):
 
     def plain(self) -> tuple[Any, ...]:
         """Return the moves and the representatives. Their layout is permanent."""
-        moves = [
-            (*(g[1:] if g.shuffle else g[1:-1]), value) for g, value in self.elements
-        ]
+        kinds = Kinds(self.group.dims, self.group.kinds)
+        moves = [(*stored_move(kinds, g), value) for g, value in self.elements]
         return moves, self._basis.representatives
 
     @classmethod
@@ -50,26 +50,32 @@ class ConnectedSector(SymmetrySector):
         cls, system: System, group: SymmetryGroup, moves: list[tuple], words: Array
     ) -> "ConnectedSector":
         """Rebuild a sector from its stored form."""
-        elements = [(Move(group.length, *move), value) for *move, value in moves]
+        kinds = Kinds(group.dims, group.kinds)
+        # On two sites, a file may hold one move as a shift and again as a mirror.
+        elements = {loaded_move(kinds, *move): value for *move, value in moves}
+        return cls.of_words(system, group, list(elements.items()), words)
+
+    @classmethod
+    def of_words(
+        cls, system: System, group: SymmetryGroup, elements: Elements, words: Array
+    ) -> "ConnectedSector":
+        """Return the sector whose orbits have these representatives."""
         orbits = Orbits(packing(group.dims), elements)
-        return cls(
-            system,
-            group,
-            _sifted(orbits, np.array_split(words, len(words) // PIECE + 1)),
-        )
+        runs = np.array_split(words, len(words) // PIECE + 1)
+        return cls(system, group, _sifted(orbits, runs))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_plain, (self.system, self.group, *self.plain())
+        words = self._basis.representatives
+        return self.of_words, (self.system, self.group, self.elements, words)
 
     @cached_property
     def labels(self) -> dict[str, Any]:
-        group, values = self.group, dict(self.elements)
+        group = self.group
         had = sector_labels(self._basis, Grading(group))
         shared = [
             each[0] if len(set(each)) == 1 else None for each in zip(*had, strict=True)
         ]
-        eigenvalues = [values.get(g) if g else None for g in generators(group)]
-        return labels_of(group, shared, eigenvalues)
+        return labels_of(group, shared, list(map(self.eigenvalues.get, group.moves)))
 
     def of(self, system: System) -> "ConnectedSector":
         return ConnectedSector(system, self.group, self._basis)
@@ -80,7 +86,7 @@ class ConnectedSector(SymmetrySector):
 
 def _links(system: System, group: SymmetryGroup) -> list[RowSource]:
     """Return the rows of an operator, and any columns that differ; [] if unknown."""
-    terms = system.terms_in(group.rotation)
+    terms = system.terms_in(group.basis)
     if terms:
         terms = terms.without_constant[0]
         both = [terms] if system.hermitian else [terms, terms.transpose()]
@@ -100,14 +106,14 @@ class Confinement:
     ) -> None:
         self._systems, self._group, self._state = systems, group, state
         self._orbits = Orbits(packing(group.dims), stabiliser(group, state))
-        #: The sector has at least so many states.
+        #: The sector has at least this many states.
         self.fewest = state.count / len(self._orbits)
 
     @cached_property
     def _sizes(self) -> dict[Label, float]:
         """The labels of the state's words, and how many words have each."""
         group, grading = self._group, Grading(self._group)
-        if not grading.rows:
+        if not grading.orders:
             return {(): group.dims.size}
         runs = (grading.distinct_labels(words)[0] for words in self._state.occupied())
         sizes = grading.sizes()

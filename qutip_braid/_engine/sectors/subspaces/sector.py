@@ -25,8 +25,8 @@ from ..bases.orbits import Elements, are_real
 from ..bases.packing import packing
 from ..bases.real_form import real_basis
 from ..bases.rows import MatrixRows, TermRows, term_rows
-from ..symmetry.group import SymmetryGroup
-from ..symmetry.moves import product
+from ..symmetry.group import MIRROR, SHIFT, SymmetryGroup
+from ..symmetry.moves import Move, product
 from .base import DenseBlock, Subspace
 from .through_whole import ThroughWholeSpace
 
@@ -55,6 +55,11 @@ class SymmetrySector(Subspace):
     def labels(self) -> dict[str, Any]:
         """The eigenvalues of the symmetries, by the names that users know."""
 
+    @cached_property
+    def eigenvalues(self) -> dict[Move, complex]:
+        """The `elements`, by their moves."""
+        return dict(self.elements)
+
     @abstractmethod
     def _listed(self, report: Report) -> OrbitBasis:
         """List the basis."""
@@ -74,7 +79,7 @@ class SymmetrySector(Subspace):
 
     @cached_property
     def is_real(self) -> bool:
-        terms = self.system.terms_in(self.group.rotation)
+        terms = self.system.terms_in(self.group.basis)
         if not (
             terms.is_real
             if terms
@@ -85,7 +90,7 @@ class SymmetrySector(Subspace):
 
     def _block_need(self, system: System) -> limits.Need:
         size, what = self.dimension, f"A sector of dimension {self.dimension:,}"
-        if terms := system.terms_in(self.group.rotation):
+        if terms := system.terms_in(self.group.basis):
             entries = size * (terms.entries_per_row + 4)
             # A real block is smaller, which is worth finding out only for a large one.
             is_smaller = entries > 1e8 and self.is_real and terms.is_real
@@ -112,7 +117,7 @@ class SymmetrySector(Subspace):
 
     @property
     def entries(self) -> float:
-        terms = self.system.terms_in(self.group.rotation)
+        terms = self.system.terms_in(self.group.basis)
         return self.dimension * terms.entries_per_row if terms else super().entries
 
     @property
@@ -123,9 +128,7 @@ class SymmetrySector(Subspace):
         whole = 3 * limits.AMPLITUDE_BYTES * self.system.size
         small = whole < half and whole < 4 * self.entries
         return (
-            too_large
-            and small
-            and self.system.terms_in(self.group.rotation) is not None
+            too_large and small and self.system.terms_in(self.group.basis) is not None
         )
 
     def block(
@@ -136,7 +139,7 @@ class SymmetrySector(Subspace):
         """Return the matrix of the system, or of another that keeps the sector."""
         system = system or self.system
         self._block_need(system).require()
-        if terms := system.terms_in(self.group.rotation):
+        if terms := system.terms_in(self.group.basis):
             terms, constant = terms.without_constant
             return blocks.block(self.basis, term_rows(terms), constant, report)
         if rows := matrix_rows(system, self.group):
@@ -167,9 +170,10 @@ class SymmetrySector(Subspace):
 
     def block_to(self, target: "SymmetrySector", system: System) -> sp.csr_array:
         """Return the entries of any operator from this sector to another."""
-        if not np.array_equal(self.group.basis, target.group.basis):
+        bases: Any = self.group.basis, target.group.basis
+        if not np.array_equal(*bases):
             return self._by_products(system, target)
-        if terms := system.terms_in(self.group.rotation):
+        if terms := system.terms_in(self.group.basis):
             need, build = self._planned_block(target, terms)
             need.require()
             return build()
@@ -186,12 +190,13 @@ class SymmetrySector(Subspace):
     @property
     def _shuffles(self) -> int:
         """How many of its moves differ by more than a shift, beyond a ring's."""
-        if not self.group.permutations:
+        if self.group.named(SHIFT) or self.group.named(MIRROR):
             return 0
-        return len({move.key[1:] for move, _ in self.elements if move.shuffle})
+        others = (move for move, _ in self.elements if not move.is_of_a_ring)
+        return len({(move.shuffle, move.levels) for move in others})
 
     def operator(self, system: System | None = None) -> LinearMap:
-        terms = (system or self.system).terms_in(self.group.rotation)
+        terms = (system or self.system).terms_in(self.group.basis)
         if terms and self.is_matrix_free:
             return ThroughWholeSpace(terms, self.basis)
         return self.block(system)
@@ -200,8 +205,10 @@ class SymmetrySector(Subspace):
         if block.dtype.kind == "f":
             return None
         group = self.group
-        sites = group.move(group.mirror or 0, True), group.move()
-        levels = group.move(), *(group.flip(*flip) for flip in group.flips)
+        mirrors = (g for name, g in group.generators if name is None and g.reverses)
+        reversal = Move.round_the_ring(group.dims, 0, True)
+        mirror = group.named(MIRROR) or next(mirrors, reversal)
+        sites, levels = [mirror, group.identity], [group.identity, *group.flips]
         moves = itertools.starmap(product, itertools.product(sites, levels))
         return real_basis(self.basis, block, moves)
 
@@ -228,14 +235,14 @@ class SymmetrySector(Subspace):
         return matrix.toarray(), constant, change
 
     def project(self, rows: Array) -> Array:
-        if not self.group.is_ordinary:
+        if self.group.basis is not None:
             rows = on_every_site(self.group.basis.conj().T, self.group.length)(rows)
         return self.basis.project(rows)
 
     def project_product(self, levels: Sequence[int]) -> Array:
         """Return a row with the coefficients of the state that has these levels."""
         basis = self.basis
-        if not self.group.is_ordinary:
+        if self.group.basis is not None:
             factors = self.group.basis.conj()[list(levels)] + 0j
             return basis.overlaps(functools.partial(basis.packing.products, factors), 1)
         [index], [factor] = basis.locate(basis.packing.word(levels))
@@ -245,12 +252,12 @@ class SymmetrySector(Subspace):
 
     def expand(self, rows: Array) -> Array:
         whole = self.basis.expand(rows)
-        if self.group.is_ordinary:
+        if self.group.basis is None:
             return whole
         return on_every_site(self.group.basis, self.group.length)(whole)
 
     def expectation(self, op: Form) -> Callable[[Array], complex] | None:
-        if not (terms := self.system.like(op).terms_in(self.group.rotation)):
+        if not (terms := self.system.like(op).terms_in(self.group.basis)):
             return None
         need, build = self._planned_block(self, terms)
         if not need.fits:

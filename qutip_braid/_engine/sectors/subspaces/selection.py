@@ -1,4 +1,4 @@
-"""The sectors that labels name: listing them, and those that share their levels."""
+"""The sectors that labels name: listing them, and those that share a spectrum."""
 
 import cmath
 import math
@@ -13,11 +13,11 @@ from ...base.reports import Report
 from ...operators.system import System
 from ..bases import splitting
 from ..bases.basis import OrbitBasis
-from ..bases.counting import Grading
+from ..bases.counting import Grading, Label
 from ..bases.nodeless import Nodeless
 from ..bases.splitting import QuantumNumbers
-from ..symmetry.group import SymmetryGroup
-from ..symmetry.moves import order_of
+from ..symmetry.group import FLIP, MIRROR, SHIFT, SymmetryGroup
+from ..symmetry.moves import Move, Word, order_of
 from ..symmetry.search import is_real_in
 from .base import Subspace
 from .sector import SELECT, SymmetrySector
@@ -32,10 +32,6 @@ def _turns(value: complex | None, order: int) -> int | None:
     )
 
 
-def _root(turns: int | None, order: int) -> complex | None:
-    return None if turns is None else complex(roots_of_unity(order)[turns % order])
-
-
 def labels_of(
     group: SymmetryGroup,
     label: Sequence[int | None],
@@ -43,20 +39,17 @@ def labels_of(
     pattern: tuple[int, ...] = (),
 ) -> dict[str, Any]:
     """Return by name the diagonal symmetries and the generators' eigenvalues."""
-    shift, mirror, *others = values
-    named, flips = others[: len(group.permutations)], others[len(group.permutations) :]
-    charges = tuple(label[: len(group.charges)])
-    parities = *splitting.diagonal_parity_values(group, label), *flips
-    orders = (order_of(move) for move in group.named_moves)
-    names = (name for name, _ in group.permutations)
-    labels = {
-        "momentum": _turns(shift, group.cells),
-        "mirror": mirror,
-        **dict(zip(names, map(_turns, named, orders), strict=True)),
-        "charges": charges if set(charges) - {None} else None,
-        "parities": parities if any(parities) else None,
-        "site_charges": pattern or None,
-    }
+    labels: dict[str, Any] = {}
+    parities = splitting.diagonal_parity_values(group, label)
+    for (name, move), value in zip(group.generators, values, strict=True):
+        if name == FLIP:
+            parities.append(value)
+        elif name is not None:
+            labels[name] = value if name == MIRROR else _turns(value, order_of(move))
+    charges = tuple(label[: len(group.sums)])
+    labels["charges"] = charges if set(charges) - {None} else None
+    labels["parities"] = tuple(parities) if any(parities) else None
+    labels["site_charges"] = pattern or None
     return {name: value for name, value in labels.items() if value is not None}
 
 
@@ -80,7 +73,8 @@ class LabelledSector(SymmetrySector):
         return sector
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.named, (self.system, self.group, self.labels)
+        # A worker lists the basis for itself.
+        return LabelledSector, (self.system, self.group, self.numbers)
 
     @property
     def labels(self) -> dict[str, Any]:
@@ -100,10 +94,10 @@ class LabelledSector(SymmetrySector):
 def _sizes(group: SymmetryGroup) -> dict[str, int]:
     """Return the labels that there are, and the number of values in each."""
     sizes = {
-        "momentum": group.cell is not None,
-        "mirror": group.mirror is not None,
-        "charges": len(group.charges),
-        "parities": len(group.diagonal_parities) + len(group.flips),
+        "momentum": group.named(SHIFT) is not None,
+        "mirror": group.named(MIRROR) is not None,
+        "charges": len(group.sums),
+        "parities": len(group.charges) - len(group.sums) + len(group.flips),
         "site_charges": group.length * bool(group.site_charges),
     }
     return {name: int(size) for name, size in sizes.items() if size}
@@ -137,9 +131,14 @@ def _read(group: SymmetryGroup, name: str, given: Any) -> list[Any]:
     return [x if x is None else read(x, name) for x in values]
 
 
+def most_sectors(group: SymmetryGroup) -> float:
+    """Return about how many sectors there can be, site charges aside."""
+    return Grading(group).most_labels() * group.momenta
+
+
 def can_list(group: SymmetryGroup) -> bool:
     """Return whether all the sectors, site charges aside, are few enough to list."""
-    return Grading(group).most_labels() * group.cells <= MOST_SECTORS
+    return most_sectors(group) <= MOST_SECTORS
 
 
 def _require_few(count: float, instead: str) -> None:
@@ -150,13 +149,10 @@ def _require_few(count: float, instead: str) -> None:
         )
 
 
-def _arrangements(counts: Sequence[int]) -> int:
+def _pattern_count(group: SymmetryGroup, word: Word) -> int:
+    """Return the ways to arrange the site charges of a word."""
+    counts = splitting.site_charge_counts(group, word)
     return math.factorial(sum(counts)) // math.prod(map(math.factorial, counts))
-
-
-def _pattern_count(group: SymmetryGroup, counts: Sequence[int]) -> int:
-    """Return the ways to arrange the kinds of level in a word with these counts."""
-    return _arrangements(splitting.site_charge_counts(group, counts))
 
 
 def _by_pattern(
@@ -195,16 +191,17 @@ def _numbers(
     [k], [side] = _read(group, "momentum", momentum), _read(group, "mirror", mirror)
     totals, signs = _read(group, "charges", charges), _read(group, "parities", parities)
     pattern = _read(group, "site_charges", site_charges)
-    if k is not None and group.cell != 1 and abs(k) >= group.cells:
+    cell = group.length // group.cells
+    if k is not None and cell != 1 and abs(k) >= group.cells:
         checks.warn(
             f"momentum={k} is taken as {k % group.cells}: the operator repeats only "
-            f"every {group.cell} sites, so it has {group.cells} momenta."
+            f"every {cell} sites, so it has {group.cells} momenta."
         )
-    for total, charge in zip(totals, group.charges, strict=True):
-        if total is not None and not 0 <= total <= (
-            most := group.dims.largest_total(charge)
-        ):
-            raise ValueError(f"charges must be from 0 to {most}, got {total}.")
+    for total, charge in zip(totals, group.sums, strict=True):
+        if total is not None and not 0 <= total <= charge.largest:
+            raise ValueError(
+                f"charges must be from 0 to {charge.largest}, got {total}."
+            )
     if site_charges is not None and not set(pattern) <= set(group.site_charges):
         raise ValueError(f"site_charges must be from 0 to {max(group.site_charges)}.")
 
@@ -212,24 +209,15 @@ def _numbers(
     # With all charges given, the labels are only summed over, which is far cheaper.
     weight = momenta if None in totals else 0.1
     _require_few(grading.most_labels() * weight, "charges and momentum")
-    diagonal_parities, flips = (
-        signs[: len(group.diagonal_parities)],
-        signs[len(group.diagonal_parities) :],
-    )
-    labels = {
-        label: counts
-        for label, counts in grading.labels().items()
-        if all(a in (None, b) for a, b in zip(totals, label, strict=False))
-        and all(
-            map(
-                splitting.fits,
-                splitting.diagonal_parity_values(group, label),
-                diagonal_parities,
-            )
-        )
-    }
+
+    def is_wanted(label: Label) -> bool:
+        parities = splitting.diagonal_parity_values(group, label)
+        has_totals = all(a in (None, b) for a, b in zip(totals, label, strict=False))
+        return has_totals and all(map(splitting.fits, parities, signs))
+
+    labels = {x: word for x, word in grading.labels().items() if is_wanted(x)}
     if group.site_charges and site_charges is None:
-        count = sum(_pattern_count(group, counts) for counts in labels.values())
+        count = sum(_pattern_count(group, word) for word in labels.values())
         _require_few(count * momenta / group.cells, "charges, momentum or site_charges")
     elif group.site_charges:
         had = np.bincount(pattern, minlength=max(group.site_charges) + 1).tolist()
@@ -239,23 +227,31 @@ def _numbers(
             if splitting.site_charge_counts(group, n) == had
         }
 
-    shift, pairs = (
-        _root(k, group.cells),
-        zip(group.permutations, group.named_moves, strict=True),
+    turns, flips = (
+        {SHIFT: k, **named},
+        iter(signs[len(group.charges) - len(group.sums) :]),
     )
-    roots = [_root(named.get(name), order_of(move)) for (name, _), move in pairs]
-    chosen, any_fits = {}, not labels
-    # The largest come first, so that one which is too large is refused at once.
-    for label, counts in sorted(labels.items(), key=lambda x: -_arrangements(x[1])):
-        sectors = splitting.with_label(
-            group, grading, label, counts, [shift, side, *roots, *flips]
+
+    def eigenvalue(name: str | None, move: Move) -> complex | None:
+        if name in (MIRROR, FLIP):
+            return side if name == MIRROR else next(flips)
+        q = None if name is None else turns.get(name)
+        return (
+            None if q is None else complex(roots_of_unity(n := order_of(move))[q % n])
         )
+
+    wanted, sizes = [eigenvalue(*each) for each in group.generators], grading.sizes()
+    # On two sites the mirror is a shift, and a side that differs only leaves no state.
+    chosen, any_fits = {}, not labels or (group.length == 2 and side is not None)
+    # The largest come first, so that one which is too large is refused at once.
+    for label, word in sorted(labels.items(), key=lambda x: -sizes[x[0]]):
+        sectors = splitting.with_label(group, grading, word, wanted)
         any_fits = any_fits or bool(sectors)
         sectors = (
             _by_pattern(group, sectors, pattern) if group.site_charges else sectors
         )
         chosen[label] = _occupied(sectors)
-    if not any_fits and any(roots):
+    if not any_fits and set(named.values()) - {None}:
         raise ValueError(
             f"The labels {named} contradict each other, or the parities. A permutation "
             "labels only the sectors that it keeps: a rotation, for one, keeps few "
@@ -279,15 +275,14 @@ def select(
 
 def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> float:
     """Return about how many sectors the group's site charges make of some others."""
-    counts = (sector.numbers.character.counts for sector in sectors)
-    patterns = (_pattern_count(group, each) for each in counts)
+    patterns = (_pattern_count(group, x.numbers.character.word) for x in sectors)
     return sum(n / len(s.elements) for n, s in zip(patterns, sectors, strict=True))
 
 
 def first_equivalents(
     spaces: Sequence[Subspace], conjugate: bool
 ) -> list[tuple[int, bool]]:
-    """Return the first space with each one's levels, and if those are conjugated."""
+    """Return the first space with each one's spectrum, and if that is conjugated."""
     sectors = [space for space in spaces if isinstance(space, LabelledSector)]
     if len(sectors) < max(len(spaces), 2):
         return [(number, False) for number in range(len(spaces))]
@@ -299,15 +294,16 @@ def first_equivalents(
 
 
 def may_hold_lowest(spaces: Sequence[Subspace], every_copy: bool) -> list[Subspace]:
-    """Return those of all the sectors of some labels that may hold their lowest level.
+    """Return the `spaces` that may hold the lowest eigenvalue of them all.
 
-    They hold a copy of it, or else `every_copy`.
+    They must be all the sectors of some labels. Those that are returned hold one copy
+    of that eigenvalue, or `every_copy`.
     """
     sectors = [space for space in spaces if isinstance(space, LabelledSector)]
     if len(sectors) < max(len(spaces), 2) or routes.is_forced("every sector"):
         return list(spaces)
     system, group = sectors[0].system, sectors[0].group
-    if not (system.hermitian and (terms := system.terms_in(group.rotation))):
+    if not (system.hermitian and (terms := system.terms_in(group.basis))):
         return list(spaces)
     nodeless = Nodeless(terms, sectors[0].numbers.grading, every_copy)
     kept: list[Subspace] = [x for x in sectors if not nodeless.rules_out(x.numbers)]

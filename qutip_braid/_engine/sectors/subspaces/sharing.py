@@ -1,6 +1,5 @@
 """Sectors that several operators share, so that a sweep keeps one basis."""
 
-import dataclasses
 import functools
 import operator
 from collections.abc import Sequence
@@ -20,8 +19,9 @@ from ..symmetry.group import SymmetryGroup
 from ..symmetry.search import tester_of
 from ..symmetry.tester import TOLERANCE, Tester
 from .connected import ConnectedSector
+from .rule import label_changes
 from .sector import SymmetrySector
-from .transitions import label_changes, without_constant
+from .transitions import without_constant
 
 
 def total(systems: Sequence[System], weights: Sequence[float] | None = None) -> System:
@@ -53,27 +53,14 @@ def shared_symmetries(systems: Sequence[System], permutations: Any) -> SymmetryG
     if is_exact:
         return group
 
-    def holds(flip: Any) -> bool:
-        testers = (tester_of(x).on(group.dims) for x in systems)
-        return all(
-            x.level_error(flip[0], np.array(flip[1])) <= x.tolerance for x in testers
-        )
-
-    def moves_all(shift: int | None, reverse: bool) -> int | None:
-        image = group.move(shift or 0, reverse).image
-        errors = (
-            tester_of(x).site_error(image) / tester_of(x).tolerance for x in systems
-        )
-        return shift if shift is not None and max(errors) <= 1 else None
-
-    flips = tuple(filter(holds, group.flips))
-    cell, mirror = moves_all(group.cell, False), moves_all(group.mirror, True)
-    return dataclasses.replace(group, flips=flips, cell=cell, mirror=mirror)
+    testers = list(map(tester_of, systems))
+    kept = (x for x in group.generators if all(each.holds(x.move) for each in testers))
+    return group.but(generators=tuple(kept))
 
 
 def _plainly_keeps(op: System, sector: SymmetrySector) -> bool:
     """Return whether the terms have a sector's symmetries, and any constraint."""
-    group, terms = sector.group, op.terms_in(sector.group.rotation)
+    group, terms = sector.group, op.terms_in(sector.group.basis)
     if terms is None or group.site_charges:
         return False
     terms, grading = terms.without_constant[0], Grading(group)

@@ -6,13 +6,17 @@ that are still alike are singled out in turn. Two such paths that end with all c
 distinct give a permutation, which is then confirmed on the terms.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...base.arrays import Array
-from .tester import Tester
+from .tester import Incidences, Tester
 
-# The search gives up after so many refinements for each pair of sites.
+# The search gives up after this number of refinements for each pair of sites.
 _EFFORT = 2
+#: Returns whether the permutation with this image of each site will do.
+Confirm = Callable[[tuple[int, ...]], bool]
 
 
 def _mixed(x: Array) -> Array:
@@ -29,10 +33,8 @@ def _classes(values: Array, tolerance: float) -> Array:
 
 
 class _Search:
-    def __init__(
-        self, tester: Tester, terms: Array, sites: Array, roles: Array
-    ) -> None:
-        self._tester, self._terms, self._sites = tester, terms, sites
+    def __init__(self, tester: Tester, graph: Incidences, holds: Confirm) -> None:
+        (self._terms, self._sites, roles), self._holds = graph, holds
         real, imaginary = (
             _classes(x, 100 * tester.tolerance) for x in (roles.real, roles.imag)
         )
@@ -60,8 +62,7 @@ class _Search:
             return None
         if len(path) == 1:
             image = np.argsort(colours)[np.argsort(np.argsort(wanted))]
-            holds = self._tester.site_error(image.tolist()) <= self._tester.tolerance
-            return image if holds else None
+            return image if self._holds(tuple(image.tolist())) else None
         for other in np.flatnonzero(colours == wanted[site]).tolist():
             found = self.match(path[1:], self.singled_out(colours, other))
             if found is not None:
@@ -75,26 +76,28 @@ def _first_alike(colours: Array) -> int:
     return int(np.argmax(counts[which] > 1)) if counts.max() > 1 else -1
 
 
-def automorphisms(tester: Tester) -> list[tuple[int, ...]] | None:
-    """Return generators of those permutations, by where each site goes.
+def automorphisms(
+    tester: Tester, graph: Incidences | None, holds: Confirm
+) -> list[tuple[int, ...]]:
+    """Return generators of those permutations of a graph that `holds` confirms.
 
-    None means that the operator has no terms to search.
+    Each is given by where each site goes. With no graph, there are none.
     """
-    if (incidences := tester.incidences()) is None:
-        return None
-    search = _Search(tester, *incidences)
+    if graph is None:
+        return []
+    search = _Search(tester, graph, holds)
     colours = search.refined(np.array(tester.dims.sizes, dtype=np.uint64))
     path = [(colours, _first_alike(colours))]
     while path[-1][1] >= 0:
         colours = search.singled_out(*path[-1])
         path.append((colours, _first_alike(colours)))
     found, orbits = [], np.arange(len(colours))
-    for level in reversed(range(len(path) - 1)):
-        colours, site = path[level]
+    for depth in reversed(range(len(path) - 1)):
+        colours, site = path[depth]
         for other in np.flatnonzero(colours == colours[site]).tolist():
             if orbits[other] == orbits[site]:
                 continue
-            image = search.match(path[level + 1 :], search.singled_out(colours, other))
+            image = search.match(path[depth + 1 :], search.singled_out(colours, other))
             if image is not None:
                 found.append(tuple(image.tolist()))
                 for source, target in enumerate(found[-1]):

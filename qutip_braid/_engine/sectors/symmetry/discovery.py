@@ -1,6 +1,5 @@
-"""Finding the symmetries of an operator."""
+"""Finding the symmetries of an operator that users see, and that label its sectors."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,24 +9,20 @@ import scipy.sparse as sp
 from scipy.sparse import csgraph
 
 from ...base.arrays import Array, with_int32
-from ...base.cyclic import divisors, roots_of_unity
-from ...base.sites import Sites
+from ...base.cyclic import divisors
 from ...numerics.frame import site_matrix
 from ...numerics.linear_algebra.dense import eigh
 from ...operators.terms.operator import LocalSum
 from .automorphisms import automorphisms
-from .entry_tester import EntryTester
-from .group import Named, SymmetryGroup, generators
-from .integer_equations import Lattice
-from .moves import generated, group_of_moves
+from .dense_tester import DenseTester
+from .group import FLIP, Generator, Named, SymmetryGroup
+from .kinds import Kinds
+from .moves import Move, group_of_moves
+from .of_levels import LevelSearch
 from .subgroups import labelling
-from .term_tester import TermTester
-from .tester import MOST_LEVELS, TOLERANCE, BasisTester, Tester
+from .term_tester import StringTester
+from .tester import ALL_BASES, MOST_LEVELS, TOLERANCE, BasisTester, Tester
 
-# Above this N, only the ordinary basis and the frame are tried.
-_ALL_BASES = 12
-_ALL_PERMUTATIONS = 4
-_LARGEST_GROUP = 5040
 # With more charges and diagonal parities, they are sought alike on sites of one size.
 _MOST_DIAGONAL = 5
 # Eigenvalues this close, relative to the largest, count as one in choosing a basis.
@@ -58,8 +53,8 @@ def _generic(matrices: Array) -> Array:
     return np.tensordot(weights, matrices, 1)
 
 
-def _eigenbasis(matrices: Sequence[Array]) -> Array:
-    """Diagonalise the first matrix, and each later one within the levels left."""
+def eigenbasis(matrices: Sequence[Array]) -> Array:
+    """Diagonalise the first matrix, and each later one in the spaces that are left."""
     spaces = [np.eye(len(matrices[0]), dtype=complex)]
     for matrix in matrices:
         finer: list[Array] = []
@@ -90,109 +85,13 @@ def _bases(tester: BasisTester, values: Array, matrices: Array) -> Iterator[Arra
     simple = [i for i in np.argsort(-gaps)[:4] if gaps[i] > _CLOSE * values[-1]]
     hints = [*tester.covariants(), *matrices[simple]]
     for first in ([ladder, frame @ ladder @ frame] if charge.any() else []) + hints:
-        yield _eigenbasis([charge, first, *hints, ladder])
-
-
-def level_permutations(N: int) -> list[tuple[int, ...]]:
-    """Return the permutations of the levels that are tried, the likeliest first."""
-    levels = tuple(range(N))
-    swaps = itertools.combinations(levels, 2) if N <= _ALL_BASES else ()
-    tried = [levels[::-1]]
-    tried += [tuple({a: b, b: a}.get(k, k) for k in levels) for a, b in swaps]
-    tried += [tuple(-k % N for k in levels), (*levels[1:], 0)]
-    tried += itertools.permutations(levels) if N <= _ALL_PERMUTATIONS else ()
-    return [each for each in dict.fromkeys(tried) if each != levels]
-
-
-def _permutations(dims: Sites) -> list[tuple[int, ...]]:
-    """Return the permutations of levels to try: on unequal sites, only reversals."""
-    if dims.is_equal:
-        return level_permutations(dims.N)
-    sizes = sorted(set(dims.sizes))
-    counts = dict.fromkeys([len(sizes), 1, 2])
-    return [
-        tuple(a for x in dims.kind_levels for a in (x[::-1] if len(x) in some else x))
-        for count in counts
-        for some in itertools.combinations(sizes, count)
-    ]
-
-
-def _flip(tester: Tester, levels: tuple[int, ...], weights: dict) -> Array | None:
-    """Return the phases that make a permutation of the levels a symmetry, if any."""
-    images, sizes = tester.overlaps(levels), np.array([*weights.values()])
-    overlaps = np.array([images.get(change, 0) for change in weights], dtype=complex)
-    if (np.abs(np.abs(overlaps) - sizes) > 1e-6 * sizes).any():
-        return None
-    equations = dict(zip(weights, np.angle(overlaps), strict=True))
-    phases = np.exp(1j * Lattice(tester.dims, equations).solution())
-    # Level 0 should come back with the phase 1, so that a flip has the eigenvalues ±1.
-    for kind in tester.dims.kind_levels:
-        cycle = [kind.start]
-        while levels[cycle[-1]] != kind.start:
-            cycle.append(levels[cycle[-1]])
-        phases[kind] /= phases[cycle].prod() ** (1 / len(cycle))
-    phases = np.where(abs(phases - phases.round()) < 1e-14, phases.round(), phases)
-    # However weak a coupling is, the flip must keep it if the charges do not.
-    changes = np.array(list(weights), dtype=int).reshape(-1, len(levels))
-    turned = sizes * np.prod(phases**changes, axis=1)
-    if (np.abs(overlaps - turned) > 1e-6 * sizes).any():
-        return None
-    return phases if tester.level_error(levels, phases) <= tester.tolerance else None
-
-
-def _composed(g: tuple[int, ...], h: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(g[a] for a in h)
-
-
-def _on_levels(
-    tester: Tester, group: SymmetryGroup
-) -> tuple[tuple[int, int], SymmetryGroup]:
-    """Return how much the permutations with phases in one basis split, and those."""
-    N, same = tester.dims.levels, tuple(range(tester.dims.levels))
-    largest_first = sorted(tester.overlaps(same).items(), key=lambda x: -x[1].real)
-    weights = {
-        n: x.real for n, x in largest_first if x.real > (tester.tolerance / 4) ** 2
-    }
-    lattice = Lattice(tester.dims, dict.fromkeys(weights, 0.0))
-
-    def holds(phases: Array) -> bool:
-        return tester.level_error(same, phases) <= tester.tolerance
-
-    charges = [tuple(q.tolist()) for q in lattice.charges() if holds(np.exp(1j * q))]
-    diagonal_parities = [
-        (tuple(e.tolist()), n)
-        for e, n in lattice.parities()
-        if holds(roots_of_unity(n)[e])
-    ]
-    changes = np.array(list(weights), dtype=int).reshape(-1, N)
-
-    def permutes_labels(levels: tuple[int, ...]) -> bool:
-        images = changes[:, levels]
-        return not any((images @ q).any() for q in charges) and not any(
-            (images @ exponents % order).any() for exponents, order in diagonal_parities
-        )
-
-    flips, permutations = [], {same}
-    for levels in _permutations(tester.dims):
-        is_new = levels not in permutations and permutes_labels(levels)
-        phases = _flip(tester, levels, weights) if is_new else None
-        if phases is not None:
-            flips.append((levels, tuple(phases.tolist())))
-            found = [each for each, _ in flips]
-            wider = generated(permutations, found, _composed, tuple, _LARGEST_GROUP)
-            permutations = set(wider)
-    score = len(charges), len(permutations) * math.prod(n for _, n in diagonal_parities)
-    return score, dataclasses.replace(
-        group,
-        charges=tuple(charges),
-        diagonal_parities=tuple(diagonal_parities),
-        flips=tuple(flips),
-    )
+        yield eigenbasis([charge, first, *hints, ladder])
 
 
 def _site_charges(tester: BasisTester, group: SymmetryGroup) -> tuple[int, ...]:
     """Return a number for each level that every site keeps, or () if there is none."""
-    centred = np.array(group.charges) - np.mean(group.charges, axis=1, keepdims=True)
+    rows = np.array([charge.table[0] for charge in group.sums])
+    centred = rows - rows.mean(axis=1, keepdims=True)
     span = np.linalg.qr(centred.T)[0].T
     values, diagonals = _responses(tester.site_commutator, span)
     generic = _generic(diagonals[values <= tester.tolerance])
@@ -203,25 +102,23 @@ def _site_charges(tester: BasisTester, group: SymmetryGroup) -> tuple[int, ...]:
     alike = numbers[:, None] == numbers
     projectors = alike - alike.mean(axis=1, keepdims=True)
     counted = np.abs(projectors @ span.T @ span - projectors).max() < _CLOSE
-    permuted = all((alike[np.ix_(a, a)] == alike).all() for a, _ in group.flips)
+    images = (flip.levels[0] for flip in group.flips)
+    permuted = all((alike[np.ix_(a, a)] == alike).all() for a in images)
     usable = exact and counted and permuted and numbers.any()
     return tuple(numbers.tolist()) if usable else ()
 
 
 def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
     """Return the shift and the mirror."""
-    length, none = tester.dims.length, SymmetryGroup.trivial(tester.dims)
+    dims, length = tester.dims, tester.dims.length
 
     def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
-        for shift in shifts:
-            if tester.site_error(none.move(shift, reverse).image) <= tolerance:
-                return shift
-        return None
+        moves = ((k, Move.round_the_ring(dims, k, reverse)) for k in shifts)
+        return next((k for k, move in moves if tester.error(move) <= tolerance), None)
 
     cell = first(divisors(length)[:-1] or [1], False, shift_tolerance)
-    mirrors = range(cell or length) if length > 2 - tester.dims.is_equal else ()
-    mirror = first(mirrors, True, tester.tolerance)
-    return dataclasses.replace(none, cell=cell, mirror=mirror)
+    mirrors = range(cell or length) if length > 2 - dims.is_equal else ()
+    return SymmetryGroup.of_a_ring(dims, cell, first(mirrors, True, tester.tolerance))
 
 
 def site_symmetries(tester: Tester) -> tuple[list[tuple[int, ...]], bool]:
@@ -230,12 +127,14 @@ def site_symmetries(tester: Tester) -> tuple[list[tuple[int, ...]], bool]:
     Each is given by where each site goes.
     """
     ring = _on_sites(tester, tester.tolerance)
-    moves = [move for move in generators(ring) if move]
-    images = [tuple(g.image) for g in moves if g.image != ring.move().image]
-    elements = {
-        tuple(g.image) for g in group_of_moves(ring.move(), moves, math.inf) or ()
-    }
-    others = [g for g in automorphisms(tester) or () if g not in elements]
+    images = [move.image for move in ring.moves if move.moves_sites]
+    known = {g.image for g in group_of_moves(ring.identity, ring.moves, math.inf) or ()}
+
+    def holds(image: tuple[int, ...]) -> bool:
+        return tester.holds(ring.identity.with_image(image))
+
+    found = automorphisms(tester, tester.incidences(), holds)
+    others = [image for image in found if image not in known]
     return images + others, not others
 
 
@@ -251,36 +150,70 @@ def named_permutations(tester: Tester, if_more: bool = True) -> Named | None:
     return tuple((f"p{number}", order) for number, order in enumerate(chosen))
 
 
-def _on_unequal_sites(tester: EntryTester, sites: SymmetryGroup) -> SymmetryGroup:
-    """Return symmetries that differ between any sites that no move exchanges."""
-    length, moves = sites.length, filter(None, generators(sites))
-    images = np.array([range(length), *(move.image for move in moves)])
-    links = np.ones(images.size), (np.tile(images[0], len(images)), images.ravel())
-    finest = csgraph.connected_components(with_int32(sp.csr_array(links)))[1].tolist()
-    for kinds in finest, tester.dims.kinds:
-        finer = tester.on(Sites(tester.dims.sizes, kinds))
-        _, group = _on_levels(
-            finer, dataclasses.replace(sites, sizes=finer.dims.plain()[0])
-        )
-        # If each site keeps something by itself, there would be too many sectors.
-        if len(group.charges) + len(group.diagonal_parities) <= _MOST_DIAGONAL:
-            break
-    return dataclasses.replace(group, algebra=len(group.charges))
-
-
 def shared_tester(ops: Sequence[LocalSum], loosest: float = TOLERANCE) -> Tester:
     """Return a tester of the symmetries that some sums of narrow terms share."""
-    return (TermTester if ops[0].dims.is_equal else EntryTester)(ops, loosest)
+    return (DenseTester if ops[0].dims.is_equal else StringTester)(ops, loosest)
 
 
 def trial_matrices(N: int) -> int:
     """Return how many commutators the search holds at once."""
-    return N * N if N <= _ALL_BASES else min(N, MOST_LEVELS)
+    return N * N if N <= ALL_BASES else min(N, MOST_LEVELS)
 
 
 def search_steps(N: int) -> int:
     """Return how the work of a search grows with the number of levels."""
-    return N**6 if N <= _ALL_BASES else N**5 if N <= MOST_LEVELS else 0
+    return N**6 if N <= ALL_BASES else N**5 if N <= MOST_LEVELS else 0
+
+
+def _with_levels(sites: SymmetryGroup, search: LevelSearch) -> SymmetryGroup:
+    """Return the moves of the sites, together with what a search finds."""
+    flips = (Generator(FLIP, flip) for flip in search.flips())
+    return sites.but(
+        charges=search.charges,
+        generators=(*sites.generators, *flips),
+        basis=search.basis,
+        algebra=len(search.sums),
+    )
+
+
+def _on_unequal_sites(tester: Tester, sites: SymmetryGroup) -> SymmetryGroup:
+    """Return symmetries that differ between any sites that no move exchanges."""
+    images = np.array([move.image for move in (sites.identity, *sites.moves)])
+    links = np.ones(images.size), (np.tile(images[0], len(images)), images.ravel())
+    finest = csgraph.connected_components(with_int32(sp.csr_array(links)))[1].tolist()
+    search = LevelSearch(tester, Kinds(tester.dims, finest))
+    # If each site keeps something by itself, there would be too many sectors.
+    if len(search.charges) > _MOST_DIAGONAL:
+        search = LevelSearch(tester, Kinds(tester.dims))
+    return _with_levels(sites, search).but(kinds=search.kinds.numbers)
+
+
+def _on_equal_sites(
+    tester: BasisTester, sites: SymmetryGroup, ordinary: bool
+) -> SymmetryGroup:
+    """Return symmetries that are alike on all sites, in the basis that shows most."""
+    N, kinds = tester.N, Kinds(tester.dims)
+    values, matrices = np.zeros(0), np.zeros((0, N, N))
+    if N <= ALL_BASES and not ordinary:
+        values, matrices = _responses(tester.commutator, _hermitian_basis(N))
+    tried, best = [np.eye(N)], LevelSearch(tester, kinds)
+    group = _with_levels(sites, best)
+    for basis in () if ordinary else _bases(tester, values, matrices):
+        # Charges that tell all levels apart leave no freedom in the basis.
+        if len(set(zip(*(q.table[0] for q in best.sums), strict=True))) == N:
+            break
+        matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
+        if max(matches) > 1 - 1e-15:
+            continue
+        tried.append(basis)
+        candidate = _with_levels(sites, search := LevelSearch(tester, kinds, basis))
+        if search.score > best.score:
+            best, group = search, candidate
+    assert isinstance(best.tester, BasisTester)
+    return group.but(
+        site_charges=_site_charges(best.tester, group) if group.sums else (),
+        algebra=max(int((values <= tester.tolerance).sum()), group.algebra),
+    )
 
 
 def discover(
@@ -298,29 +231,7 @@ def discover(
     if permutations is None:
         sites = _on_sites(tester, max(shift_tolerance, tester.tolerance))
     else:
-        trivial = SymmetryGroup.trivial(tester.dims)
-        sites = dataclasses.replace(trivial, permutations=tuple(permutations))
-    if isinstance(tester, EntryTester):
+        sites = SymmetryGroup.of_permutations(tester.dims, permutations)
+    if not isinstance(tester, BasisTester):
         return _on_unequal_sites(tester, sites)
-    assert isinstance(tester, BasisTester)
-    if (N := tester.N) > MOST_LEVELS:
-        return sites
-    values, matrices = np.zeros(0), np.zeros((0, N, N))
-    if N <= _ALL_BASES and not ordinary:
-        values, matrices = _responses(tester.commutator, _hermitian_basis(N))
-    tried, best = [sites.basis], (*_on_levels(tester, sites), tester)
-    for basis in () if ordinary else _bases(tester, values, matrices):
-        # Charges that tell all levels apart leave no freedom in the basis.
-        if len(set(zip(*best[1].charges, strict=True))) == N:
-            break
-        matches = (np.abs(old.conj().T @ basis).max(axis=0).min() for old in tried)
-        if max(matches) > 1 - 1e-15:
-            continue
-        tried.append(basis)
-        rotated = tester.rotated(basis)
-        score, candidate = _on_levels(rotated, dataclasses.replace(sites, basis=basis))
-        best = max(best, (score, candidate, rotated), key=lambda each: each[0])
-    _, group, rotated = best
-    site_charges = _site_charges(rotated, group) if group.charges else ()
-    algebra = max(int((values <= tester.tolerance).sum()), len(group.charges))
-    return dataclasses.replace(group, site_charges=site_charges, algebra=algebra)
+    return sites if tester.N > MOST_LEVELS else _on_equal_sites(tester, sites, ordinary)

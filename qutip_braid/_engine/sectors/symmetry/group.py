@@ -1,117 +1,172 @@
-"""The symmetries that an operator has."""
+"""The symmetries that an operator has: tables of charges, and named generators."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
-from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.sites import Sites
-from .moves import Move, product
+from .moves import Move, Table, order_of, product
 
 # Permutations of the sites, as ``ket.permute`` takes them, each with a name.
 Named = Sequence[tuple[str, tuple[int, ...]]]
+#: The names of the shift, of the mirror and of any flip, which are their labels.
+SHIFT, MIRROR, FLIP = "momentum", "mirror", "parities"
+
+
+class Charge(NamedTuple):
+    """The sum of ``table[site][level]`` over the sites. No entry is negative."""
+
+    table: Table
+    #: If it is not 0, the sum is conserved only modulo this: it is a diagonal parity.
+    order: int = 0
+
+    @property
+    def largest(self) -> int:
+        """The largest value that it can have."""
+        return self.order - 1 if self.order else sum(map(max, self.table))
+
+
+class Generator(NamedTuple):
+    """A move, and the name of its label. It has none if no user sees its sectors."""
+
+    name: str | None
+    move: Move
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SymmetryGroup:
-    """Symmetries. Those on the sites are given on the list of `dims.levels`.
+    """Diagonal symmetries and moves. With only `dims`, there is no symmetry."""
 
-    On equal sites they may be in another one-site `basis`.
-    """
-
-    #: The sites, as `Sites.plain` gives them: a chain may be too long to list.
-    sizes: Any
-    length: int
-    basis: Array
-    #: The least shift that commutes, if any.
-    cell: int | None = None
-    #: The shift that follows the reversal of the sites in the mirror, if there is one.
-    mirror: int | None = None
-    #: Each conserved sum, by its value on each level.
-    charges: Sequence[Sequence[int]] = ()
-    #: Each diagonal parity, as the exponents of a root of unity, and its order.
-    diagonal_parities: Sequence[tuple[Sequence[int], int]] = ()
-    #: Each other parity, as the image of each level and the phase that it takes.
-    flips: Sequence[tuple[Sequence[int], Sequence[complex]]] = ()
-    #: A number for each level, which every site keeps by itself.
+    dims: Sites
+    #: Those of order 0 come first.
+    charges: tuple[Charge, ...] = ()
+    #: In the order in which they split a sector: the moves of the sites, then flips.
+    generators: tuple[Generator, ...] = ()
+    #: The one-site basis, as columns, in which all these are given; or None.
+    basis: Array | None = None
+    #: On equal sites, a number for each level, which every site keeps by itself.
     site_charges: Sequence[int] = ()
     #: The dimension of the algebra of all conserved sums, commuting or not.
     algebra: int = 0
-    #: These label sectors in place of the shift and the mirror.
-    permutations: Named = ()
+    #: On unequal sites, the `Kinds` that the search took. The stored form has them.
+    kinds: tuple[int, ...] | None = None
+
+    def but(self, **changes: Any) -> "SymmetryGroup":
+        """Return the group with some fields changed."""
+        return dataclasses.replace(self, **changes)
 
     @classmethod
-    def trivial(cls, dims: Sites) -> "SymmetryGroup":
-        """Return the group of no symmetry."""
-        return cls(*dims.plain(), np.eye(dims.N if dims.is_equal else 1))
+    def of_permutations(cls, dims: Sites, named: Named) -> "SymmetryGroup":
+        """Return the group of some permutations of the sites."""
+        identity = Move.identity(dims)
+        moves = (
+            (name, identity.with_image(np.argsort(p).tolist())) for name, p in named
+        )
+        return cls(dims, generators=tuple(map(Generator._make, moves)))
 
-    @cached_property
-    def dims(self) -> Sites:
-        """The sites, with the kinds on which the symmetries act alike."""
-        return Sites.from_plain(self.sizes, self.length)
+    @classmethod
+    def of_a_ring(
+        cls, dims: Sites, cell: int | None, mirror: int | None = None
+    ) -> "SymmetryGroup":
+        """Return any shift by a `cell`, and any reversal with the shift `mirror`."""
+        generators = []
+        if cell is not None:
+            generators.append(Generator(SHIFT, Move.round_the_ring(dims, -cell)))
+        if mirror is not None:
+            generators.append(
+                Generator(MIRROR, Move.round_the_ring(dims, mirror, True))
+            )
+        return cls(dims, generators=tuple(generators))
+
+    @property
+    def length(self) -> int:
+        return self.dims.length
+
+    @property
+    def identity(self) -> Move:
+        return Move.identity(self.dims)
 
     @property
     def is_ordinary(self) -> bool:
         """Whether the basis is the ordinary one."""
-        return np.array_equal(self.basis, np.eye(len(self.basis)))
+        return self.basis is None
 
     @cached_property
-    def rotation(self) -> Array | None:
-        """The basis, or None if it is the ordinary one."""
-        return None if self.is_ordinary else self.basis
+    def sums(self) -> list[Charge]:
+        """The charges of order 0."""
+        return [charge for charge in self.charges if not charge.order]
 
-    @property
+    @cached_property
+    def moves(self) -> list[Move]:
+        """The moves of the generators."""
+        return [move for _, move in self.generators]
+
+    def named(self, name: str) -> Move | None:
+        """Return the first generator with a name, if there is one."""
+        return next((move for own, move in self.generators if own == name), None)
+
+    @cached_property
+    def flips(self) -> list[Move]:
+        """The generators that permute only levels."""
+        return [x for x in self.moves if not (x.moves_sites or x.keeps_levels)]
+
+    @cached_property
+    def site_generators(self) -> tuple[Generator, ...]:
+        """The others."""
+        return tuple(x for x in self.generators if x.move not in self.flips)
+
+    @cached_property
+    def permutations(self) -> Named:
+        """The generators that a user may have named."""
+        return tuple(
+            (name, tuple(np.argsort(move.image).tolist()))
+            for name, move in self.generators
+            if name is not None and name not in (SHIFT, MIRROR, FLIP)
+        )
+
+    @cached_property
     def cells(self) -> int:
         """The number of momenta."""
-        return self.length // (self.cell or self.length)
+        shift = self.named(SHIFT)
+        return self.length // (self.length - shift.shift) if shift else 1
 
-    def __str__(self) -> str:
-        return f"{len(self.charges)} charges"
-
-    def move(self, shift: int = 0, reverse: bool = False) -> Move:
-        """Return a move of the sites alone."""
-        levels, phases = tuple(range(self.dims.levels)), (1,) * self.dims.levels
-        return Move(self.length, shift % self.length, reverse, levels, phases)
-
-    def permutation(self, order: Sequence[int]) -> Move:
-        """Return the move that puts the level of site ``order[k]`` on site k."""
-        return self.move().with_image(np.argsort(order).tolist())
-
-    @property
-    def named_moves(self) -> list[Move]:
-        """The moves of the `permutations`."""
-        return [self.permutation(order) for _, order in self.permutations]
+    @cached_property
+    def momenta(self) -> int:
+        """About into how many sectors the `translations` split one set of charges."""
+        if self.permutations or self.named(SHIFT):
+            return self.cells
+        return math.prod(map(order_of, self.translations().moves))
 
     def translations(self) -> "SymmetryGroup":
         """Return the diagonal symmetries, and the first moves of sites that commute."""
-        moves = self.named_moves
-        count = sum(
-            all(product(g, h) == product(h, g) for g, h in combinations(moves[:n], 2))
-            for n in range(1, len(moves) + 1)
+        kept: list[Generator] = []
+        for name, g in self.site_generators:
+            if name == MIRROR or any(
+                product(g, h).key != product(h, g).key for _, h in kept
+            ):
+                break
+            kept.append(Generator(name, g))
+        return self.but(generators=tuple(kept))
+
+    def __str__(self) -> str:
+        def kind(move: Move) -> str:
+            sites = (
+                "mirror"
+                if move.reverses
+                else "shift"
+                if move.is_of_a_ring
+                else "permutation"
+            )
+            parts = [sites] * move.moves_sites + ["flip"] * (not move.keeps_levels)
+            return " times a ".join(parts) or "shift"
+
+        words = [f"Z{x.order} parity" if x.order else "charge" for x in self.charges]
+        words += [*map(kind, self.moves), *["site charges"] * bool(self.site_charges)]
+        return (", ".join(words) or "none") + " in another basis" * (
+            not self.is_ordinary
         )
-        return dataclasses.replace(
-            self, mirror=None, flips=(), permutations=self.permutations[:count]
-        )
-
-    def flip(self, levels: Sequence[int], phases: Sequence[complex]) -> Move:
-        """Return a move of the levels alone."""
-        return Move(self.length, 0, False, tuple(levels), tuple(phases))
-
-    def fields(self) -> tuple[Any, ...]:
-        """Return the arguments of the constructor. Their layout is permanent."""
-        every = tuple(getattr(self, field.name) for field in dataclasses.fields(self))
-        return every if self.permutations else every[:-1]
-
-
-def generators(group: SymmetryGroup) -> list[Move | None]:
-    """Return the shift and the mirror or None for each, permutations, and flips."""
-    return [
-        None if group.cell is None else group.move(-group.cell),
-        None if group.mirror is None else group.move(group.mirror, True),
-        *group.named_moves,
-        *(group.flip(*flip) for flip in group.flips),
-    ]

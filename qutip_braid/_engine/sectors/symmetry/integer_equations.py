@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.sites import Sites
+from .kinds import Kinds
 
 
 def _least_entry(rows: Array, among: Array, first_column: int) -> tuple[int, int]:
@@ -30,14 +30,10 @@ def _least_entry(rows: Array, among: Array, first_column: int) -> tuple[int, int
 class Lattice:
     """The equations ``change @ φ = angle`` modulo 2π, the surest of them first."""
 
-    def __init__(self, dims: Sites, equations: dict[tuple[int, ...], float]) -> None:
-        self._kinds, free = (
-            dims.kind_levels,
-            np.delete(np.arange(dims.levels), dims.firsts),
-        )
-        rows = np.array(list(equations), dtype=np.int64).reshape(-1, dims.levels)[
-            :, free
-        ]
+    def __init__(self, kinds: Kinds, equations: dict[tuple[int, ...], float]) -> None:
+        self._kinds, size = kinds.ranges, kinds.size
+        free = np.delete(np.arange(size), kinds.firsts)
+        rows = np.array(list(equations), dtype=np.int64).reshape(-1, size)[:, free]
         angles = np.array(list(equations.values()), dtype=float)
         columns, rank = np.eye(rows.shape[1], dtype=np.int64), 0
         alive = np.array(rows.any(axis=1))
@@ -57,7 +53,7 @@ class Lattice:
                 changed = np.flatnonzero(each[:, rank])
                 each[changed] -= np.outer(each[changed, rank], along)
             rank += np.count_nonzero(rows[rank]) + np.count_nonzero(rows[:, rank]) == 2
-        self._columns = np.zeros((len(columns), dims.levels), dtype=np.int64)
+        self._columns = np.zeros((len(columns), size), dtype=np.int64)
         self._columns[:, free] = columns.T
         self._orders, self._angles = rows.diagonal()[:rank], angles[:rank]
 

@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,74 +14,146 @@ from ...base.caching import cached_property
 from ...base.sites import Sites
 
 T = TypeVar("T")
+#: A row for each site, with a value for each of its levels.
+Table = tuple[tuple[Any, ...], ...]
+#: The level of each site.
+Word = tuple[int, ...]
 
 
-class Move(NamedTuple):
-    """Permute the sites, and take each level to another.
+class Move:
+    """Level a of site k becomes level ``levels[k][a]`` of site ``image[k]``.
 
-    The sites are reversed or shuffled, if at all, and then shifted up. A shift is a
-    rotation of bits, so the moves that differ only by one share most of their work.
+    A word takes the factor ``phases[k][a]`` from each site. Only `factor`,
+    `Packing.phases` and `Grading.traces` work that factor out.
     """
 
-    length: int
-    shift: int
-    reverse: bool
-    levels: tuple[int, ...]
-    #: The factor that each level gives, before it is changed.
-    phases: tuple[complex, ...]
-    #: Where each site goes before the shift, if a ring has no such move. 0 stays.
-    shuffle: tuple[int, ...] = ()
+    def __init__(self, image: Iterable[int], levels: Table, phases: Table) -> None:
+        self.levels, self.phases = levels, phases
+        self.keeps_levels = all(list(row) == sorted(row) for row in set(levels))
+        #: The distinct phases.
+        self.units = frozenset(itertools.chain.from_iterable(set(phases)))
+        self.has_phases = self.units != {1}
+        #: Whether it only permutes the sites.
+        self.is_plain = self.keeps_levels and not self.has_phases
+        self._table_hash = hash((levels, phases))
+        self._place(tuple(image))
 
-    def with_image(self, image: Sequence[int]) -> "Move":
+    def _place(self, image: tuple[int, ...]) -> None:
+        self.image, self._hash = image, hash((image, self._table_hash))
+        #: What it does to a word. In a sector, two that share it differ by a number.
+        self.key = image, () if self.keeps_levels else self.levels
+
+    @staticmethod
+    @functools.lru_cache(maxsize=64)
+    def identity(dims: Sites) -> "Move":
+        levels = tuple(tuple(range(size)) for size in dims.sizes)
+        return Move(range(dims.length), levels, tuple((1,) * n for n in dims.sizes))
+
+    @staticmethod
+    def round_the_ring(dims: Sites, shift: int, reverse: bool = False) -> "Move":
+        """Return the move that may `reverse` the sites, and then shifts them up."""
+        sites = range(dims.length)[:: -1 if reverse else 1]
+        return Move.identity(dims).with_image((k + shift) % dims.length for k in sites)
+
+    def with_image(self, image: Iterable[int]) -> "Move":
         """Return the move that takes the sites there, and the levels as this does."""
-        length, shift = self.length, image[0]
-        shuffle = tuple((site - shift) % length for site in image)
-        if shuffle == tuple(range(length)):
-            return self._replace(shift=shift, reverse=False, shuffle=())
-        if shuffle == (0, *range(length - 1, 0, -1)):
-            return self._replace(shift=(shift + 1) % length, reverse=True, shuffle=())
-        return self._replace(shift=shift, reverse=False, shuffle=shuffle)
+        move = object.__new__(Move)
+        vars(move).update(vars(self))
+        move._place(tuple(image))
+        return move
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Move):
+            return False
+        return self.key == other.key and self.phases == other.phases
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Move, (self.image, self.levels, self.phases)
 
     @property
-    def image(self) -> list[int]:
-        """Where each site goes."""
-        sites = self.shuffle or range(self.length)[:: -1 if self.reverse else 1]
-        return [(site + self.shift) % self.length for site in sites]
+    def shift(self) -> int:
+        """Where site 0 goes. A shift is a rotation of bits, and so costs little."""
+        return self.image[0]
 
     @property
-    def key(self) -> tuple[int, bool, tuple[int, ...], tuple[int, ...]]:
-        """What it does to a word. Two symmetries that share it differ by a number."""
-        return self.shift, self.reverse, self.levels, self.shuffle
+    def last_shift(self) -> int:
+        """The shift; or in a mirror, that which follows the reversal of the sites."""
+        return (self.shift + self.reverses) % len(self.image)
 
-    def factor(self, counts: Sequence[int]) -> complex:
-        """Return the phase that a word with these counts of levels takes."""
-        return math.prod(z**n for z, n in zip(self.phases, counts, strict=True))
+    @property
+    def shuffle(self) -> tuple[int, ...]:
+        """Where each site goes before the `shift`."""
+        return _shape(self.image)[0]
 
-    def moved(self, counts: Sequence[int]) -> tuple[int, ...]:
-        """Return the counts of levels in the image of a word."""
-        return tuple(counts[self.levels.index(a)] for a in range(len(counts)))
+    @property
+    def reverses(self) -> bool:
+        """Whether it takes the sites as a mirror of a ring does, and as no shift."""
+        return _shape(self.image)[1]
+
+    @property
+    def is_of_a_ring(self) -> bool:
+        """Whether it takes the sites as a shift or a mirror does."""
+        return _shape(self.image)[2]
+
+    @property
+    def moves_sites(self) -> bool:
+        return self.image != tuple(range(len(self.image)))
+
+    def factor(self, word: Word) -> complex:
+        """Return the phase that a word takes."""
+        return math.prod(map(tuple.__getitem__, self.phases, word))
+
+    def moved(self, word: Word) -> Word:
+        """Return the image of a word."""
+        result = list(word)
+        for site, row, level in zip(self.image, self.levels, word, strict=True):
+            result[site] = row[level]
+        return tuple(result)
+
+
+@functools.lru_cache(maxsize=2**12)
+def _shape(image: tuple[int, ...]) -> tuple[tuple[int, ...], bool, bool]:
+    length = len(image)
+    shuffle = tuple((site - image[0]) % length for site in image)
+    reverses = length > 2 and shuffle == (0, *range(length - 1, 0, -1))
+    return shuffle, reverses, reverses or shuffle == tuple(range(length))
+
+
+@functools.lru_cache(maxsize=2**10)
+def _in_turn(
+    levels: tuple, phases: tuple, then_levels: tuple, then_phases: tuple
+) -> tuple[tuple, tuple]:
+    """Return the levels and phases of one site, after two moves."""
+    factors = (z * then_phases[a] for a, z in zip(levels, phases, strict=True))
+    return tuple(then_levels[a] for a in levels), tuple(factors)
 
 
 @functools.lru_cache(maxsize=2**14)
 def product(a: Move, b: Move) -> Move:
     """Return b, and then a."""
-    shift = (a.shift - b.shift if a.reverse else a.shift + b.shift) % a.length
-    levels = tuple(a.levels[level] for level in b.levels)
-    phases = tuple(z * a.phases[k] for z, k in zip(b.phases, b.levels, strict=True))
-    move = Move(a.length, shift, a.reverse != b.reverse, levels, phases)
-    if a.shuffle or b.shuffle:
-        return move.with_image(list(map(a.image.__getitem__, b.image)))
-    return move
+    image = map(a.image.__getitem__, b.image)
+    if a.is_plain:
+        return b.with_image(image)
+    then = (map(table.__getitem__, b.image) for table in (a.levels, a.phases))
+    levels, phases = zip(*map(_in_turn, b.levels, b.phases, *then), strict=True)
+    return Move(image, levels, phases)
 
 
 @functools.lru_cache(maxsize=2**10)
 def inverse(a: Move) -> Move:
     """Return the move that undoes `a`."""
-    levels = tuple(map(a.levels.index, range(len(a.levels))))
-    phases = tuple(a.phases[level].conjugate() for level in levels)
-    shift = a.shift if a.reverse else -a.shift % a.length
-    move = Move(a.length, shift, a.reverse, levels, phases)
-    return move.with_image(np.argsort(a.image).tolist()) if a.shuffle else move
+    sources = np.argsort(a.image).tolist()
+    if a.is_plain:
+        return a.with_image(sources)
+    levels = tuple(tuple(np.argsort(a.levels[k]).tolist()) for k in sources)
+    phases = tuple(
+        tuple(a.phases[k][level].conjugate() for level in row)
+        for k, row in zip(sources, levels, strict=True)
+    )
+    return Move(sources, levels, phases)
 
 
 def generated(
@@ -118,9 +190,15 @@ def with_products(
     )
 
 
+def powers_of(move: Move) -> list[Move]:
+    """Return the powers from the first, until one leaves every word in its place."""
+    return generated([move], [move], product, lambda g: g.key)
+
+
+@functools.lru_cache(maxsize=2**10)
 def order_of(move: Move) -> int:
-    """Return the least power of a move that leaves every word in its place."""
-    return len(generated([move], [move], product, lambda g: g.key))
+    """Return how many those are."""
+    return len(powers_of(move))
 
 
 def group_of_moves(
@@ -135,10 +213,15 @@ def relabelled_entries(
     dims: Sites, move: Move, sites: Sequence[int], matrix: sp.csr_array
 ) -> sp.coo_array:
     """Return u · matrix · u† for a term, where u is what a move does to the levels."""
-    old, part, firsts = matrix.tocoo(), dims.part(sites), dims.firsts[list(sites)]
-    levels = part.digits(np.array([old.row, old.col])) + firsts
-    rows, columns = (np.take(move.levels, levels) - firsts) @ part.strides
-    left, right = np.take(move.phases, levels).prod(axis=2)
+    old, part = matrix.tocoo(), dims.part(sites)
+    if move.is_plain:
+        return old
+    places = np.arange(len(sites)), part.digits(np.array([old.row, old.col]))
+    levels, phases = (
+        part.padded([table[k] for k in sites]) for table in (move.levels, move.phases)
+    )
+    rows, columns = levels[places] @ part.strides
+    left, right = phases[places].prod(axis=2)
     return sp.coo_array((old.data * left * right.conj(), (rows, columns)), old.shape)
 
 
@@ -160,21 +243,21 @@ def _powers(angle: float, turn: int, order: int) -> list[complex]:
 class Character:
     """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
 
-    `counts` are the numbers of levels in any one such word.
+    `word` is any one of those.
     """
 
     def __init__(
         self,
-        counts: Sequence[int],
+        word: Word,
         elements: Sequence[tuple[Move, complex]],
         generators: Sequence[Move] = (),
     ) -> None:
-        self.counts, self.elements, self.generators = counts, elements, generators
+        self.word, self.elements, self.generators = word, elements, generators
 
     @classmethod
     def of(
         cls,
-        counts: Sequence[int],
+        word: Word,
         identity: Move,
         moves: Sequence[Move],
         values: Sequence[Any],
@@ -182,7 +265,7 @@ class Character:
         """Return that in which moves of the sites have these values, if any."""
         pairs = list(zip(moves, values, strict=True))
         elements = with_products([(identity, 1)], pairs)
-        result = cls(counts, [(g, tidy(x)) for g, x in elements], moves)
+        result = cls(word, [(g, tidy(x)) for g, x in elements], moves)
         for (g, x), (h, y) in itertools.product(pairs, elements):
             if abs(result._by_key[product(g, h).key][1] - x * y) > 1e-9:
                 return None
@@ -199,7 +282,7 @@ class Character:
         known, value = self._by_key[move.key]
         if move.phases == known.phases:
             return value
-        return value * move.factor(self.counts) / known.factor(self.counts)
+        return value * move.factor(self.word) / known.factor(self.word)
 
     def image_value(self, move: Move, other: Move) -> complex | None:
         """Return the eigenvalue of `other` after `move` has acted on the space."""
@@ -227,4 +310,4 @@ class Character:
             for coset, value in zip(cosets, values, strict=False):
                 products = (value * old for _, old in self.elements)
                 elements += zip(coset, products, strict=True)
-            yield values[0], Character(self.counts, elements, generators)
+            yield values[0], Character(self.word, elements, generators)

@@ -11,6 +11,8 @@ from ...base.sites import Sites
 from ...base.tolerances import beside_weakest
 from ...numerics.linear_algebra.probes import random_phases
 from ...numerics.sweeps.circuit import in_basis, on_every_site
+from .kinds import Kinds
+from .moves import Move
 from .tester import (
     BUDGET,
     TOLERANCE,
@@ -42,12 +44,13 @@ class ProbeTester(BasisTester):
     def _error(self, move: Product) -> float:
         return np.abs(self._apply(move(self._x)) - move(self._y)).max() / self.scale
 
-    def site_error(self, image: Sequence[int]) -> float:
-        words = word_offsets(self.N, self.length, image)
+    def error(self, move: Move) -> float:
+        # It is asked only about moves of the sites, or of the levels of all alike.
+        if not move.is_plain:
+            u = monomial(move.levels[0], move.phases[0])
+            return self._error(on_every_site(u, self.length))
+        words = word_offsets(self.N, self.length, move.image)
         return self._error(lambda x: x.take(words, axis=1))
-
-    def level_error(self, levels: Sequence[int], phases: Array) -> float:
-        return self._error(on_every_site(monomial(levels, phases), self.length))
 
     def commutator(self, q: Array) -> Array:
         return self._commutator(q, np.ones(self.length))
@@ -78,9 +81,9 @@ class ProbeTester(BasisTester):
         some = np.argsort(-np.bincount(which), kind="stable")[:most]
         return counts, which, some, random_phases(len(which)) * (which == some[:, None])
 
-    def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+    def _overlaps(self, move: Move, kinds: Kinds) -> Iterator[tuple[Array, Array]]:
         counts, which, some, x = self._by_content
-        words = relabelled(self.N, self.length, levels)
+        words = relabelled(self.N, self.length, move.levels[0])
         renamed = self._apply(x.take(np.argsort(words), axis=1)).take(words, axis=1)
         products = (self._apply(x) / self.scale).conj() * (renamed / self.scale)
         for source, row in zip(some, products, strict=True):

@@ -76,7 +76,7 @@ def is_real_in(system: System, group: SymmetryGroup) -> bool:
         # The tester leaves the constant out.
         return False
     tester = tester_of(system)
-    if group.is_ordinary:
+    if group.basis is None:
         return tester.is_real()
     assert isinstance(tester, BasisTester)
     return tester.rotated(group.basis).is_real()

@@ -1,156 +1,185 @@
-"""Asking a sum of local terms what it commutes with."""
+"""Asking sums of local terms what they commute with, through their entries.
 
-import copy
+The cost does not depend on the dimension of the chain. Of several sums, the symmetries
+are those that all share.
+"""
+
 import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...base.arrays import Array
-from ...base.indices import digits, relabelled
 from ...base.tolerances import beside_weakest
-from ...numerics.linear_algebra.probes import random_phases
 from ...operators.terms.operator import LocalSum
-from ...operators.terms.traceless import ascending, traceless_parts
-from .tester import (
-    TOLERANCE,
-    BasisTester,
-    contents,
-    on_axis,
-    totals_by,
-)
+from .entries import Entries
+from .kinds import Kinds
+from .moves import Move, inverse, relabelled_entries
+from .tester import TOLERANCE, Incidences, Tester, totals_by
 
-_term_contents = functools.lru_cache(maxsize=16)(contents)
+# If a move changes the modulus of an entry by more, no phases can mend it.
+_PLAINLY_BROKEN = 1e-3
 
 
-class TermTester(BasisTester):
-    """Local sums, each as one traceless part for each set of sites.
+class TermTester(Tester):
+    """Operators in a form that is unique, so that a symmetry takes entry to entry."""
 
-    Those parts are unique, and no one-site map mixes them, so a symmetry must hold for
-    each by itself. The cost does not depend on the dimension of the chain. Of several
-    sums, the symmetries are those that all share.
+    #: Those of all the operators, each of which is scaled to a largest entry of 1.
+    entries: Entries
+
+    def _entries_for(self, move: Move, kinds: Kinds | None = None) -> Entries:
+        """Return entries that are enough to judge a move by."""
+        return self.entries
+
+    def _counterparts(self, entries: Entries, move: Move) -> tuple[Array, float]:
+        """Return the value where a move takes each entry, and the largest missed."""
+        return np.append(entries.values, 0).take(entries.find(entries.keys(move))), 0
+
+    def error(self, move: Move) -> float:
+        if self.dims.part(move.image).sizes != self.dims.sizes:
+            return np.inf
+        entries = self._entries_for(move)
+        there, missed = self._counterparts(entries, move)
+        return float(np.abs(there - entries.phased(move)).max(initial=missed))
+
+    def _classes(self, entries: Entries, unknowns: Array) -> Array:
+        """Return a key for each entry. Those that share one change the same levels."""
+        # Random numbers tell changes apart. Every symmetry found is checked afterwards.
+        generator = np.random.default_rng(0)
+        tags = np.append(
+            generator.integers(2**56, size=unknowns[-1], dtype=np.int64), 0
+        )
+        tags = tags.take(unknowns)
+        keys = (tags.take(entries.rows) - tags.take(entries.columns)).sum(axis=0)
+        return entries.owners * len(keys) + np.unique(keys, return_inverse=True)[1]
+
+    def _overlaps(self, move: Move, kinds: Kinds) -> Iterator[tuple[Array, Array]]:
+        entries = self._entries_for(move, kinds)
+        there, _ = self._counterparts(entries, move)
+        if (
+            np.abs(np.abs(there) - np.abs(entries.values)).max(initial=0)
+            > _PLAINLY_BROKEN
+        ):
+            return
+        # The place in the list of the kinds, for each place of the entries.
+        unknowns = (
+            np.append(kinds.firsts, kinds.size).take(entries.sites) + entries.levels
+        )
+        classes = self._classes(entries, unknowns)
+        _, firsts, which = np.unique(classes, return_index=True, return_inverse=True)
+        present, totals = totals_by(which, entries.values.conj() * there)
+        changes = np.zeros((len(present), kinds.size + 1), dtype=int)
+        for sign, places in (1, entries.rows), (-1, entries.columns):
+            at = np.arange(len(present)), unknowns.take(places[:, firsts[present]])
+            np.add.at(changes, at, sign)
+        yield changes[:, :-1], totals
+
+    def is_real(self) -> bool:
+        values = self._entries_for(Move.identity(self.dims)).values
+        return bool(np.abs(values.imag).max(initial=0) <= 1e-14)
+
+    def incidences(self, coarse: bool = False) -> Incidences | None:
+        entries = self.entries
+        which, examples = entries.supports
+        if coarse:
+            norms = np.sqrt(np.bincount(which, np.abs(entries.values) ** 2))
+            roles = np.tile(
+                norms + 1j * entries.owners[examples], (len(entries.rows), 1)
+            )
+            sites = entries.sites.take(entries.rows[:, examples])
+            axes, terms = np.nonzero(sites < self.dims.length)
+            return terms, sites[axes, terms], roles[axes, terms]
+        # Each entry is weighted by its levels, and by those of the one site again.
+        axes, numbers = np.nonzero(entries.rows < len(entries.sites) - 1)
+        rows, columns = entries.rows[axes, numbers], entries.columns[axes, numbers]
+        angles = (1.1 + entries.levels[rows]) ** 1.3 * (
+            2.3 + entries.levels[columns]
+        ) ** 0.7
+        totals = np.bincount(numbers, angles, len(which)) + entries.owners
+        weighted = entries.values[numbers] * np.exp(
+            1j * (totals[numbers] + 0.6 * angles)
+        )
+        pairs = which[numbers] * self.dims.length + entries.sites[rows]
+        pairs, owners = np.unique(pairs, return_inverse=True)
+        roles = np.bincount(owners, weighted.real) + 1j * np.bincount(
+            owners, weighted.imag
+        )
+        return *np.divmod(pairs, self.dims.length), roles
+
+
+def _is_one_matrix(op: LocalSum) -> bool:
+    return [sites for sites, _ in op.terms] == [tuple(range(op.length))]
+
+
+def _strings(op: LocalSum) -> tuple[Array, Array, Array]:
+    """Return entries that two operators share if they differ only by a constant."""
+    if _is_one_matrix(op):
+        matrix = op.terms[0][1].tocoo()
+        return matrix.row, matrix.col, matrix.data
+    found = op.strings
+    varies = (found.rows | found.columns) != 0
+    return found.rows[varies], found.columns[varies], found.values[varies]
+
+
+class StringTester(TermTester):
+    """Local sums on any sites, as their strings; or a matrix, as one term on all.
+
+    It holds nothing dense, so a mode may have hundreds of levels.
     """
 
     def __init__(self, ops: Sequence[LocalSum], loosest: float = TOLERANCE) -> None:
-        self.dims = ops[0].dims
-        N = self.N = self.dims.N
-        self.length = ops[0].length
-        self._parts = {
-            (number, sites): part
-            for number, op in enumerate(ops)
-            for sites, part in traceless_parts(op).items()
-        }
-        distinct: dict[int, dict[bytes, Array]] = {}
-        for (_, sites), part in self._parts.items():
-            matrix = part.reshape(N ** len(sites), -1)
-            distinct.setdefault(len(sites), {})[matrix.tobytes()] = matrix
-        self._hold({n: np.array([*each.values()]) for n, each in distinct.items()})
-        entries = (stack[self._places[n]] for n, stack in self._stacks.items())
-        self.couplings = np.concatenate([[], *entries])
+        self.dims, self._ops = ops[0].dims, [op.without_constant[0] for op in ops]
+        found = list(map(_strings, self._ops))
+        self._scales = [np.abs(values).max(initial=0) for _, _, values in found]
+        self.entries = self._joined(found)
+        self.couplings = self.entries.values
         self.tolerance = beside_weakest(self.couplings, loosest)
+        self._relabelled: dict[Move, Entries] = {}
 
-    def _hold(self, stacks: dict[int, Array]) -> None:
-        #: The distinct parts on each number of sites, as a stack of matrices.
-        self._stacks = stacks
-        self._places = {span: np.nonzero(stack) for span, stack in stacks.items()}
-
-    def _with(self, stacks: dict[int, Array]) -> "TermTester":
-        """Return a tester of other parts, for questions about the levels only."""
-        result = copy.copy(self)
-        result._hold(stacks)
-        return result
-
-    def site_error(self, image: Sequence[int]) -> float:
-        error = 0.0
-        for (number, sites), part in self._parts.items():
-            key, moved = ascending([image[k] for k in sites], part)
-            error = max(error, np.abs(moved - self._parts.get((number, key), 0)).max())
-            if error > 0.1:
-                break
-        return error
-
-    def incidences(self) -> tuple[Array, Array, Array]:
-        own, other = random_phases(2, self.N**2) / self.N**2
-
-        @functools.cache
-        def roles(entries: bytes, span: int) -> list[complex]:
-            tensor = np.frombuffer(entries, dtype=complex).reshape((self.N,) * 2 * span)
-            paired = tensor.transpose(np.arange(2 * span).reshape(2, -1).T.ravel())
-            weights = (
-                [own if k == j else other for k in range(span)] for j in range(span)
-            )
-            return [
-                paired.ravel() @ functools.reduce(np.kron, each) for each in weights
-            ]
-
-        rows = [
-            (term, site, role + 3 * number)
-            for term, ((number, sites), part) in enumerate(self._parts.items())
-            for site, role in zip(sites, roles(part.tobytes(), len(sites)), strict=True)
+    def _joined(self, found: Sequence[tuple[Array, Array, Array]]) -> Entries:
+        every = range(self.dims.length)
+        blocks = [
+            (number, every, rows, columns, values / self._scales[number])
+            for number, (rows, columns, values) in enumerate(found)
+            if self._scales[number]
         ]
-        terms, sites, values = np.reshape(rows, (-1, 3)).T
-        return terms.real.astype(int), sites.real.astype(int), values + 0j
+        entries = Entries.of(self.dims, blocks)
+        are_sums = np.array([not _is_one_matrix(op) for op in self._ops])[
+            entries.owners
+        ]
+        levels = entries.levels.astype(np.int32)
+        is_identity = (levels.take(entries.rows) | levels.take(entries.columns)) == 0
+        return entries.without_blanks(is_identity & are_sums)
 
-    def level_error(self, levels: Sequence[int], phases: Array) -> float:
-        error = 0.0
-        for span, stack in self._stacks.items():
-            words = relabelled(self.N, span, levels)
-            factors = functools.reduce(np.kron, [phases] * span)
-            # If the entries that are not 0 go to their equals, so do the zeros.
-            which, rows, columns = self._places[span]
-            moved = stack[which, words[rows], words[columns]]
-            moved *= factors.conj()[rows] * factors[columns]
-            error = max(error, np.abs(moved - stack[which, rows, columns]).max())
-        return error
+    def _counterparts(self, entries: Entries, move: Move) -> tuple[Array, float]:
+        if move.keeps_levels:
+            return super()._counterparts(entries, move)
+        # Strings single out level 0, so the terms are relabelled and expanded again.
+        identity, undone = Move.identity(self.dims), inverse(move)
+        back = Move(identity.image, undone.levels, identity.phases)
+        if back not in self._relabelled:
+            renamed = functools.partial(relabelled_entries, self.dims, back)
+            ops = (
+                op.like((k, renamed(k, m).tocsr()) for k, m in op.terms)
+                for op in self._ops
+            )
+            # Those of one matrix are large, and quickly made again.
+            self._relabelled = (
+                {} if any(map(_is_one_matrix, self._ops)) else self._relabelled
+            )
+            self._relabelled[back] = self._joined(list(map(_strings, ops)))
+        other = self._relabelled[back]
+        numbers = other.find(entries.keys(identity.with_image(move.image)))
+        missed = np.abs(np.delete(other.values, numbers[numbers >= 0])).max(initial=0)
+        return np.append(other.values, 0).take(numbers), missed
 
-    def commutator(self, q: Array) -> Array:
-        pieces = [np.zeros(1)]
-        for span, stack in self._stacks.items():
-            total = np.zeros_like(stack)
-            for site in range(span):
-                total += on_axis(q, stack, len(stack) * self.N**site)
-                total -= on_axis(q.T, stack, len(stack) * self.N ** (span + site))
-            pieces.append(total.ravel())
-        return np.concatenate(pieces)
-
-    def site_commutator(self, diagonal: Array) -> Array:
-        # The largest entry that takes a site from each level to each other.
-        links = np.zeros((self.N, self.N))
-        for span, stack in self._stacks.items():
-            which, rows, columns = self._places[span]
-            ends = digits(rows, self.N, span), digits(columns, self.N, span)
-            np.maximum.at(links, ends, np.abs(stack[which, rows, columns])[:, None])
-        return np.ravel((diagonal[:, None] - diagonal) * links)
-
-    def rotated(self, basis: Array) -> BasisTester:
-        stacks = dict(self._stacks)
-        for span, stack in stacks.items():
-            for axis in range(2 * span):
-                factor = basis.conj().T if axis < span else basis.T
-                stacks[span] = on_axis(factor, stacks[span], len(stack) * self.N**axis)
-        return self._with(stacks)
-
-    def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
-        for span, stack in self._stacks.items():
-            words = relabelled(self.N, span, levels)
-            which, rows, columns = self._places[span]
-            moved = stack[which, words[rows], words[columns]]
-            products = stack[which, rows, columns].conj() * moved
-            counts, content = _term_contents(self.N, span)
-            pairs = content[rows] * len(counts) + content[columns]
-            pairs, totals = totals_by(pairs, products)
-            yield counts[pairs // len(counts)] - counts[pairs % len(counts)], totals
-
-    def is_real(self) -> bool:
-        return all(np.abs(stack.imag).max() <= 1e-14 for stack in self._stacks.values())
-
-    def covariants(self) -> list[Array]:
-        total, weights = np.zeros((self.N,) * 2, dtype=complex), random_phases(97)
-        for span, stack in self._stacks.items():
-            powers = stack + stack @ (0.7j * stack + 0.4 * stack.conj().swapaxes(1, 2))
-            mixed = np.einsum("k,kij->ij", np.resize(weights, len(stack)), powers)
-            for site in range(span):
-                shape = self.N**site, self.N, self.N ** (span - 1 - site)
-                legs = mixed.reshape(shape * 2)
-                total += weights[-1 - site] * np.einsum("iajibj->ab", legs)
-        return [total + total.conj().T]
+    def incidences(self, coarse: bool = False) -> Incidences | None:
+        if any(len(sites) == op.length for op in self._ops for sites, _ in op.terms):
+            return None
+        found = super().incidences(coarse)
+        if not (coarse and found):
+            return found
+        # A flip turns part of a bond into strings on one site.
+        terms, sites, roles = found
+        kept = np.bincount(terms)[terms] > 1
+        return terms[kept], sites[kept], roles[kept]

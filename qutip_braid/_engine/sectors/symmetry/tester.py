@@ -4,7 +4,6 @@ Errors are relative to the size of the operator.
 """
 
 import collections
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
@@ -12,13 +11,19 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.sites import Sites
+from .kinds import Kinds
+from .moves import Move
 
 #: The numbers that one question may take.
 BUDGET = 2**19
+#: Above this N, only the ordinary basis and the frame are tried.
+ALL_BASES = 12
 #: Above this N, only the shift and the mirror are looked for.
 MOST_LEVELS = 64
 #: A symmetry holds if it does to this, or to less beside a constant or a penalty.
 TOLERANCE = 1e-12
+#: A term, a site in it, and a number for the site's role there; for each such pair.
+Incidences = tuple[Array, Array, Array]
 
 
 def contents(N: int, length: int) -> tuple[Array, Array]:
@@ -56,7 +61,7 @@ def on_axis(matrix: Array, x: Array, before: int) -> Array:
 
 
 class Tester(ABC):
-    """An operator A on some sites. Levels are those of the list `dims.levels`."""
+    """An operator A on some sites."""
 
     dims: Sites
     #: The sizes of the couplings, of which the weakest sets the tolerance.
@@ -65,42 +70,37 @@ class Tester(ABC):
     tolerance: float
 
     @abstractmethod
-    def site_error(self, image: Sequence[int]) -> float:
-        """Return how much A changes when each site k is moved to ``image[k]``."""
+    def error(self, move: Move) -> float:
+        """Return how much a move changes A."""
+
+    def holds(self, move: Move) -> bool:
+        """Return whether a move is a symmetry."""
+        return self.error(move) <= self.tolerance
 
     @abstractmethod
-    def level_error(self, levels: Sequence[int], phases: Array) -> float:
-        """Return the size of [u ⊗ ... ⊗ u, A], for the `monomial` u."""
-
-    @abstractmethod
-    def _overlaps(self, levels: Sequence[int]) -> Iterator[tuple[Array, Array]]:
+    def _overlaps(self, move: Move, kinds: Kinds) -> Iterator[tuple[Array, Array]]:
         """Yield changes of the counts, with parts of the sums that `overlaps` gives."""
 
     @abstractmethod
     def is_real(self) -> bool:
         """Return whether A is real, to rounding."""
 
-    def incidences(self) -> tuple[Array, Array, Array] | None:
-        """Return a term, a site in it and a number for its role there, for each such.
+    def incidences(self, coarse: bool = False) -> Incidences | None:
+        """Return the graph of the terms, or None if A has no terms.
 
-        A permutation that keeps A takes each role to an equal one. None if A has no
-        terms.
+        A permutation that keeps A takes each role to an equal one. If `coarse`, so does
+        one that keeps A together with a change of the levels and phases.
         """
         return None
 
-    def on(self, dims: Sites) -> "Tester":
-        """Return the tester of symmetries that act alike on each of these kinds."""
-        result = copy.copy(self)
-        result.dims = dims
-        return result
+    def overlaps(self, move: Move, kinds: Kinds) -> dict[tuple[int, ...], complex]:
+        """Return Σ conj(A) A' over the entries that make each change of the counts.
 
-    def overlaps(self, levels: Sequence[int]) -> dict[tuple[int, ...], complex]:
-        """Return, for each change of the level counts, Σ conj(A) A' over its entries.
-
-        A' is A with level ``levels[a]`` renamed a.
+        Those count the sites at each level of each kind. A' is the entry of A to which
+        the move takes that one. The result may be empty if the two plainly differ.
         """
         totals: dict[tuple[int, ...], complex] = collections.defaultdict(complex)
-        for changes, values in self._overlaps(levels):
+        for changes, values in self._overlaps(move, kinds):
             for change, value in zip(changes.tolist(), values.tolist(), strict=True):
                 totals[tuple(change)] += value
         return totals

@@ -16,7 +16,7 @@ def middle_charges(group: SymmetryGroup) -> tuple[int, ...]:
     if not group.dims.is_equal or group.algebra < (N := group.dims.N) ** 2 - 1:
         return ()
     evenly_filled = [(group.length + a) // N for a in range(N)]
-    return tuple(int(np.dot(charge, evenly_filled)) for charge in group.charges)
+    return tuple(int(np.dot(q.table[0], evenly_filled)) for q in group.sums)
 
 
 class LowestSoFar:
@@ -33,7 +33,8 @@ class LowestSoFar:
         space = problem.space
         if not (isinstance(space, LabelledSector) and space.system.hermitian):
             return False
-        return space.labels.get("charges") == middle_charges(space.group)
+        middle = middle_charges(space.group)
+        return bool(middle) and space.numbers.label[: len(middle)] == middle
 
     @classmethod
     def rank(cls, problem: EigenProblem) -> int:

@@ -1,6 +1,5 @@
 """The eigenvalues of a whole system: from a list, in the whole space, or in sectors."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -119,9 +118,8 @@ class _Question:
                 return [Plan("sectors", math.inf, whole.run, need)]
             if best < least and self._has_large_sites:
                 group = discover(tester_of(system), ordinary=True)
-                group = dataclasses.replace(
-                    group, flips=group.flips[:1], site_charges=()
-                )
+                kept = group.generators[: len(group.site_generators) + 1]
+                group = group.but(generators=kept, site_charges=())
                 plan = self.in_spaces("sectors", select(system, group))
             else:
                 plan = best_split(tester_of(system), self._in_sectors_of, whole.seconds)

@@ -1,6 +1,5 @@
 """The eigenvalues of some subspaces together. Equivalent ones are solved once."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,7 +34,7 @@ def split(
     system: System, group: SymmetryGroup, count: int, **labels: Any
 ) -> list[LabelledSector]:
     """Return the cheapest sectors for `count` eigenvalues in each. 0 means all."""
-    sectors = select(system, dataclasses.replace(group, site_charges=()), **labels)
+    sectors = select(system, group.but(site_charges=()), **labels)
     if not (group.site_charges and sectors):
         return sectors
     # Site charges make a great many sectors, which pay only in place of large ones.
