@@ -157,6 +157,22 @@ def whole_spectra():
     yield from whole_spectrum(task, mixed_field(14), static, [({}, 1)], 1.5)
 
 
+def staggered_charge():
+    """XX - YY is XX + YY with every other spin flipped, and so its field."""
+    dims, bonds = [2] * 14, [(k, k + 1) for k in range(13)]
+    fields = np.random.default_rng(0).uniform(-1, 1, 14)
+
+    def spectrum(sign):
+        H = qb.local_sum(dims, (X & X) + sign * (Y & Y), bonds)
+        weights = fields * sign ** np.arange(14)
+        return qb.energies(H + qb.local_sum(dims, Z, range(14), weights=weights))
+
+    times, (a, b) = race(lambda: spectrum(-1), lambda: spectrum(1), rounds=3)
+    check(a, b)
+    task = "the whole spectrum of XX - YY in random fields, open, r = 14"
+    yield cost(task, times[0], "XX + YY", times[1], 1.5)
+
+
 def lowest_four():
     H, static, sites = mixed_field(22), terms(22, xx=1, z=0.9, x=0.8), np.arange(22)
 
@@ -224,6 +240,7 @@ CASES = [
     ground_state,
     other_ground_states,
     whole_spectra,
+    staggered_charge,
     lowest_four,
     neel_quench,
 ]
