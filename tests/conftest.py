@@ -26,10 +26,6 @@ def pytest_xdist_setupnodes():
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
-def use_two_threads(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
-
-
 @pytest.fixture(autouse=True)
 def _clean_up():
     yield
@@ -64,6 +60,33 @@ def spoil(monkeypatch):
     return patch
 
 
+@pytest.fixture
+def watch(monkeypatch):
+    """Give a list of the arguments of each call to a function of a module or class."""
+
+    def patch(owner, name):
+        honest, calls = getattr(owner, name), []
+
+        def watched(*args, **kwargs):
+            calls.append(args)
+            return honest(*args, **kwargs)
+
+        monkeypatch.setattr(owner, name, watched)
+        return calls
+
+    return patch
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+
+
+@pytest.fixture
+def without_numba(monkeypatch):
+    monkeypatch.setattr(engine, "LARGE", float("inf"))
+
+
 @pytest.fixture(params=["whole", "blocked", "compiled"])
 def blocking(request, monkeypatch, force):
     """Also shrink every block, so that small chains take the large chains' paths.
@@ -96,7 +119,7 @@ def blocking(request, monkeypatch, force):
         pytest.importorskip("numba")
         monkeypatch.setattr(engine, "LARGE", 0)
         monkeypatch.setattr(tiles, "_FEWEST_LANES", 1)
-        use_two_threads(monkeypatch)
+        request.getfixturevalue("two_threads")
     for cached in frame.transform, frame.run_sites:
         cached.cache_clear()
     yield
@@ -105,13 +128,12 @@ def blocking(request, monkeypatch, force):
 
 
 @pytest.fixture(params=["numpy", "numba"])
-def kernels(request, monkeypatch):
+def kernels(request, two_threads):
     """Run a large job on each set of kernels."""
-    use_two_threads(monkeypatch)
     if request.param == "numba":
         pytest.importorskip("numba")
     else:
-        monkeypatch.setattr(engine, "LARGE", float("inf"))
+        request.getfixturevalue("without_numba")
 
 
 @pytest.fixture

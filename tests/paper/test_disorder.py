@@ -293,8 +293,8 @@ def test_bad_states_are_named(states, message):
         qb.ProductQuench(qb.Chain(ISING, 6), states)
 
 
-def test_an_endless_list_and_a_huge_common_period_are_refused(monkeypatch):
-    monkeypatch.setattr(qb.settings, "memory_limit", 10**7)
+def test_an_endless_list_and_a_huge_common_period_are_refused():
+    qb.settings.memory_limit = 10**7
     chain = qb.Chain(ISING, 999 * 1000)
     with pytest.raises(MemoryError, match="repeats by itself"):
         qb.ProductQuench(chain, itertools.cycle([UP, DOWN]))

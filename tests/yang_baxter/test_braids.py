@@ -81,8 +81,8 @@ def test_the_operator_is_the_product_of_its_letters(name, word, strands):
     assert pickle.loads(pickle.dumps(found)) == found
 
 
-def test_a_wide_braid_has_no_matrix(monkeypatch):
-    monkeypatch.setattr(qb.settings, "memory_limit", 2**25)
+def test_a_wide_braid_has_no_matrix():
+    qb.settings.memory_limit = 2**25
     braids, ket = qb.BraidRepresentation(hecke(Q)), random_ket([2] * 17)
     word = [1, 16, -8, 9, 8, 2]
     b = braids.operator(word, 17)

@@ -107,8 +107,8 @@ def test_t_is_the_literal_double_row():
     assert_close(pickle.loads(pickle.dumps(T)), expected)
 
 
-def test_a_long_chain_needs_no_matrix(monkeypatch):
-    monkeypatch.setattr(qb.settings, "memory_limit", 2**25)
+def test_a_long_chain_needs_no_matrix():
+    qb.settings.memory_limit = 2**25
     chain, ends = qb.Chain(qb.SixVertexModel(0.6), 16, "open"), (0.3 * X, ANY[1])
     H, T = (
         qb.hamiltonian(chain, ends=ends, dtype="braid"),

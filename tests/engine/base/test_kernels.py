@@ -6,12 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from helpers import assert_close, random_ket, random_unitary, real_model, run_python
 
 import qutip_braid as qb
-from qutip_braid._engine.base import kernels as engine
 
 pytest.importorskip("numba")
 
@@ -150,7 +148,7 @@ def test_several_processes_fill_one_cache_at_once_and_a_damaged_one_is_no_harm(
 
 
 @pytest.mark.parametrize(("N", "length"), [(2, 20), (3, 12), (5, 9), (9, 6)])
-def test_both_sets_of_kernels_agree_on_large_states(N, length, monkeypatch):
+def test_both_sets_of_kernels_agree_on_large_states(N, length, request):
     chain, psi = qb.Chain(real_model(N), length, "open"), random_ket([N] * length)
     psi.data.as_ndarray().setflags(write=False)
     H, gate = qb.hamiltonian(chain), random_unitary([N, N])
@@ -160,6 +158,6 @@ def test_both_sets_of_kernels_agree_on_large_states(N, length, monkeypatch):
         return H * psi, H**2 * psi, qb.propagator(chain, 0.7) * psi, circuit.states[1]
 
     compiled = results()
-    monkeypatch.setattr(engine, "LARGE", np.inf)
+    request.getfixturevalue("without_numba")
     for found, expected in zip(compiled, results(), strict=True):
         assert_close(found, expected, 1e-13)

@@ -216,8 +216,8 @@ def test_an_error_in_a_helper_reaches_the_caller(monkeypatch):
         threads.spread(work, 10)
 
 
+@pytest.mark.usefixtures("two_threads")
 def test_a_helper_that_never_ran_keeps_no_vector_alive(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
     vector, done = np.zeros(4), threading.Event()
     reference = weakref.ref(vector)
     with ThreadPoolExecutor(1) as busy:
@@ -231,8 +231,8 @@ def test_a_helper_that_never_ran_keeps_no_vector_alive(monkeypatch):
 
 
 @pytest.mark.parametrize("value", [np.nan, complex(0, np.inf)])
+@pytest.mark.usefixtures("two_threads")
 def test_a_bad_entry_is_seen_in_any_piece(monkeypatch, value):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
     monkeypatch.setattr(sums, "_PIECE", 1)
     assert sums.is_finite(np.ones((7, 3), dtype=complex).T)
     for index in range(21):
@@ -248,8 +248,8 @@ def evolved():
 
 
 @needs_fork
-def test_the_kernel_works_in_a_child_forked_after_it_ran(monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+@pytest.mark.usefixtures("two_threads")
+def test_the_kernel_works_in_a_child_forked_after_it_ran():
     expected = evolved()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert_close(pool.apply_async(evolved).get(timeout=120), expected)
@@ -280,8 +280,8 @@ def test_a_cached_property_is_worked_out_once():
     ],
     ids=["one_at_a_time", "cached_property", "mapped", "undisturbed"],
 )
-def test_a_child_does_not_wait_for_a_thread_that_it_lacks(through, monkeypatch):
-    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+@pytest.mark.usefixtures("two_threads")
+def test_a_child_does_not_wait_for_a_thread_that_it_lacks(through):
     inside, forked = threading.Event(), threading.Event()
 
     def hold():

@@ -113,11 +113,8 @@ def test_a_long_time_keeps_the_norm_and_the_energy_and_can_be_undone():
     assert (back - psi).norm() < 1e-10
 
 
-def test_close_times_share_their_products(monkeypatch):
-    calls, product = [], WindowedSum.__call__
-    monkeypatch.setattr(
-        WindowedSum, "__call__", lambda *a: calls.append(product(*a).size)
-    )
+def test_close_times_share_their_products(watch):
+    calls = watch(WindowedSum, "__call__")
     qb.evolve(in_a_field(13), random_ket([2] * 13), np.linspace(0, 1, 101))
     assert 0 < len(calls) < 300
 
@@ -138,14 +135,8 @@ def test_memory_is_flat_in_the_number_of_times(monkeypatch):
 @pytest.mark.parametrize(
     "H", [in_a_field(13), [in_a_field(13), [in_a_field(13, X), np.cos]]]
 )
-def test_the_bar_moves_within_one_step(H, monkeypatch):
-    calls, marks, product = [], [], WindowedSum.__call__
-
-    def counted(*args):
-        calls.append(1)
-        return product(*args)
-
-    monkeypatch.setattr(WindowedSum, "__call__", counted)
+def test_the_bar_moves_within_one_step(H, monkeypatch, watch):
+    calls, marks = watch(WindowedSum, "__call__"), []
     bar = qutip.ui.progressbar.TextProgressBar
     monkeypatch.setattr(bar, "update", lambda self: marks.append(len(calls)))
     qb.evolve(H, random_ket([2] * 13), [0, 1], options={"progress_bar": "text"})

@@ -10,7 +10,6 @@ import scipy.stats
 from helpers import assert_close, random_density, random_ket, random_unitary, real_model
 
 import qutip_braid as qb
-from qutip_braid._engine.base import kernels as engine
 
 
 def setting(N, length, boundary="open"):
@@ -75,10 +74,10 @@ def test_outcomes_have_borns_probabilities(make):
     assert test.pvalue > 0.01
 
 
-def test_a_seed_gives_one_run_on_both_sets_of_kernels(monkeypatch):
+def test_a_seed_gives_one_run_on_both_sets_of_kernels(request):
     (chain, gate), psi = setting(2, 16), qutip.basis([2] * 16, [0] * 16)
     first = qb.brickwork(chain, gate, psi, 6, measure=0.2, seed=1)
-    monkeypatch.setattr(engine, "LARGE", np.inf)
+    request.getfixturevalue("without_numba")
     second, other = (
         qb.brickwork(chain, gate, psi, 6, measure=0.2, seed=seed) for seed in (1, 2)
     )

@@ -93,8 +93,8 @@ def test_a_chain_keeps_its_type_and_can_go_without_a_matrix():
     assert_close(qb.propagator(chain, 0.4, dtype="braid"), qb.propagator(chain, 0.4))
 
 
-def test_nothing_large_is_built(monkeypatch):
-    monkeypatch.setattr(qb.settings, "memory_limit", 2**24)
+def test_nothing_large_is_built():
+    qb.settings.memory_limit = 2**24
     A, B, ket = ring(Z & Z, 16), ring(X, 16), random_ket([2] * 16)
     U = qb.propagator(B, 0.9) * qb.propagator(A, 0.7) * qb.propagator(A + B, 0.2)
     expected = ket

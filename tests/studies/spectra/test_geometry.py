@@ -159,16 +159,13 @@ def test_response_uses_them(name, between):
         assert_close(given, [x.conj() @ product @ x], 1e-9)
 
 
-def test_a_wave_leads_to_one_momentum(monkeypatch):
-    torus, targets, images = Torus(4, 3), [], state_response._images
+def test_a_wave_leads_to_one_momentum(watch):
+    torus, images = Torus(4, 3), watch(state_response, "_images")
     H, weights = torus.square(), np.exp(2j * np.pi * (np.arange(12) % 4) / 4)
     B = qb.local_sum(torus.sizes, Z, range(12), weights=weights)
-    monkeypatch.setattr(
-        state_response, "_images", lambda *x: targets.append(x[1]) or images(*x)
-    )
     with by_route("permutations"):
         found = qb.spectral_function(H, [1, 5], B, width=0.5)
-    assert len(targets) <= 4
+    assert len(images) <= 4
     with routes.forced("ring"):
         assert_close(found, qb.spectral_function(H, [1, 5], B, width=0.5), 1e-5)
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import qutip
-from helpers import assert_close, normal, random_unitary, thorough
+from helpers import assert_close, by_route, normal, random_unitary, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
@@ -47,17 +47,11 @@ def test_a_doublet_of_many_levels_has_a_parity():
         assert abs(qb.entanglement_entropy(ket, 0) - np.log(2)) < 1e-3
 
 
-def test_a_doublet_keeps_its_parity_where_its_block_would_not_fit(monkeypatch):
+def test_a_doublet_keeps_its_parity_where_its_block_would_not_fit():
     H = total(-Z & Z, 12, "open", np.linspace(1, 2, 11)) - 0.05 * total(X, 12)
     expected = qb.energies(H, eigvals=2)
-    monkeypatch.setattr(
-        "qutip_braid._engine.sectors.subspaces.sector.SymmetrySector.is_matrix_free",
-        True,
-    )
-    monkeypatch.setattr(
-        "qutip_braid._engine.sectors.subspaces.sector.SymmetrySector.block", None
-    )
-    values, kets = H.eigenstates(eigvals=2)
+    with by_route("through the whole space"):
+        values, kets = H.eigenstates(eigvals=2)
     assert_close(values, expected)
     for value, ket in zip(values, kets, strict=True):
         assert_close(H * ket, value * ket, 1e-11)
@@ -73,13 +67,12 @@ def test_the_leftmost_level_of_a_tall_spectrum():
 @pytest.mark.parametrize(
     "loss", [0.5, thorough(5), pytest.param(50, marks=pytest.mark.slow)]
 )
-@pytest.mark.usefixtures("iterative")
-def test_the_iterative_solver_finds_it_too(loss, monkeypatch):
+def test_the_iterative_solver_finds_it_too(loss, iterative):
     H = 1j * (disordered(7) + 0.3 * total(X, 7)) + 1e6
     H += total(n, 7, weights=[loss] + [0] * 6)
     expected = np.sort(np.linalg.eigvals(H.full() - 1e6 * np.eye(128)))[:2]
-    monkeypatch.setattr(eigen.EigenProblem, "_dense", None)
     assert_close(qb.energies(H, eigvals=2) - 1e6, expected, 1e-9)
+    assert "dense" not in iterative
 
 
 @pytest.mark.parametrize("loss", [50, 500])
@@ -93,16 +86,16 @@ def test_the_tall_edge_beside_a_strong_loss_does_not_mislead(loss, count, monkey
     assert_close(qb.energies(H, eigvals=count), expected, 1e-9)
 
 
-@pytest.mark.usefixtures("iterative")
-def test_a_conjugate_pair_is_no_tall_edge(monkeypatch):
+def test_a_conjugate_pair_is_no_tall_edge(iterative, watch):
     H = total(-Z & Z, 7, "open", np.linspace(1, 2, 6)) - 0.1 * total(X, 7)
     H += 1e-3j * total(Z, 7)
     values = np.linalg.eigvals(H.full())
     expected = values[np.argsort(values.real + 1e-6 * values.imag)][:1]
     assert expected.imag < -1e-3
-    monkeypatch.setattr(eigen.EigenProblem, "_dense", None)
-    monkeypatch.setattr(arnoldi.Leftmost, "_wound", None)
+    windings = watch(arnoldi.Leftmost, "_wound")
     assert_close(qb.energies(H, eigvals=1), expected, 1e-9)
+    assert "dense" not in iterative
+    assert not windings
 
 
 @pytest.mark.parametrize("length", [10, thorough(14)])
@@ -154,10 +147,10 @@ def test_complex_levels_beside_a_constant_are_not_merged():
     assert np.abs(qb.energies(H + 1e9).real - 1e9 - expected.real).max() < 1e-5
 
 
-def test_a_few_levels_of_a_small_unitary_take_the_route_of_all(monkeypatch):
-    U = random_unitary([2] * 9).to("braid")
-    monkeypatch.setattr(arnoldi.Leftmost, "levels", None)
+def test_a_few_levels_of_a_small_unitary_take_the_route_of_all(watch):
+    U, searches = random_unitary([2] * 9).to("braid"), watch(arnoldi, "_best")
     assert_close(qb.energies(U, eigvals=1), np.sort(np.linalg.eigvals(U.full()))[:1])
+    assert not searches
 
 
 @pytest.mark.parametrize(
@@ -176,17 +169,11 @@ def test_multiplets_keep_every_copy_though_sectors_are_skipped(H, count, force):
     assert_close(qb.energies(H, eigvals=count), np.linalg.eigvalsh(H.full())[:count])
 
 
-def test_a_singlet_ground_state_needs_few_sectors(monkeypatch):
-    charges, solve = set(), eigen.EigenProblem.solve
-
-    def spy(problem, *args):
-        labels = problem.space.labels
-        charges.add((*labels["charges"], labels["momentum"]))
-        return solve(problem, *args)
-
-    monkeypatch.setattr(eigen.EigenProblem, "solve", spy)
+def test_a_singlet_ground_state_needs_few_sectors(watch):
+    solved = watch(eigen.EigenProblem, "solve")
     assert_close(total(HEISENBERG / 4, 16).groundstate()[0], -7.142296361, 1e-9)
-    assert {momentum for charge, momentum in charges if charge != 8} <= {0}
+    labels = [problem.space.labels for problem, *_ in solved]
+    assert {x["momentum"] for x in labels if x["charges"] != (8,)} <= {0}
 
 
 @pytest.mark.parametrize(

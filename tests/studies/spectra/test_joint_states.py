@@ -121,8 +121,8 @@ def test_the_monodromy_with_no_matrix_has_the_same_blocks(model, length, blockin
         assert_close(free[a][b].dag() * ket, plain[a][b].dag() * ket)
 
 
-def test_a_bethe_vector_of_a_long_ring_is_an_eigenstate(monkeypatch):
-    monkeypatch.setattr(qb.settings, "memory_limit", 2**26)
+def test_a_bethe_vector_of_a_long_ring_is_an_eigenstate():
+    qb.settings.memory_limit = 2**26
     chain, root = qb.Chain(qb.YangModel(2), 18), 0.5 / np.tan(3 * np.pi / 17)
     ket = qutip.basis([2] * 18)
     # Two opposite momenta 2πn / (r - 1) solve Bethe's equations.

@@ -109,8 +109,8 @@ HOP = np.exp(0.4j) * (RAISE & LOWER)
         (ring((Z & Z) + (X & ONE) + (X & Y) + (1 + 1e-9) * (Y & X), 8), 8),
     ],
 )
-def test_q_and_minus_q_are_solved_once_if_they_are_equal(H, solved, monkeypatch):
-    sites, omegas, seen = np.arange(8), np.linspace(0, 8, 9), set()
+def test_q_and_minus_q_are_solved_once_if_they_are_equal(H, solved, watch):
+    sites, omegas = np.arange(8), np.linspace(0, 8, 9)
     waves = [
         qb.local_sum(
             [2] * 8, Z + 0.2 * X, sites, weights=np.exp(0.25j * np.pi * k * sites)
@@ -120,10 +120,7 @@ def test_q_and_minus_q_are_solved_once_if_they_are_equal(H, solved, monkeypatch)
     levels, U = np.linalg.eigh(H.full())
     shapes = 0.3 / np.pi / ((omegas[:, None] - levels + levels[0]) ** 2 + 0.09)
     expected = [shapes @ abs(U.conj().T @ B.full() @ U[:, 0]) ** 2 for B in waves]
-    images = state_response._images
-    monkeypatch.setattr(
-        state_response, "_images", lambda *x: seen.add(x[2]) or images(*x)
-    )
+    images = watch(state_response, "_images")
     with by_route("sectors"):
         assert_close(qb.spectral_function(H, omegas, waves, width=0.3), expected, 1e-6)
-    assert len(seen) == solved
+    assert len({op for _, _, op in images}) == solved

@@ -145,7 +145,7 @@ def test_a_filter_that_stalls_gives_way_or_says_so(monkeypatch):
     with routes.forced("filter") as taken:
         assert_close(sector.eigenenergies(eigvals=3, near=0.1, op=H), expected, 1e-6)
     assert "filter" not in taken
-    monkeypatch.setattr(qb.settings, "memory_limit", 3.6e6)
+    qb.settings.memory_limit = 3.6e6
     with pytest.raises(RuntimeError, match="did not converge"):
         sector.eigenenergies(eigvals=3, near=0.1, op=H)
 

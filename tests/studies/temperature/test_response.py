@@ -298,19 +298,13 @@ def test_a_narrow_and_a_wide_operator_meet_in_the_same_sectors(dtype, wide_first
     assert abs(expected) == pytest.approx(0.5988, abs=1e-4)
 
 
-def test_a_sum_of_strings_leads_only_to_the_charge_that_it_makes(monkeypatch):
-    H, omegas, targets = hopping(10), np.linspace(0, 5, 7), []
+def test_a_sum_of_strings_leads_only_to_the_charge_that_it_makes(watch):
+    H, omegas = hopping(10), np.linspace(0, 5, 7)
     B = sum(1j**k * jordan_wigner(10, k, qutip.sigmam()) for k in range(10))
-    images = state_response._images
-
-    def noting(states, target, op):
-        targets.append(target.labels["charges"])
-        return images(states, target, op)
-
-    monkeypatch.setattr(state_response, "_images", noting)
+    images = watch(state_response, "_images")
     found = qb.spectral_function(H, omegas, B, width=0.3)
     levels, states = np.linalg.eigh(H.full())
     weights = np.abs(states.conj().T @ B.full() @ states[:, 0]) ** 2
     lines = 0.3 / np.pi / ((omegas[:, None] - levels + levels[0]) ** 2 + 0.3**2)
     assert_close(found, lines @ weights, 1e-6)
-    assert len(set(targets)) == 1
+    assert len({target.labels["charges"] for _, target, _ in images}) == 1

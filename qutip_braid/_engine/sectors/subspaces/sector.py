@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...base import costs, limits
+from ...base import costs, limits, planner, routes
 from ...base.arrays import Array
 from ...base.caching import cached_property
+from ...base.planner import Plan
 from ...base.reports import Report, no_report, share_of
 from ...numerics.linear_maps.base import LinearMap
 from ...numerics.linear_maps.row_blocks import RowBlocks
@@ -35,6 +36,7 @@ SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites
 BYTES_PER_STATE = 64
 # The part of the time for a block that listing its basis takes.
 _LISTING = 0.3
+_UNSTORED = "through the whole space"
 
 
 def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
@@ -123,13 +125,16 @@ class SymmetrySector(Subspace):
     @property
     def is_matrix_free(self) -> bool:
         """Whether the block would not fit, where a few whole vectors do."""
-        half = limits.settings.memory_limit / 2
-        too_large = self.entries * limits.SPARSE_ENTRY_BYTES > half
-        whole = 3 * limits.AMPLITUDE_BYTES * self.system.size
-        small = whole < half and whole < 4 * self.entries
-        return (
-            too_large and small and self.system.terms_in(self.group.basis) is not None
-        )
+        entries, whole = self.entries, limits.vectors(self.system.size, 6)
+        if whole.size >= 8 * entries and not routes.is_forced(_UNSTORED):
+            return False
+        # Either leaves half of the memory to the solver.
+        stored = limits.Need(2 * entries * limits.SPARSE_ENTRY_BYTES)
+        plans = [Plan("block", 0, need=stored)]
+        if self.system.terms_in(self.group.basis):
+            plans.append(Plan(_UNSTORED, 1, need=whole))
+        best = planner.choose(plans)
+        return best.route == _UNSTORED and best.is_feasible
 
     def block(
         self,
@@ -198,6 +203,7 @@ class SymmetrySector(Subspace):
     def operator(self, system: System | None = None) -> LinearMap:
         terms = (system or self.system).terms_in(self.group.basis)
         if terms and self.is_matrix_free:
+            planner.note(f"A product in {self.dimension:,} states", _UNSTORED)
             return ThroughWholeSpace(terms, self.basis)
         return self.block(system)
 
