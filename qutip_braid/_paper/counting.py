@@ -135,7 +135,7 @@ def _on_lattice(table: Array) -> tuple[list[list[int]], float] | None:
 def energy_levels(chain: Chain, *, progress_bar: Any = None) -> tuple[Array, list[int]]:
     """Return the distinct energies and their exact degeneracies, without the states.
 
-    Energies that agree to rounding count as one level.
+    Energies that agree to rounding count as one.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def energy_levels(chain: Chain, *, progress_bar: Any = None) -> tuple[Array, lis
 
     Returns
     -------
-    levels : ndarray
+    energies : ndarray
         Ascending.
     degeneracies : list of int
         They add up to N^r.
@@ -166,20 +166,20 @@ def energy_levels(chain: Chain, *, progress_bar: Any = None) -> tuple[Array, lis
         _require_terms(chain, points, 1)
         if N > 2 and points * length * N**3 > _MOST_ADDITIONS:
             raise limits.Refusal(
-                f"Counting up to {points:.3g} levels of {N}^{length} states is too "
+                f"Counting up to {points:.3g} energies of {N}^{length} states is too "
                 f"large a job. {_INSTEAD}"
             )
         sums, counts = _tally(chain, lattice[0], length, 5 * points, progress_bar)
-        levels = sums.astype(float) * lattice[1]
+        energies = sums.astype(float) * lattice[1]
     else:
         _require_terms(chain, terms, len(values))
         keys = _packed(index.reshape(N, N), length + 1)
         sums, counts = _tally(chain, keys, length, terms, progress_bar)
-        levels = _unpack(sums, length + 1, len(values)) @ values
-    order = np.argsort(levels)
+        energies = _unpack(sums, length + 1, len(values)) @ values
+    order = np.argsort(energies)
     rounding = 8 * np.finfo(float).eps * length * np.abs(table).max()
-    starts = np.flatnonzero(np.diff(levels[order], prepend=-np.inf) > rounding)
-    return levels[order][starts], np.add.reduceat(counts[order], starts).tolist()
+    starts = np.flatnonzero(np.diff(energies[order], prepend=-np.inf) > rounding)
+    return energies[order][starts], np.add.reduceat(counts[order], starts).tolist()
 
 
 WITHOUT_STATES = (

@@ -268,7 +268,7 @@ class Frame(Form):
         assert isinstance(U, Frame)
         return U.op.conjugate(rho.T).T if is_turned else U.op.conjugate(rho)
 
-    def exact_levels(
+    def exact_eigenpairs(
         self, count: int, vectors: bool, hermitian: bool | None, highest: bool
     ) -> tuple[Array, Array | None] | None:
         if not (self.is_exact and self.op.length > 1):
@@ -278,7 +278,9 @@ class Frame(Form):
             count, hermitian=hermitian, vectors=vectors, highest=highest
         )
 
-    def momentum_levels(self, N: int, momenta: list[int]) -> Iterable[Array] | None:
+    def momentum_eigenvalues(
+        self, N: int, momenta: list[int]
+    ) -> Iterable[Array] | None:
         if not (self.op.N == N and self.op.is_invariant):
             return None
         size = spectrum.necklace_bytes(N, self.op.length) * (1 + len(momenta) / 10)

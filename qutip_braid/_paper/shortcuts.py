@@ -38,9 +38,9 @@ def _energies(chain: Chain, table: Array, count: int) -> Array:
     size = limits.power(chain.model.N, chain.length)
     if 0 < count < size and size > 2**26 and np.isrealobj(table):
         limits.require_vectors(count, 1, "The list of energies", "Lower eigvals.")
-        levels, degeneracies = energy_levels(chain)
+        energies, degeneracies = energy_levels(chain)
         ends = [min(total, count) for total in itertools.accumulate(degeneracies)]
-        return np.repeat(levels, np.diff(ends, prepend=0))
+        return np.repeat(energies, np.diff(ends, prepend=0))
     _require_spectrum(chain, table.itemsize)
     values = bond_diagonal(chain, table).values()
     values.sort()

@@ -104,10 +104,10 @@ def plot_transfer_spectrum(
         rasterized=not few,
         zorder=2,
     )
-    levels = np.unique(counts)
+    distinct = np.unique(counts)
     ticks: dict[str, Any] = {"format": LogFormatter()}
-    if len(levels) <= 8:
-        ticks = {"ticks": levels, "format": "%d"}
+    if len(distinct) <= 8:
+        ticks = {"ticks": distinct, "format": "%d"}
     bar = fig.colorbar(dots, ax=ax, label="multiplicity", **ticks)
     bar.minorticks_off()
     ax.set_aspect("equal", adjustable="datalim")
@@ -151,9 +151,9 @@ def plot_sector_spectrum(
             "spectra must be an operator, or a non-empty dict of momenta and energies, "
             f"got {checks.describe(spectra)}."
         )
-    levels = [checks.array(values, "spectra").ravel() for values in spectra.values()]
+    parts = [checks.array(values, "spectra").ravel() for values in spectra.values()]
     keys = [checks.integer(k, "Each momentum in spectra") for k in spectra]
-    momenta, values = np.repeat(keys, list(map(len, levels))), np.concatenate(levels)
+    momenta, values = np.repeat(keys, list(map(len, parts))), np.concatenate(parts)
     if length is not None:
         length = checks.integer(length, "length", 1)
         momenta = np.angle(np.exp(2j * np.pi * (momenta % length) / length))

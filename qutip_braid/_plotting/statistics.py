@@ -37,8 +37,8 @@ def plot_gap_ratios(
 
     Examples
     --------
-    >>> levels = np.random.default_rng(1).random(2000)
-    >>> fig, ax = qb.plot_gap_ratios(qb.gap_ratios(levels), label="independent")
+    >>> energies = np.random.default_rng(1).random(2000)
+    >>> fig, ax = qb.plot_gap_ratios(qb.gap_ratios(energies), label="independent")
     """
     ratios = checks.real_list(ratios, "ratios")
     if ratios.min() < 0 or ratios.max() > 1:

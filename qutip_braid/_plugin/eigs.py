@@ -48,7 +48,7 @@ def eigs(
     sizes = list(form.local.dims.sizes) if form.local else [1]
     if isinstance(form, OnSites):
         sizes, form = form.sizes, form.form
-    if known := form.exact_levels(count, vecs, isherm, highest):
+    if known := form.exact_eigenpairs(count, vecs, isherm, highest):
         values, rows = known
     else:
         system = System.on(sizes, form.scaled(-1) if highest else form)

@@ -22,7 +22,7 @@ _PRINTED_IN_FULL = 256
 
 
 class Operator(Qobj):
-    """A Qobj that prints at once at any size, and finds every copy of a level."""
+    """A Qobj that prints at once at any size, and finds every degenerate eigenstate."""
 
     _isherm: bool | None
 
@@ -41,7 +41,8 @@ class Operator(Qobj):
     def isherm(self, value: bool | None) -> None:
         self._isherm = value
 
-    # QuTiP's sparse solver can lose copies of a level. Ours serves the "braid" type.
+    # QuTiP's sparse solver can lose copies of an eigenvalue. Ours serves the "braid"
+    # type.
     @functools.wraps(Qobj.eigenenergies)
     def eigenenergies(self, *args: Any, **kwargs: Any) -> Any:
         return self._as_braid().eigenenergies(*args, **kwargs)

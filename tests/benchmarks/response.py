@@ -88,7 +88,7 @@ def structure_factor(length=24):
 
 @one_blas_thread
 def quspin_heat_capacity(static, length):
-    """Return it and its error, from one of each pair of sectors with equal levels."""
+    """Return it and its error, from one of each pair of sectors with one spectrum."""
     generator, sums = np.random.default_rng(0), []
     for up in range(length // 2 + 1):
         for k in range(length // 2 + 1):

@@ -90,7 +90,7 @@ def ground_sector(length, spin=0.5, momentum=0, target=None):
     times, (a, b) = race(ours, theirs, rounds=3, budget=6, touch=1)
     check(a, b)
     ring = f"Heisenberg ring, spin {spin:g}, r = {length}"
-    return with_finding(f"{ring}, lowest level at k = {momentum}", H, *times, target)
+    return with_finding(f"{ring}, lowest energy at k = {momentum}", H, *times, target)
 
 
 def ground_state():
@@ -115,7 +115,7 @@ def other_ground_states():
     energy, time, peak = map(float, printed.split())
     # Bethe's energy for each site, with its leading correction for a finite ring.
     check(energy / 32, 0.25 - np.log(2) - np.pi**2 / (12 * 32**2), 1e-4)
-    task = "Heisenberg ring, spin 0.5, r = 32, lowest level at k = 0"
+    task = "Heisenberg ring, spin 0.5, r = 32, lowest energy at k = 0"
     memory = f"{peak / 2**20:.1f} GiB"
     yield Row(task, seconds(time), "", memory, "≤ 4 GiB", peak <= 2**22)
 
@@ -190,7 +190,7 @@ def lowest_four():
         budget=5,
     )
     check(a, b)
-    task = "mixed field, r = 22, lowest four levels at k = 0"
+    task = "mixed field, r = 22, lowest four energies at k = 0"
     return with_finding(task, H, *times, 2)
 
 

@@ -138,7 +138,7 @@ def studies_of(name, build):
     )
     weights = np.exp(-betas[0] * levels)
     check(found.energy[0], weights @ levels / weights.sum())
-    # In the basis of X, this state has the same weight on every level.
+    # In the basis of X, this state has the same weight on every eigenstate.
     check(up.overlap(ket), np.exp(-100j * levels).mean(), 1e-8)
     for study, each in zip(
         ("energies", "thermodynamics", "evolve"), times, strict=True

@@ -127,10 +127,10 @@ def options(value: Any, allowed: Collection[str]) -> dict[str, Any]:
 def warn(message: str) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame: Any = sys._getframe()
-    level, ours = 1, ("qutip_braid", "contextlib", "functools")
+    depth, ours = 1, ("qutip_braid", "contextlib", "functools")
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in ours:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)
 
 
 def corrected(size: float, what: str, instead: str) -> None:

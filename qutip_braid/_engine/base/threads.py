@@ -68,9 +68,9 @@ def thread_count() -> int:
     """Return the usable cores, lowered by any of the usual thread settings."""
     limits = [_share] if _share else []
     for variable in _VARIABLES:
-        outer_level = os.environ.get(variable, "").split(",")[0].strip()
-        if outer_level.isdecimal() and int(outer_level) > 0:
-            limits.append(int(outer_level))
+        outermost = os.environ.get(variable, "").split(",")[0].strip()
+        if outermost.isdecimal() and int(outermost) > 0:
+            limits.append(int(outermost))
     # A worker that was told nothing must expect a sibling on every other core.
     if not limits and multiprocessing.parent_process():
         return 1

@@ -25,13 +25,14 @@ def beside_weakest(couplings: Array, loosest: float) -> float:
     return min(max(_NEGLIGIBLE * float(weakest / largest), ROUNDING), loosest)
 
 
-def resolution(levels: Array, loosest: float = 1e-13) -> float:
-    """Return the distance within which computed levels count as one.
+def resolution(values: Array, loosest: float = 1e-13) -> float:
+    """Return the distance within which computed eigenvalues count as one.
 
-    It is `loosest` of the largest level, or less if the usual gap is far below that.
+    It is `loosest` times the largest of `values`, or less if the usual gap is far below
+    that.
     """
-    largest = float(np.abs(levels).max(initial=0))
-    gaps = np.abs(np.diff(np.sort(levels)))
+    largest = float(np.abs(values).max(initial=0))
+    gaps = np.abs(np.diff(np.sort(values)))
     gaps = gaps[gaps > loosest * largest]
     usual = float(np.median(gaps)) if len(gaps) else largest
     return min(max(1e-7 * usual, ROUNDING / 4 * largest), loosest * largest)

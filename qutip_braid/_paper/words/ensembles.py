@@ -95,21 +95,21 @@ class Ring:
     def __init__(self, cell: Ensembles, length: int, closing: Ensembles | None) -> None:
         self._length, self._closing = length, closing
         self._period = len(cell.offset)
-        #: Entry k of level j is the stretch of 2^j bonds from bond k 2^j on.
-        self._levels = [cell]
+        #: Entry k of tier j is the stretch of 2^j bonds from bond k 2^j on.
+        self._tiers = [cell]
         while (count := len(cell.offset)) > 1:
             cell = cell.part(slice(0, count - 1, 2)).then(cell.part(slice(1, count, 2)))
-            self._levels.append(cell)
+            self._tiers.append(cell)
 
     def _within(self, first: int, stop: int) -> list[Ensembles]:
         """Return stretches that make up the cell's bonds from `first` to `stop`."""
         pieces = []
         while first < stop:
             # The longest one that starts here, and ends in time.
-            level = min(first & -first or stop, stop - first).bit_length() - 1
-            index = first >> level
-            pieces.append(self._levels[level].part(slice(index, index + 1)))
-            first += 2**level
+            tier = min(first & -first or stop, stop - first).bit_length() - 1
+            index = first >> tier
+            pieces.append(self._tiers[tier].part(slice(index, index + 1)))
+            first += 2**tier
         return pieces
 
     def _pieces(self, first: int, bonds: int) -> list[Ensembles]:

@@ -31,8 +31,8 @@ def has_momentum(periods: Array, length: int, momentum: Array | int) -> Array:
 def necklaces(N: int, length: int) -> tuple[Array, Array]:
     """Return the least word of every necklace, ascending, and its period.
 
-    This is the Fredricksen-Kessler-Maiorana recursion, one whole level at a time:
-    a prefix of period p goes on with the label p places back, which keeps p, or
+    This is the Fredricksen-Kessler-Maiorana recursion, on all prefixes of one length at
+    a time: a prefix of period p goes on with the label p places back, which keeps p, or
     with any larger label, which makes it aperiodic.
     """
     dtype: Any = np.int32 if N**length < 2**31 else np.int64

@@ -1,1 +1,1 @@
-"""Levels, symmetries, sectors and level statistics."""
+"""Eigenvalues, symmetries, sectors and level statistics."""

@@ -85,6 +85,6 @@ def ground_energy(chain: Chain | Qobj) -> float:
     if np.iscomplexobj(lowest):
         raise ValueError(
             "ground_energy needs a Hermitian Hamiltonian, but this one is not. "
-            "energies(chain, eigvals=1) gives the level of least real part."
+            "energies(chain, eigvals=1) gives the eigenvalue of least real part."
         )
     return float(lowest)

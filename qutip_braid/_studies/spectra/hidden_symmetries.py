@@ -1,4 +1,4 @@
-"""Splitting the levels of a sector by the symmetries that no label names."""
+"""Splitting the eigenvalues of a sector by the symmetries that no label names."""
 
 import functools
 import itertools
@@ -30,7 +30,7 @@ from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
 from .numerics.gaps import Gaps
 
-# From this dimension on, levels that repel are proof enough, and save the states.
+# From this dimension on, eigenvalues that repel are proof enough, and save the states.
 _LARGE, _REPELLING = 200, 0.51
 # The dense matrices that the search holds at once.
 _COPIES = 6
@@ -128,7 +128,7 @@ class HiddenSymmetries:
 
     @property
     def beyond_resolving(self) -> str | None:
-        """Why the levels of one sector fail to repel, if no splitting mends that."""
+        """Why one sector's eigenvalues fail to repel, if no splitting mends that."""
         form = self._system.form
         if len(set(self._group.site_charges)) > 1:
             return (
@@ -189,7 +189,7 @@ class HiddenSymmetries:
         companions: Callable[[], list[sp.csr_array]],
         is_disordered: Callable[[], bool],
     ) -> tuple[list[Array], bool]:
-        """Return the levels of each piece of a fragment, and if it was searched."""
+        """Return the spectrum of each piece of a fragment, and if it was searched."""
         hermitian = self._system.hermitian
         room = limits.settings.memory_limit / thread_count()
         can_search = self._parts is not None and _COPIES * block.nbytes < room
@@ -210,10 +210,10 @@ class HiddenSymmetries:
         for other in others:
             finer = (linked(*x, other) or [x] if len(x[0]) > 5 else [x] for x in pieces)
             pieces = list(itertools.chain(*finer))
-        return [levels for levels, _ in pieces], True
+        return [eigenvalues for eigenvalues, _ in pieces], True
 
     def spectra(self, problem: EigenProblem, *_: Any) -> tuple[list[Array], bool]:
-        """Return the levels of each piece of a sector, and if the search was whole."""
+        """Return the spectrum of each piece of a sector, and if all were searched."""
         sector, system = problem.space, self._system
         assert isinstance(sector, SymmetrySector)
         if sector.dimension < 3:
@@ -221,7 +221,7 @@ class HiddenSymmetries:
         sector.need.times(5).require()
         with one_at_a_time():
             matrix, constant, change = sector.sparse()
-        # A constant changes no gap between levels, and would only cost digits.
+        # A constant changes no gap between eigenvalues, and would only cost digits.
         matrix = matrix if system.hermitian else with_constant(matrix, constant)
         is_disordered = functools.cache(lambda: self._is_disordered(sector))
 

@@ -50,7 +50,7 @@ _INSTEAD = "Select a momentum or charges, or use a shorter chain."
 
 
 def _symmetries(ring: Deformation, fields: list[Array] | None) -> SymmetryGroup:
-    """Return those that T has at every θ: the shift, and those of R̂ on the levels."""
+    """Return the symmetries of T at every θ: the shift, and R̂'s on-site ones."""
     model, length = ring.chain.model, ring.chain.length
     matrices = generic_braids(model) + [
         x for x in [ring.K, *(fields or [])] if x is not None
@@ -106,7 +106,7 @@ def _blocks(
 def _eigenstates(block: Array) -> Array:
     """Return them as rows."""
     with warnings.catch_warnings():
-        # The levels of this sum are not returned, and its states are tested below.
+        # The eigenvalues of this sum are not returned, and its states are tested below.
         warnings.simplefilter("ignore")
         _, states = diagonalise(block, False, True)
     assert states is not None
@@ -171,7 +171,7 @@ def transfer_eigenstates(
 ) -> tuple[Array, Array]:
     """Return one basis of eigenstates of T(θ) for all θ, and their eigenvalues.
 
-    Each state keeps its row where levels cross, so a row is one function Λ(θ). The
+    Each state keeps its row where eigenvalues cross, so a row is one function Λ(θ). The
     paper's family on a plain ring has a closed form. Any other is solved in sectors.
 
     Parameters

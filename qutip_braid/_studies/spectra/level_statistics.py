@@ -36,13 +36,13 @@ _UNSEARCHED = (
 )
 _ADDITIVE = (
     "In some sectors the energies add, as those of free particles do, or those of a "
-    "chain that frozen sites cut into pieces. Such levels do not repel, even if each "
+    "chain that frozen sites cut into pieces. Such energies do not repel, even if each "
     "piece is chaotic."
 )
 _SUPERPOSED = (
-    "Neighbouring levels hardly repel, but over several gaps they are as evenly spread "
-    "as a few chaotic spectra together. A symmetry, such as a duality, may be "
-    "unresolved or only weakly broken. Break it, or pass the levels of one of its "
+    "Neighbouring eigenvalues hardly repel, but over several gaps they are as evenly "
+    "spread as a few chaotic spectra together. A symmetry, such as a duality, may be "
+    "unresolved or only weakly broken. Break it, or pass the eigenvalues of one of its "
     "blocks."
 )
 
@@ -114,22 +114,22 @@ def gap_ratios(
 ) -> Array:
     """Return the ratios of neighbouring gaps, the smaller over the larger.
 
-    Their mean is 0.386 for independent levels, 0.531 for a real random matrix and 0.600
-    for a complex one (Atas et al., Phys. Rev. Lett. 110, 084101). Symmetries are
+    Their mean is 0.386 for independent energies, 0.531 for a real random matrix and
+    0.600 for a complex one (Atas et al., Phys. Rev. Lett. 110, 084101). Symmetries are
     resolved first: those of `sectors`, constraints, and those that permute or rotate
     the sites in any way, such as a point group, a Pauli string or the total spin. A
-    multiplet counts once, as do sectors whose levels differ by a constant. Eigenphases
-    that a time crystal pairs, half a turn apart, all count. A symmetry that is broken
-    too weakly to mix any levels is resolved too.
+    multiplet counts once, as do sectors whose eigenvalues differ by a constant.
+    Eigenphases that a time crystal pairs, half a turn apart, all count. A symmetry that
+    is broken too weakly to mix any eigenstates is resolved too.
 
     Parameters
     ----------
     op : Chain, Qobj, sector, list of sectors, or array_like
-        A Hermitian or unitary system, some of its `sectors`, or levels. A unitary gives
-        the ratios of its eigenphases.
+        A Hermitian or unitary system, some of its `sectors`, or eigenvalues. A unitary
+        gives the ratios of its eigenphases.
     resolve : bool, default True
-        If False, take the levels as they are: all those of a system together, or those
-        of each sector that is given.
+        If False, take the eigenvalues as they are: all those of a system together, or
+        those of each sector that is given.
     options : dict, optional
         As for `energies`.
 
@@ -141,8 +141,8 @@ def gap_ratios(
     Warns
     -----
     UserWarning
-        If more than a few levels are still degenerate, which then count once, or there
-        are signs of a symmetry that could not be resolved.
+        If more than a few eigenvalues are still degenerate, which then count once, or
+        there are signs of a symmetry that could not be resolved.
 
     Examples
     --------
@@ -164,38 +164,40 @@ def gap_ratios(
         pieces, doubts = (_sector_gaps if resolve else _plain_gaps)(chosen, task_map)
     elif _is_drive(op):
         raise TypeError(
-            "op is a drive, which has no levels of its own. For its quasienergies, "
+            "op is a drive, which has no energies of its own. For its quasienergies, "
             "pass the unitary of one period, as from qutip.propagator."
         )
     elif isinstance(op, dict) or (isinstance(op, list) and any(map(np.iterable, op))):
         raise TypeError(
-            "op holds several lists of levels, in which symmetries may be unresolved. "
-            "Pass the operator itself, its sectors, or one list at a time."
+            "op holds several spectra, in which symmetries may be unresolved. "
+            "Pass the operator itself, its sectors, or one spectrum at a time."
         )
     else:
         values = checks.array(op, "op")
         if values.ndim != 1 or len(values) < 3:
             raise ValueError(
-                f"op must be a row of three or more levels, got {values.shape}."
+                f"op must be a row of three or more eigenvalues, got {values.shape}."
             )
         pieces, doubts = [Gaps.of(values)], []
     total = sum(len(piece.sizes) + (not piece.is_circle) for piece in pieces)
     repeats = sum(int((piece.sizes == 0).sum()) for piece in pieces)
     close = sum(piece.nearly_degenerate for piece in pieces)
-    # In a small cluster, a few levels meet by accident.
+    # In a small cluster, a few eigenvalues meet by accident.
     if repeats > min(total / 200, 3 + total / 500):
         doubts.append(
-            f"{repeats} of {total} levels are degenerate and "
+            f"{repeats} of {total} eigenvalues are degenerate and "
             "count once. The system is integrable, or has an unresolved symmetry."
         )
     if close > 3 + total / 30:
         doubts.append(
-            f"{close} of {total} levels are nearly degenerate, which lowers the "
+            f"{close} of {total} eigenvalues are nearly degenerate, which lowers the "
             "ratios. A symmetry is probably broken only weakly."
         )
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, stacklevel=2)
     ratios = gaps.ratios(pieces)
     if not len(ratios):
-        raise ValueError("No sector has three distinct levels, so there are no ratios.")
+        raise ValueError(
+            "No sector has three distinct eigenvalues, so there are no ratios."
+        )
     return ratios

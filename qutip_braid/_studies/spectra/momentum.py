@@ -190,7 +190,7 @@ def sector_eigenenergies(
     wanted = sorted({k % length for k in keys})
 
     spectra = {}
-    if (known := _form(op).momentum_levels(N, wanted)) is not None:
+    if (known := _form(op).momentum_eigenvalues(N, wanted)) is not None:
         for k, values in zip(wanted, known, strict=True):
             ordered = np.sort(values.real if is_hermitian(op) else values)
             spectra[k] = ordered[: eigvals or None].copy()
@@ -226,7 +226,7 @@ def sector_eigenstates(
     values : ndarray
         Ascending, as from `sector_eigenenergies`.
     kets : ndarray of Qobj
-        Normalised kets of the whole ring, orthonormal within each level.
+        Normalised kets of the whole ring, orthonormal within each eigenspace.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""A sector as users see it: its operators, states, levels and measures."""
+"""A sector as users see it: its operators, states, eigenvalues and measures."""
 
 import math
 from typing import Any
@@ -25,7 +25,7 @@ from ..._yang_baxter.chains import Chain
 from ..entanglement.entropies import Sites
 from ..reading import read_system, require_same_sites
 from .measures import SectorKet
-from .sector_levels import Request
+from .sector_eigenvalues import Request
 from .states import normalised, read_ket, read_state
 from .symmetries import group_of, symmetries_of
 
@@ -224,7 +224,7 @@ class Sector(Value, kind="Sector"):
         sort: str = "low",
         progress_bar: Any = None,
     ) -> Array:
-        """Return the levels, with every copy of a degenerate one.
+        """Return the eigenvalues, with every copy of a degenerate one.
 
         Parameters
         ----------
@@ -235,10 +235,10 @@ class Sector(Value, kind="Sector"):
         op : Chain or Qobj, optional
             Another operator that keeps the sector, to solve in place of its own.
         spin : float, optional
-            Take only levels of this total spin. A site of N levels has the spin
+            Take only eigenvalues of this total spin. A site of N levels has the spin
             (N - 1) / 2, and the operator must commute with S².
         sort : {"low", "high"}, default "low"
-            With "high" the levels descend, and `eigvals` takes the highest.
+            With "high" the eigenvalues descend, and `eigvals` takes the highest.
         progress_bar : str or bool, optional
             One of QuTiP's. By default, only a job of over two minutes shows one.
         """
@@ -256,7 +256,7 @@ class Sector(Value, kind="Sector"):
         sort: str = "low",
         progress_bar: Any = None,
     ) -> tuple[Array, Array]:
-        """Return the levels that `eigenenergies` does, and their kets.
+        """Return the eigenvalues that `eigenenergies` does, and their kets.
 
         Those are of the whole chain, or with ``full=False`` in the sector's own
         coordinates. Those are the same for every `op`, so kets can be compared.

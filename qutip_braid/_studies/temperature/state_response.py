@@ -27,7 +27,7 @@ from ..._engine.solvers.stepping.base import require_few_products
 from ..._engine.solvers.stepping.evolution import Evolution
 from .numerics.resolvent import broadened, continued_fraction, line_sum
 
-# Levels this close, beside the size of H, are one.
+# Energies this close, beside the size of H, are one.
 _DEGENERATE = 5e-14
 _FEWEST_STEPS, _USUAL_STEPS, _MOST_STEPS = 50, 250, 200_000
 
@@ -43,7 +43,7 @@ class States(NamedTuple):
 def _states_below(
     ceiling: float, problem: EigenProblem, report: Report = no_report
 ) -> tuple[Array, Array]:
-    """Return all the levels of a space up to the ceiling, and their states."""
+    """Return all the energies of a space up to the ceiling, and their states."""
     space = problem.space
     while True:
         problem = problem if problem.is_iterative else EigenProblem(space, 0, True)
@@ -56,7 +56,7 @@ def _states_below(
 
 
 def ground_states(spaces: Sequence[Subspace], task_map: TaskMap) -> list[States]:
-    """Return every copy of the lowest level, with weights that add up to 1."""
+    """Return every copy of the lowest energy, with weights that add up to 1."""
     form = spaces[0].system.fastest
     margin = (
         _DEGENERATE * form.true_size * (1 if form.local else spaces[0].system.length)

@@ -157,9 +157,9 @@ def exact_correlation(
         space: _Eigenstates(space, *result)
         for space, result in zip(spaces, solved(problems, task_map), strict=True)
     }
-    levels = [Lines.of_levels(each.energies) for each in found.values()]
-    gibbs, runs = Gibbs(levels), []
-    factors = [gibbs.at(request.beta)(each.energies) for each in levels]
+    exact = [Lines.of_energies(each.energies) for each in found.values()]
+    gibbs, runs = Gibbs(exact), []
+    factors = [gibbs.at(request.beta)(each.energies) for each in exact]
     Z = sum(each.sum() for each in factors)
     for own, p, targets in zip(
         found.values(), factors, _targets(partition, request), strict=True

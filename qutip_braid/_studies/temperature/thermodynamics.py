@@ -208,7 +208,7 @@ def thermodynamics(
     It is exact from the spectra of the `sectors`. The chain of a BraidModel, and any
     terms that are all diagonal in one product basis, need no eigensolver. Otherwise,
     with `samples`, large sectors take the finite-temperature Lanczos method, and the
-    few levels that dominate at low temperature count exactly.
+    few eigenstates that dominate at low temperature count exactly.
 
     Parameters
     ----------

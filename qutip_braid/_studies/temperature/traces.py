@@ -1,6 +1,6 @@
-"""Traces over exp(-βH), sector by sector: from all the levels, or by random vectors.
+"""Traces over exp(-βH), sector by sector: from all energies, or by random vectors.
 
-A few levels carry all the weight at low temperature, and random vectors weigh them
+A few eigenstates carry all the weight at low temperature, and random vectors weigh them
 badly. So a sector where one does is sampled again: some states near that end of its
 spectrum count exactly, and the random vectors are made orthogonal to those.
 """
@@ -37,7 +37,7 @@ FEWEST_STATES = 48
 _LONGEST_EXACT = 3600.0
 # The states that count exactly at an end, and the products that finding each takes.
 _EDGE_STATES, _EDGE_PRODUCTS = 8, 100
-# The share of Z or C from which a level should count exactly.
+# The share of Z or C from which an eigenstate should count exactly.
 _DOMINANT = 0.05
 # The tolerances of `Quadrature`, for a random vector and for a state that is exact.
 _LOOSE, _TIGHT = 3e-3, 1e-6
@@ -48,7 +48,7 @@ _TASKS = 64
 
 @dataclasses.dataclass(frozen=True)
 class ExactTrace(Job):
-    """All the levels of a space, and the means of some observables in each."""
+    """All the energies of a space, and the means of some observables in each."""
 
     space: Subspace
     ops: Sequence[System] = ()
@@ -73,10 +73,10 @@ class ExactTrace(Job):
         space = unlisted(self.space)
         energies, rows = EigenProblem(space, 0, bool(self.ops)).solve(report)
         if rows is None:
-            return Lines.of_levels(energies)
+            return Lines.of_energies(energies)
         images = (transition(space, space, op)(rows) for op in self.ops)
         means = [np.einsum("ij,ij->i", rows.conj(), each) for each in images]
-        return Lines.of_levels(energies, means)
+        return Lines.of_energies(energies, means)
 
 
 def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -> None:
@@ -96,7 +96,7 @@ def require_exact(problems: Sequence[Job], task_map: TaskMap, more: float = 0) -
 
 
 def listed_lines(system: System, ops: Sequence[System]) -> Lines | None:
-    """Return all the levels, if the terms share a product basis and that is faster."""
+    """Return all energies, if the terms share a product basis and that is faster."""
 
     def finish(basis: ProductBasis, energies: Array) -> Lines | None:
         means = []
@@ -105,7 +105,7 @@ def listed_lines(system: System, ops: Sequence[System]) -> Lines | None:
                 return None
             means.append(basis.means(op.terms, op.hermitian))
         energies += basis.constant.real
-        return Lines.of_levels(energies, means)
+        return Lines.of_energies(energies, means)
 
     seconds = EigenProblem(WholeSpace(system), 0, bool(ops)).seconds
     listing = by_listing(system, 4 + 2 * len(ops), finish)
@@ -115,7 +115,7 @@ def listed_lines(system: System, ops: Sequence[System]) -> Lines | None:
 def exact_lines(
     spaces: Sequence[Subspace], ops: Sequence[System], task_map: TaskMap
 ) -> list[Lines]:
-    """Return all the levels of each space."""
+    """Return all the energies of each space."""
     problems = [ExactTrace(space, ops) for space in spaces]
     require_exact(problems, task_map)
     return solved(problems, task_map)
@@ -229,8 +229,8 @@ class Sampling(Run):
         except NoConvergence:
             raise ValueError(
                 f"The samples have not converged in {MOST_STEPS} steps, since the "
-                "levels that matter at this beta are very close beside the norm of H. "
-                "Use a smaller beta or smaller penalties, or leave out samples."
+                "energies that matter at this beta are very close beside the norm of "
+                "H. Use a smaller beta or smaller penalties, or leave out samples."
             ) from None
 
     def solve(self, report: Report = no_report) -> Lines:
@@ -278,7 +278,7 @@ def _lines(problems: Sequence[ExactTrace | Sampling], task_map: TaskMap) -> list
 
 
 def first_lines(runs: Sequence[Sampling], task_map: TaskMap) -> list[Lines]:
-    """Return the lines of each run, or all its levels if those cost no more."""
+    """Return the lines of each run, or all its energies if those cost no more."""
 
     def cheaper(run: Sampling) -> ExactTrace | Sampling:
         exact = ExactTrace(run.space, run.ops)
@@ -294,7 +294,7 @@ def first_lines(runs: Sequence[Sampling], task_map: TaskMap) -> list[Lines]:
 
 
 def with_sides(runs: Sequence[Sampling], gibbs: Gibbs) -> list[Sampling]:
-    """Return the runs, each with the ends of its spectrum where one level dominates."""
+    """Return the runs, each with any end of its spectrum where one state dominates."""
     sides = collections.defaultdict(list)
     for side in 1, -1:
         if len(betas := runs[0].betas[side * runs[0].betas > 0]):

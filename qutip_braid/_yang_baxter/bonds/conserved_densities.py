@@ -13,7 +13,7 @@ from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
 from ..._engine.base.overflow import power
 from . import null_space
 from .algebra import EPSILON, commutator, from_strings, levels, rebased, to_strings
-from .normal_form import NormalForm, is_hermitian, zero_level
+from .normal_form import NormalForm, is_hermitian, zero_threshold
 
 # A density whose commutator with H is this small, beside the coupling, is in doubt.
 _NEARLY = 1e-4
@@ -134,7 +134,7 @@ class ChargeSearch:
         table = _structure_constants(form.even)
         self._base, self._table = len(form.even), sp.csc_array(table)
         self._endings = _endings(table)
-        self._zero = zero_level(form.noise)
+        self._zero = zero_threshold(form.noise)
         self._nearly = max(_NEARLY * form.coupling, 100 * self._zero)
         self._ranges: list[tuple[sp.csc_array, list[tuple[Array, sp.csc_array]]]] = []
 

@@ -125,7 +125,7 @@ class NormalForm:
         return self.scale * np.linalg.solve(self.basis, one_site @ self.basis)
 
 
-def zero_level(noise: float) -> float:
+def zero_threshold(noise: float) -> float:
     """Return what counts as zero, relatively. Coarse rounding earns no more room."""
     return min(max(30 * noise, 1e-12), 2e-11)
 

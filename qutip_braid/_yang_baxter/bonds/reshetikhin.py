@@ -18,7 +18,7 @@ from .algebra import (
     staggered_commutator,
     to_strings,
 )
-from .normal_form import NormalForm, is_hermitian, one_site_parts, zero_level
+from .normal_form import NormalForm, is_hermitian, one_site_parts, zero_threshold
 
 # Seconds for each of the N⁸ entries of the least-squares problem.
 _PER_ENTRY = 3e-7
@@ -111,7 +111,7 @@ class Condition:
     def holds(self) -> bool:
         """Whether the residual is only rounding."""
         coupling = self.form.coupling
-        rounding = zero_level(self.form.noise / max(coupling, EPSILON))
+        rounding = zero_threshold(self.form.noise / max(coupling, EPSILON))
         # A conserved field, however strong, leaves a residual near the coupling.
         return self.residual <= min(rounding, 1e-3 * coupling)
 

@@ -12,7 +12,12 @@ from ..._engine.operators.qobj_checks import require_product
 from ..._engine.operators.qutip_data.progress import Progress
 from ..bonds.algebra import EPSILON, commutator, on_ends, size
 from ..bonds.conserved_densities import one_site_charges
-from ..bonds.normal_form import NormalForm, one_site_parts, split_constant, zero_level
+from ..bonds.normal_form import (
+    NormalForm,
+    one_site_parts,
+    split_constant,
+    zero_threshold,
+)
 from ..bonds.reshetikhin import Condition, expected_seconds
 from .from_bond import BondBraid
 
@@ -101,7 +106,7 @@ def _field_to_remove(bond: Array, form: NormalForm) -> Array | None:
         field = start + form.as_given(_condition(form, balanced).best_field())
         form = NormalForm.of(rest - on_ends(field, field) / 2)
         rounding = 30 * EPSILON * size(field) / form.scale
-        if _condition(form).residual <= max(zero_level(form.noise), rounding):
+        if _condition(form).residual <= max(zero_threshold(form.noise), rounding):
             return field
     return None
 
@@ -123,7 +128,7 @@ def _refusal(bond: Array, form: NormalForm, residual: float) -> ValueError:
             "Taking out a conserved field is enough: with "
             f"f = qutip.Qobj({_shown(field)}) and one = qutip.qeye({len(field)}), pass "
             "bond - ((f & one) + (one & f)) / 2. Σf commutes with H, so it only shifts "
-            "the levels of each of its sectors."
+            "the energies of each of its sectors."
         )
     elif residual * form.coupling <= 30 * form.noise:
         advice = (

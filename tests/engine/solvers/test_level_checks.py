@@ -56,7 +56,7 @@ def test_lanczos(count, change, spoil, force):
 
 def test_arnoldi(spoil, force):
     H = MIXED + 0.1j * uneven(Z, 8)
-    calls = spoil(arnoldi.Leftmost, "levels", shifted)
+    calls = spoil(arnoldi.Leftmost, "eigenpairs", shifted)
     taken = force("iterative", "whole space")
     assert_close(qb.energies(H, eigvals=2), np.sort(np.linalg.eigvals(H.full()))[:2])
     assert calls

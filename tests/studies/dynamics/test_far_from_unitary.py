@@ -156,7 +156,7 @@ def test_the_trace_and_the_levels_of_a_conjugate(pairs):
         return
     with pytest.warns(UserWarning, match="trace is off by"):
         braid.tr()
-    with pytest.warns(UserWarning, match="rounding moves some of its levels"):
+    with pytest.warns(UserWarning, match="rounding moves some of its eigenvalues"):
         braid.eigenenergies()
 
 
@@ -168,7 +168,7 @@ def test_a_short_chain_is_checked_as_a_long_one_is():
     turned = qb.propagator(ring(X, 4), -5j) * H * qb.propagator(ring(X, 4), 5j)
     with pytest.warns(UserWarning, match="rounding") as caught:
         turned.eigenenergies()
-    assert "moves some of its levels" in str(caught[-1].message)
+    assert "moves some of its eigenvalues" in str(caught[-1].message)
     assert all(qb.propagator(H, -8j, dtype=x).isherm for x in ("braid", "dense"))
     U = (
         qb.propagator(ring(Z & Z, 4), 0.3 - 0.05j) * qb.propagator(H, 0.3 - 0.05j)

@@ -227,7 +227,9 @@ def test_states_that_rounding_ruins_come_with_a_warning():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         pairs = [(mild, *mild.eigenstates())]
-    with pytest.warns(UserWarning, match="rounding moves some of its levels by up to"):
+    with pytest.warns(
+        UserWarning, match="rounding moves some of its eigenvalues by up to"
+    ):
         pairs.append((strong, *qb.sectors(strong, charges=[5])[0].eigenstates()))
     for H, values, states in pairs:
         for value, state in zip(values, states, strict=True):

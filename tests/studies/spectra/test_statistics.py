@@ -33,7 +33,7 @@ def test_the_definition_on_levels_and_on_phases():
     assert_close(qb.gap_ratios([7, 0, 1, 3]), [1 / 2, 1 / 2])
     phases = np.exp(2j * np.pi * np.array([0, 1, 3, 7]) / 15)
     assert_close(np.sort(qb.gap_ratios(phases)), [1 / 8, 1 / 2, 1 / 2, 1 / 2])
-    with pytest.warns(UserWarning, match="1 of 5 levels are degenerate"):
+    with pytest.warns(UserWarning, match="1 of 5 eigenvalues are degenerate"):
         assert_close(qb.gap_ratios([7, 0, 1, 1, 3]), [1 / 2, 1 / 2])
 
 
@@ -305,7 +305,7 @@ def test_sectors_with_the_same_levels_count_once():
             total(invariant(2, [], 1, hermitian=False), 5),
             "neither Hermitian nor unitary",
         ),
-        (qb.Chain(qb.YangModel(2), 2), "three distinct levels"),
+        (qb.Chain(qb.YangModel(2), 2), "three distinct eigenvalues"),
     ],
 )
 def test_bad_input(op, message):

@@ -1,7 +1,7 @@
-"""Levels by ARPACK, with every copy of a degenerate one.
+"""Eigenvalues by ARPACK, with every copy of a degenerate one.
 
-A Krylov space holds one vector of each level, apart from rounding. So the vectors found
-are projected out, and the search is repeated until it finds nothing better.
+A Krylov space holds one vector of each eigenvalue, apart from rounding. So the vectors
+found are projected out, and the search is repeated until it finds nothing better.
 """
 
 import contextlib
@@ -27,7 +27,7 @@ Spend = Callable[[float], None]
 _ROUGH, _FINE = 1e-4, 1e-13
 # Two states are nearly the same if the angle between them is below the inverse of this.
 _PARALLEL = 4
-# The distance of a pole from its target, beside the scale of the levels there.
+# The distance of a pole from its target, beside the scale of the eigenvalues there.
 _ASIDE = 1.37e-7
 # Looking along this direction orders equal real parts by their imaginary parts.
 _TILT = 1 - 1e-9j
@@ -39,9 +39,9 @@ _DECAY = 4.0
 _TALL = 4
 # The phase of exp(-τA) at the bounds of the imaginary parts, if it is to wind an edge.
 _WINDING = 24
-# Levels that are closer than this, beside the whole spectrum, show no edge.
+# Eigenvalues that are closer than this, beside the whole spectrum, show no edge.
 _RESOLVED = 1e-6
-#: The levels beyond those wanted that tell a tall edge from a conjugate pair.
+#: The eigenvalues beyond those wanted that tell a tall edge from a conjugate pair.
 FURTHER = 2
 
 
@@ -51,7 +51,7 @@ def working_vectors(count: int) -> int:
 
 
 def _may_be_defective(matrix: Any, columns: Array) -> bool:
-    """Return whether two levels within some columns have nearly the same state."""
+    """Return whether the span of `columns` has two nearly parallel eigenvectors."""
     basis = np.linalg.qr(columns)[0]
     triangle, _ = scipy.linalg.schur(basis.conj().T @ (matrix @ basis), "complex")
     gaps = np.abs(triangle.diagonal()[:, None] - triangle.diagonal())
@@ -70,7 +70,7 @@ def _best(
     noise: float,
     seed: int = 0,
 ) -> tuple[Array, Array]:
-    """Return the levels of `matrix` that are best by `merit`, which is positive.
+    """Return the `count` eigenpairs of `matrix` with the highest, positive, `merit`.
 
     `apply` has the same eigenvectors, with the merit as the real part ("LR") or the
     modulus ("LM") of its eigenvalues. Merits whose inverses differ by less than the
@@ -129,7 +129,7 @@ def _best(
         again, _ = _best(matrix, apply, merit, which, count, effort, False, noise, 1)
         gaps = np.abs(np.sort(merit(again)) - np.sort(merit(values[best])))
         moved = np.abs(again[:, None] - values[best]).min(axis=1).max()
-        # Levels of equal merit may take each other's places.
+        # Eigenvalues of equal merit may take each other's places.
         if gaps.max() > 1e-9 * last:
             probe = random_phases(size)
             conditioning.warn_of(moved, float(np.abs(matrix @ probe).max()))
@@ -145,7 +145,7 @@ def _with_effort(
     hermitian: bool = False,
     noise: float = 0,
 ) -> tuple[Array, Array] | None:
-    """Search again with more room if ARPACK stalls, as it can on degenerate levels."""
+    """Run `_best`, and again with more room if degeneracy makes ARPACK stall."""
     for effort in 1, 3:
         with contextlib.suppress(linalg.ArpackError):
             return _best(matrix, apply, merit, which, count, effort, hermitian, noise)
@@ -153,14 +153,16 @@ def _with_effort(
 
 
 class Leftmost:
-    """The search for the levels of least real part.
+    """The search for the eigenvalues of least real part.
 
     Arnoldi's method finds the ends of a spectrum first. If that is tall, those lie at
-    its top and bottom, and a level further left is missed with no sign. So the search
-    is then for the largest moduli of exp(-τA), which winds the spectrum round a disc.
+    its top and bottom, and an eigenvalue further left is missed with no sign. So the
+    search is then for the largest moduli of exp(-τA), which winds the spectrum round a
+    disc.
 
-    A wide spectrum may have a tall left edge, as beside a strong loss. The levels that
-    are found then lie above each other, and the search is repeated with a longer τ.
+    A wide spectrum may have a tall left edge, as beside a strong loss. The eigenvalues
+    that are found then lie above each other, and the search is repeated with a longer
+    τ.
     """
 
     def __init__(self, A: LinearMap) -> None:
@@ -258,7 +260,7 @@ class Leftmost:
         least = _TALL * np.ptp(values.real) + _RESOLVED * abs(self._half)
         return bool(np.ptp(values.imag) > least)
 
-    def levels(self, count: int, spend: Spend) -> tuple[Array, Array] | None:
+    def eigenpairs(self, count: int, spend: Spend) -> tuple[Array, Array] | None:
         """Return eigenpairs of A less its constant; None on a stall.
 
         `spend` counts the products.
@@ -300,7 +302,7 @@ def perron(matrix: Any) -> tuple[Array, Array] | None:
 def _polished(
     matrix: Any, solve: Product, values: Array, states: Array
 ) -> tuple[Array, Array]:
-    """Take one more step of inverse iteration, if a pole beside a level cost digits."""
+    """Return the eigenpairs, after one more inverse iteration if they lost digits."""
     residuals = np.linalg.norm(matrix @ states - states * values, axis=0)
     if residuals.max() <= 1e-12 * np.abs(matrix.data).max(initial=0):
         return values, states
@@ -315,8 +317,9 @@ def nearest(
     """Return the eigenpairs nearest to `target`, by shift-invert, or None."""
     shifted = matrix - target * sp.eye_array(matrix.shape[0])
     shifted = sp.csc_array(shifted if hermitian else shifted.astype(complex))
-    # The target may be a level itself, so the pole is beside it. One more level makes
-    # up for that, if the distance is small beside those of the levels that are found.
+    # The target may be an eigenvalue itself, so the pole is beside it. One more
+    # eigenvalue makes up for that, if the distance is small beside those of the
+    # eigenvalues that are found.
     pole = _ASIDE * (np.abs(shifted.data).max(initial=0) or 1)
     couplings = abs(shifted - sp.diags_array(shifted.diagonal())).max()
     pole = min(pole, _ASIDE * couplings) or pole
@@ -334,7 +337,8 @@ def nearest(
             spend(1)
             return factors.solve(x)
 
-        # Rounding would make each further copy of a level seem nearer than the last.
+        # Rounding would make each further copy of an eigenvalue seem nearer than the
+        # last.
         noise = 2e-14 * np.abs(shifted.data).max(initial=0)
         found = _with_effort(shifted, solve, merit, "LM", count + 1, hermitian, noise)
         if found is None:

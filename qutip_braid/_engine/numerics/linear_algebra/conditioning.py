@@ -1,4 +1,4 @@
-"""Levels of a matrix that is far from normal, which rounding moves a long way.
+"""Eigenvalues of a matrix that is far from normal, which rounding moves a long way.
 
 Hopping that prefers one direction is the usual cause. On an open chain a diagonal
 similarity removes it, and costs no digits however large its entries are.
@@ -19,14 +19,14 @@ from ...base.tolerances import EPSILON, resolution
 from .probes import random_phases
 from .rounding import shaken
 
-# Eigenvalues this close, relative to the norm, may be one level.
+# Eigenvalues this close, relative to the norm, may be copies of one.
 _DEGENERATE = 1e-10
 # An entry this far below the largest may be noise.
 _NOISE = 1e-13
-# Levels that are less sure than this, beside the largest, get a warning.
+# Eigenvalues that are less sure than this, beside the largest, get a warning.
 _TRUSTED = 1e-7
-# Of a larger matrix, up to so many levels are tried one by one. That is faster than to
-# find all of them again.
+# Above `_SMALL` rows, up to `_TRIED` eigenvalues are tested one by one. That is faster
+# than to find all of them again.
 _SMALL, _TRIED = 64, 8
 
 
@@ -67,7 +67,7 @@ def _balanced(matrix: sp.csr_array) -> tuple[sp.csr_array, Array] | None:
 def without_one_way_links(matrix: sp.csr_array) -> sp.csr_array:
     """Return the diagonal blocks of a matrix that is block triangular in some order.
 
-    They have its levels exactly, and none of the Jordan blocks that join them.
+    They have its eigenvalues exactly, and none of the Jordan blocks that join them.
     """
     links = with_int32(sp.csr_array(matrix != 0))
     count, blocks = csgraph.connected_components(links, connection="strong")
@@ -92,25 +92,25 @@ def _unbalanced(columns: Array, logs: Array) -> Array:
     return scaled / np.linalg.norm(scaled, axis=0)
 
 
-def orthonormal_levels(
+def orthonormal_eigenspaces(
     matrix: Array | sp.csr_array, values: Array, vectors: Array
 ) -> tuple[Array, Array]:
-    """Make the eigenvectors of each degenerate level orthonormal."""
+    """Make the eigenvectors of each degenerate eigenvalue orthonormal."""
     tolerance = resolution(values, _DEGENERATE)
     waiting = np.ones(len(values), dtype=bool)
     for first, value in enumerate(values):
-        level = np.flatnonzero(waiting & (np.abs(values - value) <= tolerance))
-        if waiting[first] and len(level) > 1:
-            basis = np.linalg.qr(vectors[:, level])[0]
-            # A defective level has too few eigenvectors for a basis.
+        copies = np.flatnonzero(waiting & (np.abs(values - value) <= tolerance))
+        if waiting[first] and len(copies) > 1:
+            basis = np.linalg.qr(vectors[:, copies])[0]
+            # A defective eigenvalue has too few eigenvectors for a basis.
             if np.abs(matrix @ basis - value * basis).max() <= 10 * tolerance:
-                vectors[:, level] = basis
-        waiting[level] = False
+                vectors[:, copies] = basis
+        waiting[copies] = False
     return values, vectors
 
 
 def distance(a: Array, b: Array) -> float:
-    """Return how far the levels `b` stray from the nearest of `a`."""
+    """Return how far the eigenvalues `b` stray from the nearest of `a`."""
     unit = np.abs(a).max() or 1
     points, others = (np.column_stack([x.real, x.imag]) / unit for x in (a, b))
     return float(scipy.spatial.KDTree(points).query(others)[0].max() * unit)
@@ -119,7 +119,7 @@ def distance(a: Array, b: Array) -> float:
 def solved(
     matrix: sp.csr_array, solve: Callable[[sp.csr_array, bool], Eigenpairs | None]
 ) -> Eigenpairs | None:
-    """Return levels by way of a similar matrix that is nearer to normal, if any is.
+    """Return eigenpairs by way of a similar matrix that is nearer to normal, or None.
 
     `solve` takes a matrix, and whether it is Hermitian.
     """
@@ -131,7 +131,7 @@ def solved(
         return values, None
     states = _unbalanced(found[1], similar[1])
     if np.abs(matrix @ states - states * values).max() <= _DEGENERATE * size:
-        return orthonormal_levels(matrix, values, states)
+        return orthonormal_eigenspaces(matrix, values, states)
     # The way back has magnified the rounding in the states.
     if plain := solve(matrix, False):
         warn_of(distance(values, plain[0]), size)
@@ -139,7 +139,7 @@ def solved(
 
 
 def _condition(matrix: Array, value: complex, size: float) -> float:
-    """Return how many times a change in the matrix one of its levels may move."""
+    """Return the condition number of one eigenvalue. `size` is the largest modulus."""
     shifted = np.divide(matrix, size, dtype=complex, order="F")
     shifted[np.diag_indices(len(matrix))] -= value / size + 1e-13 * (1 + 1j)
     getrf, getrs = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), [shifted])
@@ -151,7 +151,7 @@ def _condition(matrix: Array, value: complex, size: float) -> float:
 
 
 def rounding_error(matrix: Array, values: Array, wanted: Array) -> float:
-    """Return how far rounding moves the `wanted` levels; 0 if they plainly stay."""
+    """Return how far rounding moves the `wanted` eigenvalues; 0 if clearly little."""
     size, norm = np.abs(values).max(), scipy.linalg.norm(matrix.ravel())
     if scipy.linalg.norm(values) >= (1 - 1e-13) * norm:
         return 0.0
@@ -159,17 +159,19 @@ def rounding_error(matrix: Array, values: Array, wanted: Array) -> float:
         worst = max(_condition(matrix, x, size) for x in wanted)
         if worst * EPSILON * max(np.abs(matrix).max() / size, 1) < _TRUSTED / 1e3:
             return 0.0
-    # Zeros stay zero, since a triangle's levels are exact however sensitive they are.
+    # Zeros stay zero, since a triangular matrix gives exact eigenvalues however
+    # sensitive they are.
     return distance(np.linalg.eigvals(shaken(matrix).T), wanted)
 
 
 def warn_of(error: float, size: float) -> None:
-    """Warn if levels of up to this size are off by an error that matters."""
+    """Warn if `error` matters for eigenvalues whose moduli reach `size`."""
     if error > _TRUSTED * size:
-        # Two sets of ruined levels can lie nearer each other than to the true ones.
+        # Two sets of ruined eigenvalues can lie nearer each other than to the true
+        # ones.
         bound = 10.0 ** math.ceil(math.log10(error) + 1)
         warnings.warn(
             "The operator is so far from normal that rounding moves some of its "
-            f"levels by up to about {bound:.0e}.",
+            f"eigenvalues by up to about {bound:.0e}.",
             stacklevel=2,
         )

@@ -59,12 +59,12 @@ def gram_eigenvalues(matrix: Array) -> Array:
 
 
 def _eigensystem(matrix: Array) -> tuple[Array, Array]:
-    """Diagonalise a non-Hermitian matrix, with orthonormal vectors in each level."""
+    """Diagonalise a non-Hermitian matrix, with an orthonormal basis per eigenspace."""
     triangle, vectors = scipy.linalg.schur(matrix, output="complex")
     values = triangle.diagonal()
     if np.abs(np.triu(triangle, 1)).max() <= resolution(values, 1e-12):
         return values, vectors
-    return conditioning.orthonormal_levels(matrix, *scipy.linalg.eig(matrix + 0j))
+    return conditioning.orthonormal_eigenspaces(matrix, *scipy.linalg.eig(matrix + 0j))
 
 
 def tied(values: Array) -> Array:
@@ -91,7 +91,8 @@ def _is_unitary(matrix: Array) -> bool:
 def _by_cayley(matrix: Array, vectors: bool) -> Eigenpairs | None:
     """Diagonalise a unitary through a Hermitian matrix, which is several times faster.
 
-    The transform has a pole. If a level is too near it, it moves to the widest gap.
+    The transform has a pole. If an eigenvalue is too near it, it moves to the widest
+    gap.
     """
     one, pole = np.eye(len(matrix)), np.exp(1j)
     for _ in range(2):
@@ -111,7 +112,7 @@ def _by_cayley(matrix: Array, vectors: bool) -> Eigenpairs | None:
 def _general(
     matrix: Array, vectors: bool, count: int, near: complex | None
 ) -> Eigenpairs:
-    """Diagonalise any matrix, and warn if rounding spoils the wanted levels."""
+    """Diagonalise any matrix, and warn if rounding spoils the wanted eigenvalues."""
 
     def solve(similar: sp.csr_array | None, hermitian: bool) -> Eigenpairs:
         entries = matrix if similar is None else similar.toarray()

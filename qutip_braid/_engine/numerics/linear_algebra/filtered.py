@@ -1,8 +1,9 @@
-"""The levels nearest to any energy, from products alone.
+"""The eigenvalues nearest to any energy, from products alone.
 
-A polynomial of H that peaks at that energy has those levels as its largest, and block
-Lanczos finds them (Sierant, Lewenstein and Zakrzewski, Phys. Rev. Lett. 125, 156601).
-Levels are taken only once all that the polynomial ranks as high have converged.
+A polynomial of H that peaks at that energy turns them into its largest eigenvalues, and
+block Lanczos finds those (Sierant, Lewenstein and Zakrzewski, Phys. Rev. Lett. 125,
+156601). They are accepted only once all that the polynomial ranks as high have
+converged.
 """
 
 import itertools
@@ -26,15 +27,16 @@ Spend = Callable[[float], None]
 # the margin is 1e-10 times the root of the dimension (Kuczyński and Woźniakowski, SIAM
 # J. Matrix Anal. Appl. 13, 1094). The filter then grows there, and the search fails.
 _EDGE_STEPS, _MARGIN = 84, 0.02
-# The residual of a level, beside half the width of the spectrum.
+# The residual of an eigenvalue, beside half the width of the spectrum.
 _TOLERANCE = 1e-12
 # Residuals under the filter: of a vector that may join the rest, and of a finished one.
 _JOINS, _FINISHED = 1e-7, 1e-13
 # The filter is 1 at its peak. Beyond the main lobe it stays well below this.
 _LOBE = 0.3
-# The degree, for each level in a radian and over the levels that are wanted.
+# The filter's degree is this times the eigenvalues per radian, over the number wanted.
 _DEGREE = 4.0
-# Levels under the filter this close may be copies: once converged, and before that.
+# Eigenvalues under the filter this close may be copies: once converged, and before
+# that.
 _COPIES, _ALIKE = 1e-9, 1e-6
 # The search gives up after so many times the usual number of passes.
 _PATIENCE = 30
@@ -56,12 +58,12 @@ def passes(count: int, is_real: bool) -> int:
 
 
 def degree(density: float, count: int, is_real: bool) -> float:
-    """Return the filter's degree, where a radian of arccos X has so many levels."""
+    """Return the filter's degree, for `density` eigenvalues per radian of arccos X."""
     return _DEGREE * density / (count + 1.5 * width(is_real))
 
 
 def scaled(matrix: sp.csr_array) -> Polynomials:
-    """Return the polynomials of a Hermitian matrix, with its levels within ±1."""
+    """Return the polynomials of a Hermitian matrix, scaled to a spectrum within ±1."""
     recursions = Recursions(RowBlocks.of(matrix))
     start = np.random.default_rng(0).normal(size=(matrix.shape[0], 1))
     steps = itertools.islice(recursions.lanczos(start), _EDGE_STEPS)
@@ -97,7 +99,7 @@ def _repeated(values: Array, known: Array, times: int, tolerance: float) -> floa
 
 
 class _Stalled(Exception):
-    """The levels do not converge, or their copies fill the basis."""
+    """The eigenvalues do not converge, or their copies fill the basis."""
 
 
 class _Search:
@@ -115,14 +117,15 @@ class _Search:
         return self._project(self._project(rows if self._is_real else rows / 2**0.5))
 
     def first_degree(self) -> int:
-        """Count the levels under ever narrower peaks, to find how dense they are."""
+        """Return a first degree, from counts of eigenvalues under narrowing peaks."""
         probes, order, before = self._random(), 8, math.inf
         few = 8 * (self._count + len(probes))
         while True:
             hann = np.cos(np.pi / 2 * np.arange(order) / order) ** 2
             images = self._X(_peaked(self._angle, hann), probes, self._spend)
             under = np.linalg.norm(images) ** 2 / len(probes)
-            # The copies of one level stay under every peak, and so drop out of this.
+            # The copies of one eigenvalue stay under every peak, and so drop out of
+            # this.
             smooth = min(under, abs(before - under)) if order > 32 else under
             if smooth <= few:
                 density = smooth * order / (1.5 * np.pi)
@@ -132,13 +135,16 @@ class _Search:
             order, before = 2 * order, under
 
     def _nearest(self, rows: Array) -> tuple[Array, Array, float]:
-        """Return the nearest levels of X in a span, their rows, and their residual."""
+        """Return the eigenpairs of X nearest the target, within the span of `rows`.
+
+        The result is the eigenvalues, their vectors as rows, and the largest residual.
+        """
         images = self._X([0.0, 1.0], rows)
-        levels, turn = dense.eigh(overlaps(rows, images))
-        best = dense.nearest(levels, self._target, self._count)
+        values, turn = dense.eigh(overlaps(rows, images))
+        best = dense.nearest(values, self._target, self._count)
         states, images = (turn[:, best].T @ each for each in (rows, images))
-        images -= levels[best, None] * states
-        return levels[best], states, np.linalg.norm(images, axis=1).max()
+        images -= values[best, None] * states
+        return values[best], states, np.linalg.norm(images, axis=1).max()
 
     def _least_within(self, weights: Array, reach: float) -> float:
         """Return the least value of the filter so near to the target."""
@@ -149,24 +155,24 @@ class _Search:
     def _settled(
         self, basis: BlockLanczos, ritz: Ritz, weights: Array
     ) -> tuple[Array, Array, float] | None:
-        """Return the nearest levels, their rows and the filter's least value there.
+        """Return the nearest eigenvalues, their rows, and the filter's minimum there.
 
         None means that they, or others that the filter ranks as high, need more passes.
         """
         joined = _leading(ritz.residuals <= _JOINS)
         if ritz.residuals[: self._count].max() > 100 * _TOLERANCE:
             return None
-        levels, states, residual = self._nearest(
+        values, states, residual = self._nearest(
             basis.vectors(ritz.weights[:, :joined])
         )
-        reach = np.abs(levels - self._target).max()
+        reach = np.abs(values - self._target).max()
         least = self._least_within(weights, reach) + 100 * _FINISHED
         if residual > _TOLERANCE or (ritz.values[joined:] > least).any():
             return None
-        return self._X.centre + self._X.half * levels, states, least
+        return self._X.centre + self._X.half * values, states, least
 
     def run(self, order: int) -> tuple[Array, Array] | None:
-        """Return the levels and their rows; None if the filter is too narrow."""
+        """Return eigenvalues and rows, or None if degree `order` peaks too narrowly."""
         X, count, most = self._X, self._count, room(self._count, self._is_real)
         # With its peak beside the target, the filter tells the two sides apart.
         angle = self._angle + 0.1 / order * (0 < self._angle < np.pi)
@@ -189,7 +195,8 @@ class _Search:
             crowded = _repeated(values[:finished], known, starts, _COPIES)
             if done >= due:
                 found = self._settled(basis, ritz, weights)
-                # Each start adds one copy of a level. If all did, there may be more.
+                # Each start adds one copy of an eigenvalue. If all did, there may be
+                # more.
                 if found and _repeated(values, known, starts, _COPIES) <= found[2]:
                     return found[0], found[1]
                 is_narrow = order > 1 and values[count - 1] < _LOBE

@@ -1,6 +1,6 @@
-"""The lowest levels of a Hermitian operator, with every copy of a degenerate one.
+"""The lowest eigenvalues of a Hermitian operator, with all degenerate copies.
 
-Lanczos's recursion, with no reorthogonalisation, holds one vector of each level.
+Lanczos's recursion, with no reorthogonalisation, holds one vector of each eigenvalue.
 The vectors that have converged are kept and moved up the spectrum, and runs from new
 starts follow until one finds nothing lower.
 """
@@ -20,12 +20,12 @@ from .recursion import Recursions
 from .residuals import require_eigenpairs
 
 # The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
-# levels looks like one until this is near rounding.
+# eigenvalues looks like one until this is near rounding.
 _TOLERANCE = 2e-14
-# A start would need an overlap this small with a level to miss it.
+# A start would need an overlap this small with an eigenvector to miss it.
 _UNLIKELY = 1e-5
 _MOST_STEPS = 5000
-# The residual that a level may show in the end, relative to that width.
+# The residual that an eigenpair may show in the end, relative to that width.
 _CHECKED = 1e-9
 
 
@@ -52,14 +52,15 @@ def _run(
     bar: float,
     room: int,
 ) -> tuple[Array, Array] | None:
-    """Return up to `count` converged levels under `bar`, and their vectors as rows.
+    """Return up to `count` converged eigenvalues under `bar`, and vectors as rows.
 
     Those have only the entries at the `places`. `room` is how many Lanczos vectors may
     be kept; more are made a second time. None is returned if nothing converges.
     """
     alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
-    # Rounding brings a converged level back as a ghost, so take each when first seen.
-    levels: dict[float, Array] = {}
+    # Rounding brings a converged eigenvalue back as a ghost, so take each when first
+    # seen.
+    converged: dict[float, Array] = {}
     for step, (vector, factor, [alpha], [beta]) in enumerate(steps(), 1):
         alphas.append(alpha)
         betas.append(beta)
@@ -74,25 +75,26 @@ def _run(
         due = step + max(1, step // 100) if is_close else step + max(4, step // 40)
         clearance = values[0] - bar
         nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, _TOLERANCE)
-        if not levels and clearance >= 0 and nothing_lower:
+        if not converged and clearance >= 0 and nothing_lower:
             break
         for i in np.flatnonzero(residuals <= _TOLERANCE):
-            if all(abs(values[i] - level) > 3 * _TOLERANCE for level in levels):
-                levels[values[i]] = weights[:, i]
-        settled = values[0] >= min(levels, default=math.inf) - 3 * _TOLERANCE
-        # There may be few distinct levels, so the wait for more than one is limited.
+            if all(abs(values[i] - x) > 3 * _TOLERANCE for x in converged):
+                converged[values[i]] = weights[:, i]
+        settled = values[0] >= min(converged, default=math.inf) - 3 * _TOLERANCE
+        # There may be few distinct eigenvalues, so the wait for more than one is
+        # limited.
         patience = min(patience, 2 * step) if settled else patience
-        enough = len(levels) >= count or step > patience or ended
-        if settled and (enough or max(levels) >= bar):
+        enough = len(converged) >= count or step > patience or ended
+        if settled and (enough or max(converged) >= bar):
             break
         if ended:
             return None
-    values = np.array(sorted(level for level in levels if level < bar))
+    values = np.array(sorted(x for x in converged if x < bar))
     rows = np.zeros((len(values), len(kept[0])), dtype=kept[0].dtype)
     if rows.size:
-        weights = np.zeros((max(len(levels[x]) for x in values), len(values)))
+        weights = np.zeros((max(len(converged[x]) for x in values), len(values)))
         for column, value in zip(weights.T, values, strict=True):
-            column[: len(levels[value])] = levels[value]
+            column[: len(converged[value])] = converged[value]
         again = (vector[:, 0][places] * factor for vector, factor, _, _ in steps())
         source = iter(kept) if len(kept) >= len(weights) else again
         for part in np.split(weights, range(8, len(weights), 8)):
@@ -114,11 +116,12 @@ def lowest(
     below: float,
     spend: Callable[[], None],
 ) -> tuple[Array, Array] | None:
-    """Return the lowest levels less H's constant, and their columns; None on a stall.
+    """Return the `count` lowest eigenvalues and their columns; None on a stall.
 
-    A `single` level has its column only at the places of the witness. Levels from
-    `below` up may be left out. `room` more vectors may be held, which is faster.
-    `spend` is called before each product.
+    The eigenvalues lack H's constant. With `single`, the one column has only the
+    entries at the witness's `places`. Eigenvalues from `below` up may be left out.
+    `room` more vectors may be held, which is faster. `spend` is called before each
+    product.
     """
     H, generator = recursions.H, np.random.default_rng(0)
     size, norm, offset = H.size, recursions.scale, recursions.offset
@@ -162,12 +165,12 @@ def lowest(
 
 
 def blur(scale: float, size: float) -> float:
-    """Return about the error of levels of some `size`, in a spectrum of a `scale`."""
+    """Estimate the error of eigenvalues near `size`, if the spectrum spans `scale`."""
     residual = _TOLERANCE * scale
     return residual * min(max(residual / size, 1e-2), 1)
 
 
-def require_levels(
+def require_converged(
     recursions: Recursions, values: Array, columns: Array, single: bool
 ) -> None:
     """Raise unless what `lowest` gave has a small residual in H."""
@@ -176,7 +179,7 @@ def require_levels(
         require_eigenpairs(recursions.H, values, columns, scale, True, _CHECKED)
     elif len(values):
         witness, [[value], [column]] = recursions.witness, (values, columns.T)
-        level = (value - recursions.offset) / recursions.scale
-        residual = abs((witness.of_image - level * witness.own) @ column)
+        scaled = (value - recursions.offset) / recursions.scale
+        residual = abs((witness.of_image - scaled * witness.own) @ column)
         noise = _TOLERANCE * abs(value) / recursions.scale
-        require_small(residual, _CHECKED / 100 + noise, "The lowest level")
+        require_small(residual, _CHECKED / 100 + noise, "The lowest eigenvalue")

@@ -1,4 +1,4 @@
-"""Checking levels in the operator itself, whatever found them.
+"""Checking eigenvalues in the operator itself, whatever found them.
 
 Each check takes one product at most. Its `scale` is about the norm of the operator.
 """
@@ -52,11 +52,13 @@ def require_eigenpairs(
 def require_spectrum(
     matrix: Array, values: Array, scale: float, hermitian: bool
 ) -> None:
-    """Raise unless all the levels of a dense matrix have its trace, and its norm."""
+    """Raise unless the eigenvalues `values` give the trace and the norm of `matrix`."""
     error, size = abs(values.sum() - matrix.trace()), _norm(matrix)
     if hermitian:
         error += abs(_norm(values) - size)
-    require_small(error / (max(scale, size) or 1), TRUSTED, "The sum of the levels")
+    require_small(
+        error / (max(scale, size) or 1), TRUSTED, "The sum of the eigenvalues"
+    )
 
 
 def require_kept(basis: Array, images: Array, block: Array, scale: float) -> None:

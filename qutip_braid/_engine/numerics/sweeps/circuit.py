@@ -12,7 +12,7 @@ from .tiles import Sweep, most_rows, tile_sizes
 # A dense matrix, and the sites that its factors act on.
 Gate = tuple[Sequence[int], Array]
 
-# The rows of a tile. Two tiles must stay in the second-level cache.
+# The rows of a tile. Two tiles must stay in the L2 cache.
 ROWS = 729
 _LARGEST_FUSED = 64
 # Writing a row and reading it back costs as much as this many entries.

@@ -21,18 +21,18 @@ class Turner:
         self._rows = list(empty(2, size)) if size >= _LONG else []
         self._loops = kernels.compiled(4 * size)
 
-    def turned(self, x: Array, levels: int, gate: Array | None = None) -> Array:
-        """Return x with its first index, of so many levels, last; after any gate."""
-        rows = x.reshape(levels, -1)
+    def turned(self, x: Array, states: int, gate: Array | None = None) -> Array:
+        """Apply any `gate` to x's first index, of `states` values, and move it last."""
+        rows = x.reshape(states, -1)
         if not self._rows:
             return rows.T if gate is None else rows.T.dot(gate.T)
         self._rows.reverse()
-        out = self._rows[0].reshape(-1, levels)
+        out = self._rows[0].reshape(-1, states)
         if gate is None:
-            for level in range(min(rows.shape)):
-                where = np.s_[:, level] if levels <= len(out) else np.s_[level]
+            for k in range(min(rows.shape)):
+                where = np.s_[:, k] if states <= len(out) else np.s_[k]
                 out[where] = rows.T[where]
-        elif levels == 4 and self._loops and x.flags.writeable:
+        elif states == 4 and self._loops and x.flags.writeable:
             arrays = np.array(gate.T, complex, order="C"), x, out
             floats = [each.reshape(-1).view(float) for each in arrays]
 

@@ -256,20 +256,22 @@ class Form(ABC):
         """Return exp(-iHt) ρ exp(iHt), if this form can make it in one pass."""
         return None
 
-    def exact_levels(
+    def exact_eigenpairs(
         self, count: int, vectors: bool, hermitian: bool | None, highest: bool
     ) -> tuple[Array, Array | None] | None:
         """Return the first eigenvalues and any states, if they need no solver."""
         return None
 
-    def momentum_levels(self, N: int, momenta: list[int]) -> Iterable[Array] | None:
-        """Return the levels at each momentum on sites of N levels, in the same case."""
+    def momentum_eigenvalues(
+        self, N: int, momenta: list[int]
+    ) -> Iterable[Array] | None:
+        """Return the eigenvalues at each of `momenta`, if they need no solver."""
         return None
 
     def momentum_states(
         self, N: int, momentum: int, count: int, hermitian: Callable[[], bool]
     ) -> tuple[Array, Array | None] | None:
-        """Return the first levels and states at one momentum, in the same case."""
+        """Return the first `count` eigenpairs at `momentum`, if they need no solver."""
         return None
 
     def row_reader(self, sizes: Sequence[int]) -> Callable[[Array], Any] | None:

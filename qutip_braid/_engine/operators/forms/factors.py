@@ -33,7 +33,7 @@ _MOST_TERMS, _WIDEST_TERM = 5000, 256
 # A product needs no check if its invertible steps have a condition number whose
 # logarithm is below this, and it has no more than so many other steps.
 _HARMLESS, _FEW_OTHERS = 9.0, 4
-# Up to this dimension, the levels of a product that needs one are found a second time.
+# Up to this dimension, the eigenvalues of a product that needs a check are found twice.
 _MOST_REBUILT = 1024
 #: The logarithm of how far some steps may take a norm, with no underflow or overflow.
 SAFE_RANGE = 300.0

@@ -36,7 +36,7 @@ def _site_basis(slices: Array) -> Array | None:
     )
     if np.abs(np.triu(triangle, 1)).max() > 1e-12 * len(slices):
         return None
-    # Two levels of the sum may be close by chance. A step of Newton's mends that.
+    # Two eigenvalues of the sum may be close by chance. A step of Newton's mends that.
     turned = basis.conj().T @ slices @ basis
     gaps = turned.diagonal(0, 1, 2)[:, None] - turned.diagonal(0, 1, 2)[..., None]
     turn = (gaps.conj() * turned).sum(axis=0) / ((abs(gaps) ** 2).sum(axis=0) + 1e-12)
@@ -156,7 +156,7 @@ class ProductBasis:
             own += (value := np.vdot(state, image))
             residual += np.abs(image - value * state.ravel()).max()
         error = (residual + abs(own - values[index])) / (self._op.magnitude or 1)
-        require_small(error, 1e-10, "A level in the product basis")
+        require_small(error, 1e-10, "An eigenvalue in the product basis")
         return values
 
     def can_turn(self, op: LocalSum) -> bool:

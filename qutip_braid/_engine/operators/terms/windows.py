@@ -14,7 +14,7 @@ from ...numerics.sweeps.tiles import Sweep, most_rows, tile_sizes
 from .placement import Term
 from .sparse import sparse_sum
 
-# The rows of a tile, which must stay in the second-level cache.
+# The rows of a tile, which must stay in the L2 cache.
 ROWS = 729
 # A dense window has at most so many rows. Larger ones would wake the threads of BLAS,
 # which then compete with ours for a tenth of a second.

@@ -21,7 +21,7 @@ from ..symmetry.moves import Move, tidy
 from .counting import Grading, Label
 from .splitting import QuantumNumbers
 
-# A link this weak beside the largest entry may split levels by less than rounding.
+# A link this weak beside the largest entry may split energies by less than rounding.
 _WEAK = 1e-4
 # Wider terms, and more ways to fill the sites, take longer to read than they save.
 _MOST_ENTRIES, _MOST_FILLINGS = 10_000, 2000
@@ -135,7 +135,7 @@ def _joins_each_label(op: LocalSum, grading: Grading) -> bool:
 class Nodeless:
     """The eigenvalues of the nodeless state of each label, for a Hermitian sum.
 
-    With `every_copy`, a sector is ruled out only if all its levels lie higher.
+    With `every_copy`, a sector is ruled out only if all its energies lie higher.
     """
 
     def __init__(self, op: LocalSum, grading: Grading, every_copy: bool) -> None:
@@ -163,7 +163,7 @@ class Nodeless:
         return found
 
     def rules_out(self, sector: QuantumNumbers) -> bool:
-        """Return whether another sector of its label holds a level as low."""
+        """Return whether another sector of the same label has an energy as low."""
         for move in sector.character.generators if self._signs else ():
             if set(map(tidy, move.units)) <= {1, -1, 1j, -1j}:
                 factor, *others = self._factors(move)[sector.label]

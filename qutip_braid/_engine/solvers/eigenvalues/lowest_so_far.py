@@ -1,4 +1,4 @@
-"""Skipping the sectors that cannot hold the lowest levels, as su(N) often shows."""
+"""Skipping sectors that cannot hold the lowest eigenvalues, as su(N) often shows."""
 
 import math
 
@@ -24,7 +24,7 @@ class LowestSoFar:
 
     def __init__(self, margin: float) -> None:
         self._lowest, self._margin = np.zeros(0), margin
-        #: Under su(N), no level with these labels of the sites lies lower.
+        #: Under su(N), a lower bound on the energy for each set of spatial labels.
         self._floors: dict[tuple, float] = {}
 
     @staticmethod
@@ -38,9 +38,9 @@ class LowestSoFar:
 
     @classmethod
     def rank(cls, problem: EigenProblem) -> int:
-        """Return how early to solve it: the lowest level is often at k = 0 or π.
+        """Return how early to solve it: the lowest energy is often at k = 0 or π.
 
-        A Liouvillian has it where every move gives 1.
+        A Liouvillian has its first eigenvalue where every move gives 1.
         """
         values = {value for _, value in getattr(problem.space, "elements", ())}
         is_plain = values == {1} and not problem.space.system.hermitian

@@ -29,7 +29,7 @@ from ..jobs import Job
 
 dense.eigh_unsafe = bool(getattr(qutip.settings, "eigh_unsafe", False))
 
-FEWER = "Ask for a few levels with eigvals, or select a smaller sector."
+FEWER = "Ask for a few eigenvalues with eigvals, or select a smaller sector."
 # The fewest states that an iterative solver needs: in all, and for each eigenvalue.
 _FEWEST_STATES, _STATES_PER_EIGENVALUE = 30, 4
 _MOST_PRODUCTS = 1e7
@@ -158,7 +158,7 @@ class EigenProblem(Job):
         size = max(size, terms.without_constant[0].weakest)
         if size and (error := lanczos.blur(scale, size)) > 1e-6 * size:
             checks.warn(
-                f"These levels may be off by {error:.0e}, since the spectrum is "
+                f"These eigenvalues may be off by {error:.0e}, since the spectrum is "
                 f"{scale:.0e} wide. Lower any penalty, or impose its constraint with "
                 "sector_of."
             )
@@ -179,7 +179,7 @@ class EigenProblem(Job):
                 room = limits.settings.memory_limit // (4 * H.dtype.itemsize * H.size)
                 run = Recursions(H)
                 if found := lanczos.lowest(run, self.count, single, room, bar, spend):
-                    lanczos.require_levels(run, *found, single)
+                    lanczos.require_converged(run, *found, single)
                     self._warn_of_penalty(found[0], run.scale)
                 return found
             H.expect(20 * self._products)
@@ -188,7 +188,7 @@ class EigenProblem(Job):
                 return None
             if search.has_none_below(bar, spend):
                 return np.zeros(0, complex), np.zeros((H.size, 0), complex)
-            if found := search.levels(self.count, spend):
+            if found := search.eigenpairs(self.count, spend):
                 residuals.require_eigenpairs(H, *found, search.norm, False)
             return found
 
@@ -247,8 +247,8 @@ class EigenProblem(Job):
             doubt = f"{error} "
         self._require_last_resort()
         raise RuntimeError(
-            f"{doubt}The search for the levels did not converge, and no other solver "
-            "fits in settings.memory_limit. They may lie in a band that is very narrow "
+            f"{doubt}The eigenvalue search did not converge, and no other solver "
+            "fits in settings.memory_limit. The eigenvalues may lie in a narrow band "
             "beside the whole spectrum, as under a penalty. Use a smaller sector, or "
             "impose the constraint with sector_of."
         )

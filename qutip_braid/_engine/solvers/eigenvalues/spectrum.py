@@ -95,7 +95,7 @@ def require_states(
 
 
 def merged(parts: Sequence[Array], count: int) -> tuple[Array, Array]:
-    """Return the lowest levels in QuTiP's order, and where each came from."""
+    """Return the `count` lowest eigenvalues, and their indices in `parts` joined."""
     values = np.concatenate(parts)
     values = tied(values) if np.iscomplexobj(values) else values
     order = np.argsort(values, kind="stable")[: count or None]
@@ -109,7 +109,7 @@ def spectra(
     pooled: bool,
     margin: float = 0,
 ) -> list[Array]:
-    """Return the `count` lowest levels of each space, or all if that is 0.
+    """Return the `count` lowest eigenvalues of each space, or all if that is 0.
 
     If they are to be `pooled`, those that cannot be among the lowest, or within a
     `margin` of those, may be missing.
@@ -119,7 +119,7 @@ def spectra(
     sources = first_equivalents(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    # Of levels with equal real parts, all are needed to put them in order.
+    # Of eigenvalues with equal real parts, all are needed to put them in order.
     task = LowestSoFar(margin if hermitian else APART * spaces[0].system.form.true_size)
     # Dense solvers gain less from a bound than from running side by side.
     gains = any(problem.is_iterative or task.priority(problem) for problem in problems)

@@ -26,7 +26,8 @@ from ...._engine.operators.terms.traceless import traceless_parts
 _WIDEST, _MOST_PRODUCTS = 512, 20
 # An entry links two states if it is this large beside the largest of each.
 _LINK = 0.03
-# Levels within this part of the usual gap are mixed by the least perturbation.
+# States whose eigenvalues are within this part of the usual gap are mixed by the least
+# perturbation.
 _CLOSE = 0.03
 # Sites that differ by less than this may still be nearly symmetric.
 _PINNED = 3e-5
@@ -147,17 +148,17 @@ class Parts:
         return self._sum(terms)
 
 
-def _unmixed(levels: Array, states: Array, companion: sp.csr_array) -> Array:
-    """Return the states, with those of close levels told apart by the companion."""
-    sizes = np.diff(levels)
+def _unmixed(spectrum: Array, states: Array, companion: sp.csr_array) -> Array:
+    """Return `states`, with the nearly degenerate ones told apart by `companion`."""
+    sizes = np.diff(spectrum)
     wide = np.sort(sizes)[len(sizes) * 3 // 4]
-    close = max(_CLOSE * wide, 1e-11 * (levels[-1] - levels[0]))
+    close = max(_CLOSE * wide, 1e-11 * (spectrum[-1] - spectrum[0]))
     ends = np.flatnonzero(np.diff(np.r_[False, sizes <= close, False]))
     states = states.astype(np.result_type(states, companion.dtype), copy=False)
     for first, last in ends.reshape(-1, 2):
         run = slice(first, last + 1)
         _, turn = eigh(states[:, run].conj().T @ (companion @ states[:, run]))
-        energies = (levels[run] - levels[first]) @ np.abs(turn) ** 2
+        energies = (spectrum[run] - spectrum[first]) @ np.abs(turn) ** 2
         states[:, run] = states[:, run] @ turn[:, np.argsort(energies)]
     return states
 
@@ -165,23 +166,23 @@ def _unmixed(levels: Array, states: Array, companion: sp.csr_array) -> Array:
 def linked(
     values: Array, states: Array, companion: sp.csr_array
 ) -> list[tuple[Array, Array]]:
-    """Return the levels and states of each sector; none, if no states are linked.
+    """Return the eigenvalues and states of each sector; [] if no states are linked.
 
     The `states` are columns, and may be overwritten.
     """
-    levels = values
+    spectrum = values
     if np.iscomplexobj(values):
         # Cut the circle at its widest gap.
         phases = np.sort(np.angle(values))
         widths = np.diff(phases, append=phases[0] + 2 * np.pi)
         cut = phases[widths.argmax()] + widths.max() / 2
-        levels = (np.angle(values) - cut) % (2 * np.pi)
-        order = np.argsort(levels)
-        values, levels, states = values[order], levels[order], states[:, order]
+        spectrum = (np.angle(values) - cut) % (2 * np.pi)
+        order = np.argsort(spectrum)
+        values, spectrum, states = values[order], spectrum[order], states[:, order]
     size = np.abs(companion.data).max(initial=0)
     companion = companion - companion.diagonal().mean() * sp.eye_array(states.shape[0])
     companion.data = real_if_close(companion.data)
-    states = _unmixed(levels, states, companion)
+    states = _unmixed(spectrum, states, companion)
     entries = np.abs(states.conj().T @ (companion @ states))
     np.fill_diagonal(entries, 0)
     largest = entries.max(axis=0)

@@ -10,36 +10,37 @@ from ...._engine.base.tolerances import resolution
 
 # The mean ratio of a real random matrix, and the scatter of the mean of n, times √n.
 _CHAOTIC, _SCATTER = 0.5307, 0.3
-# Levels are copies if they agree to this part of the usual gap.
+# Eigenvalues are copies if they agree to this part of the usual gap.
 _COPY = 1e-3
 # Rigidity is measured over so many gaps.
 _STRIDE = 4
-# Time crystals of period 2 to 6 pair their levels at a multiple of this part of a turn.
+# Time crystals of period 2 to 6 pair their eigenvalues at a multiple of this part of a
+# turn.
 _PARTS = 60
 
 
 class Gaps(NamedTuple):
-    """The gaps of one spectrum in order, with 0 between degenerate levels."""
+    """The gaps of one spectrum in order, with 0 between degenerate eigenvalues."""
 
     sizes: Array
     #: Whether they are those of eigenphases, so that the last gap meets the first.
     is_circle: bool
-    #: The levels or the eigenphases, ascending.
-    levels: Array
+    #: The energies or the eigenphases, ascending.
+    spectrum: Array
 
     @classmethod
     def of(cls, values: Array) -> "Gaps":
-        """Return the gaps between real levels, or between eigenphases."""
+        """Return the gaps between energies, or between eigenphases."""
         is_circle = np.iscomplexobj(values)
         if is_circle and np.abs(np.abs(values) - 1).max() > 1e-2:
             raise ValueError(
-                "gap_ratios needs real levels or the eigenvalues of a unitary, but op "
+                "gap_ratios needs real energies or the eigenvalues of a unitary, but op "
                 "is neither Hermitian nor unitary."
             )
-        levels = np.sort(np.angle(values) if is_circle else values)
-        ends = np.append(levels, levels[0] + 2 * np.pi) if is_circle else levels
+        spectrum = np.sort(np.angle(values) if is_circle else values)
+        ends = np.append(spectrum, spectrum[0] + 2 * np.pi) if is_circle else spectrum
         sizes = np.diff(ends)
-        return cls(sizes * (sizes > resolution(ends, 1e-12)), is_circle, levels)
+        return cls(sizes * (sizes > resolution(ends, 1e-12)), is_circle, spectrum)
 
     @property
     def wide(self) -> float:
@@ -49,24 +50,24 @@ class Gaps(NamedTuple):
 
     @property
     def nearly_degenerate(self) -> int:
-        """How many gaps are tiny. Of independent levels, one in 500 is."""
+        """How many gaps are tiny. Of independent eigenvalues, one in 500 is."""
         return int(((self.sizes > 0) & (self.sizes < _COPY * self.wide)).sum())
 
     @property
     def is_additive(self) -> bool:
-        """Whether the levels are sums from two spectra, so that differences recur."""
-        levels = np.cumsum(np.append(0, self.sizes[self.sizes > 0]))
-        if self.is_circle or len(levels) < 12:
+        """Whether the energies are sums from two spectra, so that differences recur."""
+        energies = np.cumsum(np.append(0, self.sizes[self.sizes > 0]))
+        if self.is_circle or len(energies) < 12:
             return False
         tolerance = _COPY**2 * self.wide
-        targets = levels + levels[1:6, None]
+        targets = energies + energies[1:6, None]
         above, below = (
-            np.searchsorted(levels, targets + x) for x in (tolerance, -tolerance)
+            np.searchsorted(energies, targets + x) for x in (tolerance, -tolerance)
         )
-        return bool((above - below).sum(axis=1).max() > 2 + len(levels) ** 0.5 / 4)
+        return bool((above - below).sum(axis=1).max() > 2 + len(energies) ** 0.5 / 4)
 
     def of_multiplets(self) -> "Gaps":
-        """Return the gaps between multiplets, if all levels have as many copies."""
+        """Return the gaps between multiplets, if all multiplets have the same size."""
         count = len(self.sizes) + (not self.is_circle)
         apart = self.sizes > _COPY * self.wide
         copies = round(count / max(apart.sum() + (not self.is_circle), 1))
@@ -87,11 +88,12 @@ class Gaps(NamedTuple):
         """
         if not self.is_circle:
             return False
-        own = np.add.outer([-2 * np.pi, 0, 2 * np.pi], self.levels).ravel()
+        own = np.add.outer([-2 * np.pi, 0, 2 * np.pi], self.spectrum).ravel()
 
         def meets(part: int) -> bool:
-            # Every level counts: a landmark, such as the widest gap, may stand twice.
-            turned = np.angle(np.exp(1j * (copy.levels + 2 * np.pi * part / _PARTS)))
+            # Every eigenvalue counts: a landmark, such as the widest gap, may stand
+            # twice.
+            turned = np.angle(np.exp(1j * (copy.spectrum + 2 * np.pi * part / _PARTS)))
             above = np.searchsorted(own, turned).clip(1, len(own) - 1)
             apart = np.minimum(own[above] - turned, turned - own[above - 1])
             return bool(apart.max() <= tolerance)
@@ -142,15 +144,15 @@ def are_superposed(spectra: Sequence[Gaps]) -> bool:
     """Return whether spectra look like a few chaotic ones laid over each other.
 
     Neighbours then hardly repel, but two adjoining runs of k gaps have nearly equal
-    lengths. For independent levels, their difference over their sum has the variance
-    1 / (2k + 1). Two chaotic spectra have under half of that.
+    lengths. For independent eigenvalues, their difference over their sum has the
+    variance 1 / (2k + 1). Two chaotic spectra have under half of that.
     """
     suspects, contrasts = [], []
     for each in spectra:
         sizes = each.sizes[each.sizes > 0]
         if len(sizes) < 100 or ratios([each]).mean() > 0.48:
             continue
-        # The density of levels changes too fast at the edges.
+        # The density of states changes too fast at the edges.
         edge = 0 if each.is_circle else len(sizes) // 8
         runs = np.convolve(sizes[edge : len(sizes) - edge], np.ones(_STRIDE), "valid")
         before, after = runs[:-_STRIDE], runs[_STRIDE:]

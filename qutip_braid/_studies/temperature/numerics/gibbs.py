@@ -1,4 +1,4 @@
-"""Thermal averages over weighted levels, and their errors by the jackknife."""
+"""Thermal averages over weighted energies, and their errors by the jackknife."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ EXACT = -1
 # exp(-x) is zero from here on.
 _FROZEN = 750.0
 _PIECE = 2**20
-# So many levels stay in the cache.
+# This number of energies fits in the cache.
 _CACHED = 2**15
 
 
@@ -31,8 +31,8 @@ class Lines(NamedTuple):
     samples: Array
 
     @classmethod
-    def of_levels(cls, energies: Array, means: Sequence[Array] = ()) -> "Lines":
-        """Return exact levels, with the means of each observable in their states."""
+    def of_energies(cls, energies: Array, means: Sequence[Array] = ()) -> "Lines":
+        """Return exact energies, with the means of each observable in their states."""
         count = len(energies)
         values = np.reshape(means, (len(means), count))
         return cls(energies, np.ones(count), values, np.full(count, EXACT))
@@ -55,14 +55,14 @@ class Boltzmann(NamedTuple):
     """The factor exp(-β(E - reference)), for one β or a column of them."""
 
     beta: float | Array
-    #: The level with the most weight, and how far rounding may put its copies from it.
+    #: The energy with the most weight, and how far rounding may put its copies from it.
     reference: float | Array
     resolution: float
 
     def exponents(self, energies: Array) -> tuple[Array, Array]:
         """Return E and βE, counted from the reference."""
         above = energies - self.reference
-        # Rounding must not split the ground level, however cold it is.
+        # Rounding must not split the ground energy, however cold it is.
         above[np.abs(above) <= self.resolution] = 0
         return above, np.clip(self.beta * above, -_FROZEN / 2, _FROZEN)
 
@@ -164,9 +164,9 @@ class Gibbs:
         return means, errors
 
     def shares(self, betas: Array, side: int) -> Array:
-        """Return, for each space, the most that its end level has of Z or of C.
+        """Return each space's largest share of Z or of C from one extreme energy.
 
-        That is the lowest level, or for the `side` -1 the highest.
+        That is the lowest energy, or for the `side` -1 the highest.
         """
         logarithm, _, entropy, capacity = self._relative(betas)[0][:4, :, None].real
         _, x = self.at(betas[:, None]).exponents(self._ends[:, int(side < 0)])

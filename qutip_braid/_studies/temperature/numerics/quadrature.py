@@ -12,7 +12,8 @@ from ...._engine.numerics.linear_algebra.recursion import Recursions
 from ...._engine.numerics.linear_maps.base import real_dots
 
 MOST_STEPS = 1200
-# Beside the norm, no residual needs to be smaller, and no β tells levels apart better.
+# Beside the norm, no residual needs to be smaller, and no β tells energies apart
+# better.
 _ROUNDING, _COLDEST = 1e-13, 1e12
 _FEWEST_STEPS = 8
 

@@ -1,4 +1,4 @@
-"""Reading which levels of a sector a user asks for, and finding them."""
+"""Reading which eigenvalues of a sector a user asks for, and finding them."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ class Request:
         spin: Any,
         sort: Any,
     ) -> None:
-        #: The most levels that there will be.
+        #: The most eigenvalues that there will be.
         self.count = min(
             checks.integer(eigvals, "eigvals", 0) or space.dimension, space.dimension
         )
@@ -56,7 +56,7 @@ class Request:
         self._descends = sort == "high"
 
     def solve(self, vectors: bool, progress_bar: Any) -> Eigenpairs:
-        """Return the levels, and any states as rows."""
+        """Return the eigenvalues, and any states as rows."""
         require_progress_bar(progress_bar, "progress_bar")
         space, count, near = self._space, self.count, self._near
         if negated := self._descends and near is None and count < space.dimension:
