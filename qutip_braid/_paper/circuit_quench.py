@@ -17,7 +17,7 @@ from .._engine.base.site_lists import range_size
 from .._engine.base.storage import Value
 from .._engine.base.tolerances import EPSILON, ROUNDING
 from .._engine.operators.qutip_data.progress import Progress
-from .._studies.entanglement.entropies import Sites
+from .._studies.entanglement.entropies import SiteSelection
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
@@ -156,7 +156,9 @@ class CircuitQuench(Value, kind="CircuitQuench"):
         _, outside = two_sides(sites, self.chain.length)
         return (self._matrix(each, sites, outside) for each in steps)
 
-    def reduced_state(self, steps: ArrayLike, sites: Sites) -> Qobj | list[Qobj]:
+    def reduced_state(
+        self, steps: ArrayLike, sites: SiteSelection
+    ) -> Qobj | list[Qobj]:
         """Return the density matrix of a few sites, adjacent or not.
 
         Parameters
@@ -180,7 +182,7 @@ class CircuitQuench(Value, kind="CircuitQuench"):
         counts = _read_steps(steps)
         return reduced_states(self.chain, self._matrices, counts, sites, "steps")
 
-    def expect(self, op: Qobj, steps: ArrayLike, sites: Sites) -> Any:
+    def expect(self, op: Qobj, steps: ArrayLike, sites: SiteSelection) -> Any:
         """Return the expectation value of an operator on a few sites.
 
         Parameters
@@ -231,7 +233,7 @@ class CircuitQuench(Value, kind="CircuitQuench"):
     def entropy(
         self,
         steps: ArrayLike,
-        sites: Sites,
+        sites: SiteSelection,
         *,
         alpha: float = 1,
         base: float = math.e,

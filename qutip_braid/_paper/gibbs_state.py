@@ -16,7 +16,7 @@ from .._engine.base.storage import Value
 from .._engine.base.tolerances import ROUNDING
 from .._engine.operators import qobj_checks
 from .._engine.operators.convert import as_array
-from .._studies.entanglement.entropies import Sites
+from .._studies.entanglement.entropies import SiteSelection
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
 from .._yang_baxter.models.base import require_finite
@@ -223,7 +223,7 @@ class ThermalState(Value, kind="ThermalState"):
             )
         return period * length
 
-    def reduced_state(self, sites: Sites) -> Qobj:
+    def reduced_state(self, sites: SiteSelection) -> Qobj:
         """Return the density matrix of a few sites, at any distances.
 
         Parameters
@@ -246,7 +246,7 @@ class ThermalState(Value, kind="ThermalState"):
         matrix = np.diag(self._ring.marginal(chosen).ravel() + 0j)
         return as_state(matrix, N, len(chosen))
 
-    def expect(self, op: Qobj, sites: Sites) -> complex:
+    def expect(self, op: Qobj, sites: SiteSelection) -> complex:
         """Return the expectation value of an operator on a few sites.
 
         Parameters

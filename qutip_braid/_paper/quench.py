@@ -12,7 +12,7 @@ from .._engine.base import checks, limits
 from .._engine.base.arrays import Array
 from .._engine.base.storage import Value
 from .._engine.operators.qutip_data.progress import Progress
-from .._studies.entanglement.entropies import Sites
+from .._studies.entanglement.entropies import SiteSelection
 from .._studies.entanglement.numerics.entropy import renyi
 from .._yang_baxter import chains
 from .._yang_baxter.chains import Chain
@@ -131,7 +131,7 @@ class ProductQuench(Value, kind="ProductQuench"):
     def entropy(
         self,
         t: ArrayLike,
-        sites: Sites,
+        sites: SiteSelection,
         *,
         alpha: float = 1,
         base: float = math.e,
@@ -226,7 +226,7 @@ class ProductQuench(Value, kind="ProductQuench"):
                 densities, angles(part, inside), neighbours
             )
 
-    def reduced_state(self, t: ArrayLike, sites: Sites) -> Qobj | list[Qobj]:
+    def reduced_state(self, t: ArrayLike, sites: SiteSelection) -> Qobj | list[Qobj]:
         """Return the density matrix of a few sites, adjacent or not.
 
         Parameters
@@ -249,7 +249,7 @@ class ProductQuench(Value, kind="ProductQuench"):
         times = checks.real_array(t, "t")
         return reduced_states(self.chain, self._matrices, times, sites, "t")
 
-    def expect(self, op: Qobj, t: ArrayLike, sites: Sites) -> Any:
+    def expect(self, op: Qobj, t: ArrayLike, sites: SiteSelection) -> Any:
         """Return the expectation value of an operator on a few sites.
 
         Parameters

@@ -9,11 +9,11 @@ from ..._engine.base import checks
 from ..._engine.base.arrays import Array
 from .state import State
 
-Sites = int | Iterable[int]
+SiteSelection = int | Iterable[int]
 
 
 def entanglement_entropy(
-    state: Qobj, sites: Sites, *, alpha: float = 1, base: float = math.e
+    state: Qobj, sites: SiteSelection, *, alpha: float = 1, base: float = math.e
 ) -> float:
     """Return the von Neumann or Rényi entropy of the state of some sites.
 
@@ -46,7 +46,7 @@ def entanglement_entropy(
     return whole.entropy(whole.sites(sites), alpha) / unit
 
 
-def schmidt_values(state: Qobj, sites: Sites) -> Array:
+def schmidt_values(state: Qobj, sites: SiteSelection) -> Array:
     """Return the Schmidt values of a pure state across a cut.
 
     Parameters
@@ -73,7 +73,7 @@ def schmidt_values(state: Qobj, sites: Sites) -> Array:
 
 
 def mutual_information(
-    state: Qobj, sites_a: Sites, sites_b: Sites, *, base: float = math.e
+    state: Qobj, sites_a: SiteSelection, sites_b: SiteSelection, *, base: float = math.e
 ) -> float:
     """Return the mutual information S(A) + S(B) - S(AB) of two sets of sites.
 

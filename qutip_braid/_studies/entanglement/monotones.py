@@ -8,7 +8,7 @@ from qutip import Qobj
 from ..._engine.base import checks
 from ..._engine.base.arrays import Array
 from ..._engine.numerics.linear_algebra.dense import eigh, eigvalsh
-from .entropies import Sites
+from .entropies import SiteSelection
 from .numerics.entropy import NOISE, pair_sum, renyi
 from .state import State
 
@@ -16,7 +16,9 @@ _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 _USE_NEGATIVITY = "Only two qubits have a closed form when mixed: use negativity."
 
 
-def negativity(state: Qobj, sites: Sites, *, logarithmic: bool = False) -> float:
+def negativity(
+    state: Qobj, sites: SiteSelection, *, logarithmic: bool = False
+) -> float:
     """Return the negativity (‖ρ^Γ‖₁ - 1)/2, where Γ transposes some sites.
 
     Parameters
@@ -66,7 +68,7 @@ def _require_two_sites(whole: State, what: str, instead: str) -> None:
         )
 
 
-def concurrence(state: Qobj, sites: Sites | None = None) -> float:
+def concurrence(state: Qobj, sites: SiteSelection | None = None) -> float:
     """Return Wootters' concurrence of two qubits, or the I-concurrence across a cut.
 
     For a pure state it is √(2 (1 - Tr ρ_A²)), in any dimensions. A mixed state must

@@ -22,7 +22,7 @@ from ..._engine.sectors.subspaces.selection import LabelledSector
 from ..._engine.solvers.eigenvalues import spectrum
 from ..._plugin.qobj import operator
 from ..._yang_baxter.chains import Chain
-from ..entanglement.entropies import Sites
+from ..entanglement.entropies import SiteSelection
 from ..reading import read_system, require_same_sites
 from .measures import SectorKet
 from .sector_eigenvalues import Request
@@ -190,14 +190,14 @@ class Sector(Value, kind="Sector"):
         return SectorKet(self._space, normalised(self._on_orbits(ket))[:, 0])
 
     def entropy(
-        self, ket: Qobj, sites: Sites, *, alpha: float = 1, base: float = math.e
+        self, ket: Qobj, sites: SiteSelection, *, alpha: float = 1, base: float = math.e
     ) -> float:
         """Return what `entanglement_entropy` does for ``expand(ket)``, without that."""
         alpha, unit = checks.entropy_order(alpha, base)
         chosen = site_list(sites, self._space.system.length)
         return self._measured(ket).entropy(chosen, alpha) / unit
 
-    def schmidt_values(self, ket: Qobj, sites: Sites) -> Array:
+    def schmidt_values(self, ket: Qobj, sites: SiteSelection) -> Array:
         """Return what `schmidt_values` does for ``expand(ket)``, without that.
 
         If the smaller side has over 2^20 states, values that are zero are left out.
@@ -205,7 +205,7 @@ class Sector(Value, kind="Sector"):
         chosen = site_list(sites, self._space.system.length)
         return self._measured(ket).schmidt_values(chosen)
 
-    def reduced_state(self, ket: Qobj, sites: Sites) -> Qobj:
+    def reduced_state(self, ket: Qobj, sites: SiteSelection) -> Qobj:
         """Return the density matrix of a few sites, with its factors in their order."""
         system = self._space.system
         chosen = site_list(sites, system.length)

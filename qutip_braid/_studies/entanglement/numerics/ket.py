@@ -20,7 +20,7 @@ _NARROW = 64
 # Up to this dimension, a reduced state costs little more than reading the ket.
 _CHEAP = 16
 
-Sites = tuple[int, ...]
+SiteNumbers = tuple[int, ...]
 
 
 class Ket:
@@ -32,12 +32,12 @@ class Ket:
     def __init__(self, vector: Array, sizes: Iterable[int], weight: float = 1) -> None:
         self.vector, self.sizes, self.weight = vector, tuple(sizes), weight
         self._key: object = None
-        self._entropies: dict[tuple[Sites, float], float] = {}
+        self._entropies: dict[tuple[SiteNumbers, float], float] = {}
 
     def _dimension(self, sites: Iterable[int]) -> int:
         return math.prod([self.sizes[site] for site in sites])
 
-    def _sides(self, sites: Iterable[int]) -> tuple[Sites, Sites]:
+    def _sides(self, sites: Iterable[int]) -> tuple[SiteNumbers, SiteNumbers]:
         """Return the sides of a cut, the smaller first, without the trivial sites."""
         chosen = set(sites)
         inside: list[int] = []
@@ -50,7 +50,7 @@ class Ket:
             inside, outside = outside, inside
         return tuple(inside), tuple(outside)
 
-    def _tensor(self, first: Sites) -> tuple[Array, int]:
+    def _tensor(self, first: SiteNumbers) -> tuple[Array, int]:
         """Return a view with these sites' axes first, and their number.
 
         Neighbours on one side share an axis.
@@ -63,14 +63,14 @@ class Ket:
             shape.append(self._dimension(run))
         return self.vector.reshape(shape).transpose(axes[0] + axes[1]), len(axes[0])
 
-    def _matrix(self, sides: tuple[Sites, Sites]) -> Array:
+    def _matrix(self, sides: tuple[SiteNumbers, SiteNumbers]) -> Array:
         """Return the amplitudes with the first side's words as rows."""
         rows = self._dimension(sides[0])
         if not sides[0] or sides[0][-1] < sides[1][0]:
             return self.vector.reshape(rows, -1)
         return np.ascontiguousarray(self._tensor(sides[0])[0]).reshape(rows, -1)
 
-    def _cut(self, small: Sites, large: Sites) -> spectrum.Cut:
+    def _cut(self, small: SiteNumbers, large: SiteNumbers) -> spectrum.Cut:
         # Putting the first site's side first needs no copy for a left and a right.
         first, second = sorted([small, large])
         sites = first + second
@@ -85,7 +85,7 @@ class Ket:
             return 0
         return min(math.isqrt(len(self.vector) // _NARROW), purification.LARGEST)
 
-    def _widened(self, sites: Sites, dimension: int) -> Sites:
+    def _widened(self, sites: SiteNumbers, dimension: int) -> SiteNumbers:
         """Add the sites that a loop over cuts would come to next."""
         count = len(self.sizes)
         at_the_end = sites[-1] == count - 1 and sites[0] > 0
@@ -96,7 +96,7 @@ class Ket:
                 sites = (*sites, site)
         return tuple(sorted(sites))
 
-    def _purification(self, sites: Sites, squared: bool) -> Purification:
+    def _purification(self, sites: SiteNumbers, squared: bool) -> Purification:
         if self._key is None:
             self._key = purification.fingerprint(self.vector, self.sizes)
         known = purification.recall(self._key)
@@ -116,7 +116,7 @@ class Ket:
         purification.remember(self._key, found)
         return found
 
-    def _purified(self, sites: Sites, squared: bool) -> Array:
+    def _purified(self, sites: SiteNumbers, squared: bool) -> Array:
         """Return a small matrix with the Schmidt values of a narrow cut."""
         found = self._purification(sites, squared)
         sizes = [self.sizes[site] for site in found.sites] + [found.matrix.shape[1]]
@@ -125,12 +125,14 @@ class Ket:
         tensor = found.matrix.reshape(sizes).transpose(inside + outside)
         return np.ascontiguousarray(tensor).reshape(self._dimension(sites), -1)
 
-    def _block(self, small: Sites, large: Sites, alpha: float) -> Array | spectrum.Cut:
+    def _block(
+        self, small: SiteNumbers, large: SiteNumbers, alpha: float
+    ) -> Array | spectrum.Cut:
         if self._dimension(small) <= self._widest():
             return self._purified(small, alpha >= 1)
         return self._cut(small, large)
 
-    def _is_small(self, small: Sites) -> bool:
+    def _is_small(self, small: SiteNumbers) -> bool:
         size = len(self.vector)
         return size < LARGE and size * self._dimension(small) < spectrum.WORTH_A_LOOK
 

@@ -15,7 +15,7 @@ from .block import Axis, Block
 _SAMPLE = 512
 _COMPARED = 16
 
-Sites = tuple[int, ...]
+PerAxis = tuple[int, ...]
 
 
 class KetSymmetry(NamedTuple):
@@ -43,7 +43,9 @@ def sample_places(size: int) -> Array:
     return np.random.default_rng(0).integers(size, size=_SAMPLE)
 
 
-def _candidates(sizes: Sites, left: int, order: Sites) -> list[tuple[Sites, bool]]:
+def _candidates(
+    sizes: PerAxis, left: int, order: PerAxis
+) -> list[tuple[PerAxis, bool]]:
     """Return permutations of the axes that keep or swap the sides, and if they flip.
 
     Axis k is site ``order[k]`` of the ring, and the first `left` axes are the rows.
@@ -65,8 +67,8 @@ def _candidates(sizes: Sites, left: int, order: Sites) -> list[tuple[Sites, bool
 
 @functools.lru_cache(maxsize=64)
 def _sample_images(
-    sizes: Sites, left: int, order: Sites
-) -> tuple[list[tuple[Sites, bool]], Array]:
+    sizes: PerAxis, left: int, order: PerAxis
+) -> tuple[list[tuple[PerAxis, bool]], Array]:
     """Return the candidates, and where each of them takes the sample."""
     candidates, size = _candidates(sizes, left, order), math.prod(sizes)
     digits = np.array(np.unravel_index(sample_places(size), sizes))
@@ -77,7 +79,7 @@ def _sample_images(
     return candidates, np.array(images)
 
 
-def _permutation(sizes: Sites, axes: Sites, flip: bool) -> Array:
+def _permutation(sizes: PerAxis, axes: PerAxis, flip: bool) -> Array:
     """Return, for each word on some sites, the word that `axes` of the ket read."""
     first, ascending = min(axes), sorted(axes)
     words = np.arange(math.prod(sizes[k] for k in axes))
@@ -86,12 +88,12 @@ def _permutation(sizes: Sites, axes: Sites, flip: bool) -> Array:
     return places[::-1] if flip else places
 
 
-def _commute(a: Sites, b: Sites) -> bool:
+def _commute(a: PerAxis, b: PerAxis) -> bool:
     return all(a[b[k]] == b[a[k]] for k in range(len(a)))
 
 
 def suggested(
-    amplitudes: Array, sizes: Sites, left: int, order: Sites, allowed: float
+    amplitudes: Array, sizes: PerAxis, left: int, order: PerAxis, allowed: float
 ) -> list[KetSymmetry]:
     """Return commuting moves that a sample of the amplitudes has, up to a sign."""
     candidates, images = _sample_images(sizes, left, order)
@@ -101,7 +103,7 @@ def suggested(
     gaps = np.abs([moved - sample, moved + sample]).max(axis=2)
     tolerance = min(2 * math.sqrt(allowed), abs(sample[-1]) / 4)
     moves: list[KetSymmetry] = []
-    taken: list[Sites] = []
+    taken: list[PerAxis] = []
     for number in np.flatnonzero(gaps.min(axis=0) < tolerance):
         axes, flip = candidates[number]
         if all(_commute(axes, other) for other in taken):
