@@ -9,8 +9,8 @@ import math
 from collections import ChainMap
 from typing import Any
 
-# The search gets so many guesses. Its tolerance in time is this part of that in norm,
-# times the step, so that the norm decides.
+# The search gets `_GUESSES` guesses. Its tolerance in time is `_MARGIN` times that in
+# norm, times the step, so that the norm decides.
 _GUESSES, _MARGIN = 200, 1e-2
 
 

@@ -26,7 +26,7 @@ def empty(*shape: int) -> Array:
 
 
 def empty_like(columns: Array) -> Array:
-    """Return an array of the shape, type and order of another; aligned if complex."""
+    """Return an array of the shape, type and order of `columns`; aligned if complex."""
     if columns.dtype.kind == "f":
         return np.empty_like(columns)
     is_fortran = columns.flags.f_contiguous

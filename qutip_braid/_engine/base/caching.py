@@ -7,7 +7,7 @@ _T = TypeVar("_T")
 
 
 class cached_property(functools.cached_property[_T]):
-    """The standard one, as it is from Python 3.12 on.
+    """`functools.cached_property`, as it is from Python 3.12 on.
 
     Before that, one lock serves all the objects of a class. Threads queue for it, and
     a child that is forked while another thread holds it waits for ever.

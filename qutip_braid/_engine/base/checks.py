@@ -99,7 +99,7 @@ def real(value: Any, name: str) -> float:
 
 
 def entropy_order(alpha: Any, base: Any) -> tuple[float, float]:
-    """Return the Rényi order, and the natural logarithm of the base."""
+    """Return the Rényi order `alpha`, and the natural logarithm of `base`."""
     infinite = isinstance(alpha, float | np.floating) and alpha == math.inf
     alpha = math.inf if infinite else real(alpha, "alpha")
     if alpha < 0:
@@ -134,14 +134,17 @@ def warn(message: str) -> None:
 
 
 def corrected(size: float, what: str, instead: str) -> None:
-    """Warn that `what` was done to an input, if that changed it by enough to matter."""
+    """Warn that `what` was done to an input, if the change `size` is not tiny."""
     if size > _SILENT_CORRECTION:
         warn(f"{what}, a correction of {size:.2g}. {instead}")
 
 
 @contextlib.contextmanager
 def advising(instead: str) -> Iterator[None]:
-    """Add advice to the overflow of a kernel. This serves as a decorator too."""
+    """Turn `Overflow` into a ValueError that adds the advice `instead`.
+
+    This is a context manager, and a decorator too.
+    """
     try:
         yield
     except Overflow as error:
@@ -155,7 +158,10 @@ def exponent(largest: float, what: str, instead: str) -> None:
 
 
 def same_states(name: str, size: int, wanted: int) -> None:
-    """Refuse what has the dims of the Hamiltonian, but another limit on excitations."""
+    """Raise unless an object's dimension `size` is the Hamiltonian's, `wanted`.
+
+    With equal dims, the two differ only by their limits on excitations.
+    """
     if size != wanted:
         raise ValueError(
             f"{name} has {size} states, but the Hamiltonian has {wanted}. Restrict "

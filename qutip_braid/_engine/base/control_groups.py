@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 
 
 def _read(controller: str, *files: str) -> Iterator[list[int]]:
-    """Yield the numbers in these files, from each of our groups that sets them."""
+    """Yield the numbers in `files`, from each of our cgroups that sets them."""
     folders = []
     with contextlib.suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():

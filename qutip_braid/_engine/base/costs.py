@@ -23,14 +23,14 @@ SECTOR, BLOCK_ENTRY = 2e-3, 2e-8
 SHUFFLE = 2e-9
 #: The block of an operator between two sectors, however small they are.
 TRANSITION = 8e-3
-#: A product through the whole space in its place, for each amplitude there.
+#: A product through the whole space, in place of that block, for each amplitude there.
 DETOUR = 1.5e-7
-#: A step on one of several columns, beside a step on one vector alone.
+#: A step on one of several columns, relative to a step on one vector alone.
 COLUMN = 0.5
 #: The search for symmetries: the least, and for each of its steps.
 SEARCH, SEARCH_STEP = 3e-3, 1e-7
-#: The search for those that differ from site to site: the least, and for each entry
-#: and unknown of its equations. It is made if the study is `WORTH` times as long.
+#: The search for symmetries that differ from site to site: the least, and for each
+#: entry and unknown of its equations. It is made if the study is `WORTH` times as long.
 SITE_SEARCH, EQUATION, WORTH = 5e-3, 5e-8, 40
 #: Counting the states of a sector, and pricing its job.
 LABELLING = 2e-4
@@ -43,7 +43,8 @@ PERMUTATIONS, LATTICE_SECTORS = 0.2, 1.0
 USUAL_PRODUCTS = 5000
 #: The eigenvalues of a real symmetric matrix of n rows, for each n³ and n².
 DENSE_CUBE, DENSE_SQUARE = 5e-11, 3e-8
-#: How many times more it takes if that is complex, gives vectors, or is not Hermitian.
+#: The factors on that time for a complex matrix, for eigenvectors, and for a matrix
+#: that is not Hermitian.
 COMPLEX, VECTORS, GENERAL = 3, 2.5, 8
 #: A dense product, for each entry.
 DENSE_ENTRY = 5e-10
@@ -63,12 +64,14 @@ OUTPUT_PRODUCTS = 4
 EXPONENTIAL, PRODUCT_CUBE = 1e-4, 1.5e-10
 #: One product inside QuTiP's integrators: for each part, amplitude and entry.
 ODE_STEP, ODE_AMPLITUDE, ODE_ENTRY = 1e-6, 4e-9, 1.2e-9
-#: Their products for each unit of norm times time, if the fast parts have decayed.
+#: Those integrators' products for each unit of norm times time, if the fast parts have
+#: decayed.
 ODE_DAMPED_PRODUCTS = 5
-#: On a constant H with more entries, a series always beats them.
+#: On a constant H with more entries than this, a series always beats QuTiP's
+#: integrators.
 MOST_HANDED_OVER = 12_000
-#: Reading the terms of a solver's equation. Without that, QuTiP's integrator takes
-#: about this long for each row: of a driven ket, and of a density matrix.
+#: Reading the terms of a solver's equation; then the time for each row that QuTiP's
+#: integrator takes without them: on a driven ket, and on a density matrix.
 READING, KET_ROW, DENSITY_ROW = 6.42e-3, 5e-5, 2.6e-4
 #: A Liouvillian: as terms on doubled sites; and as matrices, for each entry of ρ.
 DOUBLING, SUPEROPERATOR = 6.4e-3, 6e-6
@@ -88,7 +91,10 @@ def ode_product(parts: int, size: float, entries: float, vectors: int) -> float:
 
 
 def ode(angle: float, outputs: int, each: float, hermitian: bool) -> float:
-    """Return the cost of a constant H there, if one product takes `each` seconds."""
+    """Return the cost of a constant H in QuTiP's integrators.
+
+    `angle` is the norm times the time, and `each` is the seconds of one product.
+    """
     products = (ODE_PRODUCTS if hermitian else ODE_DAMPED_PRODUCTS) * angle
     return 2 * EXPONENTIAL + (products + outputs + 50) * each
 
@@ -125,7 +131,7 @@ def usual_solves(count: int) -> int:
 
 
 def one_solve(size: float, real: bool) -> float:
-    """Return the cost of using those factors once."""
+    """Return the cost of one solve with the factors of shift-invert."""
     return (1 if real else COMPLEX) * (2 * STEP + DENSE_ENTRY * size**2 / 2.5)
 
 

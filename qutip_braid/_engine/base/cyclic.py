@@ -21,7 +21,7 @@ def roots_of_unity(order: int) -> Array:
 
 
 def necklace_count(N: int, length: int, momentum: int) -> int:
-    """Return how many necklaces have a state of this momentum."""
+    """Return the dimension of one `momentum` sector of a ring of N-level sites."""
     words: dict[int, int] = {}
     for period in divisors(length):
         words[period] = N**period - sum(n for p, n in words.items() if period % p == 0)

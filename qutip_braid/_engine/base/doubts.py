@@ -28,7 +28,7 @@ class TooSlow(Exception):
 
 
 def budget(most: float, report: Callable[[float], None]) -> Callable[..., None]:
-    """Return what a search calls with each piece of work, to be stopped after `most`.
+    """Return `spend(work)`, which raises `TooSlow` once the total passes `most`.
 
     `report` is told the total so far.
     """

@@ -9,7 +9,7 @@ from .sites import Sites
 
 
 def digits(words: Array | int, N: int, length: int) -> Array:
-    """Return the labels of each word along a new last axis."""
+    """Return each word's base-N digits, one for each site, along a new last axis."""
     places = N ** np.arange(length - 1, -1, -1, dtype=np.int64)
     return np.asarray(words)[..., None] // places % N
 
@@ -20,7 +20,7 @@ def word_offsets(N: int, length: int, sites: Sequence[int]) -> Array:
 
 
 def relabelled(N: int, length: int, levels: Sequence[int]) -> Array:
-    """Return the image of each word under a permutation of the levels."""
+    """Return the index of each word's image, when level a becomes ``levels[a]``."""
     words = np.zeros(1, dtype=np.int64)
     for _ in range(length):
         words = np.add.outer(words * N, levels).ravel()

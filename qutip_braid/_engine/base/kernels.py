@@ -8,7 +8,7 @@ from typing import Any
 
 from .threads import undisturbed
 
-# Below this many amplitudes, loading Numba would take longer than it saves.
+# Below this number of amplitudes, loading Numba would take longer than it saves.
 LARGE = 2**16
 #: The amplitudes in a row of a compiled tile.
 LANES = 16
@@ -54,6 +54,7 @@ def _loaded(subject: str) -> Any:
 def compiled(amplitudes: int, subject: str = "numerics.sweeps") -> Any:
     """Return the compiled loops of the folder `subject`, if they repay their loading.
 
-    That is so for work on enough `amplitudes`. Otherwise, or without Numba, it is None.
+    They do for work on `LARGE` or more `amplitudes`. For less, or without Numba, the
+    result is None.
     """
     return _loaded(subject) if amplitudes >= LARGE else None

@@ -108,7 +108,7 @@ class Need(NamedTuple):
         return self.size <= settings.memory_limit and self.entries <= MAX_INDEX
 
     def times(self, copies: float) -> "Need":
-        """Return the need of some `copies` at once."""
+        """Return the need of `copies` such objects at once."""
         return Need(self.size * copies, *self[1:])
 
     def require(self) -> None:

@@ -21,8 +21,8 @@ class Plan(NamedTuple):
     route: str
     #: The expected time. It is inf if the route cannot serve.
     seconds: float
-    #: Returns the answer, or None if it finds none. It is given its *patience*: how
-    #: many times the expected time it may take before another plan would do better.
+    #: Returns the answer, or None if it finds none. Its argument is the *patience*: the
+    #: multiple of `seconds` that it may take before another plan would do better.
     run: Callable[[float], Any] | None = None
     need: Need = Need()
     #: Raises `Unreliable` if the answer is wrong.
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     is_preferred: bool = False
 
     def answer(self) -> Any:
-        """Return what `run` does, with no limit and no check. A `rival` gives None."""
+        """Run the plan with no time limit and no check. A `rival` gives None."""
         return self.run(math.inf) if self.run else None
 
     @property
@@ -42,9 +42,9 @@ class Plan(NamedTuple):
 
 
 class Prospect(NamedTuple):
-    """Plans that take a search to find. That is made only if it may pay."""
+    """Plans that take a search to find. The search is made only if it may pay."""
 
-    #: The names of the routes that they may have.
+    #: The names of the routes that those plans may have.
     routes: tuple[str, ...]
     #: There is no search while some plan is expected to take less than this.
     seconds: float
@@ -68,7 +68,7 @@ def _rank(option: Option) -> tuple[bool, bool, float]:
 
 
 def in_order(options: Iterable[Option]) -> Iterator[tuple[Plan, float]]:
-    """Yield each plan that fits with its patience, the best first. This is the chooser.
+    """Yield each plan that fits with its patience, the best first.
 
     Prospects are searched in the order given, and only while they may be better. If no
     plan fits, it yields the one that comes nearest.
@@ -102,24 +102,24 @@ def in_order(options: Iterable[Option]) -> Iterator[tuple[Plan, float]]:
 
 
 def choose(options: Iterable[Option]) -> Plan:
-    """Return the best plan without running it. If none fits, nor does this one."""
+    """Return the best plan without running it; if none fits, the nearest to fitting."""
     return next(in_order(options))[0]
 
 
 def cheapest(seconds: Mapping[str, float]) -> str:
-    """Return the best of some routes, of which only the times need comparing."""
+    """Return the name of the best route, given the `seconds` of each by name."""
     return choose(map(Plan, seconds, seconds.values())).route
 
 
 def is_logging() -> bool:
-    """Return whether anybody reads the notes."""
+    """Return whether the messages of `note` are being logged."""
     return _logger.isEnabledFor(logging.INFO)
 
 
 def note(
     what: object, route: str, expected: float | None = None, began: float | None = None
 ) -> None:
-    """Record that `what` takes a route, with any `working_time` at which it `began`."""
+    """Log the `route` that `what` takes. `began` is its start, by `working_time`."""
     routes.taking(route)
     if is_logging():
         times = [] if expected is None else [f"expected {expected:.2g} s"]

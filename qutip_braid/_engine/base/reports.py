@@ -1,4 +1,4 @@
-"""How long work says what fraction of it is done."""
+"""Callbacks by which long work reports what fraction of it is done."""
 
 import math
 from collections.abc import Callable
@@ -23,5 +23,5 @@ def counting(report: Report, expected: float) -> Callable[[], None]:
 
 
 def share_of(report: Report, start: float, share: float) -> Report:
-    """Return the report of one part of some work."""
+    """Return the report of a part of the work, which spans `share` from `start` on."""
     return lambda fraction: report(min(start + share * fraction, 1))

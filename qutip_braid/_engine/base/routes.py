@@ -1,4 +1,4 @@
-"""What lets a test force any route, and see which ones ran."""
+"""Hooks that let a test force any route, and see which routes ran."""
 
 import contextlib
 from collections.abc import Iterator

@@ -62,7 +62,10 @@ def site_list(sites: Any, length: int, name: str = "sites") -> list[int]:
 
 
 def require_reduced(size: float, count: int, copies: int) -> None:
-    """Refuse the density matrix of no sites, or one of which the copies do not fit."""
+    """Raise if `count` is 0, or the density matrix of `count` sites does not fit.
+
+    The matrix has `size` rows, and `copies` of it are held.
+    """
     if not count:
         raise ValueError("sites must hold at least one site.")
     what = f"The reduced state of {count} sites"
@@ -70,7 +73,7 @@ def require_reduced(size: float, count: int, copies: int) -> None:
 
 
 def few_sites(sites: Any, N: int, length: int, copies: int) -> list[int]:
-    """Return one or more sites, if so many `copies` of their density matrix fit."""
+    """Return `sites` as a non-empty list, if `copies` of their density matrix fit."""
     if isinstance(sites, range) and (count := min(range_size(sites), length)):
         require_reduced(limits.power(N, count), count, copies)
     chosen = site_list(sites, length)

@@ -64,31 +64,31 @@ class Sites:
         return self.sizes[0]
 
     def count(self, sites: Iterable[int]) -> int:
-        """Return the number of states of some sites."""
+        """Return the dimension of the space of `sites`."""
         return math.prod(map(self.sizes.__getitem__, sites))
 
     def part(self, sites: Sequence[int]) -> "Sites":
-        """Return some of the sites, in their order."""
+        """Return a `Sites` of only `sites`, in the order given."""
         return _of_sizes(tuple(map(self.sizes.__getitem__, sites)))
 
     @cached_property
     def strides(self) -> Array:
-        """How far one level of each site moves a state in a vector."""
+        """For each site, the step in a state's index when its level rises by 1."""
         after = itertools.accumulate(self.sizes[:0:-1], int.__mul__, initial=1)
         return np.array([*after][::-1], dtype=np.int64)[: self.length]
 
     @cached_property
     def bits(self) -> tuple[int, ...]:
-        """The bits that hold the level of each site."""
+        """The number of bits that hold the level of each site."""
         return tuple(map(bits_for, self.sizes))
 
     def digits(self, indices: Array | int) -> Array:
-        """Return the level of each site in some basis states, on a new last axis."""
+        """Return each site's level in the states at `indices`, on a new last axis."""
         sizes = np.array(self.sizes, dtype=np.int64)
         return np.asarray(indices)[..., None] // self.strides % sizes
 
     def offsets(self, sites: Sequence[int]) -> Array:
-        """Return the index of each state of some sites, with the others at level 0."""
+        """Return the index of each state of `sites`, with the others at level 0."""
         offsets = np.zeros(1, dtype=np.int64)
         # NumPy is slow over a short inner axis, so each site goes before the others.
         for site in reversed(sites):
@@ -97,7 +97,7 @@ class Sites:
         return offsets
 
     def padded(self, table: Sequence[Sequence[Any]]) -> Array:
-        """Return a row for each site as one array, with zeros after the short ones."""
+        """Return `table`, a row for each site, as an array padded with zeros."""
         if self.is_equal:
             return np.array(table)
         return np.array([[*row, *[0] * (max(self.sizes) - len(row))] for row in table])

@@ -55,7 +55,8 @@ class Value:
     """
 
     _kind: ClassVar[str]
-    #: The constructor's keywords. Those that are stored follow `_positional` arguments.
+    #: The constructor's keywords. They are stored after its first `_positional`
+    #: arguments.
     _keywords: ClassVar[tuple[str, ...]] = ()
     _positional: ClassVar[int | None] = None
 

@@ -25,7 +25,7 @@ _VARIABLES = (
 # A wheel keeps the libraries that it brings in a folder such as scs.libs.
 _WHEEL_FOLDER = re.compile(r"(\w+)[/\\]?\.(?:dy)?libs[/\\]")
 
-# A fork waits for this, since a child could not finish an import that it finds begun.
+# A fork waits for this lock, since a child could not finish an import already begun.
 _loading = threading.RLock()
 _turn = threading.RLock()
 _limiting_blas = threading.Lock()
@@ -47,7 +47,7 @@ def _all_blas() -> Any:
 
 @functools.cache
 def _numpy_blas() -> list[Any]:
-    """Return the BLAS of NumPy's wheel, or else those that came with no wheel."""
+    """Return the BLAS of NumPy's wheel, or else the BLAS libraries of no wheel."""
     by_wheel: dict[str | None, list[Any]] = {}
     for library in _all_blas().lib_controllers if _all_blas() else []:
         folder = _WHEEL_FOLDER.search(library.filepath)
@@ -87,7 +87,7 @@ def thread_count() -> int:
 
 
 def on_cores(cores: int, task: Callable[..., Any], *args: Any) -> Any:
-    """Run a task in a worker process, which keeps to so many cores from now on."""
+    """Return ``task(*args)`` in a worker, which keeps to `cores` cores from now on."""
     global _share
     _share = cores
     if _all_blas():
@@ -97,7 +97,7 @@ def on_cores(cores: int, task: Callable[..., Any], *args: Any) -> Any:
 
 @contextlib.contextmanager
 def one_at_a_time() -> Iterator[None]:
-    """Keep other threads out of every such block, until this one has left it."""
+    """Let only one thread at a time be inside any `one_at_a_time` block."""
     with _turn:
         yield
 
@@ -217,7 +217,7 @@ def mapped(
 
 
 def in_pieces(function: Callable[[slice], None], size: int, step: int) -> None:
-    """Call the function, on several threads, with each `step` of range(size)."""
+    """Call `function`, on several threads, with `step`-long slices of range(size)."""
     mapped(function, [slice(k, min(k + step, size)) for k in range(0, size, step)])
 
 

@@ -6,16 +6,16 @@ from .arrays import Array
 
 #: The spacing of floats near 1.
 EPSILON = float(np.finfo(float).eps)
-#: What is this small beside the largest number of a calculation is its rounding.
+#: A number this small, relative to the largest in a calculation, is rounding.
 ROUNDING = 1e-14
-# A number this small beside the largest may be noise, and so sets no scale.
+# A number this small, relative to the largest, may be noise, and so sets no scale.
 _NOISE = 1e-12
 # What is neglected is at most this part of the weakest coupling.
 _NEGLIGIBLE = 1e-8
 
 
 def beside_weakest(couplings: Array, loosest: float) -> float:
-    """Return a tolerance relative to the largest coupling, which the weakest sets.
+    """Return a tolerance, relative to the largest coupling, well below the weakest.
 
     It is `loosest` unless the couplings span many orders, and never below rounding.
     """
@@ -39,7 +39,7 @@ def resolution(values: Array, loosest: float = 1e-13) -> float:
 
 
 def dominant_constant(diagonal: Array) -> complex:
-    """Return an entry that dwarfs the differences of all, or 0.
+    """Return the first entry of `diagonal` if it dwarfs their differences, or else 0.
 
     Subtracting it is exact, and leaves the digits to those differences.
     """
@@ -48,7 +48,7 @@ def dominant_constant(diagonal: Array) -> complex:
 
 
 def real_if_close(values: Array) -> Array:
-    """Return the real part, if the rest is rounding."""
+    """Return the real part of `values` if the imaginary is rounding; else `values`."""
     if values.dtype.kind == "c":
         noise = ROUNDING * np.abs(values.real).max(initial=0)
         if np.abs(values.imag).max(initial=0) <= noise:

@@ -33,7 +33,7 @@ def multiply(left: Array, right: Array, total: Total) -> Array:
 
 
 def power(matrix: Array, exponent: int, total: Total) -> Array:
-    """Return a power, from the first up, by repeated squaring."""
+    """Return `matrix` to an `exponent` of 1 or more, by repeated squaring."""
     result = matrix
     for bit in bin(exponent)[3:]:
         result = multiply(result, result, total)

@@ -16,6 +16,7 @@ from .qutip_data.data import Braid, form_of
 from .qutip_data.results import has_feedback
 from .system import System
 
+# The numbers of times at which coefficients, and black boxes, are sampled.
 _SAMPLED_COEFFICIENTS, _SAMPLED_OPERATORS = 200, 5
 
 Coefficient = Callable[[float], complex] | None
@@ -31,7 +32,7 @@ def _samples(times: Array, count: int) -> list[float]:
 
 
 def _overlaps(form: Form, pair: Array) -> Array:
-    """Return <u|Av> and <Au|v> for two unit vectors, and the size of their rounding."""
+    """Return <u|Av>, <Au|v> and the scale of their rounding, for the rows (u, v)."""
     images, size = form.product(pair), pair.shape[1]
     left, right = (pair[0].conj() * images[1]).sum(), (images[0].conj() * pair[1]).sum()
     return np.array([left, right, np.abs(images).max() * size**0.5]) / size**0.5
@@ -54,7 +55,7 @@ class Drive:
         self._sampled: tuple[tuple[float, float], list[float], Array] | None = None
 
     def not_finite(self, t: float) -> ValueError:
-        """Return the error for a time at which it has no value."""
+        """Return the error for a time `t` at which the generator is not finite."""
         return ValueError(f"{self._name} must be finite, but is not at t={t:.6g}.")
 
     def weights_at(self, t: float) -> list[complex]:
@@ -85,7 +86,7 @@ class Drive:
         return self._sampled[1:]
 
     def angle(self, times: Array, norms: Sequence[float]) -> float:
-        """Return about the integral of its norm over a run, given its parts'."""
+        """Estimate the integral of the norm over `times`, from the parts' `norms`."""
         norm = float(np.abs(self._weights(times)[1]).mean(axis=0) @ norms)
         return norm * float(np.abs(np.diff(times)).sum())
 

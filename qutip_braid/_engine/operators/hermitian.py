@@ -5,11 +5,11 @@ from ..numerics.linear_algebra.probes import random_phases
 from ..numerics.sweeps.sums import safe_norm
 from .system import System
 
-# A matrix that was computed, by a logarithm for one, is Hermitian no better than this.
+# A computed matrix, such as a logarithm, may be this far from Hermitian.
 _NOISY = 1e-11
 # How much such noise may change a state.
 _HARMLESS = 1e-9
-# The rounding of a sum of terms near 1, which may be all of a block of one state.
+# The rounding of a sum of terms near 1. A 1×1 block may hold nothing else.
 _ROUNDED = 1e-14
 
 NOT_UNITARY = (
@@ -31,7 +31,7 @@ def _is_unitary(H: System) -> bool:
 
 
 def require_hermitian(H: System, who: str, instead: str, duration: float = 0) -> None:
-    """Refuse an H whose other part is more than noise, or matters in this time."""
+    """Refuse an H whose anti-Hermitian part is over noise, or matters in `duration`."""
     form = H.fastest
     if H.hermitian:
         return

@@ -16,10 +16,10 @@ _NO_PRODUCT = (
 
 
 class LargeOperator(Value, kind="large local sum"):
-    """It adds and scales, and goes wherever a system or a sector's `op` does."""
+    """A local sum too large for a Qobj. It adds, scales and serves as any `op`."""
 
     _terms: LocalSum
-    # NumPy's numbers must leave their product with this to it.
+    # This makes a NumPy number leave ``number * op`` to `__rmul__`.
     __array_ufunc__ = None
 
     def __init__(self, terms: LocalSum) -> None:
@@ -94,5 +94,5 @@ class LargeOperator(Value, kind="large local sum"):
 
 
 def form_of_large(op: LargeOperator) -> Local:
-    """Return the terms, as the data of a Qobj would hold them."""
+    """Return the operator as a `Local` form, as the data of a Qobj would hold it."""
     return Local(op._terms)

@@ -110,7 +110,7 @@ def _lindblad(
 def _effective(
     H: list[_Split], jumps: list[list[_Split]]
 ) -> Iterator[tuple[Pairs, Coefficient]]:
-    """Yield the same for an H that holds -i Σ c†c/2. No constant may be apart."""
+    """Yield as `_lindblad` does, for an H that holds -i Σ c†c/2 and its constant."""
     for part in H:
         yield [(part.rest, None)], part.coefficient
         yield [(None, part.rest * -1)], _times_conjugate(None, part.coefficient)
@@ -172,7 +172,7 @@ class Liouvillian:
     def of(
         cls, H: Parts, jumps: Sequence[Parts], effective: bool = False
     ) -> "Liouvillian":
-        """Return that of a Hermitian H, or of an `effective` one that has the loss."""
+        """Return the Liouvillian of H and jumps. An `effective` H holds -i Σ c†c/2."""
         first, local = H[0][0], _are_local(H, jumps)
 
         def split(system: System, coefficient: Coefficient) -> _Split:
@@ -208,7 +208,7 @@ class Liouvillian:
     def of_functions(
         cls, H: System | Drive, jumps: Sequence[System | Drive]
     ) -> "Liouvillian":
-        """Return that of operators of which some are known only by their values."""
+        """Return the Liouvillian, where some operators are black boxes in time."""
         states = H.size
 
         def split(op: System | Drive, t: float) -> list[_Split]:

@@ -74,7 +74,7 @@ def require_one(value: float, name: str, what: str) -> None:
 
 
 def measured_state(state: Qobj) -> tuple[Qobj, float]:
-    """Return what `dense_state` does, and the 2-norm of its entries."""
+    """Return a finite state with dense data, and the 2-norm of its entries."""
     entries = as_array(state.data, "state")
     if not (norm := safe_norm(entries)) < math.inf:
         finite_entries(state, "state")
@@ -96,7 +96,7 @@ def operator_on(sizes: list[int], op: Any) -> None:
 
 
 def is_hermitian(matrix: Array) -> bool:
-    """Return whether a dense operator is, beside its own size and in any units."""
+    """Return whether a dense matrix is Hermitian, relative to its own size."""
     skew = np.abs(matrix - matrix.conj().T).max()
     spread = np.abs(matrix - matrix[0, 0].real * np.eye(len(matrix))).max()
     return bool(skew <= 1e-12 * spread + 1e-15 * abs(matrix[0, 0]))

@@ -15,7 +15,7 @@ from .terms.operator import LocalSum
 from .terms.product_basis import ProductBasis
 from .terms.recognition import recognise
 
-# Below this many entries, a matrix is as fast as its terms.
+# Below this number of entries, a matrix is as fast as its terms.
 _WORTH_RECOGNISING = 100_000
 # A matrix on two unequal sites counts as a term if its rows are no fuller than this.
 _MOST_PER_ROW = 128
@@ -37,7 +37,7 @@ class System:
 
     @classmethod
     def on(cls, sizes: Sequence[int], form: Form) -> "System":
-        """Return an operator on sites of these sizes, or on one if they are wrong."""
+        """Return `form` on sites of `sizes`, or on one site if those do not fit."""
         fits = min(sizes) > 1 and math.prod(sizes) == form.shape[0]
         return cls(form, Sites(sizes if fits else form.shape[:1]))
 
@@ -91,7 +91,7 @@ class System:
 
     @cached_property
     def generators(self) -> list[LocalSum] | None:
-        """The narrow sums of whose exponentials it is a product, if it is one."""
+        """If it is a product of exponentials of narrow local sums, those sums."""
         sums = self.form.generators or []
         narrow = (
             x.dims == self.dims and self.like(Local(x)).has_narrow_terms for x in sums

@@ -30,7 +30,10 @@ def read_term(op: Any) -> sp.csr_array:
 
 
 def weighted(terms: list[Term], weights: Any, what: str) -> tuple[list[Term], bool]:
-    """Return copies of one matrix with any weights, and whether all are Hermitian."""
+    """Return `terms` times any `weights`, and whether all are Hermitian.
+
+    The terms must be copies of one matrix.
+    """
     matrix = terms[0][1] if terms else sp.csr_array((1, 1))
     isherm = not (matrix != matrix.conj().T).nnz
     if weights is None:

@@ -95,5 +95,5 @@ def _solve(job: Job, report: Report = no_report) -> Any:
 
 
 def solved(jobs: Sequence[Job], task_map: TaskMap) -> list[Any]:
-    """Return what `solve` gives for each, if there are any."""
+    """Return the result of each job's `solve`. There may be no jobs."""
     return each(_solve, jobs, task_map) if jobs else []

@@ -30,9 +30,9 @@ def _within(memory_limit: int, task: Callable[..., Any], *args: Any) -> Any:
 
 
 class TaskMap:
-    """The map that a user's `options` ask for. A long run says that it is `doing`.
+    """The map that a user's `options` ask for. `doing` names the work in notices.
 
-    With more `patience`, a run must be so many times longer to say so unasked.
+    A run must be `patience` times longer than usual to give a notice unasked.
     """
 
     def __init__(
@@ -75,7 +75,7 @@ class TaskMap:
         return Progress.if_long(name, self._doing, seconds, self._patience, **keywords)
 
     def local_workers(self, tasks: int) -> int:
-        """Return how many of so many tasks share this machine's memory at once."""
+        """Return how many of `tasks` tasks share this machine's memory at once."""
         if self._function not in ("parallel_map", "loky_pmap"):
             return 1
         return min(self._keywords.get("num_cpus", available_cpu_count()), tasks)

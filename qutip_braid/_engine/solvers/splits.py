@@ -44,8 +44,9 @@ def best_split(
     """Return the best of a study's plans, of which `plan_for` makes one for any group.
 
     `stake` is the time of the study with no symmetry. Permutations beyond a ring's are
-    sought if that is over the `least` time with them. Symmetries that differ from site
-    to site are sought if the plan without them is long. `ordinary` is for `discover`.
+    sought if `stake` is over `least`, the least time with them. Symmetries that differ
+    from site to site are sought if the plan without them is long. `ordinary` is for
+    `discover`.
     """
     named = _permutations(tester, stake, least)
     group = discover(tester, ordinary=ordinary, permutations=named)
@@ -75,7 +76,7 @@ def best_split(
 def best_for_pairs(system: System, plan_for: Callable[[SymmetryGroup], Plan]) -> Plan:
     """Return the best plan of a study that takes blocks between sectors.
 
-    Those must be sparse, so its groups have no site charges.
+    The blocks must be sparse, so its groups have no site charges.
     """
     ways = {"whole space": costs.dense(system.size, True, True)}
     ways["sectors"] = ways["site by site"] = (

@@ -84,7 +84,7 @@ def _diagonal_rows(diagonal: Diagonal, rows: Array) -> sp.csr_array:
 
 
 def entry_bound(op: FrameOperator, height: int) -> float:
-    """Return a bound on the entries in so many rows of the explicit matrix."""
+    """Return a bound on the entries in `height` rows of the explicit matrix."""
     # A row holds 2 entries for each site that is not at the middle level, at most.
     blocks = len(op.terms) * power(2 * op.N - op.N % 2, op.length)
     return max(min(height * op.width, blocks), 1)

@@ -21,10 +21,11 @@ from ..._engine.numerics.linear_algebra.rounding import shaken
 
 # Enough for a gap as small as the smallest float.
 _DIGITS, _HIGHEST_POWER = 345, 2**1030
-# A ratio below this is plain, and vanishes after so many squarings.
+# A ratio below `_PLAIN` is plain, and vanishes after `_SEPARATING` squarings.
 _PLAIN, _SEPARATING = 0.95, 15
 _FAINT = 1e-3
-# After so many squarings, the growth of a power is that of its largest eigenvalue.
+# After this number of squarings, the growth of a power is that of its largest
+# eigenvalue.
 _HALVINGS = 60
 # Each round raises the matrix to this power.
 _STEP = 16

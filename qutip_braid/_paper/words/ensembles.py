@@ -62,7 +62,7 @@ class Ensembles(NamedTuple):
         return Ensembles(weight, energy, variance, entropy, offset).mixed()
 
     def repeated(self, times: int) -> "Ensembles":
-        """Return so many copies in a row, one or more, by repeated squaring."""
+        """Return `times` copies in a row, one or more, by repeated squaring."""
         result = self
         for bit in bin(times)[3:]:
             result = result.then(result)
@@ -113,7 +113,7 @@ class Ring:
         return pieces
 
     def _pieces(self, first: int, bonds: int) -> list[Ensembles]:
-        """Return stretches that make up so many bonds of the cells, from `first` on."""
+        """Return stretches that make up `bonds` bonds of the cells, from `first` on."""
         period, first = self._period, first % self._period
         head = min(-first % period, bonds)
         cells, tail = divmod(bonds - head, period)

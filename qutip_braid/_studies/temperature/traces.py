@@ -42,7 +42,7 @@ _DOMINANT = 0.05
 # The tolerances of `Quadrature`, for a random vector and for a state that is exact.
 _LOOSE, _TIGHT = 3e-3, 1e-6
 _PHASES = np.exp(2j * np.pi * np.arange(256) / 256)
-# Workers get about so many tasks, or more.
+# Workers get about this number of tasks, or more.
 _TASKS = 64
 
 
@@ -309,7 +309,7 @@ def with_sides(runs: Sequence[Sampling], gibbs: Gibbs) -> list[Sampling]:
 def sampled_lines(
     runs: Sequence[Sampling], copies: Sequence[int], task_map: TaskMap
 ) -> list[Lines]:
-    """Return the lines of each run, of whose space there are so many copies."""
+    """Return the lines of each run, whose space counts ``copies[run]`` times."""
     lines = first_lines(runs, task_map)
     gibbs = Gibbs([each.times(n) for each, n in zip(lines, copies, strict=True)])
     runs = with_sides(runs, gibbs)

@@ -19,8 +19,8 @@ from .algebra import (
 # A change of basis that moves the bond less than this counts as a symmetry.
 _STIFF = 1e-5
 _NEWTON_STEPS = 50
-# A part of a bond that is within so many roundings, and under this share of the whole,
-# is what a change of basis leaves of zero.
+# A part of a bond that is within `_ROUNDINGS` roundings, and under `_LARGEST_ROUNDING`
+# of the whole, is what a change of basis leaves of zero.
 _ROUNDINGS, _LARGEST_ROUNDING = 32, 1e-12
 
 

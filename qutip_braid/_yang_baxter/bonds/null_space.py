@@ -14,7 +14,7 @@ _CANDIDATE = 1e-2
 _COLUMNS_PER_PIECE = 512
 # Seconds for the cube of the number of columns, and for a product of sparse entries.
 _PER_CUBE, _PER_PRODUCT = 1e-11, 4e-9
-# A sketch has so many rows for each column, and at most so many columns.
+# The rows of a sketch for each of its columns, and the most columns.
 _SKETCH_HEIGHT, _WIDEST_SKETCH = 3, 8192
 # What A†A costs from a sketch, beside its factorisation.
 _SKETCH_COST = 6

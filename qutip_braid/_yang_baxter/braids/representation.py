@@ -32,7 +32,8 @@ from .baxterisation import baxterisations, least_polynomial
 from .enhancement import TOLERANCE, Enhancement, best_enhancement, judged
 
 _RELATION = 1e-11
-# A trace multiplies so many amplitudes at once, and at most so many by a gate in all.
+# The amplitudes that a trace multiplies at once, and the most that it multiplies by a
+# gate in all.
 _AT_ONCE, _MOST_WORK = 2**18, 3e12
 _EQUATIONS = "[B, μ⊗μ] = 0, with Tr₂ B(1⊗μ) and Tr₂ B⁻¹(1⊗μ) multiples of 1 but not 0"
 

@@ -20,9 +20,9 @@ from ..models.base import derivative_at, matrix_at, scale_of, without_constant
 from .equations import dual_equation, nearest_solution, on_series
 from .reflection import GENERIC, TOLERANCE, End, read_field, taylor_series
 
-# Laws are tested on a chain of so many sites, or on the chain itself if it is shorter.
+# Laws are tested on a chain of this length, or on the chain itself if it is shorter.
 _TESTED = 4
-# So many further orders of the equations fix those that a charge needs.
+# This number of further orders of the equations fix those that a charge needs.
 _FURTHER = 3
 
 
@@ -78,7 +78,7 @@ class OpenChain:
         self._require(_commutator(first, second), "T(θ) at another θ")
 
     def _hamiltonian(self, length: int) -> Form:
-        """Return H on so many sites, with no constant to hide an error."""
+        """Return H on `length` sites, with no constant to hide an error."""
         N, bond = self._model.N, derivative_at(without_constant(self._model), 1)
         bond = sp.csr_array(bond - bond.trace() / N**2 * np.eye(N**2) + 0j)
         fields = [b - b.trace() / N * np.eye(N) for b in self._fields]

@@ -35,7 +35,7 @@ def read_field(field: Any, name: str, N: int) -> Array:
 
 
 def taylor_series(model: Model, count: int, unit: float) -> Array:
-    """Return so many coefficients of R̂, in powers of θ / unit."""
+    """Return `count` coefficients of R̂, in powers of θ / unit."""
     terms = (
         derivative_at(model, n) * (unit**n / math.factorial(n)) for n in range(count)
     )
@@ -122,10 +122,9 @@ class End:
 def reflection_matrix(model: Model, field: Qobj | None, theta: complex) -> Qobj:
     """Return the K(θ) that solves Sklyanin's equation for a field on the first site.
 
-    The equation is R̂(u - v) K₁(u) R̂(u + v) K₁(v) = K₁(v) R̂(u + v) K₁(u) R̂(u - v), with
-    K(0) = 1 and K'(0) = 2 · field. That leaves a scalar function free. K is
-    exp(2θ · field) if that is a solution, and otherwise has the trace
-    N exp(2θ Tr field / N).
+    The equation is R̂(u - v) K₁(u) R̂(u + v) K₁(v) = K₁(v) R̂(u + v) K₁(u) R̂(u - v),
+    with K(0) = 1 and K'(0) = 2 · field. That leaves a scalar function free. K is exp(2θ
+    · field) if that is a solution, and otherwise has the trace N exp(2θ Tr field / N).
 
     Parameters
     ----------

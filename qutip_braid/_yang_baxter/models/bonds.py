@@ -21,7 +21,8 @@ from ..bonds.normal_form import (
 from ..bonds.reshetikhin import Condition, expected_seconds
 from .from_bond import BondBraid
 
-# A gauge that is so many times the rest of a bond would set the pace of R̂ by itself.
+# A gauge that is this multiple of the rest of a bond would set the pace of R̂ by
+# itself.
 _LARGEST_GAUGE = 10
 
 

@@ -42,7 +42,7 @@ class Shortcuts:
         return None
 
     def energies(self, chain: Any, count: int) -> Array | None:
-        """Return so many of the lowest energies, or all for 0."""
+        """Return the `count` lowest energies, or all if `count` is 0."""
         return None
 
     def ground_energy(self, chain: Any) -> float | None:

@@ -27,21 +27,24 @@ Spend = Callable[[float], None]
 _ROUGH, _FINE = 1e-4, 1e-13
 # Two states are nearly the same if the angle between them is below the inverse of this.
 _PARALLEL = 4
-# The distance of a pole from its target, beside the scale of the eigenvalues there.
+# The distance of a pole from its target, relative to the scale of the eigenvalues
+# there.
 _ASIDE = 1.37e-7
 # Looking along this direction orders equal real parts by their imaginary parts.
 _TILT = 1 - 1e-9j
-# A spectrum narrower than this, beside its height, is a line that the tilt orders.
+# A spectrum narrower than this, relative to its height, is a line that the tilt orders.
 _FLAT = 1e-13
-# exp(-τA) runs from exp(-this) to exp(this) over the bounds of the real parts.
+# exp(-τA) runs from exp(-`_DECAY`) to exp(`_DECAY`) over the bounds of the real parts.
 _DECAY = 4.0
-# A spectrum is tall below this ratio of width to height; an edge, below its inverse.
+# A spectrum is tall if its width over its height is below this. An edge is tall if that
+# ratio is below the inverse.
 _TALL = 4
 # The phase of exp(-τA) at the bounds of the imaginary parts, if it is to wind an edge.
 _WINDING = 24
-# Eigenvalues that are closer than this, beside the whole spectrum, show no edge.
+# Eigenvalues that are closer than this, relative to the whole spectrum, show no edge.
 _RESOLVED = 1e-6
-#: The eigenvalues beyond those wanted that tell a tall edge from a conjugate pair.
+#: The number of extra eigenvalues that are found, to tell a tall edge from a conjugate
+#: pair.
 FURTHER = 2
 
 
@@ -177,7 +180,7 @@ class Leftmost:
 
     @functools.cached_property
     def _series(self) -> Chebyshev:
-        """Over a time of 1, the propagator of -iτ(A - centre) is that exponential."""
+        """The series for exp(-τ(A - centre)), as a propagator over a time of 1."""
         rate = _DECAY / self._half.real
         corner = rate * complex(self._half.imag, self._half.real)
 
@@ -207,7 +210,7 @@ class Leftmost:
         return _with_effort(self._matrix, shifted, merit, "LR", count)
 
     def _decay(self, spend: Spend, steps: int, edge: float) -> Product:
-        """Return a power of the exponential, scaled to 1 at the real part `edge`."""
+        """Return a product with exp(-steps·τA), scaled to 1 at the real part `edge`."""
         products = self._series.products(1)
         scale = math.exp(_DECAY / self._half.real * edge)
 
@@ -225,7 +228,7 @@ class Leftmost:
         return math.ceil(_WINDING * self._half.real / (_DECAY * self._half.imag))
 
     def has_none_below(self, bar: float, spend: Spend) -> bool:
-        """Return True if a rough search shows that all real parts exceed the bar."""
+        """Return True if a rough search shows that all real parts exceed `bar`."""
         edge = bar - self._centre.real
         if not self._is_tall or edge > self._half.real or self._winding_steps > 4:
             return False
@@ -243,7 +246,7 @@ class Leftmost:
     def _wound(
         self, count: int, spend: Spend, steps: int, edge: float
     ) -> tuple[Array, Array] | None:
-        """Search for the largest moduli of the `_decay`."""
+        """Return the `count` eigenpairs on which `_decay` has the largest modulus."""
         rate, tilt = _DECAY / self._half.real, 1e-9j * self._factor
         decay = self._decay(spend, steps, edge)
 
@@ -261,9 +264,9 @@ class Leftmost:
         return bool(np.ptp(values.imag) > least)
 
     def eigenpairs(self, count: int, spend: Spend) -> tuple[Array, Array] | None:
-        """Return eigenpairs of A less its constant; None on a stall.
+        """Return the `count` leftmost eigenpairs of A less its constant, or None.
 
-        `spend` counts the products.
+        None means a stall. `spend` is told the number of products.
         """
         width, height = self._half.real, self._half.imag
         may_mislead = not self._is_flat and _DECAY * height < _WINDING * width

@@ -47,7 +47,7 @@ class BlockLanczos:
         return self.size + self.width > self._room
 
     def _set_next(self, rows: Array) -> Array:
-        """Make the rows the next block, and return what they had of the basis."""
+        """Make `rows` the next block, and return their overlaps with the basis."""
         basis = self._rows[: self.size]
         inside = overlaps(basis, rows)
         rows, first = _orthonormal(rows - inside.T @ basis)
@@ -74,11 +74,14 @@ class BlockLanczos:
         return Ritz(values[::-1], weights[:, ::-1].copy(), residuals[::-1])
 
     def vectors(self, weights: Array) -> Array:
-        """Return some Ritz vectors as rows."""
+        """Return the Ritz vectors of the columns of `weights`, as rows."""
         return weights.T @ self._rows[: self.size]
 
     def restart(self, values: Array, weights: Array, afresh: bool) -> None:
-        """Keep only some Ritz vectors. To go on `afresh`, those must have converged."""
+        """Keep only the given Ritz pairs. With `afresh`, go on from a random block.
+
+        That needs pairs that have converged.
+        """
         count, size = len(values), self.size
         self._rows[:count] = self.vectors(weights)
         self._rows[count : count + self.width] = self._rows[size : size + self.width]

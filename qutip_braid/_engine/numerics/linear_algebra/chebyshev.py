@@ -19,7 +19,7 @@ from ...base.arrays import Array, empty_like
 from ..linear_maps.base import Step
 from ..sweeps.sums import add_pairs
 
-# Of radius·t in one series. Longer ones save little, and lose digits.
+# The largest radius·t in one series. Longer ones save little, and lose digits.
 _LONGEST = 500.0
 # The error of a whole run.
 _TOLERANCE = 1e-12
@@ -43,7 +43,7 @@ def polynomials(twice: Step, start: Array) -> Iterator[Array]:
 
 
 def products(angles: Array) -> float:
-    """Return about how many products it takes to go by each of these radius·t."""
+    """Return about how many products the steps take, given radius·t for each."""
     angles = np.abs(angles)
     tails = 5 + 10 * np.minimum(angles, _LONGEST) ** (1 / 3)
     return float((angles + np.ceil(angles / _LONGEST) * tails).sum())
@@ -71,7 +71,8 @@ class Chebyshev:
     growth: float
     #: The longest time of one series.
     longest: float
-    #: The rate at which the centre damps the terms, beside a state that keeps its size.
+    #: The rate at which the centre damps the terms, relative to a state that keeps its
+    #: size.
     damping: float = 0
 
     @classmethod
@@ -106,7 +107,7 @@ class Chebyshev:
         return cls(step, centre + constant, radius, growth, longest, height - rise)
 
     def products(self, time: float) -> float:
-        """Return about how many products it takes to go so far."""
+        """Return about how many products it takes to evolve by `time`."""
         parts = max(math.ceil(abs(time) / self.longest), 1)
         return parts * 2.0 * len(self._weights(time / parts, 1e-14))
 
@@ -144,7 +145,7 @@ class Chebyshev:
     def states(
         self, rows: Array, times: Array, shared: int, tick: Callable[[float], None]
     ) -> Iterator[Array]:
-        """Yield the rows at each time after the start, `shared` times to a series.
+        """Yield `rows` evolved to each of `times`, up to `shared` times to a series.
 
         It holds 2 + `shared` vectors. `tick` is told each fraction of the work.
         """

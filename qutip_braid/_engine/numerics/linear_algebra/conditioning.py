@@ -23,7 +23,7 @@ from .rounding import shaken
 _DEGENERATE = 1e-10
 # An entry this far below the largest may be noise.
 _NOISE = 1e-13
-# Eigenvalues that are less sure than this, beside the largest, get a warning.
+# Eigenvalues that are less sure than this, relative to the largest, get a warning.
 _TRUSTED = 1e-7
 # Above `_SMALL` rows, up to `_TRIED` eigenvalues are tested one by one. That is faster
 # than to find all of them again.
@@ -85,7 +85,7 @@ def _is_hermitian(matrix: sp.csr_array) -> bool:
 
 
 def _unbalanced(columns: Array, logs: Array) -> Array:
-    """Return eigenvectors of a balanced matrix as unit vectors of the first one."""
+    """Return a balanced matrix's eigenvectors as unit eigenvectors of the original."""
     with np.errstate(divide="ignore"):
         sizes = np.log(np.abs(columns)) + logs[:, None]
     scaled = np.exp(sizes - sizes.max(axis=0) + 1j * np.angle(columns))

@@ -78,7 +78,7 @@ def tied(values: Array) -> Array:
 
 
 def nearest(values: Array, target: complex, count: int) -> Array:
-    """Return the places of the values that are nearest to `target`, ascending."""
+    """Return the indices, ascending, of the `count` values nearest to `target`."""
     return np.sort(np.argsort(np.abs(values - target), kind="stable")[:count])
 
 
@@ -144,7 +144,8 @@ def diagonalise(
 ) -> Eigenpairs:
     """Return all the eigenvalues in QuTiP's order, and eigenvectors as columns.
 
-    With a `count`, a warning is only about so many: the first, or those `near` a value.
+    With a `count`, any warning is about only `count` eigenvalues: the first, or those
+    nearest to `near`.
     """
     constant = dominant_constant(
         matrix.diagonal().real if hermitian else matrix.diagonal()

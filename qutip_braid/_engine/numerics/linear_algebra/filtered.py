@@ -23,11 +23,11 @@ from .recursion import Recursions
 
 Spend = Callable[[float], None]
 
-# After so many of Lanczos's steps, the chance that an end of the spectrum lies beyond
+# After `_EDGE_STEPS` Lanczos steps, the chance that an end of the spectrum lies beyond
 # the margin is 1e-10 times the root of the dimension (Kuczyński and Woźniakowski, SIAM
 # J. Matrix Anal. Appl. 13, 1094). The filter then grows there, and the search fails.
 _EDGE_STEPS, _MARGIN = 84, 0.02
-# The residual of an eigenvalue, beside half the width of the spectrum.
+# The residual of an eigenvalue, relative to half the width of the spectrum.
 _TOLERANCE = 1e-12
 # Residuals under the filter: of a vector that may join the rest, and of a finished one.
 _JOINS, _FINISHED = 1e-7, 1e-13
@@ -38,7 +38,7 @@ _DEGREE = 4.0
 # Eigenvalues under the filter this close may be copies: once converged, and before
 # that.
 _COPIES, _ALIKE = 1e-9, 1e-6
-# The search gives up after so many times the usual number of passes.
+# The search gives up after this multiple of the usual number of passes.
 _PATIENCE = 30
 
 
@@ -90,7 +90,7 @@ def _leading(flags: Array) -> int:
 
 
 def _repeated(values: Array, known: Array, times: int, tolerance: float) -> float:
-    """Return the greatest value that stands so many times more than among the known."""
+    """Return the greatest of `values` that has `times` more copies than in `known`."""
     now, before = (
         (np.abs(values[:, None] - each) < tolerance).sum(axis=1)
         for each in (values, known)
@@ -147,7 +147,7 @@ class _Search:
         return values[best], states, np.linalg.norm(images, axis=1).max()
 
     def _least_within(self, weights: Array, reach: float) -> float:
-        """Return the least value of the filter so near to the target."""
+        """Return the least value of the filter within `reach` of the target."""
         points = np.clip(self._target + np.linspace(-reach, reach, 33), -1, 1)
         angles = np.outer(np.arccos(points), np.arange(len(weights)))
         return float((np.cos(angles) @ weights).min())
@@ -157,7 +157,8 @@ class _Search:
     ) -> tuple[Array, Array, float] | None:
         """Return the nearest eigenvalues, their rows, and the filter's minimum there.
 
-        None means that they, or others that the filter ranks as high, need more passes.
+        None means that these, or others that the filter ranks as high, need more
+        passes.
         """
         joined = _leading(ritz.residuals <= _JOINS)
         if ritz.residuals[: self._count].max() > 100 * _TOLERANCE:
@@ -224,8 +225,8 @@ def nearest(
 ) -> tuple[Array, Array] | None:
     """Return the eigenpairs nearest to `target`, which may be infinite; or None.
 
-    They are those that a projector keeps, which commutes with the matrix and acts on
-    rows. `spend` is told of the steps of the filter.
+    The search is among the states that `project` keeps. That projector acts on rows,
+    and commutes with the matrix. `spend` is told of the steps of the filter.
     """
     search = _Search(scaled(matrix), target, count, project, spend)
     order = search.first_degree()

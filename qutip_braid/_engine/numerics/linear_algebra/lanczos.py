@@ -29,7 +29,8 @@ _MOST_STEPS = 5000
 _CHECKED = 1e-9
 
 
-# Gives, from the start each time, what `Recursions.lanczos` does for one column.
+# Restarts the recursion at each call, and yields as `Recursions.lanczos` does for one
+# column.
 Steps = Callable[[], Iterator[tuple[Array, Array, Array, Array]]]
 
 
@@ -54,8 +55,9 @@ def _run(
 ) -> tuple[Array, Array] | None:
     """Return up to `count` converged eigenvalues under `bar`, and vectors as rows.
 
-    Those have only the entries at the `places`. `room` is how many Lanczos vectors may
-    be kept; more are made a second time. None is returned if nothing converges.
+    The rows have only the entries at `places`. Up to `room` Lanczos vectors are kept;
+    if there are more, they are made a second time. The result is None if nothing
+    converges.
     """
     alphas, betas, kept, due, patience = [], [], [], 10, _MOST_STEPS
     # Rounding brings a converged eigenvalue back as a ghost, so take each when first
@@ -173,7 +175,7 @@ def blur(scale: float, size: float) -> float:
 def require_converged(
     recursions: Recursions, values: Array, columns: Array, single: bool
 ) -> None:
-    """Raise unless what `lowest` gave has a small residual in H."""
+    """Raise unless the eigenpairs that `lowest` gave have small residuals in H."""
     if not single:
         scale = recursions.scale + abs(recursions.offset)
         require_eigenpairs(recursions.H, values, columns, scale, True, _CHECKED)

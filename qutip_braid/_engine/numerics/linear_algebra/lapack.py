@@ -1,7 +1,7 @@
 """LAPACK's Hermitian eigenvalues, while other Python threads run.
 
 NumPy keeps the interpreter's lock for up to 500 rows, and `scipy.linalg` for all.
-SciPy also publishes the routines' addresses, and a call through ctypes lets go of it.
+SciPy also publishes the routines' addresses, and a call through ctypes frees the lock.
 """
 
 import ctypes
@@ -33,7 +33,7 @@ def _routine(name: str) -> Callable[..., None] | None:
 
 
 def unlocked_eigvalsh(matrix: Array) -> Array:
-    """Return what `numpy.linalg.eigvalsh` does, in double precision."""
+    """Return the eigenvalues as `numpy.linalg.eigvalsh` does, in double precision."""
     is_complex, rows = np.iscomplexobj(matrix), len(matrix)
     routine = _routine("zheev" if is_complex else "dsyev")
     if routine is None or not rows:

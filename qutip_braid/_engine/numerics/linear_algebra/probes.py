@@ -18,11 +18,11 @@ def random_phases(*shape: int) -> Array:
 
 
 def skewness(pair: Array, images: Array) -> float:
-    """Return about the norm of a row of A - A†, from the columns u, v and Au, Av."""
+    """Estimate the norm of a row of A - A†, from columns (u, v) and (Au, Av)."""
     gap = (pair[:, 0].conj() * images[:, 1] - images[:, 0].conj() * pair[:, 1]).sum()
     return float(abs(gap) / np.sqrt(len(pair)))
 
 
 def is_hermitian(pair: Array, images: Array) -> bool:
-    """Return whether <u|Av> = <Au|v> to rounding, for those columns."""
+    """Return whether <u|Av> = <Au|v> to rounding, from columns (u, v) and (Au, Av)."""
     return bool(skewness(pair, images) <= 1e-13 * np.abs(images).max())

@@ -18,9 +18,9 @@ from .residuals import Witness
 # Squared norms are brought back to 1 from below this.
 _TINY = 1e-100
 # The degree of each filter, how many are applied at most, and the residual that is
-# enough for the lowest state, beside the width of the spectrum.
+# enough for the lowest state, relative to the width of the spectrum.
 _DEGREE, _MOST_FILTERS, _PURE = 16, 10, 1e-8
-# One in so many of Lanczos's steps is checked.
+# One Lanczos step in this number is checked.
 _WATCHED = 64
 
 
@@ -50,13 +50,13 @@ class Recursions:
         self._step = H.step(1 / self.scale, self.offset)
 
     def step(self, x: Array, out: Array, keep: Array) -> Array:
-        """Take the product with X, and return Re <x|out> for each column."""
+        """Set `out` to X x + `keep` · `out`, and return Re <x|out> for each column."""
         dots = self._step(x, out, keep)
         return real_dots(x, out) if dots is None else dots
 
     @cached_property
     def witness(self) -> Witness:
-        """A few rows of X."""
+        """A few rows of X, by which steps and residuals are checked."""
         return Witness(self.image, self.H.size)
 
     def _pair(self, start: Array) -> tuple[Array, Array]:
@@ -66,7 +66,7 @@ class Recursions:
     def lanczos(
         self, start: Array, step: Callable[[Array, Array, Array], Array] | None = None
     ) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """Yield X's Lanczos vectors, what normalises them, and the entries α and β.
+        """Yield, at each step, X's Lanczos vectors, their inverse norms, α and β.
 
         A column that ends goes on as zeros. Each array is overwritten by the next step.
         Another operator's `step` may take the place of X's.
@@ -100,7 +100,7 @@ class Recursions:
         return polynomials(twice, columns_like(start, self.H.dtype))
 
     def terms_until(self, duration: float) -> float:
-        """Return the degree of a polynomial that is exp(-iHt) for so long."""
+        """Return the degree of a polynomial that gives exp(-iHt) up to `duration`."""
         angle = (self._high - self._low) / 2 * duration
         return angle + 14 * angle ** (1 / 3) + 16
 
@@ -137,9 +137,9 @@ class Recursions:
         return image
 
     def edge(self, columns: Array, side: int) -> Array:
-        """Return orthonormal columns near the lowest states, or for -1 the highest.
+        """Return orthonormal columns near the lowest states; if `side` is -1, highest.
 
-        They are filtered from these. Nothing relies on how near they come.
+        They are filtered from `columns`. Nothing relies on how near they come.
         """
         near, far = (self._low, self._high)[::side]
 

@@ -29,7 +29,7 @@ def require_eigenpairs(
     hermitian: bool,
     allowed: float = TRUSTED,
 ) -> None:
-    """Raise unless these are unit eigenvectors, and orthogonal if `hermitian`.
+    """Raise unless `columns` are unit eigenvectors, and orthogonal if `hermitian`.
 
     One sum of them, with uneven weights, stands for all.
     """
@@ -62,7 +62,7 @@ def require_spectrum(
 
 
 def require_kept(basis: Array, images: Array, block: Array, scale: float) -> None:
-    """Raise unless an operator's `images` of some columns are those by its `block`."""
+    """Raise unless an operator keeps the span of `basis`: images = basis @ block."""
     weights = np.cos(np.arange(len(block)) ** 2.0)
     error = _norm(images @ weights - basis @ (block @ weights)) / _norm(weights)
     require_small(error / (scale or 1), TRUSTED, "A subspace that H should keep")
@@ -80,5 +80,5 @@ class Witness:
         bra /= _norm(bra)
         image = product(bra)
         self.places = np.flatnonzero((bra != 0) | (image != 0))
-        #: The overlap of a column with the bra, and that of its image.
+        #: Dotted with a column's entries at `places`, these give <bra|x> and <bra|A|x>.
         self.own, self.of_image = bra[self.places, 0], image[self.places, 0].conj()

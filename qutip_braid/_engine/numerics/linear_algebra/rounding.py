@@ -50,7 +50,7 @@ def shaken_gates(gates: Sequence[Gate]) -> list[Gate]:
 
 
 def second_run(apply: Product, rows: Array) -> Array:
-    """Return a product, with each entry of the rows changed by rounding."""
+    """Return ``apply(rows)`` again, with each entry of `rows` changed by rounding."""
     return apply(shaken(rows * _TURN)) / _TURN
 
 

@@ -20,7 +20,7 @@ from ..sweeps.sums import combination, norm
 _DEGREE, _SAMPLES = 12, 33
 #: The vectors that a step holds.
 WORKING_VECTORS = _DEGREE + 5
-# Of the norm times the step. The terms rise to exp of this before they fall.
+# The largest norm times step. The terms rise to exp of this before they fall.
 _LONGEST = 10.0
 # By then, the terms of such a step are below any float.
 _MOST_TERMS = 4000
@@ -28,7 +28,7 @@ _MOST_TERMS = 4000
 
 @functools.cache
 def _fitting() -> tuple[Array, Array, Array]:
-    """Return where to sample a step, and maps to Chebyshev's series and to powers."""
+    """Return a step's sample points, and the maps samples -> Chebyshev -> powers."""
     nodes = chebyshev.chebpts2(_SAMPLES)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, _SAMPLES - 1))
     to_powers = np.zeros((_DEGREE + 1, _DEGREE + 1))
@@ -52,7 +52,7 @@ def inside(start: float, stop: float) -> tuple[float, float]:
 
 
 class Part:
-    """An operator about the centre of its spectrum, and any coefficient."""
+    """One H_j, centred and scaled to its spectrum, with any coefficient c_j(t)."""
 
     def __init__(
         self, H: LinearMap, hermitian: bool, coefficient: Callable | None
@@ -75,7 +75,7 @@ class Taylor:
     is_unitary: bool = True
 
     def _polynomial(self, part: Part, times: Array, forced: bool) -> Array | None:
-        """Return the powers of a coefficient over a step; None if it needs too many."""
+        """Return a coefficient's polynomial over a step; None if no degree fits."""
         if part.coefficient is None:
             return np.ones(1)
         _, to_series, to_powers = _fitting()
@@ -93,7 +93,7 @@ class Taylor:
         return to_powers[: enough[0] + 1, : enough[0] + 1] @ series[: enough[0] + 1]
 
     def _planned(self, start: float, end: float) -> tuple[float, list[Array], Array]:
-        """Return the end of the next step, the polynomials, and each power's norm."""
+        """Return the next step's end, each part's polynomial, and each power's norm."""
         shortest = 16 * math.ulp(max(abs(start), abs(end)))
         # Each turn shortens the step, and one that is `shortest` is the last.
         while True:
@@ -159,7 +159,10 @@ class Taylor:
     def step(
         self, rows: Array, start: float, end: float, tick: Callable[[float], None]
     ) -> tuple[float, Array]:
-        """Return a time towards `end`, and the rows then. `tick` counts that time."""
+        """Take one step towards `end`, and return the time reached and the rows.
+
+        `tick` is told the time gone by.
+        """
         stop, powers, norms = self._planned(start, end)
         pairs = zip(self.parts, powers, strict=True)
         self.is_unitary &= all(p.hermitian and np.isrealobj(x) for p, x in pairs)

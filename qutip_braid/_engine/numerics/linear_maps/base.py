@@ -13,10 +13,12 @@ from ...base.arrays import Array
 #: Both arrays are in C's order, or both in Fortran's. It returns Re <x|out> for each
 #: column if that takes no further pass, and otherwise None.
 Step = Callable[[Array, Array, Any], Array | None]
-#: The same for contiguous rows, with `keep` 0 or ±1. What it returns is not used.
+#: Like `Step`, but on contiguous rows, with `keep` 0 or ±1. What it returns is not
+#: used.
 RowKernel = Callable[[Array, Array, float], object]
 
-#: So many complex columns fill a cache line, and so share each fetch from memory.
+#: This number of complex columns fills a cache line, and so shares each fetch from
+#: memory.
 COLUMNS = 4
 _PIECE = 2**14
 
@@ -30,7 +32,7 @@ def real_dots(a: Array, b: Array) -> Array:
 
 
 def on_columns(kernel: RowKernel) -> Step:
-    """Return the product that a kernel gives. Columns in C's order are copied."""
+    """Return a kernel on rows as a `Step`. Columns in C's order are copied."""
 
     def step(x: Array, out: Array, keep: Any) -> None:
         if isinstance(keep, np.ndarray):
@@ -46,7 +48,7 @@ def on_columns(kernel: RowKernel) -> Step:
 
 
 class LinearMap(ABC):
-    """A square operator A. The one that it stands for is A + `constant`.
+    """A square operator, held as A + `constant`. Products are with A alone.
 
     The constant is kept apart, so that it costs no digits.
     """
@@ -67,10 +69,10 @@ class LinearMap(ABC):
         """Return the lower left and upper right of a rectangle round all <x|A|x>."""
 
     def expect(self, products: float) -> None:  # noqa: B027
-        """Take note of how many `products` will follow. They may repay compiling."""
+        """Take note of how many `products` will follow, as they may repay compiling."""
 
     def subtract(self, out: Array, x: Array, factors: Array) -> Array:
-        """Take a real multiple of each column from `out`. Return its squared norms."""
+        """Subtract `factors` · `x` from `out`. Return each column's squared norm."""
         for first in range(0, self.size, _PIECE):
             out[first : first + _PIECE] -= factors * x[first : first + _PIECE]
         return real_dots(out, out)
@@ -81,7 +83,7 @@ class LinearMap(ABC):
 
 
 def image_of(step: Step, x: Array, dtype: Any = complex) -> Array:
-    """Return a product with a vector or with columns, in a new array."""
+    """Return `step` applied to a vector or to columns, in a new array."""
     columns = np.asfortranarray(x.reshape(len(x), -1), np.result_type(x, dtype))
     images = np.empty_like(columns)
     step(columns, images, 0)

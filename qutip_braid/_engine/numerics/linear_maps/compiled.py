@@ -106,7 +106,7 @@ def _with_row(
     is_complex: bool,
     x: Array,
 ) -> Any:
-    """Return the total plus some entries times their lines of x."""
+    """Return `total` plus the entries `first` to `stop`, each times its line of x."""
     imaginary = filled(0.0)
     if not is_complex:
         for entry in range(np.uintp(first), np.uintp(stop)):

@@ -27,7 +27,7 @@ class Polynomials:
 
     def __init__(self, matrix: sp.csr_array, centre: float, half: float) -> None:
         self.size, self.centre, self.half = matrix.shape[0], centre, half
-        #: So many rows fill a cache line, and are taken together.
+        #: The number of rows that fill a cache line, and are taken together.
         self.batch = 2 * COLUMNS if matrix.dtype.kind == "f" else COLUMNS
         self.dtype, diagonal = matrix.dtype, matrix.diagonal()
         rest = sp.csr_array(matrix - sp.diags_array(diagonal))
@@ -40,7 +40,7 @@ class Polynomials:
         self._loops = loops_for(matrix.nnz)
 
     def _steps(self, weights: Array, vectors: Sequence[Array]) -> None:
-        """Take Clenshaw's steps on columns of floats. The two swap at each."""
+        """Take a Clenshaw step for each weight. The last two `vectors` swap at each."""
         rest, (x, last, before) = self._rest, vectors
         if self._loops:
             indices = (

@@ -16,7 +16,7 @@ from ..linear_algebra.bounds import spectrum_bounds
 from .base import COLUMNS, LinearMap, RowKernel, Step, on_columns
 
 _ENTRIES_PER_PIECE = 2**18
-# So many entries are as much work as one amplitude of a sweep.
+# This number of entries is as much work as one amplitude of a sweep.
 _ENTRIES_PER_AMPLITUDE = 4
 _USUAL_PRODUCTS = 1000
 
@@ -35,7 +35,7 @@ def _floats(array: Array) -> Array:
 
 
 def with_constant(matrix: sp.csr_array, constant: complex) -> sp.csr_array:
-    """Return a matrix with the constant that was kept apart from it."""
+    """Return `matrix` plus `constant` times the identity."""
     return matrix + constant * sp.eye_array(matrix.shape[0]) if constant else matrix
 
 
@@ -178,14 +178,17 @@ class RowBlocks(LinearMap):
         return real_if_close(self._diagonal).dtype.kind == "f"
 
     def _column_loops(self, x: Array) -> Any:
-        """Return the compiled loops, if they take these columns and pay."""
+        """Return the compiled loops if they take the columns `x` and pay; or None."""
         if x.shape[1] != COLUMNS or x.dtype.kind != "c" or not self._has_real_diagonal:
             return None
         # Columns come only in long runs, so even a small matrix is worth compiling.
         return kernels.compiled(COLUMNS * self._entries, "numerics.linear_maps")
 
     def _summed(self, work: Callable[[int, Array], None]) -> Array:
-        """Add up what each run puts in a row of floats, in an order that is fixed."""
+        """Run `work` on each run, and return its total for each column.
+
+        ``work(number, sums)`` fills a row of floats. The order of the sum is fixed.
+        """
         sums = np.empty((len(self._runs), 2 * COLUMNS))
         mapped(lambda number: work(number, sums[number]), range(len(sums)))
         return sums.reshape(-1, COLUMNS, 2).sum(axis=(0, 2))

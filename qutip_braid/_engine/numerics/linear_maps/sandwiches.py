@@ -14,12 +14,12 @@ from .row_blocks import RowBlocks
 # A and B, where None is the identity.
 Sandwich = tuple[sp.csr_array | None, sp.csr_array | None]
 
-# BLAS is faster on a matrix that is fuller than this, or has fewer entries than that.
+# BLAS is faster on a matrix that is fuller than `_FULL`, or has at most `_FEW` entries.
 _FULL, _FEW = 0.1, 1600
 
 
 def fastest(matrix: sp.csr_array) -> Any:
-    """Return a matrix, sparse or dense, as it best multiplies dense ones."""
+    """Return `matrix` as sparse or dense, whichever multiplies dense ones faster."""
     entries = matrix.shape[0] * matrix.shape[1]
     is_dense = entries <= _FEW or matrix.nnz > _FULL * entries
     return matrix.toarray() if is_dense else matrix

@@ -20,7 +20,7 @@ _STAGE_COST = 3
 
 
 def _by_site(gates: Sequence[Gate]) -> list[Gate]:
-    """Reorder the gates to run from the last site, each after those that it follows."""
+    """Reorder `gates` to start from the last site, but keep each site's order."""
     latest: dict[int, int] = {}
     before = []
     for number, (sites, _) in enumerate(gates):
@@ -133,6 +133,6 @@ def on_every_site(matrix: Array, length: int) -> Product:
 
 
 def in_basis(apply: Product, basis: Array, length: int) -> Product:
-    """Return an operator's product in the one-site basis of these columns."""
+    """Return the product `apply`, in the one-site basis of the columns of `basis`."""
     there, back = (on_every_site(u, length) for u in (basis, basis.conj().T))
     return lambda x: back(apply(there(x)))

@@ -45,7 +45,7 @@ def _shuffled(builder: Any, row: Any, order: list[int]) -> Any:
 
 
 def of_width(amplitudes: int) -> tuple[Any, Any]:
-    """Return `filled` and `load`, which make rows of so many amplitudes."""
+    """Return `filled` and `load`, which make rows that hold `amplitudes` values."""
     row = _Row(2 * amplitudes)
 
     @intrinsic

@@ -19,7 +19,8 @@ def _traced(
 ) -> Array:
     """Apply a circuit with one more site to rows, and sum over that site's `levels`.
 
-    It comes in after the last site. It `returns` there, or leaves before the first.
+    The site comes in after the last one. If `returns`, it leaves there too, and
+    otherwise before the first.
     """
     (count, size), flat = x.shape, x.ravel()
     wide, out = empty(count, N * size), np.zeros(x.shape, dtype=complex)
@@ -71,7 +72,7 @@ class Staircase:
         return Circuit(Sites.equal(self.N, self.length + 1), steps)
 
     def apply(self, x: Array) -> Array:
-        """Return the product with each row of `x`, in N + 1 vectors for each."""
+        """Return the product with each row of `x`. Each takes N + 1 vectors."""
         # Of a block of the monodromy, only one level leaves.
         levels = np.flatnonzero(self.legs[0].any(axis=(0, 2, 3))).tolist()
         return _traced(self._circuit, self.N, levels, False, x)

@@ -167,7 +167,7 @@ class Sweep:
 
 
 def most_rows(size: int, rows: int) -> int:
-    """Return the rows of a tile, up to `rows`, that leave a vector enough lanes."""
+    """Return a tile's row limit, up to `rows`, for a vector of `size` amplitudes."""
     return min(rows, max(size // 32, 64))
 
 

@@ -15,7 +15,7 @@ _PIECE = 2**15
 
 
 class Turner:
-    """Its results may lie in two rows of its own, which it writes by turns."""
+    """Applies such gates. A result may lie in one of two buffers, used by turns."""
 
     def __init__(self, size: int) -> None:
         self._rows = list(empty(2, size)) if size >= _LONG else []
@@ -45,5 +45,5 @@ class Turner:
         return out
 
     def is_own(self, x: Array) -> bool:
-        """Return whether a later call will overwrite a result."""
+        """Return whether `x` lies in a buffer that a later call will overwrite."""
         return any(np.may_share_memory(x, row) for row in self._rows)

@@ -29,8 +29,9 @@ NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
     "or evolve: use those, or fewer sites."
 )
-# Up to this many entries, a CSR product beats the overhead of a sweep.
+# Up to this number of entries, a CSR product beats the overhead of a sweep.
 _SMALL = 60_000
+# Up to this number of entries, the explicit matrix is kept for reuse.
 MODEST = 600_000
 
 
@@ -71,9 +72,10 @@ class Form(ABC):
     if_not_hermitian = ""
     #: Its sites, if it knows them.
     dims: Sites | None = None
-    #: The sums of whose exponentials it is a product, if it is one.
+    #: If it is a product of exponentials of local sums, those sums.
     generators: list[LocalSum] | None = None
-    #: The logarithms of bounds on its singular values, if it has a plain inverse.
+    #: The logarithms of a lower and an upper bound on its singular values, if it has a
+    #: plain inverse.
     log_gains: tuple[float, float] | None = None
 
     @abstractmethod
@@ -130,7 +132,7 @@ class Form(ABC):
         return _recent_matrix(self) if self.is_modest else self.build()
 
     def glance(self) -> sp.csr_array:
-        """Return that matrix only to multiply with or to read: it may be a user's."""
+        """Return the explicit matrix for SciPy, read-only: it may be a user's."""
         return glance(self.matrix())
 
     def detached(self) -> "Form":
@@ -147,7 +149,7 @@ class Form(ABC):
         return self.matrix() if self.is_small else None
 
     def dense(self, what: str = "The dense matrix", copies: int = 1) -> Dense:
-        """Return a new dense matrix, if so many `copies` of it fit."""
+        """Return a new dense matrix, if `copies` such matrices fit in memory."""
         instead = "Apply the operator to states instead, or use fewer sites."
         limits.require_dense(self.shape, what, instead, copies)
         return dense(self.matrix().to_array())
@@ -169,25 +171,25 @@ class Form(ABC):
 
     @property
     def scalar(self) -> complex | None:
-        """The factor, if this is a multiple of the identity on its face."""
+        """The factor, if the form is plainly a multiple of the identity; or None."""
         return None
 
     @cached_property
     def local(self) -> LocalSum | None:
-        """The terms, if this is a sum of few-site operators on its face."""
+        """The terms, if the form is plainly a sum of few-site operators; or None."""
         return None
 
     @cached_property
     def gates(self) -> list[Gate] | None:
-        """Its gates, if it is a product of some that commute."""
+        """Its gates, if it is a product of commuting gates; or None."""
         return None
 
     def rebuilt(self) -> "Form | None":
-        """Return its matrix with other rounding, if that of its factors may matter."""
+        """Return its matrix with other rounding, or None if rounding is harmless."""
         return None
 
     def multiplied_out(self) -> "Form":
-        """Return a product as terms or a sparse matrix if it can be, for a study."""
+        """Return a product form as terms or a sparse matrix, if it can; else itself."""
         return self
 
     def __add__(self, other: "Form") -> "Form":
@@ -223,7 +225,7 @@ class Form(ABC):
 
     @property
     def product_copies(self) -> float:
-        """The vectors that `apply` takes for each one that it is given."""
+        """How many vectors `apply` allocates for each one that it is given."""
         return 1
 
     def power(self, exponent: int) -> "Form":
@@ -259,7 +261,7 @@ class Form(ABC):
     def exact_eigenpairs(
         self, count: int, vectors: bool, hermitian: bool | None, highest: bool
     ) -> tuple[Array, Array | None] | None:
-        """Return the first eigenvalues and any states, if they need no solver."""
+        """Return `count` eigenvalues and any states, or None if they need a solver."""
         return None
 
     def momentum_eigenvalues(
@@ -275,7 +277,7 @@ class Form(ABC):
         return None
 
     def row_reader(self, sizes: Sequence[int]) -> Callable[[Array], Any] | None:
-        """Return what gives sparse rows by their indices, if that needs no products."""
+        """Return a map from indices to sparse rows, or None if that takes products."""
         return None
 
     def is_hermitian(self, tol: float = -1) -> bool:
@@ -289,12 +291,12 @@ class Form(ABC):
         return None
 
     def counts_as_hermitian(self) -> bool:
-        """Return whether it is Hermitian, beside its own size."""
+        """Return whether it is Hermitian, to a tolerance relative to its own size."""
         return self.is_hermitian()
 
     @property
     def is_real(self) -> bool:
-        """Whether all entries are real on their face."""
+        """Whether all entries are plainly real. False may mean unknown."""
         return self.local is not None and self.local.is_real
 
     def is_close(self, other: "Form", atol: float = -1, rtol: float = -1) -> bool:
@@ -342,7 +344,7 @@ class Form(ABC):
 
 
 class Explicit(Form):
-    """QuTiP converts any matrix to the type of another operand: this holds it."""
+    """A form that holds explicit data: QuTiP converts other operands to our type."""
 
     def __init__(self, data: Data) -> None:
         # Under a default dtype of "braid", QuTiP's own results come wrapped.

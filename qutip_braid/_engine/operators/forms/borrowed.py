@@ -9,9 +9,9 @@ from .base import Explicit, Form
 
 
 class Borrowed(Explicit):
-    """It is copied when first it is needed, since QuTiP may sort its rows in place.
+    """A user's data, copied on first use, since QuTiP may sort its rows in place.
 
-    A large matrix whose terms can be read is never needed.
+    A large matrix whose terms can be read is never copied.
     """
 
     def __init__(self, data: Data) -> None:

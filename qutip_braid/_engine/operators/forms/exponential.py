@@ -112,7 +112,7 @@ class Exponential(Layers):
 
     @cached_property
     def _corners(self) -> tuple[complex, complex]:
-        """A rectangle round the spectrum of i · factor · H, less any constant."""
+        """Two corners round the spectrum of i · factor · H, less any constant."""
         low, high = self._map.bounds(self._H.counts_as_hermitian())
         pairs = itertools.product((low.real, high.real), (low.imag, high.imag))
         turned = np.array([1j * self._factor * complex(*pair) for pair in pairs])
@@ -236,7 +236,7 @@ class Exponential(Layers):
         return [gates, *options] if self.gates else options
 
     def _ways(self) -> Iterator[_Way]:
-        """Yield the ways, the best first. That one is planned only once."""
+        """Yield each way to take the product, the best first. The best is cached."""
         if first := self._first:
             yield first
         for plan, _ in planner.in_order(self._options()):

@@ -28,10 +28,11 @@ Step = Gate | Form
 
 # A power stays a product up to this many factors.
 _MOST_FACTORS = 20_000
-# A product of sums is read as one sum if it has at most so many terms, and so wide.
+# A product of sums is read as one sum if it has at most `_MOST_TERMS` terms, of at most
+# `_WIDEST_TERM` rows.
 _MOST_TERMS, _WIDEST_TERM = 5000, 256
 # A product needs no check if its invertible steps have a condition number whose
-# logarithm is below this, and it has no more than so many other steps.
+# logarithm is below `_HARMLESS`, and it has at most `_FEW_OTHERS` other steps.
 _HARMLESS, _FEW_OTHERS = 9.0, 4
 # Up to this dimension, the eigenvalues of a product that needs a check are found twice.
 _MOST_REBUILT = 1024
@@ -80,7 +81,7 @@ class Factors(Layers):
     def _each(
         self, of_gate: Callable[[Array], Any], of_form: Callable[[Form], Any]
     ) -> list[Any]:
-        """Return a function of each step. Those that are the same share the result."""
+        """Return the steps with each gate or form mapped. Repeats share a result."""
         forms = {key: of_form(x) for key, x in {id(x): x for x in self._forms}.items()}
         distinct = {id(x[1]): x[1] for x in self.steps if not isinstance(x, Form)}
         gates = {key: of_gate(U) for key, U in distinct.items()}
@@ -91,7 +92,7 @@ class Factors(Layers):
 
     @cached_property
     def _gains(self) -> Array:
-        """Each step's `log_gains`. With none, a form has NaN and its magnitude."""
+        """The `log_gains` of the steps and the factor; (NaN, log size) if unknown."""
 
         def of_form(form: Form) -> tuple[Any, Any]:
             gains = form.log_gains or (math.nan, math.log(form.magnitude or 1e-300))
@@ -319,7 +320,7 @@ def product(left: Form, right: Form) -> Form:
 
 
 def power(form: Form, exponent: int) -> Form:
-    """Return a power of a sum in the same way, and any other form's own."""
+    """Return a power: of a local sum as factors if that is cheaper, else the form's."""
     if isinstance(form, Local) and 1 < exponent <= _MOST_FACTORS:
         square = product(form, form)
         if isinstance(square, Factors):

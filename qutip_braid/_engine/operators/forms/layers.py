@@ -37,7 +37,7 @@ def warn_of_rounding(error: float, what: str, instead: str) -> None:
 
 
 class Layers(Form):
-    """What is known of a large operator only by its products with vectors."""
+    """A large operator that is known only by its products with vectors."""
 
     @property
     def has_room(self) -> bool:
@@ -54,7 +54,7 @@ class Layers(Form):
         return float(np.abs(self._unchecked(self._probes(1))).max())
 
     def _unchecked(self, rows: Array) -> Array:
-        """Return what `apply` does, with no check of its rounding."""
+        """Return the product with `rows`, as `apply` does, but with no check."""
         return self.apply(rows)
 
     def _shaken(self) -> "Layers":
@@ -96,7 +96,7 @@ class Layers(Form):
         return None if is_quick or other.shape != self.shape else Sum([self, other])
 
     def _finite(self, rows: Array, images: Array, instead: str) -> Array:
-        """Return the images of some rows, unless they have overflowed."""
+        """Return `images`, or raise if they have overflowed from finite `rows`."""
         if self.magnitude > _LARGE and not is_finite(images) and is_finite(rows):
             checks.exponent(math.inf, "The product", instead)
         return images
@@ -106,7 +106,7 @@ class Layers(Form):
         return rounding.second_run(self._twin, rows)
 
     def _columns(self, apply: Product) -> Iterator[tuple[int, Array]]:
-        """Yield the first index of a few columns of a product, and those as rows."""
+        """Yield the matrix of `apply` in pieces: a first index, and columns as rows."""
         size = self.shape[0]
         step = min(max(_AMPLITUDES_PER_PIECE // size, 1), size)
         for first in range(0, size, step):
@@ -142,7 +142,7 @@ class Layers(Form):
 
     @property
     def _log_sizes(self) -> tuple[float, float]:
-        """The logarithms of a usual eigenvalue, and of a bound on the norm."""
+        """The logarithms of a typical eigenvalue, and of a bound on the norm."""
         least, most = self.log_gains or [math.log(self.magnitude or 1)] * 2
         return least / 2 + most / 2, most
 

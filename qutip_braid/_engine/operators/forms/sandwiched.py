@@ -14,7 +14,7 @@ from .base import NO_MATRIX, Form
 
 
 class Sandwiched(Form):
-    """The map ρ -> Σ AρB†, for a ρ of so many `states` that is laid out row by row."""
+    """The map ρ -> Σ AρB†, for a ρ of dimension `states`, laid out row by row."""
 
     def __init__(self, states: int, sandwiches: Sequence[Sandwich]) -> None:
         self._states, self._sandwiches = states, sandwiches

@@ -38,7 +38,7 @@ def _times(matrix: Data, factor: complex) -> Data:
 
 
 def in_any_unit(linear: Callable[[Data], Data], matrix: Data) -> Data:
-    """Return a linear function of QuTiP's of one matrix."""
+    """Return ``linear(matrix)``, with QuTiP's tidy-up scaled to the entries."""
     unit = unit_of(matrix)
     return _times(linear(_times(matrix, 1 / unit)), unit)
 
@@ -61,7 +61,7 @@ def untidied_sum(left: Data, right: Data, scale: complex = 1) -> Data:
 
 
 def untidied_power(matrix: Data, exponent: int) -> Data:
-    """Return a power. Those on the way to it may be tiny where the matrix is not."""
+    """Return a power, scaling at each step: a product on the way may be tiny."""
     if exponent < 2 or not isinstance(matrix, CSR | Dia):
         return _data.pow(matrix, exponent)
     half = untidied_power(matrix, exponent // 2)

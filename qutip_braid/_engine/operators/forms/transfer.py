@@ -26,7 +26,7 @@ def _log_norms(matrices: Array) -> Array:
 
 
 class Transfer(Layers):
-    """The trace of a row of vertices."""
+    """A ring's transfer matrix: the trace of a row of vertices."""
 
     def __init__(self, braids: Array) -> None:
         self.op = op = Staircase(braids)

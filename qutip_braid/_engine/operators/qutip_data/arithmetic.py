@@ -129,7 +129,7 @@ def dense_matmul(left: Dense, right: Braid, /, scale: complex = 1) -> Dense:
 
 
 def _has_no_matrix(matrix: Braid, other: Data) -> bool:
-    """Return whether its product with a sparse matrix must stay two factors."""
+    """Return whether ``matrix @ other`` must stay two factors, for a sparse `other`."""
     form = matrix.parts[0][1]
     if form.is_modest or not isinstance(form, Layers) or other.shape != form.shape:
         return False
@@ -153,7 +153,7 @@ def sparse_matmul(left: Data, right: Braid, /, scale: complex = 1) -> Data:
 
 
 def kron(left: Data, right: Data, /) -> Data:
-    """QuTiP would drop our operator's tiny entries, if it turned it into diagonals."""
+    """Return left ⊗ right, with the tiny entries that QuTiP's Dia conversion drops."""
     kind = Dia if isinstance(left, Dia) or isinstance(right, Dia) else CSR
     a, b = (x if isinstance(x, Dia) else _shared_csr(x) for x in (left, right))
     return untidied(functools.partial(_data.kron, dtype=kind), a, b)

@@ -119,7 +119,7 @@ class Braid(_data.Data):
 
 
 def register_form(kind: str, make: Callable[..., Form]) -> None:
-    """Let stored data of some kind open as the form that `make` gives."""
+    """Make stored data of this `kind` load as the form that `make` builds."""
     storage.register(kind, lambda *plain: Braid(make(*plain)))
 
 

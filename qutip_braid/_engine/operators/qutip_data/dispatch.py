@@ -46,7 +46,10 @@ def to_dense(matrix: Braid) -> Dense:
 
 
 def creators(scalar: Callable[[int, complex], Form]) -> dict[str, list[tuple]]:
-    """Return what makes zeros and identities, given the form of a multiple of one."""
+    """Return the specialisations for zeros and identities, by dispatcher name.
+
+    ``scalar(dimension, scale)`` gives the form of a multiple of the identity.
+    """
 
     def identity(dimension: int, scale: complex = 1) -> Braid:
         return Braid(scalar(dimension, scale))
@@ -119,7 +122,7 @@ def _asking(method: str, *first: Any) -> Callable[..., Any]:
 
 
 def expm(matrix: Braid, /) -> Data:
-    """A sum whose dense exponential does not fit gets one with no matrix."""
+    """Return exp(matrix), held with no matrix for a local sum too large for dense."""
     form = matrix.form
     if form.local and not form.is_exact and not limits.dense(form.shape, copies=6).fits:
         result = Exponential(form, 1)

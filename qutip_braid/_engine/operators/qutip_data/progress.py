@@ -10,7 +10,7 @@ from qutip.ui.progressbar import progress_bars
 from ...base import checks
 from ...base.kernels import working_time
 
-# Work that is expected to take longer than this many seconds shows a bar unasked.
+# Work that is expected to take longer than this, in seconds, shows a bar unasked.
 _LONG = 5.0
 _TICKS = 100
 _HOUR = 3600
@@ -35,8 +35,8 @@ def bar_for(name: Any, seconds: float) -> Any:
 class Progress:
     """A bar over `total` units of work, to be used in a ``with`` block.
 
-    With no `name`, it appears once the work has taken long, times the `patience`, and
-    then prints only where the work is.
+    With no `name`, it appears once the work has taken `patience` times `_LONG` seconds,
+    and then starts from where the work has got to.
     """
 
     def __init__(
@@ -87,14 +87,14 @@ class Progress:
             self._shown += 1
 
     def reach(self, done: float) -> None:
-        """Record that so much is done in all."""
+        """Record that the total work so far is `done`."""
         self._done = done
         if not self._visible and done < self._total:
             self._visible = working_time() > self._due
         self._show(int(min(_TICKS * done / (self._total or 1), _TICKS - 1)))
 
     def advance(self, work: float) -> None:
-        """Record that so much more is done."""
+        """Record that a further amount `work` is done."""
         self.reach(self._done + work)
 
     def approach(self, share: float) -> None:
@@ -103,7 +103,7 @@ class Progress:
 
     @contextlib.contextmanager
     def part(self, work: float) -> Iterator[Callable[[float], None]]:
-        """Lend a function that is told what fraction of some work is done."""
+        """Lend a function that is told what fraction of the next `work` is done."""
         start = self._done
         yield lambda fraction: self.reach(start + fraction * work)
         self.reach(start + work)

@@ -40,7 +40,7 @@ def has_feedback(H: qutip.QobjEvo) -> bool:
 
 
 def _prepared(e_ops: Any) -> Any:
-    """Return `e_ops`, with a copy of each that QuTiP would sort or take for real."""
+    """Return `e_ops`, copying each that QuTiP would sort or wrongly call Hermitian."""
     if isinstance(e_ops, dict):
         return {key: _prepared(op) for key, op in e_ops.items()}
     if isinstance(e_ops, list | tuple):
@@ -142,10 +142,10 @@ class Recorder:
     ) -> Result:
         """Record `initial` at the first time, and the `later` states at the others.
 
-        Those may be held in a way that is costly to `expand` to a Qobj, as `start` is.
-        Then ``observer(op)`` gives the expectation of `op` without that, if it can.
-        With no `initial`, `start` is expanded. The states come in the `order` of these
-        indices of the times, which starts with 0.
+        The `later` states and `start`, the first one, may be held in a way that is
+        costly to `expand` to a Qobj. Then ``observer(op)`` gives the expectation of
+        `op` without expanding, if it can. With no `initial`, `start` is expanded. Any
+        `order` lists the indices of the times as the states come, and starts with 0.
         """
         result, began = self._result, time.perf_counter()
         ops = {key: each.op for key, each in result.e_ops.items()}

@@ -58,7 +58,7 @@ def is_restricted(op: Qobj) -> bool:
 
 
 def restricted_space(sizes: list[Any], states: int) -> Space | None:
-    """Return the space of limited excitations on these sites with so many states."""
+    """Return the space of limited excitations on `sizes` with dimension `states`."""
     if not all(isinstance(size, int) for size in sizes) or math.prod(sizes) == states:
         return None
     spaces = (EnrSpace(sizes, count) for count in range(sum(sizes)))

@@ -52,12 +52,12 @@ class Layout:
         return legs.copy().reshape(self._states, -1)
 
     def places(self, rows: Array, columns: Array) -> Array:
-        """Return where some entries are."""
+        """Return the indices in the vector of the entries at `rows` and `columns`."""
         return self._rows[rows] + self._columns[columns]
 
 
 def _factors(op: LocalSum | None, side: int) -> list[Term]:
-    """Return the terms on one half of each site, and the constant on none."""
+    """Return the terms on the ket (`side` 0) or bra (1) halves, and any constant."""
     constant, terms = (1, []) if op is None else (op.constant, op.terms)
     halves: list[Term] = [([2 * k + side for k in sites], m) for sites, m in terms]
     return halves + [([], sp.csr_array([[constant + 0j]]))] * bool(constant)

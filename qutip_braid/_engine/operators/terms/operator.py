@@ -18,7 +18,7 @@ from .strings import Strings
 from .windows import DENSE_ROWS, WindowedSum, windows
 
 _NOISE = 4 * np.finfo(float).eps
-# The most rows of a narrow term: on two sites, or on more and with one site added.
+# The most rows of a narrow term: of one on two sites, and of a longer one times N.
 _WIDEST_BOND, _WIDEST_WITH_A_SITE = 64**2, 256
 
 
@@ -225,7 +225,11 @@ class LocalSum:
 
     @cached_property
     def without_constant(self) -> tuple["LocalSum", complex]:
-        """The terms alone, less any constant that dwarfs one, and all the constants."""
+        """The sum without its constant, and that constant.
+
+        Any multiple of the identity that dwarfs the rest of a term moves to the
+        constant too.
+        """
 
         @_once_each
         def split(matrix: sp.csr_array) -> tuple[sp.csr_array, complex]:

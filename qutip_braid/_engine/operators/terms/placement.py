@@ -36,7 +36,7 @@ def translates(
 
 
 def trimmed(matrix: sp.csr_array, N: int, span: int) -> tuple[list[int], sp.csr_array]:
-    """Return the sites on which an operator is not the identity, and it on those."""
+    """Return the sites where `matrix` is not the identity, and its matrix on those."""
     kept = list(range(span))
     for site in reversed(range(span)):
         words = np.arange(matrix.shape[0]).reshape(N**site, N, -1)

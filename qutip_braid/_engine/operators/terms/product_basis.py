@@ -22,7 +22,8 @@ from .operator import LocalSum
 from .placement import Term
 from .sparse import row_totals
 
-# The most rows of a term that is turned to another basis, and the most of one site.
+# The most rows of a term that is turned to another basis, and the most levels of a
+# site.
 _WIDEST, _MOST_LEVELS = 1024, 80
 
 # The sites of a term, and its diagonal.
@@ -56,9 +57,9 @@ def _slice(
     least: float,
     rng: np.random.Generator,
 ) -> Array:
-    """Return a term a few times, with random weights on all sites but the `leg`-th.
+    """Return three random contractions of a term over all sites but the `leg`-th.
 
-    It is in units of its own size, or of the `least` one.
+    They are in units of the term's largest entry, or of `least` if that is larger.
     """
     unit = max(np.abs(matrix.data).max(), least)
     legs = (matrix.toarray() / unit).reshape(tuple(sizes) * 2)
@@ -160,7 +161,7 @@ class ProductBasis:
         return values
 
     def can_turn(self, op: LocalSum) -> bool:
-        """Return whether `means` takes another sum."""
+        """Return whether the terms of `op` are narrow enough for `means`."""
         return all(
             matrix.shape[0] <= _WIDEST or self.bases.keys().isdisjoint(sites)
             for sites, matrix in op.terms
@@ -189,7 +190,7 @@ class ProductBasis:
         return self._circuits[0].apply(rows) if self.bases else rows + 0j
 
     def out_of(self, rows: Array, overwrite: bool = True) -> Array:
-        """Return rows of coefficients in the ordinary basis, or `overwrite` them."""
+        """Return `rows` in the ordinary basis; in place, if `overwrite`."""
         if not self.bases:
             return rows if overwrite else rows.copy()
         return self._circuits[1].apply(rows, rows if overwrite else None)

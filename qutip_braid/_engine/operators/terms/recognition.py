@@ -16,12 +16,13 @@ from .strings import Strings
 _TOLERANCE = 1e-13
 # Terms of neighbouring sites are looked for up to these dimensions, in turn.
 _REACHES = 16, 256
-# Rows fuller than this, for each site, come from no local sum that would be faster.
+# A matrix with more entries than this, for each row and site, is no local sum that
+# would be faster.
 _MOST_ENTRIES = 64
 
 
 def _telling_rows(dims: Sites, reach: int) -> Array:
-    """Return the states that are off level 0 only on two sites, or in one window."""
+    """Return the indices of the states excited on only two sites, or in one window."""
     length, places = dims.length, []
     for first in range(length):
         window = [(first + i) % length for i in range(length)]

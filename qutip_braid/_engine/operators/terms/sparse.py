@@ -17,7 +17,7 @@ _PIECE = 2**16
 
 
 class Slots:
-    """A local operator with its off-diagonal entries in equally many slots a row."""
+    """A term, with each row's off-diagonal entries padded to one number of slots."""
 
     def __init__(self, matrix: sp.csr_array, dims: Sites) -> None:
         size, span = dims.size, dims.length

@@ -23,6 +23,7 @@ def _components(N: int, matrix: Array, span: int) -> dict[tuple[int, ...], Array
 
 
 def ascending(sites: Sequence[int], tensor: Array) -> tuple[tuple[int, ...], Array]:
+    """Return `sites` sorted, and an operator's `tensor` with its legs in that order."""
     order = sorted(range(len(sites)), key=sites.__getitem__)
     axes = order + [len(order) + i for i in order]
     return tuple(sorted(sites)), tensor.transpose(axes)

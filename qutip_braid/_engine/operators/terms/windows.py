@@ -16,10 +16,10 @@ from .sparse import sparse_sum
 
 # The rows of a tile, which must stay in the L2 cache.
 ROWS = 729
-# A dense window has at most so many rows. Larger ones would wake the threads of BLAS,
-# which then compete with ours for a tenth of a second.
+# The most rows of a dense window. Larger ones would wake the threads of BLAS, which
+# then compete with ours for a tenth of a second.
 DENSE_ROWS = 64
-# Up to this many amplitudes, dense windows are the faster.
+# Up to this number of amplitudes, dense windows are the faster.
 _SHORT = 2**14
 
 
@@ -56,7 +56,7 @@ def _dense_sum(dims: Sites, terms: list[Term]) -> Array:
 
 
 def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term]:
-    """Return the same sum as a few terms, of at most so many `rows` if possible.
+    """Return the same sum as a few terms, each of at most `rows` rows if possible.
 
     If `dense`, the small ones are arrays, which take far less time to set up.
     """

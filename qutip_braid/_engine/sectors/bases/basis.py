@@ -12,7 +12,10 @@ from .orbits import PIECE, Orbits
 
 
 class OrbitBasis:
-    """The normalised states of some orbits. `counts` moves keep each representative."""
+    """One normalised state for each orbit.
+
+    `counts` has, for each representative, the number of moves that leave it in place.
+    """
 
     def __init__(self, orbits: Orbits, representatives: Array, counts: Array) -> None:
         self.orbits, self.packing = orbits, orbits.packing
@@ -25,14 +28,17 @@ class OrbitBasis:
 
     @cached_property
     def _buckets(self) -> tuple[Array, int]:
-        """Where the words with each value of the leading bits start, and the rest."""
+        """Where each value of the leading bits starts, and the number of other bits."""
         words = self.representatives
         drop = max(int(words[-1]).bit_length() - len(words).bit_length(), 0)
         firsts = np.arange((words[-1] >> drop) + 2, dtype=np.int64) << drop
         return np.searchsorted(words, firsts).astype(np.int64, copy=False), drop
 
     def locate(self, words: Array) -> tuple[Array, Array]:
-        """Return b and f with P|word> = f P|b> for each word; f is 0 if that is 0."""
+        """Return b and f with P|word> = f P|b>, for each word.
+
+        b is the index of a basis state. f is 0 if the word has no state in the basis.
+        """
         loops, known = self.orbits.loops(len(self)), self.representatives
         least, which = self.orbits.least(words, loops)
         if loops:
@@ -62,7 +68,7 @@ class OrbitBasis:
         return out
 
     def overlaps(self, amplitudes_at: Callable[[Array], Array], count: int) -> Array:
-        """Return the coefficients of so many states, from their amplitudes."""
+        """Return the coefficients of `count` states, from ``amplitudes_at(words)``."""
         out = np.zeros((count, len(self)), dtype=complex)
 
         def add_up(part: slice) -> None:

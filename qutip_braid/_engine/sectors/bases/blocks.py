@@ -21,7 +21,10 @@ from .rows import PIECE, Rows, RowSource
 def _in_basis(
     source: OrbitBasis, counts: Array, words: Array, values: Array, scales: Array
 ) -> sp.csr_array:
-    """Return rows of entries at words as rows at a basis's states, each scaled."""
+    """Return rows whose columns are `words` as sparse rows in the basis `source`.
+
+    Row i has ``counts[i]`` entries, and is multiplied by ``scales[i]``.
+    """
     columns, factors = source.locate(words)
     values = values * factors.conj() * np.repeat(scales, counts)
     values *= source.weights.take(columns)
@@ -64,7 +67,7 @@ def between(
 ) -> sp.csr_array:
     """Return <target|op + constant|source>, from rows at the images under `moves`.
 
-    Those are all the target's moves, unless `op` is averaged over a subgroup.
+    `moves` are all the target's, unless `op` has been `averaged` over a subgroup.
     """
     pack, loops = target.packing, target.orbits.loops(len(target))
     ratio = np.sqrt(len(target.orbits) / len(source.orbits)) / len(moves)
@@ -151,7 +154,7 @@ def product_block(
 ) -> sp.csr_array:
     """Return the block of an operator that is known by its product with rows.
 
-    `shape` has the dimension of the whole space, and that which `expand` takes.
+    `shape` is the dimension of the whole space, and the dimension that `expand` takes.
     """
     whole, size = shape
     step = max(4 * PIECE // whole, 1)

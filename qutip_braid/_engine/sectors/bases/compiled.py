@@ -33,7 +33,7 @@ def least_images(
     which: Array,
     scratch: Array,
 ) -> None:
-    """Lower `images`, which start as the words, to the least, and number its move.
+    """Lower `images`, at first the words, to the least; set `which` to its move.
 
     Family f of moves is ``tables[f]``, and then each of the `turns` up to ``ends[f]``.
     """
@@ -66,8 +66,8 @@ def sift(
 ) -> int:
     """Move the least words to the front, and return how many there are.
 
-    `counts` goes from zeros to how many moves keep each. Those are as in
-    `least_images`.
+    `counts` starts as zeros, and ends as how many moves keep each word. The moves are
+    given as in `least_images`.
     """
     mask, kept = (1 << width) - 1, 0
     for start in range(0, len(words), len(scratch)):

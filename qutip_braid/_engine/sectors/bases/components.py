@@ -15,8 +15,8 @@ from .basis import OrbitBasis
 from .orbits import Orbits
 from .rows import Rows, RowSource
 
-# A search that has come this far estimates where it will end. One that may not fit does
-# so earlier too.
+# A search that has found `_LONG` orbits estimates its final size. One that may not fit
+# does so at `_EARLY` too.
 _LONG, _EARLY = 2**18, 2**12
 _AT_ONCE = 2**18
 _WALK, _LOOKS = 60, 60
@@ -39,7 +39,7 @@ def distinct(words: Array) -> Array:
 
 
 class _Seen:
-    """A set of words, as ascending runs of which each is twice the next or more."""
+    """A set of words, as sorted runs that are each over twice as long as the next."""
 
     def __init__(self) -> None:
         self._runs: list[Array] = []
@@ -84,7 +84,7 @@ class _Search:
         return runs[0] if len(runs) == 1 else distinct(np.concatenate(runs))
 
     def _hop(self, op: RowSource, walkers: Array, chances: Array) -> Array:
-        """Return each walker on one of its neighbours or where it was, by chance."""
+        """Move each walker to a neighbour or leave it, by its number in `chances`."""
 
         def of_run(run: slice, rows: Rows) -> Array:
             owners, words = _links(op, rows)

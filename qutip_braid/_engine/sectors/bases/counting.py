@@ -71,9 +71,11 @@ class Grading:
     def distinct_labels(
         self, words: Array, sites: Sequence[int] | None = None
     ) -> tuple[list[Label], Array, Array]:
-        """Return the labels of packed words, a word with each, and which each word has.
+        """Return the distinct labels, the index of a word with each, and each word's.
 
-        They are those of some `sites`, or of all.
+        `words` are packed, and the last array indexes the list of labels.
+
+        Only `sites` count towards a label, if they are given.
         """
         pack, every = packing(self.dims), range(self.length)
         chosen = np.isin(every, every if sites is None else sites)
@@ -157,6 +159,6 @@ class Grading:
     def dimension(
         self, label: Label, elements: Sequence[tuple[Move, complex]], allowed: Allowed
     ) -> int:
-        """Return the dimension on which the moves have these eigenvalues."""
+        """Return how many states of `label` have the eigenvalues in `elements`."""
         total = sum(self.traces(g, allowed).get(label, 0) / x for g, x in elements)
         return round(complex(total).real / len(elements))

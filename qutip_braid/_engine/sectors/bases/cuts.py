@@ -19,19 +19,19 @@ from .components import distinct
 from .counting import Grading, Label
 from .orbits import PIECE
 
-# A cut with up to so many entries keeps where they lie, for the next state.
+# A cut with up to this number of entries caches their places, for the next state.
 _LARGEST_KNOWN = 2**18
 
 
 @dataclass
 class ChargeBlock:
-    """Some rows, and columns that each join a head to a tail of one of the `halves`."""
+    """One block of a cut: its row words, and its columns as heads joined to tails."""
 
     rows: Array
     halves: list[tuple[Array, Array]]
     #: How many blocks have its Schmidt values by symmetry, or 0 if another counts it.
     multiplicity: int = 1
-    #: Where its entries were found, by their first, if it is small enough to keep that.
+    #: The results of `_looked_up` by the start of each run, if the block is small.
     known: dict[int, tuple[Array, Array]] | None = None
 
     @property
@@ -39,7 +39,7 @@ class ChargeBlock:
         return len(self.rows), sum(len(a) * len(b) for a, b in self.halves)
 
     def columns(self, most: int) -> Iterator[Array]:
-        """Yield the columns in runs of about `most`; if they are so few, ascending."""
+        """Yield the columns in runs of about `most`. A single run is ascending."""
         if self.shape[1] <= most:
             joined = [np.bitwise_or.outer(*pair).ravel() for pair in self.halves]
             yield np.sort(np.concatenate(joined))
@@ -117,7 +117,7 @@ def _count_images(
     sites: Sequence[int],
     blocks: dict[Label, ChargeBlock],
 ) -> None:
-    """Let one block stand for those to which the moves that keep the cut take it."""
+    """Set multiplicities, so that one block stands for all its images by symmetry."""
     pack, side = basis.packing, set(sites)
     sides = side, set(range(pack.length)) - side
     moves = [g for g, _ in basis.orbits.elements if {g.image[k] for k in side} in sides]
@@ -138,7 +138,7 @@ def _count_images(
 def _looked_up(
     basis: OrbitBasis, rows: Array, columns: Array, part: slice
 ) -> tuple[Array, Array]:
-    """Return, for a run of a block's entries, the state of each and its amplitude."""
+    """Return each entry's basis state and factor, for the run `part` of a block."""
     row, column = np.divmod(np.arange(part.start, part.stop), len(columns))
     index, factors = basis.locate(rows.take(row) | columns.take(column))
     return index, factors.conj() * basis.weights.take(index) / np.sqrt(

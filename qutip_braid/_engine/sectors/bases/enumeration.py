@@ -22,7 +22,7 @@ def _half(
     label: Label,
     shifts: tuple[int, ...],
 ) -> tuple[Array, Array]:
-    """Return words on some sites that can start or end a least word, and sums."""
+    """Return the words on `sites` that can be in a least word, and their charges."""
     dims, charges = grading.dims, grading.orders.count(0)
     # The most that the sites which are not yet placed can add to each charge.
     most = np.array([charge.largest for charge in grading.charges[:charges]])
@@ -49,7 +49,7 @@ def with_label(
     orbits: Orbits,
     report: Report = no_report,
 ) -> OrbitBasis:
-    """Join first halves to the second halves that complete the label, and sift."""
+    """Return the basis of the orbits with `label`, by joining halves of words."""
     length = grading.length
     middle = min(length // 2 + 2, length)
     shifts = tuple(length - shift for shift in orbits.shifts)

@@ -21,7 +21,8 @@ from ..symmetry.moves import Move, tidy
 from .counting import Grading, Label
 from .splitting import QuantumNumbers
 
-# A link this weak beside the largest entry may split energies by less than rounding.
+# A link this weak, relative to the largest entry, may split energies by less than
+# rounding.
 _WEAK = 1e-4
 # Wider terms, and more ways to fill the sites, take longer to read than they save.
 _MOST_ENTRIES, _MOST_FILLINGS = 10_000, 2000
@@ -74,7 +75,7 @@ def _components(size: int, links: Iterable[tuple[int, int]]) -> Array:
 
 
 def _alone(hops: Iterable[tuple], place: int, settings: int) -> set[tuple]:
-    """Return the hops of one site of a term that occur for all settings of the rest."""
+    """Return the hops of site `place` alone that occur in all `settings` of others."""
     counts = collections.Counter(
         (a[place], b[place])
         for a, b in hops
@@ -84,7 +85,7 @@ def _alone(hops: Iterable[tuple], place: int, settings: int) -> set[tuple]:
 
 
 def _joins_each_label(op: LocalSum, grading: Grading) -> bool:
-    """Return True if it is plain that the hops lead from any word to all of its label.
+    """Return True if the hops plainly connect all the words that share a label.
 
     That is so if they can put the levels in any order, and reach all their counts.
     """
@@ -133,7 +134,7 @@ def _joins_each_label(op: LocalSum, grading: Grading) -> bool:
 
 
 class Nodeless:
-    """The eigenvalues of the nodeless state of each label, for a Hermitian sum.
+    """Finds the sectors that lack their label's nodeless state, for a Hermitian sum.
 
     With `every_copy`, a sector is ruled out only if all its energies lie higher.
     """

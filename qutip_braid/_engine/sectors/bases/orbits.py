@@ -18,7 +18,8 @@ from .packing import Packing
 
 # Words that are sifted at once.
 PIECE = 2**16
-# Loading the compiled search pays from this many steps for each amplitude of a sweep.
+# For loading the compiled loops, this number of steps counts as one amplitude of a
+# sweep.
 _STEPS_PER_AMPLITUDE = 512
 
 Elements = Sequence[tuple[Move, complex]]
@@ -109,9 +110,9 @@ class Orbits:
         return factors
 
     def sifted(self, words: Array, loops: Any = None) -> tuple[Array, Array]:
-        """Keep the representatives whose states are not zero, of ascending words.
+        """Sift ascending `words` for the representatives of non-zero states.
 
-        Return them, and how many moves keep each.
+        Return those words, and how many moves keep each.
         """
         if len(self) == 1:
             return words, np.ones(len(words))

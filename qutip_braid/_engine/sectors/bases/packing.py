@@ -19,7 +19,8 @@ class Packing:
     def __init__(self, dims: Sites) -> None:
         self.dims, self.length, bits = dims, dims.length, np.array(dims.bits, np.int64)
         self.width = int(bits.sum())
-        #: The bits of the sites before each: a shift to that site turns by those.
+        #: For each site k, the bits of the sites before it: a shift by k rotates by
+        #: these.
         self.turns = np.cumsum(bits) - bits
         #: The lowest bit of each site, and the largest number that its bits hold.
         self.places, self.masks = self.width - self.turns - bits, 2**bits - 1
@@ -77,7 +78,7 @@ class Packing:
         return total
 
     def mask(self, sites: Sequence[int]) -> int:
-        """Return the bits of some sites."""
+        """Return a mask with the bits of `sites` set."""
         return sum(int(self.masks[site] << self.places[site]) for site in sites)
 
     def products(self, values: Array, words: Array) -> Array:
@@ -100,7 +101,7 @@ class Packing:
         return self._look_up(self._index_tables, words, np.add)
 
     def _turning(self, shuffle: Sequence[int], levels: Table) -> Array:
-        """Return the tables that do all of a move but its shift."""
+        """Return the lookup tables that apply all of a move except its shift."""
         places = np.less.outer(shuffle, shuffle) @ np.array(self.dims.bits, np.int64)
         images = self.dims.padded(levels).astype(np.int64)
         return self._tables(images << places[:, None], np.add)
@@ -127,7 +128,7 @@ class Packing:
         return self.shifted(move.shift, self.turned(move, words))
 
     def rearranged(self, move: Move, words: Array) -> Array:
-        """Return the same, even if the move exchanges sites of different widths."""
+        """Return each word's image, even if the move swaps sites of unequal widths."""
         return self._look_up(self.turning(move.image, move.levels), words, np.add)
 
     def phases(self, move: Move, words: Array) -> Array | complex:

@@ -20,7 +20,7 @@ PIECE = 2**18
 
 
 class Rows(NamedTuple):
-    """Some rows. An entry may stand several times, and the sum counts."""
+    """Sparse rows of an operator. An entry may be repeated, and then adds up."""
 
     diagonal: Array
     #: How many other entries each row has, and the word and value of each in turn.
@@ -41,7 +41,7 @@ class RowSource(ABC):
     def map(
         self, function: Callable[[slice, Rows], Any], words: Array, loops: Any = None
     ) -> list[Any]:
-        """Return the function's value on the rows of each run of the words."""
+        """Return ``function(run, rows)`` for each slice `run` of `words`, in order."""
 
 
 def _runs(count: int, entries_each: int) -> list[slice]:

@@ -27,7 +27,7 @@ from .packing import packing
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class QuantumNumbers:
-    """One sector."""
+    """The quantum numbers of one sector, from which its basis can be listed."""
 
     grading: Grading
     label: Label
@@ -94,10 +94,11 @@ def fits(value: complex | None, wanted: complex | None) -> bool:
 
 
 def _moves_for(group: SymmetryGroup, grading: Grading, word: Word) -> list[Move]:
-    """Return the generators. One with no name may give way to a product with another.
+    """Return a move for each generator: itself, or a product if it has no name.
 
-    That is so if only the product keeps the label of `word`. A shift reverses a
-    staggered charge, for one, and the shift times a flip does not.
+    Its product with another generator is taken if only that keeps the label of `word`.
+    For example, a shift reverses a staggered charge, and the shift times a flip does
+    not.
     """
     label, moves = grading.label(word), []
     for name, move in group.generators:
@@ -147,7 +148,7 @@ def site_charge_counts(group: SymmetryGroup, word: Word) -> list[int]:
 def with_patterns(
     group: SymmetryGroup, sector: QuantumNumbers, patterns: Array
 ) -> Iterator[QuantumNumbers]:
-    """Yield the piece of a sector for each row of kinds, and for that row's images."""
+    """Yield the piece of `sector` for each pattern of site charges, with its images."""
     keeps = []
     for move, _ in sector.elements:
         renamed = np.array(_on_site_charges(group, move).levels[0])[patterns]
@@ -182,9 +183,10 @@ def _rounded(values: Sequence[complex | None]) -> tuple:
 def first_equivalents(
     group: SymmetryGroup, sectors: Sequence[QuantumNumbers], conjugate: bool
 ) -> list[tuple[int, bool]]:
-    """Return, for each sector, the first with its spectrum, and if that is conjugated.
+    """Return, for each sector, the index of the first one with the same spectrum.
 
-    If `conjugate`, the operator is real.
+    Each index comes with whether the spectrum is conjugated. `conjugate` says that the
+    operator is real.
     """
     moves_of = {sector.label: sector.moves for sector in sectors}
 

@@ -80,7 +80,7 @@ class Amplitudes:
 
 
 def _bounded_group(group: SymmetryGroup, moves: list[Move], most: float) -> list[Move]:
-    """Return the group of those moves that, taken in turn, keep it within `most`."""
+    """Return the group of `moves`, skipping each that takes its order past `most`."""
     elements = [group.identity]
     generators: list[Move] = []
     for move in moves:

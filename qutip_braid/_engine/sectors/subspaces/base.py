@@ -16,8 +16,8 @@ from ...operators.forms.sandwiched import Sandwiched
 from ...operators.system import System
 from ...operators.terms.matrix_free import MatrixFree
 
-# A dense matrix less its constant, that constant, and the basis of the matrix as
-# columns if it is not the subspace's own.
+# A dense matrix less its constant; that constant; and the matrix's basis as columns, or
+# None for the subspace's own.
 DenseBlock = tuple[Array, complex, sp.csr_array | None]
 
 
@@ -30,7 +30,7 @@ class Subspace(ABC):
     @property
     @abstractmethod
     def is_real(self) -> bool:
-        """Whether the system's matrix here is real on its face."""
+        """Whether the system's matrix in this space is plainly real."""
 
     @property
     @abstractmethod
@@ -46,7 +46,7 @@ class Subspace(ABC):
 
     @property
     def need(self) -> limits.Need:
-        """The memory for the sparse matrix. A form refuses its own."""
+        """The memory for the sparse block. A form guards its own matrix."""
         return limits.Need()
 
     def product_seconds(self, vectors: int = 1) -> float:
@@ -63,7 +63,10 @@ class Subspace(ABC):
 
     @abstractmethod
     def operator(self, system: System | None = None) -> LinearMap:
-        """Return the product here with the system, or another that keeps the space."""
+        """Return the linear map here of the space's system, or of another `system`.
+
+        Another one must keep the space.
+        """
 
     def built_operator(self, report: Callable[[float], None]) -> LinearMap:
         """Return the system's `operator`, and report what fraction of it is built."""
@@ -82,7 +85,7 @@ class Subspace(ABC):
         """Return rows of coefficients as rows of the whole space."""
 
     def expectation(self, op: Form) -> Callable[[Array], complex] | None:
-        """Return what gives <op> from coefficients, if that saves expanding them."""
+        """Return a map from coefficients to <op>, or None if they must be expanded."""
         return None
 
 

@@ -85,7 +85,10 @@ class ConnectedSector(SymmetrySector):
 
 
 def _links(system: System, group: SymmetryGroup) -> list[RowSource]:
-    """Return the rows of an operator, and any columns that differ; [] if unknown."""
+    """Return the rows of `system`, and of its transpose unless it is Hermitian.
+
+    The list is empty if the rows cannot be read.
+    """
     terms = system.terms_in(group.basis)
     if terms:
         terms = terms.without_constant[0]
@@ -99,7 +102,7 @@ def _links(system: System, group: SymmetryGroup) -> list[RowSource]:
 
 
 class Confinement:
-    """The symmetries that a state shares with operators whose `group` they are."""
+    """The search for a state's sector, by the symmetries in `group` that it has."""
 
     def __init__(
         self, systems: Sequence[System], group: SymmetryGroup, state: Amplitudes

@@ -23,7 +23,7 @@ _ROUNDED_PHASE = 1e-13
 
 
 def _labels_on(grading: Grading, sites: Sequence[int]) -> tuple[Array, Array]:
-    """Return the distinct labels that some sites can have, and each state's."""
+    """Return the distinct labels of `sites`, and the index of each state's label."""
     width = len(grading.orders)
     sums, which = np.zeros((1, width), dtype=np.int64), np.zeros(1, dtype=np.intp)
     for steps in map(grading.steps.__getitem__, sites):
@@ -72,7 +72,7 @@ class _Means:
         self._known: dict[Move, Array] = {}
 
     def of(self, move: Move) -> Array:
-        """Return the functions, each in units of the size of its class."""
+        """Return the functions for g = `move`, each relative to its class's size."""
         if move not in self._known:
             weights = np.exp(2j * np.pi / 2**64 * self._entries.keys(move))
             totals = np.einsum(
@@ -103,7 +103,7 @@ class Rule:
     def allowed(
         self, source: SymmetrySector, targets: Sequence[SymmetrySector]
     ) -> list[SymmetrySector]:
-        """Return those of the `targets` that the moves let it reach from `source`."""
+        """Return those of `targets` that the moves allow A to reach from `source`."""
         if not (self._means and targets):
             return list(targets)
         moves, values = zip(*source.elements, strict=True)

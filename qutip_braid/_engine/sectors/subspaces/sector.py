@@ -34,7 +34,7 @@ from .through_whole import ThroughWholeSpace
 SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
 #: What a basis holds for each state, at its peak.
 BYTES_PER_STATE = 64
-# The part of the time for a block that listing its basis takes.
+# The fraction of a block's building time that goes into listing its basis.
 _LISTING = 0.3
 _UNSTORED = "through the whole space"
 
@@ -59,7 +59,7 @@ class SymmetrySector(Subspace):
 
     @cached_property
     def eigenvalues(self) -> dict[Move, complex]:
-        """The `elements`, by their moves."""
+        """The eigenvalue of each move in `elements`."""
         return dict(self.elements)
 
     @abstractmethod
@@ -161,7 +161,7 @@ class SymmetrySector(Subspace):
     def _planned_block(
         self, target: "SymmetrySector", terms: LocalSum
     ) -> tuple[limits.Need, Callable[[], sp.csr_array]]:
-        """Return the memory for a sum's entries into `target`, and what builds them."""
+        """Return the memory for the block of `terms` into `target`, and its builder."""
         mean, moves = terms, target.elements
         if (dims := self.group.dims) == target.group.dims:
             mean, moves = blocks.averaged(terms, dims, moves, self.elements)
@@ -194,7 +194,7 @@ class SymmetrySector(Subspace):
 
     @property
     def _shuffles(self) -> int:
-        """How many of its moves differ by more than a shift, beyond a ring's."""
+        """The number of distinct moves, shifts aside, that are not those of a ring."""
         if self.group.named(SHIFT) or self.group.named(MIRROR):
             return 0
         others = (move for move, _ in self.elements if not move.is_of_a_ring)
@@ -224,7 +224,7 @@ class SymmetrySector(Subspace):
         return None if self.is_real else self._real_basis(self.block())
 
     def sparse(self) -> tuple[sp.csr_array, complex, sp.csr_array | None]:
-        """Return what `dense` does, with a sparse matrix."""
+        """Return the `DenseBlock` of `dense`, but with a sparse matrix."""
         block = self.block()
         if "real_basis" not in vars(self):
             self.real_basis = self._real_basis(block)

@@ -38,7 +38,7 @@ def labels_of(
     values: Sequence[complex | None],
     pattern: tuple[int, ...] = (),
 ) -> dict[str, Any]:
-    """Return by name the diagonal symmetries and the generators' eigenvalues."""
+    """Return a sector's labels by name, from its `label` and generators' `values`."""
     labels: dict[str, Any] = {}
     parities = splitting.diagonal_parity_values(group, label)
     for (name, move), value in zip(group.generators, values, strict=True):
@@ -67,7 +67,7 @@ class LabelledSector(SymmetrySector):
         cls, system: System, group: SymmetryGroup, labels: dict[str, Any]
     ) -> "LabelledSector":
         """Return the one sector that has just these labels."""
-        # A label that the sector lacks selects those that have it too.
+        # Selecting by these also gives sectors that have further labels.
         chosen = select(system, group, **labels)
         [sector] = (each for each in chosen if each.labels.keys() == labels.keys())
         return sector
@@ -92,7 +92,7 @@ class LabelledSector(SymmetrySector):
 
 
 def _sizes(group: SymmetryGroup) -> dict[str, int]:
-    """Return the labels that there are, and the number of values in each."""
+    """Return the group's label names, and the number of values in each label."""
     sizes = {
         "momentum": group.named(SHIFT) is not None,
         "mirror": group.named(MIRROR) is not None,
@@ -274,7 +274,7 @@ def select(
 
 
 def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> float:
-    """Return about how many sectors the group's site charges make of some others."""
+    """Return about how many sectors the group's site charges make of `sectors`."""
     patterns = (_pattern_count(group, x.numbers.character.word) for x in sectors)
     return sum(n / len(s.elements) for n, s in zip(patterns, sectors, strict=True))
 
@@ -282,7 +282,10 @@ def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> f
 def first_equivalents(
     spaces: Sequence[Subspace], conjugate: bool
 ) -> list[tuple[int, bool]]:
-    """Return the first space with each one's spectrum, and if that is conjugated."""
+    """Return, for each space, the index of the first one with the same spectrum.
+
+    Each index comes with whether the spectrum is conjugated, which needs `conjugate`.
+    """
     sectors = [space for space in spaces if isinstance(space, LabelledSector)]
     if len(sectors) < max(len(spaces), 2):
         return [(number, False) for number in range(len(spaces))]
@@ -313,7 +316,7 @@ def may_hold_lowest(spaces: Sequence[Subspace], every_copy: bool) -> list[Subspa
 
 
 def unlisted(space: Subspace) -> Subspace:
-    """Return the same space, so that a basis which it lists goes when it does."""
+    """Return a copy of `space`, so that a basis listed later is freed with the copy."""
     if isinstance(space, LabelledSector) and "basis" not in vars(space):
         return LabelledSector(space.system, space.group, space.numbers)
     return space

@@ -74,7 +74,8 @@ def _weights(points: Array, values: Array) -> Array:
 class SpinProjector:
     """A polynomial of S² that is 1 for one spin, and 0 for every other.
 
-    It acts on rows in the basis of the sector's `matrix`, which is `change` if any.
+    It acts on rows in the basis of the sector's `matrix`: the columns of `change`, if
+    that is given.
     """
 
     def __init__(
@@ -139,7 +140,10 @@ class SpinProjector:
         return float(np.linalg.norm(self._first) ** 2 / _PROBES)
 
     def is_scarce(self, states: int) -> bool:
-        """Return whether the `basis` is better than a search that needs `states`."""
+        """Return whether fewer than about `states` states have the spin.
+
+        Then `basis` is better than an iterative search.
+        """
         return self._expected < states
 
     def _random(self, count: int) -> Array:

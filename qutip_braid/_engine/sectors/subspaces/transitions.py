@@ -27,7 +27,7 @@ class Symmetrised(System):
 
 
 def without_constant(system: System) -> tuple[System, complex]:
-    """Return a local sum less any constant, which would cost digits, and that."""
+    """Return `system` less its constant, which would cost digits, and the constant."""
     terms, constant = system.terms.without_constant if system.terms else (None, 0)
     if terms is None or not constant:
         return system, 0
@@ -35,7 +35,7 @@ def without_constant(system: System) -> tuple[System, complex]:
 
 
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
-    """Return what `transition` does, with no block but with whole vectors."""
+    """Return the product of `transition` by way of whole vectors, with no block."""
     return lambda rows: target.project(op.fastest.product(source.expand(rows + 0j)))
 
 

@@ -26,7 +26,7 @@ def _mixed(x: Array) -> Array:
 
 
 def _classes(values: Array, tolerance: float) -> Array:
-    """Number real values, with one number for those that differ by a tolerance."""
+    """Number the real `values` so that those within `tolerance` share a number."""
     order, numbers = np.argsort(values), np.zeros(len(values), dtype=np.uint64)
     numbers[order[1:]] = np.cumsum(np.diff(values[order]) > tolerance)
     return numbers
@@ -56,7 +56,7 @@ class _Search:
         return self.refined(colours + (np.arange(len(colours)) == site))
 
     def match(self, path: list[tuple[Array, int]], colours: Array) -> Array | None:
-        """Return a symmetry that takes the colours along a path to these, if any."""
+        """Return a symmetry that takes the first colours of `path` to `colours`."""
         wanted, site = path[0]
         if self._left < 0 or not np.array_equal(np.sort(wanted), np.sort(colours)):
             return None

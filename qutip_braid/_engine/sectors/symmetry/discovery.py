@@ -23,7 +23,8 @@ from .subgroups import labelling
 from .term_tester import StringTester
 from .tester import ALL_BASES, MOST_LEVELS, TOLERANCE, BasisTester, Tester
 
-# With more charges and diagonal parities, they are sought alike on sites of one size.
+# If a search finds more charges and diagonal parities than this, it is repeated with
+# all sites of one size alike.
 _MOST_DIAGONAL = 5
 # Eigenvalues this close, relative to the largest, count as one in choosing a basis.
 _CLOSE = 1e-5
@@ -109,7 +110,7 @@ def _site_charges(tester: BasisTester, group: SymmetryGroup) -> tuple[int, ...]:
 
 
 def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
-    """Return the shift and the mirror."""
+    """Return the group of the shift and the mirror, as far as they hold."""
     dims, length = tester.dims, tester.dims.length
 
     def first(shifts: Sequence[int], reverse: bool, tolerance: float) -> int | None:
@@ -122,9 +123,10 @@ def _on_sites(tester: Tester, shift_tolerance: float) -> SymmetryGroup:
 
 
 def site_symmetries(tester: Tester) -> tuple[list[tuple[int, ...]], bool]:
-    """Return generators of the permutations that hold, and if a ring has them all.
+    """Return generators of the site symmetries, and whether a ring's moves suffice.
 
-    Each is given by where each site goes.
+    Each generator lists where each site goes. A ring's moves are the shift and the
+    mirror.
     """
     ring = _on_sites(tester, tester.tolerance)
     images = [move.image for move in ring.moves if move.moves_sites]
@@ -141,7 +143,8 @@ def site_symmetries(tester: Tester) -> tuple[list[tuple[int, ...]], bool]:
 def named_permutations(tester: Tester, if_more: bool = True) -> Named | None:
     """Return permutations to label sectors by, with names.
 
-    `if_more`, it is None unless there are more than the shift and the mirror give.
+    With `if_more`, the result is None unless there are more than the shift and the
+    mirror give.
     """
     images, is_ring = site_symmetries(tester)
     if is_ring and if_more:
@@ -166,7 +169,7 @@ def search_steps(N: int) -> int:
 
 
 def _with_levels(sites: SymmetryGroup, search: LevelSearch) -> SymmetryGroup:
-    """Return the moves of the sites, together with what a search finds."""
+    """Return the group `sites`, with the charges and flips that `search` finds."""
     flips = (Generator(FLIP, flip) for flip in search.flips())
     return sites.but(
         charges=search.charges,

@@ -37,7 +37,7 @@ def _flat(table: Sequence[Sequence[Any]], blank: Any) -> Array:
 
 
 class Entries:
-    """`rows` and `columns` hold places, with an index for the site and the entry.
+    """The entries of some terms. `rows` and `columns` hold places, by [site, entry].
 
     `owners` tells the operators apart, if there are several.
     """
@@ -114,7 +114,10 @@ class Entries:
 
     @cached_property
     def supports(self) -> tuple[Array, Array]:
-        """Which set of sites of which operator each entry is on, and one on each."""
+        """Each entry's support number, and one entry with each.
+
+        A support is a set of sites of one operator.
+        """
         tags = self._tags[0].take(self._starts).take(self.sites)
         keys = tags.take(self.rows).sum(axis=0) + self.owners.astype(np.uint64)
         _, examples, which = np.unique(keys, return_index=True, return_inverse=True)

@@ -21,7 +21,7 @@ from .subgroups import labelling
 from .term_tester import TermTester
 from .tester import Tester, monomial
 
-# The permutations of the levels that are tried, beside each one of the sites.
+# The most permutations of the levels that are tried with each one of the sites.
 _MOST_RELABELLINGS = 8
 # A larger charge, such as Σ 2^k n_k, makes more sectors than could be listed.
 _LARGEST_CHARGE = 10**4

@@ -32,7 +32,7 @@ class Charge(NamedTuple):
 
 
 class Generator(NamedTuple):
-    """A move, and the name of its label. It has none if no user sees its sectors."""
+    """A move, and the name of its label; None if no user sees its sectors."""
 
     name: str | None
     move: Move
@@ -73,7 +73,10 @@ class SymmetryGroup:
     def of_a_ring(
         cls, dims: Sites, cell: int | None, mirror: int | None = None
     ) -> "SymmetryGroup":
-        """Return any shift by a `cell`, and any reversal with the shift `mirror`."""
+        """Return the group of a shift by `cell` and of a mirror; None omits either.
+
+        The mirror reverses the sites, and then shifts them by `mirror`.
+        """
         generators = []
         if cell is not None:
             generators.append(Generator(SHIFT, Move.round_the_ring(dims, -cell)))
@@ -117,7 +120,7 @@ class SymmetryGroup:
 
     @cached_property
     def site_generators(self) -> tuple[Generator, ...]:
-        """The others."""
+        """The generators that are not flips."""
         return tuple(x for x in self.generators if x.move not in self.flips)
 
     @cached_property
@@ -137,13 +140,13 @@ class SymmetryGroup:
 
     @cached_property
     def momenta(self) -> int:
-        """About into how many sectors the `translations` split one set of charges."""
+        """About how many sectors the `translations` make of one set of charges."""
         if self.permutations or self.named(SHIFT):
             return self.cells
         return math.prod(map(order_of, self.translations().moves))
 
     def translations(self) -> "SymmetryGroup":
-        """Return the diagonal symmetries, and the first moves of sites that commute."""
+        """Return the group with only its leading site generators that commute."""
         kept: list[Generator] = []
         for name, g in self.site_generators:
             if name == MIRROR or any(

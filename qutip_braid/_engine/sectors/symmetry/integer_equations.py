@@ -67,7 +67,7 @@ class Lattice:
         return [(column % order, order) for column, order in pairs if order > 1]
 
     def charges(self) -> list[Array]:
-        """Return the continuous ones, in echelon form and the least natural numbers."""
+        """Return continuous solutions, in echelon form with least natural numbers."""
         free = self._columns[len(self._orders) :]
         rows = [list(map(Fraction, column)) for column in free.tolist()]
         for i in range(len(rows)):

@@ -30,12 +30,12 @@ class Kinds:
         self.firsts = np.array([self.ranges[k].start for k in self.numbers], np.int64)
 
     def table(self, values: Sequence[Any]) -> Table:
-        """Return a list as a row for each site."""
+        """Return the short list `values` as a table with a row for each site."""
         rows = [tuple(values[each.start : each.stop]) for each in self.ranges]
         return tuple(map(rows.__getitem__, self.numbers))
 
     def listed(self, table: Table) -> tuple[Any, ...]:
-        """Return a table as a list."""
+        """Return `table` as the short list, with one row's values for each kind."""
         return tuple(x for site in self._examples for x in table[site])
 
     def move(self, places: Sequence[int], phases: Sequence[complex]) -> Move:

@@ -40,7 +40,8 @@ class Move:
 
     def _place(self, image: tuple[int, ...]) -> None:
         self.image, self._hash = image, hash((image, self._table_hash))
-        #: What it does to a word. In a sector, two that share it differ by a number.
+        #: What it does to a word, phases aside. In a sector, two moves with one key
+        #: differ by a number.
         self.key = image, () if self.keeps_levels else self.levels
 
     @staticmethod
@@ -56,7 +57,7 @@ class Move:
         return Move.identity(dims).with_image((k + shift) % dims.length for k in sites)
 
     def with_image(self, image: Iterable[int]) -> "Move":
-        """Return the move that takes the sites there, and the levels as this does."""
+        """Return a copy of this move that takes site k to ``image[k]``."""
         move = object.__new__(Move)
         vars(move).update(vars(self))
         move._place(tuple(image))
@@ -80,7 +81,7 @@ class Move:
 
     @property
     def last_shift(self) -> int:
-        """The shift; or in a mirror, that which follows the reversal of the sites."""
+        """The `shift`; for a mirror, the shift that follows reversing the sites."""
         return (self.shift + self.reverses) % len(self.image)
 
     @property
@@ -90,7 +91,7 @@ class Move:
 
     @property
     def reverses(self) -> bool:
-        """Whether it takes the sites as a mirror of a ring does, and as no shift."""
+        """Whether it moves the sites as a ring's mirror does, and as no shift does."""
         return _shape(self.image)[1]
 
     @property
@@ -116,6 +117,7 @@ class Move:
 
 @functools.lru_cache(maxsize=2**12)
 def _shape(image: tuple[int, ...]) -> tuple[tuple[int, ...], bool, bool]:
+    """Return a move's `shuffle`, `reverses` and `is_of_a_ring`, from its image."""
     length = len(image)
     shuffle = tuple((site - image[0]) % length for site in image)
     reverses = length > 2 and shuffle == (0, *range(length - 1, 0, -1))
@@ -133,7 +135,7 @@ def _in_turn(
 
 @functools.lru_cache(maxsize=2**14)
 def product(a: Move, b: Move) -> Move:
-    """Return b, and then a."""
+    """Return the move that applies b, and then a."""
     image = map(a.image.__getitem__, b.image)
     if a.is_plain:
         return b.with_image(image)
@@ -181,7 +183,7 @@ def generated(
 def with_products(
     known: Iterable[tuple[Move, complex]], generators: Sequence[tuple[Move, complex]]
 ) -> list[tuple[Move, complex]]:
-    """Return the group of some moves that have an eigenvalue each."""
+    """Return the group that `generators` make of `known`, as (move, eigenvalue)."""
     return generated(
         known,
         generators,
@@ -197,7 +199,7 @@ def powers_of(move: Move) -> list[Move]:
 
 @functools.lru_cache(maxsize=2**10)
 def order_of(move: Move) -> int:
-    """Return how many those are."""
+    """Return the least power of `move` that leaves every word in its place."""
     return len(powers_of(move))
 
 
@@ -235,7 +237,7 @@ def tidy(value: complex) -> complex:
 
 @functools.lru_cache(maxsize=2**10)
 def _powers(angle: float, turn: int, order: int) -> list[complex]:
-    """Return the powers, from the first, of one of the roots of exp(i angle)."""
+    """Return z, z², ..., z**order, for z = exp(i (angle + 2π turn) / order)."""
     angles = (angle * n + math.tau * (turn * n % order) for n in range(1, order + 1))
     return [tidy(cmath.exp(1j * each / order)) for each in angles]
 
@@ -243,7 +245,7 @@ def _powers(angle: float, turn: int, order: int) -> list[complex]:
 class Character:
     """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
 
-    `word` is any one of those.
+    `word` is any one of those words.
     """
 
     def __init__(
@@ -262,7 +264,7 @@ class Character:
         moves: Sequence[Move],
         values: Sequence[Any],
     ) -> "Character | None":
-        """Return that in which moves of the sites have these values, if any."""
+        """Return the character in which `moves` have `values`; None if they clash."""
         pairs = list(zip(moves, values, strict=True))
         elements = with_products([(identity, 1)], pairs)
         result = cls(word, [(g, tidy(x)) for g, x in elements], moves)
@@ -297,7 +299,7 @@ class Character:
         return True
 
     def splits(self, move: Move) -> Iterator[tuple[complex, "Character"]]:
-        """Yield each eigenvalue of a move that keeps the space, and its group."""
+        """Yield each eigenvalue of `move` in the space, with the extended character."""
         powers = [move]
         while (last := self.eigenvalue(powers[-1])) is None:
             powers.append(product(move, powers[-1]))

@@ -31,7 +31,10 @@ def level_permutations(N: int) -> list[tuple[int, ...]]:
 
 @functools.lru_cache(maxsize=16)
 def relabellings(dims: Sites) -> list[Move]:
-    """Return those as moves. On unequal sites, they reverse the sites of some sizes."""
+    """Return the `level_permutations` as moves.
+
+    On unequal sites, each move reverses the levels of all the sites of some sizes.
+    """
     same, sizes = Move.identity(dims), sorted(set(dims.sizes))
     if dims.is_equal:
         tables = [(levels,) * dims.length for levels in level_permutations(dims.N)]

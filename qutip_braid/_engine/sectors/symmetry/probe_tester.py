@@ -25,7 +25,7 @@ from .tester import (
 
 
 class ProbeTester(BasisTester):
-    """Any operator, known by its product with rows: all unit ones if it is small."""
+    """Any operator, probed with a random row; or if it is small, with all unit rows."""
 
     def __init__(
         self, apply: Product, N: int, length: int, couplings: Sequence[float] = ()
@@ -75,7 +75,7 @@ class ProbeTester(BasisTester):
 
     @cached_property
     def _by_content(self) -> tuple[Array, Array, Array, Array]:
-        """The counts, each word's, some of them, and a random vector on each."""
+        """The two arrays of `contents`, the commonest counts, and a probe on each."""
         counts, which = contents(self.N, self.length)
         most = max(BUDGET // len(which), 3)
         some = np.argsort(-np.bincount(which), kind="stable")[:most]

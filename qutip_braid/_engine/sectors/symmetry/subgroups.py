@@ -17,7 +17,8 @@ Image = tuple[int, ...]
 
 # A larger group is never listed, and random products stand for its elements.
 _LISTED, _SAMPLES = 800, 300
-# Every basis state is compared with each element, so more cost more than they save.
+# Limits on the group's order. Every basis state is compared with each element, so more
+# would cost more than they save.
 _MOST_COMMUTING, _MOST_IN_ALL = 128, 400
 _STARTS = 8
 
@@ -51,7 +52,7 @@ def _candidates(generators: Sequence[Image], known: Sequence[Image]) -> Array:
 
 
 def _commuting(table: Array, first: int) -> tuple[list[Image], set[Image]]:
-    """Return generators that commute, taken greedily from one on, and their group."""
+    """Return commuting generators, taken greedily from row `first`, and their group."""
     chosen: list[Image] = []
     group, allowed = {tuple(range(table.shape[1]))}, np.ones(len(table), dtype=bool)
     for number in [first, *range(len(table))]:
@@ -66,7 +67,7 @@ def _commuting(table: Array, first: int) -> tuple[list[Image], set[Image]]:
 def _normalising(
     table: Array, chosen: Sequence[Image], group: set[Image]
 ) -> list[Image]:
-    """Return the elements that take the group of some generators to itself."""
+    """Return the rows of `table` that normalise `group`, which `chosen` generates."""
     kept = table
     for g in chosen:
         conjugates = np.empty_like(kept)
@@ -76,7 +77,7 @@ def _normalising(
 
 
 def labelling(generators: Sequence[Image], known: Sequence[Image] = ()) -> list[Image]:
-    """Return such a list for a group. Some `known` elements are tried first."""
+    """Return permutations to label sectors by. `known` elements are tried first."""
     if not generators:
         return []
     table = _candidates(generators, known)

@@ -24,7 +24,8 @@ _PLAINLY_BROKEN = 1e-3
 class TermTester(Tester):
     """Operators in a form that is unique, so that a symmetry takes entry to entry."""
 
-    #: Those of all the operators, each of which is scaled to a largest entry of 1.
+    #: The entries of all the operators, each of which is scaled to a largest entry of
+    #: 1.
     entries: Entries
 
     def _entries_for(self, move: Move, kinds: Kinds | None = None) -> Entries:
@@ -32,7 +33,7 @@ class TermTester(Tester):
         return self.entries
 
     def _counterparts(self, entries: Entries, move: Move) -> tuple[Array, float]:
-        """Return the value where a move takes each entry, and the largest missed."""
+        """Return the value at each entry's image, and the largest that none reaches."""
         return np.append(entries.values, 0).take(entries.find(entries.keys(move))), 0
 
     def error(self, move: Move) -> float:
@@ -112,7 +113,7 @@ def _is_one_matrix(op: LocalSum) -> bool:
 
 
 def _strings(op: LocalSum) -> tuple[Array, Array, Array]:
-    """Return entries that two operators share if they differ only by a constant."""
+    """Return rows, columns and values that define `op`, up to a constant."""
     if _is_one_matrix(op):
         matrix = op.terms[0][1].tocoo()
         return matrix.row, matrix.col, matrix.data

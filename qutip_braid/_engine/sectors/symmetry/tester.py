@@ -14,20 +14,22 @@ from ...base.sites import Sites
 from .kinds import Kinds
 from .moves import Move
 
-#: The numbers that one question may take.
+#: The most array elements that one question may use.
 BUDGET = 2**19
 #: Above this N, only the ordinary basis and the frame are tried.
 ALL_BASES = 12
 #: Above this N, only the shift and the mirror are looked for.
 MOST_LEVELS = 64
-#: A symmetry holds if it does to this, or to less beside a constant or a penalty.
+#: A symmetry holds if its error is below this. Beside a large constant or a penalty,
+#: the limit is lower.
 TOLERANCE = 1e-12
-#: A term, a site in it, and a number for the site's role there; for each such pair.
+#: Three arrays, with an entry for each site of each term: the term, the site, and a
+#: number for the site's role there.
 Incidences = tuple[Array, Array, Array]
 
 
 def contents(N: int, length: int) -> tuple[Array, Array]:
-    """Return the distinct counts of levels in a word, and which each word has."""
+    """Return the distinct counts of levels in a word, and each word's index in them."""
     # A word in ascending order stands for all with its counts.
     ascending, which = np.zeros((1, 0), dtype=np.int64), np.zeros(1, dtype=np.intp)
     for size in range(1, length + 1):
@@ -96,8 +98,9 @@ class Tester(ABC):
     def overlaps(self, move: Move, kinds: Kinds) -> dict[tuple[int, ...], complex]:
         """Return Σ conj(A) A' over the entries that make each change of the counts.
 
-        Those count the sites at each level of each kind. A' is the entry of A to which
-        the move takes that one. The result may be empty if the two plainly differ.
+        The counts are of the sites at each level of each kind. A' is the entry of A at
+        the image, under `move`, of the entry in hand. The result may be empty if A and
+        A' plainly differ.
         """
         totals: dict[tuple[int, ...], complex] = collections.defaultdict(complex)
         for changes, values in self._overlaps(move, kinds):

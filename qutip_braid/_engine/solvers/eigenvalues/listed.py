@@ -26,8 +26,8 @@ def by_listing(
 ) -> Prospect:
     """Return the prospect of an answer from the eigenvalue of each basis state.
 
-    `finish` makes the answer from those, less the constant, or gives None. It holds
-    `copies` of the list, as complex numbers.
+    ``finish(basis, values)`` makes the answer from the eigenvalues less the constant,
+    or gives None. It holds `copies` lists of them, as complex numbers.
     """
 
     def search(_: float) -> list[Plan]:
@@ -50,7 +50,7 @@ def by_listing(
 
 
 def are_apart(values: Array, count: int) -> bool:
-    """Return whether none of the first `count` of those, or of all, is degenerate."""
+    """Return whether the lowest `count` of `values` are all simple. 0 means all."""
     first = np.sort(np.partition(values, count)[: count + 1] if count else values)
     return bool((np.abs(np.diff(first)) > 1e-12 * np.abs(values).max()).all())
 
@@ -58,7 +58,10 @@ def are_apart(values: Array, count: int) -> bool:
 def lowest_listed(
     system: System, basis: ProductBasis, values: Array, count: int, vectors: bool
 ) -> Eigenpairs:
-    """Return the first `count` of those in QuTiP's order, or all, and any states."""
+    """Return the first `count` of `values` in QuTiP's order, and any states as rows.
+
+    A `count` of 0 means all.
+    """
     constant = basis.constant.real if system.hermitian else basis.constant
     values = values if system.hermitian else tied(values)
     if not vectors:

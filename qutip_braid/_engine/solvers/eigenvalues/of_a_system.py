@@ -26,7 +26,8 @@ from .lowest_so_far import middle_charges
 from .problem import EigenProblem
 from .spectrum import APART, lowest, require_states, split
 
-# Blocks that come from products take one for each state: from here on, hours.
+# Blocks that come from products take one product for each state. From this dimension
+# on, that is hours.
 _TOO_MANY_PRODUCTS = 2**20
 # With more levels a site, all the symmetries of a small system take seconds to resolve.
 _MOST_LEVELS_SEARCHED = 4
@@ -44,7 +45,7 @@ class _Question:
     task_map: TaskMap
 
     def _require_all(self, found: Eigenpairs) -> None:
-        """Raise unless a whole spectrum has as many values as H, and its trace."""
+        """Raise unless a whole spectrum has H's dimension and adds up to H's trace."""
         system, values = self.system, found[0]
         if self.count:
             return
@@ -134,7 +135,7 @@ class _Question:
         return is_large and not routes.is_forced("sectors", "site by site")
 
     def options(self) -> list[Option]:
-        """Return every way to the answer."""
+        """Return every plan or prospect that can give the answer."""
         whole = self.in_spaces("whole space", [WholeSpace(self.system)])
         options: list[Option] = [self._by_listing(whole)]
         if self.system.length == 1:
@@ -152,7 +153,7 @@ class _Question:
 def eigenpairs_of(
     system: System, count: int, vectors: bool, task_map: TaskMap
 ) -> Eigenpairs:
-    """Return the `count` lowest eigenvalues, or 0 for all, and any states as rows."""
+    """Return the `count` lowest eigenvalues (0 means all), and any states as rows."""
     count = count if count < system.size else 0
     by_products = isinstance(system.form, Layers)
     if by_products and not count and system.size >= _TOO_MANY_PRODUCTS:

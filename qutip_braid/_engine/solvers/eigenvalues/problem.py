@@ -33,10 +33,10 @@ FEWER = "Ask for a few eigenvalues with eigvals, or select a smaller sector."
 # The fewest states that an iterative solver needs: in all, and for each eigenvalue.
 _FEWEST_STATES, _STATES_PER_EIGENVALUE = 30, 4
 _MOST_PRODUCTS = 1e7
-# A search may always take this many times its usual work.
+# A search may always take this multiple of its usual work.
 _LEAST_PATIENCE = 2
 
-# Given a matrix, and whether it is Hermitian.
+# Returns the eigenpairs of a matrix, given it and whether it is Hermitian.
 _Solve = Callable[[sp.csr_array, bool], Eigenpairs | None]
 
 
@@ -233,12 +233,12 @@ class EigenProblem(Job):
         return values, columns.T if self.vectors and columns is not None else None
 
     def _require_last_resort(self) -> None:
-        """Refuse the dense solver, if it is for lack of memory that it did not run."""
+        """Raise `Refusal` if the dense solver did not run for lack of memory."""
         what = "The iterative eigensolver does not converge, and the dense matrix"
         self._dense_need(what, "Use a smaller sector or chain.").require()
 
     def _first_sound(self, plans: list[Option]) -> Eigenpairs:
-        """Return what the first plan gives that ends in time, and passes its check."""
+        """Return the answer of the first plan to end in time and pass its check."""
         what, doubt = f"Eigenvalues of {self.space.dimension:,} states", ""
         try:
             if found := planner.carry_out(what, plans):

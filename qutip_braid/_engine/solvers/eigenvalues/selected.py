@@ -19,17 +19,17 @@ from ...sectors.subspaces.sector import SymmetrySector
 from ...sectors.subspaces.spin import SpinProjector
 from .problem import EigenProblem, allowed_work
 
-# In the middle of a chain's spectrum, the eigenvalues in a radian over the dimension.
+# The eigenvalues per radian in the middle of a chain's spectrum, over the dimension.
 _DENSITY = 1.6
-# At the end of one, the filter has about this degree.
+# At an end of the spectrum, the filter has about this degree.
 _EDGE_DEGREE = 40
 # Factors of the blocks of a chain fill in this part of the matrix.
 _FILLING = 0.3
-# The copies of the block that are held while the filter's is made.
+# The copies of the block that are held while the filter's matrix is made.
 _BLOCKS = 5
-# The residual of an eigenvalue from the factors, beside the norm.
+# The residual of an eigenvalue from the factors, relative to the norm.
 _RESIDUAL = 2e-12
-# No search takes more than this many times its usual work.
+# No search takes more than this multiple of its usual work.
 _MOST_PATIENCE = 100
 _SMALLER = "Lower eigvals, or select a smaller sector."
 

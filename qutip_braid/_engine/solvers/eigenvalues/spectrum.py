@@ -26,7 +26,7 @@ from ..maps import TaskMap
 from .lowest_so_far import LowestSoFar
 from .problem import EigenProblem
 
-#: States of eigenvalues this far apart, beside the largest, mix by 1e-12 at most.
+#: States of eigenvalues this far apart, relative to the largest, mix by 1e-12 at most.
 APART = 1e-4
 
 

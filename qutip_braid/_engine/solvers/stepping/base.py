@@ -14,7 +14,7 @@ Tick = Callable[[float], None]
 
 #: The logarithm of how far a norm may change in one step, well short of overflow.
 MOST_CHANGE = 200.0
-#: Of products, and of steps, in one run.
+#: The most products, and the most steps, in one run.
 MOST_PRODUCTS = 1e8
 
 
@@ -34,7 +34,7 @@ def require_few_products(products: float) -> None:
 class Stepper(ABC):
     """A way to take steps. `Evolution` does the rest, for all of them.
 
-    The `times` of a run start with that of its rows. Rows are never changed.
+    The `times` of a run start with the time of the given rows. Rows are never changed.
     """
 
     route: ClassVar[str]
@@ -51,7 +51,7 @@ class Stepper(ABC):
     is_preferred: ClassVar[bool] = False
 
     def least_seconds(self, vectors: int, times: Array) -> float:
-        """Return a time below which another stepper wins, with no look at `seconds`."""
+        """Return a quick lower bound on `seconds`, to skip pricing a sure loser."""
         return 0
 
     def need(self, size: int, vectors: int) -> limits.Need:
@@ -59,7 +59,7 @@ class Stepper(ABC):
         return limits.vectors(size, self.working_vectors * vectors)
 
     def prospect(self, size: int, vectors: int, times: Array) -> Prospect:
-        """Return its option for a run. Even its time may take a while to find."""
+        """Return its option for a run: a prospect, since pricing it may be slow."""
 
         def priced(_: float) -> list[Plan]:
             seconds, need = self.seconds(vectors, times), self.need(size, vectors)

@@ -16,7 +16,7 @@ from .base import Stepper
 from .constant import Eigenstates, Exact, Exponential, Generator, Phases, Series
 from .taylor import Taylor, step_seconds
 
-# A stepper that fails gives way to one that takes up to this many times as long.
+# A stepper that fails gives way to one that takes up to this multiple of its time.
 _SLOWEST = 30
 Rhs = Callable[[], QobjEvo] | None
 

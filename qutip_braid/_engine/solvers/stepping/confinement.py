@@ -20,7 +20,7 @@ from ..splits import best_split
 
 # A search that may find nothing gets this part of the time that the whole space takes.
 _VENTURED = 0.05
-# A sector in which the ket's norm differs by more does not hold it.
+# A sector does not hold a ket if projecting changes the norm by more than this.
 _LOST = 1e-11
 
 
@@ -63,8 +63,8 @@ def sector_for(
 ) -> tuple[ConnectedSector, Array] | None:
     """Return a sector that holds the ket, and its row there, if that should be faster.
 
-    `products` gives how many a series takes with each part. `seconds` is the time of
-    the best stepper in the whole space.
+    ``products()`` is how many products a series takes with each part. `seconds` is the
+    time of the best stepper in the whole space.
     """
     first, whole = parts[0], planner.rival("whole space", seconds)
 

@@ -14,7 +14,7 @@ _PIECE = 2**16
 
 
 class Trace(NamedTuple):
-    """The trace of a density matrix: some places in its one row, and their weights."""
+    """The trace of a density matrix held as a row: its places there, and weights."""
 
     places: Array
     weights: Array

@@ -21,8 +21,8 @@ from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 
 # The most output times that one series serves.
 _MOST_SHARED = 10
-# The amplitudes that it may hold for them, beyond the two it always may. A damped
-# series goes in short steps, and gains more.
+# The amplitudes that a series may hold for those times, beyond the two vectors it
+# always may. A damped series goes in short steps, and gains more.
 _SHARED_AMPLITUDES, _SHARED_IF_DAMPED = 2**18, 2**23
 # The amplitudes that one product with eigenstates makes, for several times.
 _BATCH = 2**12
@@ -30,7 +30,7 @@ _BATCH = 2**12
 _SAME_STEP = 1e-8
 # A rate this far below the norm is rounding.
 _SETTLED = 1e-14
-# Up to this many states, a sparse matrix takes longer to set up than a short run.
+# Up to this number of states, a sparse matrix takes longer to set up than a short run.
 _FEW_STATES = 64
 
 
@@ -64,7 +64,7 @@ class Generator:
 
     @cached_property
     def constant(self) -> complex:
-        """What `operator` lacks. If the scale is free, no state grows."""
+        """The constant that `operator` lacks. If `normalised`, it damps all growth."""
         constant = self.operator.constant
         if self.hermitian:
             return constant.real
@@ -72,7 +72,7 @@ class Generator:
 
     @property
     def whole_matrix(self) -> _data.Data | None:
-        """The matrix, if no sector is taken and products are taken with it."""
+        """The explicit matrix, if products use one in the whole space; or None."""
         form = self.space.system.fastest
         is_whole = self.space.dimension == form.shape[0]
         return form.data if is_whole and isinstance(form, Explicit) else None
@@ -85,7 +85,7 @@ class Generator:
         return sum(map(abs, self.bounds)) + abs(self.constant.imag)
 
     def angle(self, times: Array) -> float:
-        """Return that norm times the length of a run."""
+        """Return `norm` times the total time that a run covers."""
         with np.errstate(over="ignore"):
             angle = float(np.abs(np.diff(times)).sum()) * self.norm
         if not math.isfinite(angle):
@@ -94,7 +94,7 @@ class Generator:
 
 
 class _Constant(Stepper):
-    """A stepper that can go any way in one step."""
+    """A stepper that can go any distance in time in one step."""
 
     #: Whether it multiplies by phases, so that no drift adds up.
     _is_closed = False
@@ -262,7 +262,7 @@ class Eigenstates(_Constant):
 
 
 class _Damped(_Constant):
-    """A stepper that takes any H."""
+    """A stepper that takes an H that need not be Hermitian."""
 
     @cached_property
     def _spread(self) -> float:
@@ -297,7 +297,7 @@ class Exponential(_Damped):
 
     @cached_property
     def _matrix(self) -> tuple[Array, float, float]:
-        """The -iH that acts on rows, the real constant that it lacks, and its norm."""
+        """The matrix of -iH on rows, the real constant that it lacks, and its norm."""
         H, size = self.H, self.space.dimension
         if H.whole_matrix is not None and size <= _FEW_STATES:
             matrix = H.whole_matrix.to_array()

@@ -29,7 +29,7 @@ from .constant import Exact, Generator, Phases, Series
 from .marching import March, Point, times_four_to, too_large
 from .taylor import Taylor
 
-# No stepper allows less drift than this, so that less needs no further look.
+# No stepper allows less drift than this, so a smaller drift needs no further look.
 _STEADY = 1e-9
 
 
@@ -186,7 +186,7 @@ class Evolution(March):
 
     @cached_property
     def _keeps_trace(self) -> bool:
-        """Whether G does, as far as its parts tell on a random row."""
+        """Whether G conserves the trace, as far as its parts tell on a random row."""
         systems = self._systems
         if self._conserving or not (systems and self._trace):
             return self._conserving
@@ -197,7 +197,7 @@ class Evolution(March):
     def _doubt(
         self, start: Start, rows: Array, norm: float, times: Array
     ) -> Unreliable | None:
-        """Return what a state has failed to keep, if anything, in a run of `times`."""
+        """Return an `Unreliable` if the norm or trace has drifted too far; or None."""
         error, what = start.drift(rows, norm), start.what
         # A norm that is free may have been restored on the way.
         if error <= _STEADY or (self._normalised and not 0.5 < start.norm < 2):
@@ -219,7 +219,7 @@ class Evolution(March):
         return Unreliable("The energy of the evolved state", error)
 
     def _gives_way(self, doubt: Unreliable, vectors: int, times: Array) -> bool:
-        """Take the next stepper in place of one that failed, if any can serve."""
+        """Replace the stepper that failed, and return whether another could serve."""
         failed, size = self.stepper, self.space.dimension
         if self._has_warned or not (
             other := choice.in_place_of(failed, self._steppers, size, vectors, times)
@@ -280,7 +280,7 @@ class Evolution(March):
             done += 1
 
     def advance(self, point: Point, end: float) -> Point:
-        """Return the state at one later time, checked, once it is prepared."""
+        """Return the checked state at the time `end`. Call `prepare` first."""
         began = working_time()
         while True:
             self.begin(point.t, end)
@@ -308,7 +308,7 @@ class Evolution(March):
         tick: Tick = no_tick,
         norm: float = 0,
     ) -> Iterator[Array]:
-        """Return the rows at each time but the first, once it is prepared.
+        """Return the rows at each time but the first. Call `prepare` first.
 
         Each is checked first. If they are all to be `kept`, more of them can share one
         series. `tick` is told each fraction of the work. Their `norm` may be given.

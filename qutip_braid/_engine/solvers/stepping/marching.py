@@ -15,7 +15,8 @@ from .base import MOST_PRODUCTS, Stepper, Tick, no_tick
 
 # Tolerances are for a norm of 1. One that is off by this factor is restored.
 _DRIFT = 8.0
-# So many times in a row may a stepper's patience pass with no visible progress.
+# A run is refused if this number of spans of `patience` steps in a row make no visible
+# progress.
 _MOST_STALLS = 3
 
 
@@ -33,7 +34,7 @@ class Point(NamedTuple):
 
 
 def times_four_to(rows: Array, power: int) -> Array:
-    """Scale rows at no cost in digits, by two halves that cannot overflow."""
+    """Return `rows` times 4**power exactly, in two halves that cannot overflow."""
     scaled = rows * 2.0**power
     scaled *= 2.0**power
     return scaled
@@ -102,13 +103,13 @@ class March:
         return Point(now, rows, norm, scale)
 
     def reach(self, point: Point, end: float, tick: Tick = no_tick) -> Point:
-        """Return the state at a time, in an interval that has begun."""
+        """Return the state at `end`, in an interval for which `begin` was called."""
         while point.t != end:
             point = self.step(point, end, tick)
         return point
 
     def value(self, point: Point) -> Array:
-        """Return the rows of a state at their true scale, unless that is free."""
+        """Return the rows of `point` at their true scale, unless the scale is free."""
         t, rows, norm, scale = point
         if self._normalised or not (scale and norm):
             return rows

@@ -17,18 +17,20 @@ from ...numerics.sweeps.sums import safe_norm
 from .base import Stepper, Tick
 from .pulses import Pulses
 
-#: For each step, so that thousands of them stay within 1e-8.
+#: The tolerance of each step, so that thousands of them stay within 1e-8.
 TOLERANCE = 1e-11
-# Of the times at hand: a shorter step is lost in their rounding.
+# The shortest step, relative to the times at hand: a shorter one is lost in their
+# rounding.
 _SHORTEST = 1e-15
 # The part of a stretch in which a jump too steep for the whole is looked for.
 _CLOSE_UP = 1e-9
-# Of one step of Runge and Kutta's kind. Each is up to five times shorter.
+# The most tries at one Runge-Kutta step. Each is up to five times shorter than the
+# last.
 _MOST_TRIES = 40
 
 
 class _OwnTime(QobjEvo):
-    """A right-hand side on a stretch of time, as a function of the part gone by.
+    """A right-hand side from `start` to `stop`, in a time that runs from 0 to 1.
 
     It never reads the ends, since a jump there belongs to the stretch beyond.
     """

@@ -16,23 +16,25 @@ from ...numerics.linear_algebra.probes import random_phases
 from ...operators.driven import Drive
 from ...operators.system import System
 
-# The samples of a step this many intervals long still fall in every interval.
+# A step may span this number of the user's intervals, and still sample each.
 _INTERVALS = 4
-# Where a sample from each interval shows a smooth curve, a step may span this many.
+# Where a sample from each interval shows a smooth curve, a step may span this number.
 _IF_SMOOTH = 32
-# That is one whose differences of this order are this small, beside its values.
+# A curve is smooth if its differences of order `_ORDER` are below `_SMOOTH` times its
+# values.
 _ORDER, _SMOOTH = 12, 1e-9
 # The intervals that are judged at once. Looking pays only after half as many.
 _BLOCK = 256
-# A run is sampled so many times, so that a pulse of a thousandth of it is met.
+# The number of samples of a run, so that a pulse of a thousandth of it is met.
 _SAMPLES = 1024
-# The samples of any step show a polynomial of this degree, to this part of its range.
+# The samples of any step resolve a polynomial of degree `_DEGREE`, to `_SHOWN` of its
+# range.
 _DEGREE, _SHOWN = 24, 1e-7
 
 
 @functools.cache
 def _polynomials(count: int) -> Array:
-    """Return orthonormal columns for the smooth curves through so many samples."""
+    """Return orthonormal columns that span the smooth curves on `count` samples."""
     degree = min(_DEGREE, count // 3)
     return np.linalg.qr(chebyshev.chebvander(np.linspace(-1, 1, count), degree))[0]
 

@@ -23,7 +23,7 @@ def _fall(start: Point, end: Point) -> float:
 
 
 class Trajectory:
-    """Steps that are short enough to search, and the way back into the last one."""
+    """A trajectory's steps: short enough to search, and able to revisit the last."""
 
     def __init__(self, evolution: Evolution) -> None:
         self._evolution = evolution

@@ -152,7 +152,7 @@ class Block:
         return result
 
     def panels(self, entries: float) -> Iterator[Array]:
-        """Yield copies of runs of columns, of about so many entries each."""
+        """Yield copies of runs of columns, of about `entries` entries each."""
         width = max(int(min(entries, self.size)) // self.shape[0], 1)
         for left in range(0, self.shape[1], width):
             yield self.copy(range(left, min(left + width, self.shape[1])))

@@ -18,7 +18,7 @@ from .gram import gram, pivoted_cholesky, triangular_root
 
 # The rank, as a part of the rows, up to which this beats M M†, and an SVD.
 _HIGHEST_RANK = {True: 1 / 6, False: 1 / 4}
-# So many combinations in a row must bring nothing new.
+# This number of combinations in a row must bring nothing new.
 _SPARE = 6
 
 

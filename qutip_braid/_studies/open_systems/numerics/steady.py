@@ -25,7 +25,7 @@ WORKING_VECTORS = 14
 _FLOOR = 2e-16
 # The search ends once the residual and the bound on the error are this small.
 _RESIDUAL, _ERROR = 5e-14, 1e-9
-# A cycle aims so many times lower, and has stalled if it leaves this much.
+# A cycle aims `_MARGIN` times lower, and has stalled if it leaves the part `_STALLED`.
 _MARGIN, _STALLED = 10, 0.95
 _MOST_CYCLES = 100
 # The part of the time that diagonalising the drift takes.
@@ -58,7 +58,7 @@ def relax(
     steps: int,
     report: Callable[[float], None],
 ) -> Steady:
-    """Return the best state that cycles of so many `steps` find.
+    """Return the best state that cycles of `steps` steps find.
 
     `scale` is the size of L, and `damping` its mean rate of jumps. `report` is told
     about what fraction is done.

@@ -22,7 +22,8 @@ from ...._engine.numerics.linear_algebra.dense import eigh
 from ...._engine.operators.terms.operator import LocalSum
 from ...._engine.operators.terms.traceless import traceless_parts
 
-# Products of two parts are taken up to this dimension, and so many for each site.
+# Products of two parts are taken up to the dimension `_WIDEST`, and at most
+# `_MOST_PRODUCTS` for each site.
 _WIDEST, _MOST_PRODUCTS = 512, 20
 # An entry links two states if it is this large beside the largest of each.
 _LINK = 0.03

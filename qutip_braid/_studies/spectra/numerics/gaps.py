@@ -12,7 +12,7 @@ from ...._engine.base.tolerances import resolution
 _CHAOTIC, _SCATTER = 0.5307, 0.3
 # Eigenvalues are copies if they agree to this part of the usual gap.
 _COPY = 1e-3
-# Rigidity is measured over so many gaps.
+# Rigidity is measured over this number of gaps.
 _STRIDE = 4
 # Time crystals of period 2 to 6 pair their eigenvalues at a multiple of this part of a
 # turn.
@@ -34,8 +34,8 @@ class Gaps(NamedTuple):
         is_circle = np.iscomplexobj(values)
         if is_circle and np.abs(np.abs(values) - 1).max() > 1e-2:
             raise ValueError(
-                "gap_ratios needs real energies or the eigenvalues of a unitary, but op "
-                "is neither Hermitian nor unitary."
+                "gap_ratios needs real energies or the eigenvalues of a unitary, but "
+                "op is neither Hermitian nor unitary."
             )
         spectrum = np.sort(np.angle(values) if is_circle else values)
         ends = np.append(spectrum, spectrum[0] + 2 * np.pi) if is_circle else spectrum

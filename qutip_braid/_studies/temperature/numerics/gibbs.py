@@ -47,7 +47,7 @@ class Lines(NamedTuple):
         return cls(*(each[..., order] for each in fields))
 
     def times(self, copies: float) -> "Lines":
-        """Return the share of so many such spaces."""
+        """Return the share of `copies` such spaces."""
         return self._replace(weights=copies * self.weights, values=copies * self.values)
 
 
