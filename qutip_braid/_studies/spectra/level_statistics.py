@@ -66,7 +66,7 @@ def _sector_gaps(
             pieces += found
             unsearched += [] if searched else found
         if reason := hidden.beyond_resolving:
-            doubts.append(f"{reason}. Such levels need not repel, even in chaos.")
+            doubts.append(f"{reason}. Such eigenvalues need not repel, even in chaos.")
         elif gaps.are_low(unsearched):
             doubts.append(_UNSEARCHED)
     pieces = gaps.without_copies(pieces)

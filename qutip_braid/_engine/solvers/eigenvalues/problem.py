@@ -248,7 +248,7 @@ class EigenProblem(Job):
         self._require_last_resort()
         raise RuntimeError(
             f"{doubt}The eigenvalue search did not converge, and no other solver "
-            "fits in settings.memory_limit. The eigenvalues may lie in a narrow band "
-            "beside the whole spectrum, as under a penalty. Use a smaller sector, or "
-            "impose the constraint with sector_of."
+            "fits in settings.memory_limit. The eigenvalues may lie in a band that is "
+            "very narrow beside the whole spectrum, as under a penalty. Use a smaller "
+            "sector, or impose the constraint with sector_of."
         )
