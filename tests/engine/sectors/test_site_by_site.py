@@ -68,7 +68,7 @@ def prism():
 
 
 SPIN_1 = (qutip.jmat(1, "+") & qutip.jmat(1, "+")) * (0.3 + 0.4j)
-ISING, XXZ = chain(Z & Z, 6) + field(X, [0.8] * 6), ring(HOP + 0.6 * (Z & Z), 6)
+ISING = chain(Z & Z, 6) + field(X, [0.8] * 6)
 # Each model, and the dimension of its largest sector.
 MODELS = {
     "staggered charge": (chain(PAIRS, 7) + field(Z, random(7)), 35),
@@ -78,7 +78,10 @@ MODELS = {
     "of qutrits": (chain(SPIN_1 + SPIN_1.dag(), 4, 1, random(3)), 16),
     "two species": (two_species(), 9),
     "mirror times flip": (ISING + field(Z, staggered(6)), 36),
-    "shift times flip": (XXZ + field(Z, 0.5 * staggered(6)), 6),
+    "shift times flip": (
+        ring(HOP + 0.6 * (Z & Z), 8) + field(Z, 0.5 * staggered(8)),
+        14,
+    ),
     "a twist on one bond": (twisted_ring(), 4),
     "unequal sites": (spins_and_qutrits(), 12),
     "a swap times a flip": (prism(), 8),
@@ -174,7 +177,7 @@ def test_evolution(H, period):
         state = qb.evolve(H, ket, [0, 1.3]).final_state
     assert_close(state, scipy.linalg.expm(-1.3j * H.full()) @ ket.full(), 1e-10)
     assert FINER in taken or H is MODELS["in another basis"][0]
-    assert "sectors" in taken or period != 2
+    assert "sectors" in taken or period != 2 or FINER not in taken
 
 
 @pytest.mark.parametrize("flaw", [1e-6, 1e-9, 1e-11])

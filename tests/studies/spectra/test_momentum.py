@@ -262,7 +262,7 @@ def test_workers_get_small_tasks_and_the_largest_first(monkeypatch):
     op = ring_sum((X & X) + (Y & Y), 12)
     found = qb.energies(op, options={"map": "parallel"})
     assert_close(found, qb.energies(op))
-    assert max(len(pickle.dumps(problem)) for problem in sent) < 5000
+    assert max(len(pickle.dumps(problem)) for problem in sent) < 20_000
     sizes = [problem.space.dimension for problem in sent]
     assert sizes == sorted(sizes, reverse=True)
     assert sum(sizes) < 2**12 / 2

@@ -1,5 +1,6 @@
 """A superoperator that is held as the matrices on either side of ρ."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,8 +24,10 @@ class Sandwiched(Form):
         self.entries = sum(float(a) * b for a, b in counts)
         #: The multiplications in one product.
         self.work = states * sum(float(a) + b for a, b in counts)
-        sides = (m for pair in sandwiches for m in pair if m is not None)
-        self.magnitude = sum(float(abs(m.data).max(initial=0)) for m in sides)
+        self.magnitude = sum(
+            math.prod(float(abs(m.data).max(initial=0)) for m in pair if m is not None)
+            for pair in sandwiches
+        )
 
     def build(self) -> CSR:
         limits.require_sparse(self.entries, "The superoperator", NO_MATRIX, copies=3)

@@ -33,7 +33,8 @@ def are_real(elements: Elements) -> bool:
 def _family(element: tuple[Move, complex]) -> tuple:
     """Return what a move does to a word before its shift."""
     move = element[0]
-    return () if move.is_of_a_ring else move.shuffle, move.key[1], move.reverses
+    levels = () if move.keeps_levels else move.levels
+    return () if move.is_of_a_ring else move.shuffle, levels, move.reverses
 
 
 class Orbits:

@@ -31,6 +31,8 @@ class QuantumNumbers:
 
     grading: Grading
     label: Label
+    #: Any word with the label.
+    word: Word
     character: Character
     #: A move for each generator of the group, and its eigenvalue or None.
     moves: Sequence[Move]
@@ -59,22 +61,6 @@ class QuantumNumbers:
         least, _ = orbits.least(basis.representatives)
         order = np.argsort(least)
         return OrbitBasis(orbits, least[order], basis.weights[order] ** 2)
-
-    def keeps(self, move: Move) -> bool:
-        """Return whether a symmetry takes the sector to itself, any pattern aside."""
-        same = self.grading.label(move.moved(self.character.word)) == self.label
-        return same and self.character.is_kept_by(move)
-
-    def split(self, move: Move) -> Iterator["QuantumNumbers"]:
-        """Yield a sector for each eigenvalue of a move, or this one if it has none."""
-        splits: Any = [(None, self.character)]
-        if self.keeps(move):
-            splits = self.character.splits(move)
-        for value, character in splits:
-            values = *self.values, value
-            yield dataclasses.replace(
-                self, character=character, values=values, elements=character.elements
-            )
 
 
 def diagonal_parity_values(
@@ -119,15 +105,24 @@ def with_label(
     moves, done = _moves_for(group, grading, word), len(group.permutations)
     # With the eigenvalue of every permutation given, their order does not matter.
     done *= None not in wanted[:done]
-    character = Character.of(word, group.identity, moves[:done], wanted[:done])
+    own, values = word * any(g.has_phases for g in moves), tuple(wanted[:done])
+    character = Character.of(own, group.identity, tuple(moves[:done]), values)
     if character is None:
         return []
-    start = grading, grading.label(word), character, moves, tuple(wanted[:done])
-    result = [QuantumNumbers(*start, (), grading.anything, character.elements)]
+    label, allowed = grading.label(word), grading.anything
+    found: list[tuple[Any, Any]] = [(values, character)]
     for move, value in zip(moves[done:], wanted[done:], strict=True):
-        finer = (new for old in result for new in old.split(move))
-        result = [sector for sector in finer if fits(sector.values[-1], value)]
-    return result
+        keeps_label = grading.label(move.moved(word)) == label
+        found = [
+            ((*had, x), finer)
+            for had, old in found
+            for x, finer in (keeps_label and old.splits(move)) or [(None, old)]
+            if fits(x, value)
+        ]
+    return [
+        QuantumNumbers(grading, label, word, x, moves, had, (), allowed, x.elements)
+        for had, x in found
+    ]
 
 
 def _on_site_charges(group: SymmetryGroup, move: Move) -> Move:
@@ -166,7 +161,7 @@ def with_patterns(
 
 def least_patterns(group: SymmetryGroup, sector: QuantumNumbers) -> Array:
     """Return the least arrangement of kinds in each orbit under a sector's moves."""
-    counts = site_charge_counts(group, sector.character.word)
+    counts = site_charge_counts(group, sector.word)
     dims, rows = Sites.equal(len(counts), group.length), np.eye(len(counts), dtype=int)
     charges = (Charge((tuple(row),) * group.length) for row in rows[1:].tolist())
     grading = Grading(SymmetryGroup(dims, tuple(charges)))
@@ -192,7 +187,7 @@ def first_equivalents(
 
     def name(sector: QuantumNumbers, move: Move, conjugated: bool) -> tuple:
         """Name the image of a sector. It lies in any that has its eigenvalues."""
-        label = sector.grading.label(move.moved(sector.character.word))
+        label = sector.grading.label(move.moved(sector.word))
         values = [
             sector.character.image_value(move, g) for g in moves_of.get(label, ())
         ]

@@ -275,7 +275,7 @@ def select(
 
 def pieces_by_site(group: SymmetryGroup, sectors: Sequence[LabelledSector]) -> float:
     """Return about how many sectors the group's site charges make of `sectors`."""
-    patterns = (_pattern_count(group, x.numbers.character.word) for x in sectors)
+    patterns = (_pattern_count(group, x.numbers.word) for x in sectors)
     return sum(n / len(s.elements) for n, s in zip(patterns, sectors, strict=True))
 
 

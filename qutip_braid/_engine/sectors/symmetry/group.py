@@ -67,7 +67,7 @@ class SymmetryGroup:
         moves = (
             (name, identity.with_image(np.argsort(p).tolist())) for name, p in named
         )
-        return cls(dims, generators=tuple(map(Generator._make, moves)))
+        return cls(dims, generators=tuple(Generator(*each) for each in moves))
 
     @classmethod
     def of_a_ring(

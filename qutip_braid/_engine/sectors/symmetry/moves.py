@@ -18,6 +18,13 @@ T = TypeVar("T")
 Table = tuple[tuple[Any, ...], ...]
 #: The level of each site.
 Word = tuple[int, ...]
+# The moves by which a character remembers how it splits.
+_MOST_REMEMBERED = 8
+
+
+def _text(numbers: Iterable[int]) -> str:
+    """Return some numbers as a string, which remembers its hash as no tuple does."""
+    return "".join(map(chr, numbers))
 
 
 class Move:
@@ -36,13 +43,14 @@ class Move:
         #: Whether it only permutes the sites.
         self.is_plain = self.keeps_levels and not self.has_phases
         self._table_hash = hash((levels, phases))
+        self._table_key = "" if self.keeps_levels else _text(itertools.chain(*levels))
         self._place(tuple(image))
 
     def _place(self, image: tuple[int, ...]) -> None:
         self.image, self._hash = image, hash((image, self._table_hash))
         #: What it does to a word, phases aside. In a sector, two moves with one key
         #: differ by a number.
-        self.key = image, () if self.keeps_levels else self.levels
+        self.key = _text(image) + self._table_key
 
     @staticmethod
     @functools.lru_cache(maxsize=64)
@@ -158,6 +166,11 @@ def inverse(a: Move) -> Move:
     return Move(sources, levels, phases)
 
 
+def composed(g: tuple[int, ...], h: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the permutation h, and then g."""
+    return tuple(map(g.__getitem__, h))
+
+
 def generated(
     known: Iterable[T],
     generators: Sequence[T],
@@ -245,7 +258,8 @@ def _powers(angle: float, turn: int, order: int) -> list[complex]:
 class Character:
     """Moves with an eigenvalue each, on words whose diagonal symmetries are fixed.
 
-    `word` is any one of those words.
+    `word` is any one of those words. It may be () if no move has phases, and the
+    character then serves every value of the diagonal symmetries.
     """
 
     def __init__(
@@ -255,26 +269,27 @@ class Character:
         generators: Sequence[Move] = (),
     ) -> None:
         self.word, self.elements, self.generators = word, elements, generators
+        self._splits: dict[Move, list[tuple[complex, Character]]] = {}
 
-    @classmethod
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Character, (self.word, self.elements, self.generators)
+
+    @staticmethod
+    @functools.lru_cache(maxsize=4)
     def of(
-        cls,
-        word: Word,
-        identity: Move,
-        moves: Sequence[Move],
-        values: Sequence[Any],
+        word: Word, identity: Move, moves: tuple[Move, ...], values: tuple[Any, ...]
     ) -> "Character | None":
         """Return the character in which `moves` have `values`; None if they clash."""
         pairs = list(zip(moves, values, strict=True))
         elements = with_products([(identity, 1)], pairs)
-        result = cls(word, [(g, tidy(x)) for g, x in elements], moves)
+        result = Character(word, [(g, tidy(x)) for g, x in elements], moves)
         for (g, x), (h, y) in itertools.product(pairs, elements):
             if abs(result._by_key[product(g, h).key][1] - x * y) > 1e-9:
                 return None
         return result
 
     @cached_property
-    def _by_key(self) -> dict[tuple, tuple[Move, complex]]:
+    def _by_key(self) -> dict[str, tuple[Move, complex]]:
         return {move.key: (move, value) for move, value in self.elements}
 
     def eigenvalue(self, move: Move) -> complex | None:
@@ -290,7 +305,7 @@ class Character:
         """Return the eigenvalue of `other` after `move` has acted on the space."""
         return self.eigenvalue(product(inverse(move), product(other, move)))
 
-    def is_kept_by(self, move: Move) -> bool:
+    def _is_kept_by(self, move: Move) -> bool:
         """Return whether `move` leaves the eigenvalue of every element as it is."""
         for g in self.generators:
             before, after = self.eigenvalue(g), self.image_value(move, g)
@@ -298,8 +313,19 @@ class Character:
                 return False
         return True
 
-    def splits(self, move: Move) -> Iterator[tuple[complex, "Character"]]:
-        """Yield each eigenvalue of `move` in the space, with the extended character."""
+    def splits(self, move: Move) -> list[tuple[complex, "Character"]]:
+        """Return each eigenvalue of `move` in the space, with the extended character.
+
+        There is none if `move` changes the eigenvalue of an element.
+        """
+        if move not in self._splits:
+            if len(self._splits) > _MOST_REMEMBERED:
+                self._splits = {}
+            found = list(self._extended(move)) if self._is_kept_by(move) else []
+            return self._splits.setdefault(move, found)
+        return self._splits[move]
+
+    def _extended(self, move: Move) -> Iterator[tuple[complex, "Character"]]:
         powers = [move]
         while (last := self.eigenvalue(powers[-1])) is None:
             powers.append(product(move, powers[-1]))

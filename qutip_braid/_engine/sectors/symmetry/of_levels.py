@@ -11,7 +11,7 @@ from ...base.sites import Sites
 from .group import Charge
 from .integer_equations import Lattice
 from .kinds import Kinds
-from .moves import Move, generated
+from .moves import Move, composed, generated
 from .tester import ALL_BASES, BasisTester, Tester
 
 _ALL_PERMUTATIONS = 4
@@ -45,10 +45,6 @@ def relabellings(dims: Sites) -> list[Move]:
             for some in itertools.combinations(sizes, count)
         ]
     return [Move(same.image, table, same.phases) for table in tables]
-
-
-def _composed(g: tuple[int, ...], h: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(g[a] for a in h)
 
 
 class LevelSearch:
@@ -142,7 +138,7 @@ class LevelSearch:
                 flips.append(flip)
                 found = list(map(self.kinds.places, flips))
                 reached = set(
-                    generated(reached, found, _composed, tuple, _LARGEST_GROUP)
+                    generated(reached, found, composed, tuple, _LARGEST_GROUP)
                 )
         self.permutations = len(reached)
         return flips

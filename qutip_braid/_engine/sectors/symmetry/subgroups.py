@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...base.arrays import Array
-from .moves import generated
+from .moves import composed, generated
 
 Image = tuple[int, ...]
 
@@ -23,12 +23,8 @@ _MOST_COMMUTING, _MOST_IN_ALL = 128, 400
 _STARTS = 8
 
 
-def _after(g: Image, h: Image) -> Image:
-    return tuple(map(g.__getitem__, h))
-
-
 def _group(generators: Sequence[Image], most: float) -> list[Image]:
-    return generated(generators, generators, _after, tuple, most)
+    return generated(generators, generators, composed, tuple, most)
 
 
 def _candidates(generators: Sequence[Image], known: Sequence[Image]) -> Array:
@@ -37,7 +33,7 @@ def _candidates(generators: Sequence[Image], known: Sequence[Image]) -> Array:
     if len(elements) >= _LISTED:
         picks = np.random.default_rng(0).integers(len(elements), size=(_SAMPLES, 12))
         products = (
-            functools.reduce(_after, [elements[k] for k in row]) for row in picks
+            functools.reduce(composed, [elements[k] for k in row]) for row in picks
         )
         elements = [*generators, *products]
     table = np.array([*dict.fromkeys([*known, *elements])])

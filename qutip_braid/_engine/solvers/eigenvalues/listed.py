@@ -51,6 +51,7 @@ def by_listing(
 
 def are_apart(values: Array, count: int) -> bool:
     """Return whether the lowest `count` of `values` are all simple. 0 means all."""
+    values = tied(values) if np.iscomplexobj(values) else values
     first = np.sort(np.partition(values, count)[: count + 1] if count else values)
     return bool((np.abs(np.diff(first)) > 1e-12 * np.abs(values).max()).all())
 
