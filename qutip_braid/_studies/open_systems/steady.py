@@ -240,6 +240,8 @@ def steady_state(
     momenta = functools.cache(lambda: _momenta(systems))
     L = BlockLindbladian(drift, jumps, members, functools.partial(_split, momenta))
     damping = sum(float((np.abs(c.data) ** 2).sum()) for c in jumps) / states
+    what = f"A steady state in {len(members)} sets of basis states of equal charge"
+    planner.note(what, "relaxation" if start is None else "time average")
     with Progress(progress_bar, 1) as bar:
         if start is None:
             found = steady.relax(L, scale, damping, steps, bar.reach)
