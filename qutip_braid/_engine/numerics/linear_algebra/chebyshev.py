@@ -8,16 +8,17 @@ If H is not Hermitian, X has its spectrum in an ellipse with the foci ±1. The v
 then grow, so the series goes in steps short enough to lose few digits.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.special
 
-from ...base.arrays import Array, empty_like
+from ...base.arrays import Array, empty, empty_like
 from ..linear_maps.base import Step
-from ..sweeps.sums import add_pairs
+from ..sweeps.sums import add_multiples, copy
 
 # The largest radius·t in one series. Longer ones save little, and lose digits.
 _LONGEST = 500.0
@@ -25,21 +26,27 @@ _LONGEST = 500.0
 _TOLERANCE = 1e-12
 # The logarithm of how much the terms of one series may grow.
 _MOST_GROWTH = 5.0
+_MOST_BATCHED = 16
 
 
-def polynomials(twice: Step, start: Array) -> Iterator[Array]:
+def polynomials(
+    twice: Step, start: Array, slots: Sequence[Array] = ()
+) -> Iterator[Array]:
     """Yield 2T_k(X) on some columns for k = 0, 1, ..., where `twice` multiplies by 2X.
 
-    Two arrays take turns, so each result lasts until the one after next is asked for.
+    The results go into the `slots` by turns. By default those are two new arrays.
     """
-    last, new = empty_like(start), empty_like(start)
-    yield np.add(start, start, out=last)
-    twice(start, new, 0)
+    slots = slots or [empty_like(start), empty_like(start)]
+    yield np.add(start, start, out=slots[0])
+    twice(start, slots[1], 0)
     del start
-    while True:
-        yield new
-        last, new = new, last
+    yield slots[1]
+    for k in itertools.count(2):
+        before, last, new = (slots[i % len(slots)] for i in range(k - 2, k + 1))
+        if new is not before:
+            copy(before, new)
         twice(last, new, -1)
+        yield new
 
 
 def products(angles: Array) -> float:
@@ -50,14 +57,13 @@ def products(angles: Array) -> float:
 
 
 def _weights(angle: complex, growth: float, cutoff: float) -> Array:
-    """Return the coefficients of the vectors 2T_k(X)ψ, in pairs."""
+    """Return the coefficients of the vectors 2T_k(X)ψ."""
     reach = abs(angle) * (growth + 1 / growth) / 2
     orders = np.arange(int(reach + 14 * reach ** (1 / 3)) + 16)
     bessel = scipy.special.jv(orders, angle)
     weights = np.array([1, -1j, -1, 1j])[orders % 4] * bessel
     weights[0] /= 2
-    pairs = np.flatnonzero(np.abs(bessel) * growth**orders > cutoff)[-1] // 2 + 1
-    return np.append(weights, 0)[: 2 * pairs].reshape(pairs, 2)
+    return weights[: np.flatnonzero(np.abs(bessel) * growth**orders > cutoff)[-1] + 1]
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,8 @@ class Chebyshev:
     #: The rate at which the centre damps the terms, relative to a state that keeps its
     #: size.
     damping: float = 0
+    #: Whether X is real, so that a real start has real vectors.
+    is_real: bool = False
 
     @classmethod
     def within(
@@ -109,7 +117,7 @@ class Chebyshev:
     def products(self, time: float) -> float:
         """Return about how many products it takes to evolve by `time`."""
         parts = max(math.ceil(abs(time) / self.longest), 1)
-        return parts * 2.0 * len(self._weights(time / parts, 1e-14))
+        return float(parts) * len(self._weights(time / parts, 1e-14))
 
     def _weights(self, time: float, cutoff: float) -> Array:
         cutoff *= math.exp(self.damping * time)
@@ -121,34 +129,51 @@ class Chebyshev:
         times: Array,
         cutoff: float,
         tick: Callable[[float], None],
-        share: float,
+        room: int,
     ) -> list[Array]:
         """Return the states at `times`. The start is taken from `held`, to free it."""
-        weights = [
-            self._weights(t, cutoff) * np.exp(-1j * self.centre * t) for t in times
-        ]
-        vectors = (
-            x.T
-            for x in polynomials(self.step, held.pop().T.astype(complex, copy=False))
+        each = [self._weights(t, cutoff) * np.exp(-1j * self.centre * t) for t in times]
+        lengths = np.array(list(map(len, each)))
+        weights = np.zeros((len(times), lengths.max()), dtype=complex)
+        weights[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(each)
+        start = held.pop()
+        stays_real = self.is_real and not start.imag.any()
+        start = np.ascontiguousarray(
+            *(start.real, float) if stays_real else (start, complex)
         )
+        # The sums take several vectors at once, which spares passes over the totals.
+        batch = min(room * (1 + stays_real), _MOST_BATCHED, 2 * len(times))
+        shape, size = start.shape, start.size
+        stack = np.empty((batch, size)) if stays_real else empty(batch, size)
+        vectors = polynomials(self.step, start.T, [x.reshape(shape).T for x in stack])
+        del start
         totals: list[Array] = []
-        pairs = max(map(len, weights))
-        for k, even, odd in zip(range(pairs), vectors, vectors, strict=False):
+        for first in range(0, lengths.max(), batch):
+            going = np.flatnonzero(lengths > first)
+            factors = np.ascontiguousarray(weights[going, first : first + batch])
+            count = sum(1 for _ in itertools.islice(vectors, factors.shape[1]))
             # By now the start has been freed, which makes room for these.
-            totals = totals or [np.zeros(even.shape, dtype=complex) for _ in times]
-            going = [i for i, each in enumerate(weights) if k < len(each)]
-            sums, factors = [totals[i] for i in going], [weights[i][k] for i in going]
-            add_pairs(sums, factors, even, odd)
-            tick(share / pairs)
+            totals = totals or [np.zeros(shape, dtype=complex) for _ in times]
+            add_multiples([totals[i] for i in going], factors, stack[:count])
+            tick(count / weights.shape[1])
         return totals
 
     def states(
-        self, rows: Array, times: Array, shared: int, tick: Callable[[float], None]
+        self,
+        rows: Array,
+        times: Array,
+        shared: int,
+        tick: Callable[[float], None],
+        room: int = 2,
     ) -> Iterator[Array]:
         """Yield `rows` evolved to each of `times`, up to `shared` times to a series.
 
-        It holds 2 + `shared` vectors. `tick` is told each fraction of the work.
+        It holds `room` + `shared` vectors. `tick` is told each fraction of the work.
         """
+
+        def scaled_tick(fraction: float) -> None:
+            tick(share * fraction)
+
         steps = np.diff(times, prepend=0)
         total = products(abs(self.radius) * steps) or 1
         series = len(times) + np.abs(steps).sum() / self.longest
@@ -163,7 +188,8 @@ class Chebyshev:
             angles = abs(self.radius) * steps[done : done + count]
             share = products(angles) / total / parts
             for _ in range(parts):
-                held = self._series(held, ahead[:count] / parts, cutoff, tick, share)
+                some = ahead[:count] / parts
+                held = self._series(held, some, cutoff, scaled_tick, room)
             while len(held) > 1:
                 yield held.pop(0)
             yield held[0]

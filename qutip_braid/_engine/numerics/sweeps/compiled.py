@@ -6,12 +6,16 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.jit import jit
 from ...base.kernels import LANES
-from .simd import fused, of_width, prefetch, store, times_i
+from .simd import fused, of_width, prefetch, shuffle, store, times_i
 
 filled, load = of_width(LANES)
 filled_four, load_four = of_width(4)
+filled_eight, load_eight = of_width(8)
+_by_turns = shuffle([k // 2 + 16 * (k % 2) for k in range(32)])
 
 _ROW = 2 * LANES
+# The lines of each vector that stay in cache while all the totals take them.
+_CACHED_LINES = 64
 # The rows of a tile are far apart, so the processor cannot guess the next one.
 _AHEAD = 8
 _BLOCK = 16
@@ -145,6 +149,38 @@ def add_two(total: Array, a: complex, x: Array, b: complex, y: Array) -> None:
         store(sums, at, fused(row, filled(1.0), load(sums, at)))
     for at in range(whole, len(total)):
         total[at] += a * x[at] + b * y[at]
+
+
+@jit("void(i8[::1], c16[:, ::1], f8[:, ::1], b1, i8, i8)")
+def add_multiples(
+    addresses: Array,
+    weights: Array,
+    vectors: Array,
+    are_real: bool,
+    first: int,
+    stop: int,
+) -> None:
+    """Add ``weights[t] @ vectors`` to the complex array at each of the `addresses`.
+
+    It takes the lines of `vectors` from `first` to `stop`. A line is sixteen floats.
+    """
+    width, one = vectors.shape[1], filled_eight(1.0)
+    for start in range(first, stop, _CACHED_LINES):
+        floats = range(16 * start, 16 * min(start + _CACHED_LINES, stop), 16)
+        for t in range(len(addresses)):
+            total = addresses[t]
+            for at in floats:
+                real = imaginary = filled_eight(0.0)
+                for k in range(weights.shape[1]):
+                    row = load_eight(vectors, k * width + at)
+                    real = fused(real, filled_eight(weights[t, k].real), row)
+                    imaginary = fused(imaginary, filled_eight(weights[t, k].imag), row)
+                if are_real:
+                    both = _by_turns(real, imaginary)
+                    store(total, 2 * at, fused(load(total, 2 * at), filled(1.0), both))
+                else:
+                    real = fused(real, one, times_i(imaginary))
+                    store(total, at, fused(real, one, load_eight(total, at)))
 
 
 @jit("void(f8[::1], f8[::1], f8[::1], i8, i8)")

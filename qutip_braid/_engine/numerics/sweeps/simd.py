@@ -2,7 +2,8 @@
 
 Numba's own vectoriser cannot keep sums in registers across a loop of unknown length.
 LLVM splits a value into whatever registers the processor has. Arrays are of floats,
-real and imaginary parts by turns, and no index is checked.
+real and imaginary parts by turns, and no index is checked. An array may be given by its
+address.
 """
 
 from typing import Any
@@ -35,8 +36,11 @@ class _RowModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, to: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.bitcast(builder.gep(array.data, [args[1]]), to.as_pointer())
+    if isinstance(signature.args[0], types.Integer):
+        floats = builder.inttoptr(args[0], ir.DoubleType().as_pointer())
+    else:
+        floats = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(floats, [args[1]]), to.as_pointer())
 
 
 def _shuffled(builder: Any, row: Any, order: list[int]) -> Any:
@@ -121,6 +125,20 @@ def times_i(typing: Any, row: Any) -> Any:
         return builder.fmul(swapped, signs)
 
     return row(row), code
+
+
+def shuffle(order: list[int]) -> Any:
+    """Return a function that joins two rows, and picks the floats in `order`."""
+
+    @intrinsic
+    def picked(typing: Any, a: Any, b: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            mask = ir.Constant(ir.VectorType(_INT, len(order)), order)
+            return builder.shuffle_vector(*args, mask)
+
+        return _Row(len(order))(a, b), code
+
+    return picked
 
 
 @intrinsic

@@ -1,37 +1,46 @@
 """Sums over whole vectors, in one pass."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg.blas import dznrm2
 
 from ...base import kernels
 from ...base.arrays import Array
-from ...base.threads import in_pieces, mapped, scratch, spread
+from ...base.threads import in_pieces, mapped
 
 _PIECE = 2**16
 
 
-def add_pairs(
-    totals: Sequence[Array], weights: Sequence[Array], x: Array, y: Array
-) -> None:
-    """Add a·x + b·y to each of `totals`, where (a, b) are its `weights`."""
-    loops, x, y = kernels.compiled(x.size * min(len(totals), 3)), x.ravel(), y.ravel()
+def add_multiples(totals: Sequence[Array], weights: Array, vectors: Array) -> None:
+    """Add ``weights[t] @ vectors`` to each of the contiguous, complex `totals`.
 
-    def work(queue: Iterator[int]) -> None:
-        with scratch(min(_PIECE, len(x))) as (spare, _):
-            for index in queue:
-                part = slice(index * _PIECE, (index + 1) * _PIECE)
-                for total, (a, b) in zip(totals, weights, strict=True):
-                    piece = total.ravel()[part]
-                    if loops:
-                        loops.add_two(piece, a, x[part], b, y[part])
-                    else:
-                        piece += np.multiply(x[part], a, out=spare[: len(piece)])
-                        piece += np.multiply(y[part], b, out=spare[: len(piece)])
+    `vectors` has one in each row, and may be real. Each total is read only once.
+    """
+    flats, size = [total.reshape(-1) for total in totals], vectors.shape[1]
+    loops, done = kernels.compiled(size * min(weights.size // 2, 3)), 0
+    if loops:
+        addresses = np.array([flat.ctypes.data for flat in flats], dtype=np.int64)
+        floats, are_real = vectors.view(float), vectors.dtype.kind == "f"
+        fixed = addresses, weights, floats, are_real
+        lines, step = floats.shape[1] // 16, _PIECE // 16
+        in_pieces(lambda x: loops.add_multiples(*fixed, x.start, x.stop), lines, step)
+        done = 16 * lines * size // floats.shape[1]
 
-    spread(work, -(-len(x) // _PIECE))
+    def add(part: slice) -> None:
+        part = slice(done + part.start, done + part.stop)
+        for flat, sums in zip(flats, weights @ vectors[:, part], strict=True):
+            flat[part] += sums
+
+    # BLAS takes a product of this size on one thread.
+    in_pieces(add, size - done, max(_PIECE // 2 // weights.size, 1))
+
+
+def copy(source: Array, target: Array) -> None:
+    """Copy a contiguous array into another of the same layout, on several threads."""
+    a, b = source.ravel(order="K"), target.ravel(order="K")
+    in_pieces(lambda part: np.copyto(b[part], a[part]), len(a), 4 * _PIECE)
 
 
 def combination(vectors: Sequence[Array], weights: Array, out: Array) -> None:

@@ -49,6 +49,16 @@ class Subspace(ABC):
         """The memory for the sparse block. A form guards its own matrix."""
         return limits.Need()
 
+    @property
+    def stores_block(self) -> bool:
+        """Whether `operator` holds the sparse matrix, and so takes several columns."""
+        return not self.is_matrix_free
+
+    @property
+    def operator_need(self) -> limits.Need:
+        """The memory that `operator` holds."""
+        return limits.Need(self.stores_block * self.entries * limits.SPARSE_ENTRY_BYTES)
+
     def product_seconds(self, vectors: int = 1) -> float:
         """Return the expected time of one step of a solver on some `vectors`."""
         if self.is_matrix_free:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -23,7 +23,9 @@ from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 _MOST_SHARED = 10
 # The amplitudes that a series may hold for those times, beyond the two vectors it
 # always may. A damped series goes in short steps, and gains more.
-_SHARED_AMPLITUDES, _SHARED_IF_DAMPED = 2**18, 2**23
+_SPARE_AMPLITUDES, _SHARED_IF_DAMPED = 2**18, 2**23
+# The bytes that it may take in a sector, for those times and for its own vectors.
+_SPARE_IN_A_SECTOR = 1.25 * 2**30
 # The amplitudes that one product with eigenstates makes, for several times.
 _BATCH = 2**12
 # Steps that differ by an angle below this share an exponential: its square is rounding.
@@ -361,9 +363,10 @@ class Series(_Damped):
     @cached_property
     def _series(self) -> chebyshev.Chebyshev:
         H = self.H
-        return chebyshev.Chebyshev.within(
+        series = chebyshev.Chebyshev.within(
             H.operator.step, *H.bounds, H.constant, H.conserving
         )
+        return replace(series, is_real=H.hermitian and H.operator.dtype.kind == "f")
 
     @property
     def energy(self) -> Step | None:  # type: ignore[override]
@@ -391,12 +394,18 @@ class Series(_Damped):
     def _states(
         self, rows: Array, elapsed: Array, kept: bool, tick: Tick
     ) -> Iterator[Array]:
+        is_whole = self.space.dimension == self.space.system.size
+        spare = _SPARE_AMPLITUDES // rows.size
         if not self.H.hermitian:
             shared = self.damped_vectors(rows.size) - 2
-        elif len(rows) == 1 and not self.space.is_matrix_free:
-            # Beside a sparse matrix, a few more vectors are little.
-            shared = _MOST_SHARED
+        elif len(rows) > 1 or (is_whole and self.space.is_matrix_free):
+            shared = min(max(spare, 2), _MOST_SHARED)
         else:
-            shared = min(max(_SHARED_AMPLITUDES // rows.size, 2), _MOST_SHARED)
-        shared = _MOST_SHARED - 2 * (not self.H.hermitian) if kept else shared
-        return self._series.states(rows, elapsed, shared, tick)
+            # A sector's vectors are small, and a long series serves many times best.
+            room = min(limits.settings.memory_limit / 8, _SPARE_IN_A_SECTOR)
+            spare = int(room / rows.nbytes) // 3
+            least = _MOST_SHARED if self.space.stores_block else 2
+            shared = min(max(2 * spare, least), 4 * _MOST_SHARED)
+        if kept:
+            shared = max(shared, _MOST_SHARED - 2 * (not self.H.hermitian))
+        return self._series.states(rows, elapsed, shared, tick, max(spare, 2))
