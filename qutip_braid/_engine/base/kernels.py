@@ -51,7 +51,7 @@ def _loaded(subject: str) -> Any:
         return None
 
 
-def compiled(amplitudes: int, subject: str = "numerics.sweeps") -> Any:
+def compiled(amplitudes: float, subject: str = "numerics.sweeps") -> Any:
     """Return the compiled loops of the folder `subject`, if they repay their loading.
 
     They do for work on `LARGE` or more `amplitudes`. For less, or without Numba, the

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...base import kernels
 from ...base.arrays import Array
+from ...base.threads import mapped
 
 #: Called with (x, out, keep), it sets `out` to the image of the columns of `x`, plus
 #: `keep` times itself. `keep` is 0, ±1, or a real array with a factor for each column.
@@ -21,6 +23,8 @@ RowKernel = Callable[[Array, Array, float], object]
 #: memory.
 COLUMNS = 4
 _PIECE = 2**14
+# The floats that one thread adds up at a time.
+_SUMMED = 2**18
 
 
 def real_dots(a: Array, b: Array) -> Array:
@@ -43,6 +47,24 @@ def on_columns(kernel: RowKernel) -> Step:
         else:
             kernel(np.ascontiguousarray(x.T), rows := out.T.copy(), keep)
             out[...] = rows.T
+
+    return step
+
+
+def on_vectors(kernel: Callable[[Array, Array, float], float]) -> Step:
+    """Return a kernel on one contiguous vector as a `Step`.
+
+    It takes any real `keep`, and returns Re <x|out>.
+    """
+
+    def step(x: Array, out: Array, keep: Any) -> Array:
+        dots = keep * np.ones(x.shape[1])
+        for k, (column, image) in enumerate(zip(x.T, out.T, strict=True)):
+            own = np.ascontiguousarray(image)
+            dots[k] = kernel(np.require(column, None, ["C", "W"]), own, dots[k])
+            if not image.flags.c_contiguous:
+                image[...] = own
+        return dots
 
     return step
 
@@ -73,9 +95,33 @@ class LinearMap(ABC):
 
     def subtract(self, out: Array, x: Array, factors: Array) -> Array:
         """Subtract `factors` · `x` from `out`. Return each column's squared norm."""
-        for first in range(0, self.size, _PIECE):
-            out[first : first + _PIECE] -= factors * x[first : first + _PIECE]
-        return real_dots(out, out)
+        # A line of floats must hold each column equally often, and in order.
+        lines = out.size * out.itemsize // (16 * COLUMNS)
+        is_regular = COLUMNS % out.shape[1] == 0 and out.flags.c_contiguous
+        loops = is_regular and kernels.compiled(8 * lines, "numerics.linear_maps")
+        if not loops:
+            for first in range(0, self.size, _PIECE):
+                out[first : first + _PIECE] -= factors * x[first : first + _PIECE]
+            return real_dots(out, out)
+        floats, step = out.itemsize // 8, _SUMMED // (2 * COLUMNS)
+        weights = np.resize(np.repeat(-factors, floats), 2 * COLUMNS)
+        vectors = out.reshape(-1).view(float), x.reshape(-1).view(float), weights
+        firsts = range(0, lines, step)
+        sums = np.empty((len(firsts), 2 * COLUMNS))
+
+        def add(k: int) -> None:
+            stop = min(firsts[k] + step, lines)
+            loops.column_sum(*vectors, firsts[k], stop, sums[k])
+
+        mapped(add, range(len(firsts)))
+        rest = slice(lines * 16 * COLUMNS // out[0].nbytes, None)
+        squares = sums.reshape(-1, len(factors), floats).sum(axis=(0, 2))
+        out[rest] -= factors * x[rest]
+        return squares + (np.abs(out[rest]) ** 2).sum(axis=0)
+
+    def admitted(self, columns: Array) -> Array:
+        """Return `columns` as far as the map acts on them. Most maps act on any."""
+        return columns
 
     def __matmul__(self, x: Array) -> Array:
         """Return A times a vector, or times the columns of a matrix."""

@@ -1,6 +1,7 @@
 """The product with a run of sparse rows. Importing this module imports Numba.
 
-Each product sets `out` to ``factor * (rows @ x + diagonal * x[first:]) + keep * out``.
+Each product sets `out` to ``factor * (rows @ x + diagonal * x[first:]) + keep * out``,
+and gives Re <x|out>. Its first four arguments are a `Piece`.
 """
 
 from typing import Any
@@ -18,9 +19,15 @@ filled, load = of_width(COLUMNS)
 filled_one, load_one = of_width(1)
 _FLOATS = 2 * COLUMNS
 
-_SIGNATURE = (
-    "void(i4[::1], i4[::1], {0}[::1], {1}[::1], i8, {1}, {1}[::1], f8, {1}[::1])"
-)
+_PIECE = "i4[::1], i4[::1], {0}[::1], u2[::1]"
+_SIGNATURE = f"f8({_PIECE}, " + "{1}[::1], i8, {1}, {1}[::1], f8, {1}[::1])"
+_inner = numba.njit(inline="always")
+
+
+@_inner
+def _place(codes: Array, entry: Any) -> Any:
+    """Return where the value of an entry is."""
+    return np.uintp(codes[entry]) if len(codes) else entry
 
 
 @jit(_SIGNATURE.format("f8", "f8"))
@@ -28,18 +35,23 @@ def _real(
     ends: Array,
     columns: Array,
     values: Array,
+    codes: Array,
     diagonal: Array,
     first: int,
     factor: float,
     x: Array,
     keep: float,
     out: Array,
-) -> None:
+) -> float:
+    dot = 0.0
     for row in range(len(out)):
-        total = diagonal[row] * x[np.uintp(first + row)]
+        own = x[np.uintp(first + row)]
+        total = diagonal[row] * own
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            total += values[entry] * x[np.uintp(columns[entry])]
-        out[row] = factor * total + keep * out[row] if keep else factor * total
+            total += values[_place(codes, entry)] * x[np.uintp(columns[entry])]
+        out[row] = total = factor * total + keep * out[row] if keep else factor * total
+        dot += own * total
+    return dot
 
 
 @jit(_SIGNATURE.format("c16", "c16"))
@@ -47,26 +59,29 @@ def _complex(
     ends: Array,
     columns: Array,
     values: Array,
+    codes: Array,
     diagonal: Array,
     first: int,
     factor: complex,
     x: Array,
     keep: float,
     out: Array,
-) -> None:
+) -> float:
     # The two parts of a value each scale a whole amplitude, in one register.
-    entries, floats = values.view(np.float64), x.view(np.float64)
+    parts, floats, dot = values.view(np.float64), x.view(np.float64), 0.0
     for row in range(len(out)):
         real = imaginary = filled_one(0.0)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            amplitude, at = load_one(floats, 2 * columns[entry]), entry + entry
-            real = fused(real, filled_one(entries[at]), amplitude)
-            imaginary = fused(
-                imaginary, filled_one(entries[at + np.uintp(1)]), amplitude
-            )
+            amplitude = load_one(floats, 2 * columns[entry])
+            at = np.uintp(2) * _place(codes, entry)
+            real = fused(real, filled_one(parts[at]), amplitude)
+            imaginary = fused(imaginary, filled_one(parts[at + np.uintp(1)]), amplitude)
+        own = x[np.uintp(first + row)]
         total = as_complex(fused(real, filled_one(1.0), times_i(imaginary)))
-        total += diagonal[row] * x[np.uintp(first + row)]
-        out[row] = factor * total + keep * out[row] if keep else factor * total
+        total += diagonal[row] * own
+        out[row] = total = factor * total + keep * out[row] if keep else factor * total
+        dot += own.real * total.real + own.imag * total.imag
+    return dot
 
 
 @jit(_SIGNATURE.format("f8", "c16"))
@@ -74,59 +89,67 @@ def _real_on_complex(
     ends: Array,
     columns: Array,
     values: Array,
+    codes: Array,
     diagonal: Array,
     first: int,
     factor: complex,
     x: Array,
     keep: float,
     out: Array,
-) -> None:
+) -> float:
     # Numba would make each value complex, and so double the arithmetic.
+    floats, dot = x.view(np.float64), 0.0
     for row in range(len(out)):
-        real = imaginary = 0.0
+        both = filled_one(0.0)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            amplitude = x[np.uintp(columns[entry])]
-            real += values[entry] * amplitude.real
-            imaginary += values[entry] * amplitude.imag
-        total = complex(real, imaginary) + diagonal[row] * x[np.uintp(first + row)]
-        out[row] = factor * total + keep * out[row] if keep else factor * total
+            amplitude = load_one(floats, 2 * columns[entry])
+            both = fused(both, filled_one(values[_place(codes, entry)]), amplitude)
+        own = x[np.uintp(first + row)]
+        total = as_complex(both) + diagonal[row] * own
+        out[row] = total = factor * total + keep * out[row] if keep else factor * total
+        dot += own.real * total.real + own.imag * total.imag
+    return dot
 
 
 #: By the kinds of the matrix and of the vector.
 PRODUCTS = {("f", "f"): _real, ("c", "c"): _complex, ("f", "c"): _real_on_complex}
 
 
-@numba.njit(inline="always")
+@_inner
 def _with_row(
-    total: Any,
-    first: int,
-    stop: int,
-    columns: Array,
-    values: Array,
-    is_complex: bool,
-    x: Array,
+    total: Any, first: int, stop: int, entries: Any, kind: int, x: Array
 ) -> Any:
-    """Return `total` plus the entries `first` to `stop`, each times its line of x."""
-    imaginary = filled(0.0)
-    if not is_complex:
+    """Return `total` plus each of some `entries` times its line of `x`.
+
+    `kind` is the number of floats in a value: 1 or 2 for a number, and two lines for
+    the lanes of `lanes.py`.
+    """
+    (columns, values, codes), turned = entries, filled(0.0)
+    if kind == 1:
         for entry in range(np.uintp(first), np.uintp(stop)):
             line = load(x, _FLOATS * columns[entry])
-            total = fused(total, filled(values[entry]), line)
+            total = fused(total, filled(values[_place(codes, entry)]), line)
+    elif kind == 2:
+        for entry in range(np.uintp(first), np.uintp(stop)):
+            line = load(x, _FLOATS * columns[entry])
+            at = np.uintp(2) * _place(codes, entry)
+            total = fused(total, filled(values[at]), line)
+            turned = fused(turned, filled(values[at + np.uintp(1)]), line)
     else:
         for entry in range(np.uintp(first), np.uintp(stop)):
-            line, at = load(x, _FLOATS * columns[entry]), entry + entry
-            total = fused(total, filled(values[at]), line)
-            imaginary = fused(imaginary, filled(values[at + np.uintp(1)]), line)
-        total = fused(total, filled(1.0), times_i(imaginary))
-    return total
+            line, place = load(x, _FLOATS * columns[entry]), 2 * _FLOATS * codes[entry]
+            total = fused(total, load(values, place), line)
+            turned = fused(turned, load(values, place + _FLOATS), line)
+    return total if kind == 1 else fused(total, filled(1.0), times_i(turned))
 
 
-@jit("void(i4[::1], i4[::1], f8[::1], b1, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+@jit(f"void({_PIECE.format('f8')}, i8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def clenshaw(
     ends: Array,
     columns: Array,
     values: Array,
-    is_complex: bool,
+    codes: Array,
+    kind: int,
     diagonal: Array,
     weights: Array,
     x: Array,
@@ -134,28 +157,28 @@ def clenshaw(
     before: Array,
 ) -> None:
     """For each weight, set `before` to weight · x + A last - before. Then swap."""
-    zero, minus = filled(0.0), filled(-1.0)
+    zero, minus, entries = filled(0.0), filled(-1.0), (columns, values, codes)
     for weight in weights:
         factor = filled(weight)
         for row in range(len(diagonal)):
             at = _FLOATS * row
             total = fused(fused(zero, minus, load(before, at)), factor, load(x, at))
             total = fused(total, filled(diagonal[row]), load(last, at))
-            first, stop = ends[row], ends[row + 1]
-            total = _with_row(total, first, stop, columns, values, is_complex, last)
+            total = _with_row(total, ends[row], ends[row + 1], entries, kind, last)
             store(before, at, total)
         last, before = before, last
 
 
 @jit(
-    "void(i4[::1], i4[::1], f8[::1], b1, f8[::1], i8, f8, f8[::1], f8[::1], f8[::1], "
+    f"void({_PIECE.format('f8')}, i8, f8[::1], i8, f8, f8[::1], f8[::1], f8[::1], "
     "f8[::1])"
 )
 def column_product(
     ends: Array,
     columns: Array,
     values: Array,
-    is_complex: bool,
+    codes: Array,
+    kind: int,
     diagonal: Array,
     first: int,
     factor: float,
@@ -166,12 +189,11 @@ def column_product(
 ) -> None:
     """Multiply several columns, as floats, and put the sums of x · out in `dots`."""
     zero = sums = filled(0.0)
+    entries = columns, values, codes
     for row in range(len(diagonal)):
         own = load(x, _FLOATS * (first + row))
         total = fused(zero, filled(diagonal[row]), own)
-        total = _with_row(
-            total, ends[row], ends[row + 1], columns, values, is_complex, x
-        )
+        total = _with_row(total, ends[row], ends[row + 1], entries, kind, x)
         kept = fused(zero, load(keep, 0), load(out, _FLOATS * (first + row)))
         total = fused(kept, filled(factor), total)
         store(out, _FLOATS * (first + row), total)

@@ -12,6 +12,7 @@ from ...base import kernels
 from ...base.arrays import Array, empty, with_int32
 from ...base.threads import mapped
 from .base import COLUMNS
+from .pieces import Piece
 
 # The entries that are multiplied between two reports.
 _WORK = 5e7
@@ -43,11 +44,8 @@ class Polynomials:
         """Take a Clenshaw step for each weight. The last two `vectors` swap at each."""
         rest, (x, last, before) = self._rest, vectors
         if self._loops:
-            indices = (
-                each.astype(np.int32, copy=False)
-                for each in (rest.indptr, rest.indices)
-            )
-            matrix = *indices, rest.data.view(float), self.dtype.kind == "c"
+            piece = Piece.of(rest)
+            matrix = *piece.valued(rest.data.view(float)), self.dtype.itemsize // 8
             flat = (each.reshape(-1) for each in (x, last, before))
             self._loops.clenshaw(*matrix, self._diagonal, weights, *flat)
             return

@@ -1,6 +1,7 @@
 """A sparse matrix held as runs of rows, whose product is spread over threads."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -13,12 +14,14 @@ from ...base.caching import cached_property
 from ...base.threads import mapped
 from ...base.tolerances import real_if_close
 from ..linear_algebra.bounds import spectrum_bounds
-from .base import COLUMNS, LinearMap, RowKernel, Step, on_columns
+from .base import COLUMNS, LinearMap, RowKernel, Step, on_columns, on_vectors
+from .pieces import Piece
 
 _ENTRIES_PER_PIECE = 2**18
 # This number of entries is as much work as one amplitude of a sweep.
 _ENTRIES_PER_AMPLITUDE = 4
 _USUAL_PRODUCTS = 1000
+_LOOPS = "numerics.linear_maps"
 
 
 def _times(piece: sp.csr_array, x: Array) -> Array:
@@ -48,14 +51,14 @@ class RowBlocks(LinearMap):
     columns = COLUMNS
 
     def __init__(
-        self, diagonal: Array, pieces: list[sp.csr_array], constant: complex = 0
+        self, diagonal: Array, pieces: list[Piece], constant: complex = 0
     ) -> None:
         self.size, self.constant = len(diagonal), constant
-        self.dtype = np.result_type(diagonal, *(piece.dtype for piece in pieces))
+        self.dtype = np.result_type(diagonal, *{x.values.dtype for x in pieces})
         self._diagonal, self._pieces = diagonal, pieces
-        ends = np.cumsum([0] + [piece.shape[0] for piece in pieces]).tolist()
+        ends = np.cumsum([0] + [len(piece.ends) - 1 for piece in pieces]).tolist()
         self._runs = list(map(slice, ends, ends[1:]))
-        self._entries, self._repeats = sum(piece.nnz for piece in pieces), 1
+        self._entries, self._repeats = sum(len(x.columns) for x in pieces), 1
 
     @classmethod
     def of(cls, matrix: sp.csr_array, constant: complex = 0) -> "RowBlocks":
@@ -64,25 +67,25 @@ class RowBlocks(LinearMap):
         is_real = not matrix.data.imag.any()
         step = max(_ENTRIES_PER_PIECE * size // (matrix.nnz or 1), 1)
 
-        def piece(first: int) -> sp.csr_array:
+        def piece(first: int) -> Piece:
             ends = matrix.indptr[first : first + step + 1]
             columns, values = (
                 each[ends[0] : ends[-1]] for each in (matrix.indices, matrix.data)
             )
             rows = np.repeat(np.arange(first, first + len(ends) - 1), np.diff(ends))
             values = np.where(rows == columns, 0, values.real if is_real else values)
-            arrays = values, columns.astype(np.int32), (ends - ends[0]).astype(np.int32)
-            result = sp.csr_array(arrays, (len(ends) - 1, size))
-            result.eliminate_zeros()
-            return result
+            kept = values != 0
+            before = np.append(0, np.cumsum(kept)).astype(np.int32)
+            columns = columns[kept].astype(np.int32, copy=False)
+            return Piece(before[ends - ends[0]], columns, values[kept])
 
         pieces = mapped(piece, range(0, size, step))
         return cls(diagonal.real if is_real else diagonal, pieces, constant)
 
     def matrix(self) -> sp.csr_array:
         """Return A as a new matrix, with no entry twice."""
-        first, *others = self._pieces
-        rest = sp.csr_array(sp.vstack(self._pieces)) if others else first.copy()
+        first, *others = parts = [x.matrix(self.size) for x in self._pieces]
+        rest = sp.csr_array(sp.vstack(parts)) if others else first.copy()
         rest.sum_duplicates()
         return rest + sp.diags_array(self._diagonal, format="csr")
 
@@ -90,7 +93,8 @@ class RowBlocks(LinearMap):
         """Return A as a new dense matrix."""
         dense = np.zeros((self.size, self.size), dtype=self.dtype)
         for piece, run in zip(self._pieces, self._runs, strict=True):
-            piece.astype(self.dtype, copy=False).toarray(out=dense[run])
+            rows = piece.valued(piece.values.astype(self.dtype, copy=False))
+            rows.matrix(self.size).toarray(out=dense[run])
         dense.reshape(-1)[:: self.size + 1] += self._diagonal
         return dense
 
@@ -100,63 +104,76 @@ class RowBlocks(LinearMap):
             left, right = spectrum_bounds((matrix + matrix.conj().T) / 2)
             bottom, top = spectrum_bounds((matrix - matrix.conj().T) / 2j)
             return complex(left, bottom), complex(right, top)
-        ones = np.ones(self.size)
 
-        def row_sums(piece: sp.csr_array) -> Array:
-            moduli = np.abs(piece.data), piece.indices, piece.indptr
-            return sp.csr_array(moduli, piece.shape) @ ones
+        def ends(number: int) -> tuple[float, float]:
+            piece, centres = self._pieces[number], self._diagonal[self._runs[number]]
+            moduli = np.abs(piece.values)
+            moduli = moduli.take(piece.codes) if len(piece.codes) else moduli
+            radii = np.add.reduceat(np.append(moduli, 0), piece.ends[:-1])
+            radii[piece.ends[1:] == piece.ends[:-1]] = 0
+            return (centres.real - radii).min(), (centres.real + radii).max()
 
-        centres = self._diagonal.real
-        radii = np.concatenate(mapped(row_sums, self._pieces))
-        return float((centres - radii).min()), float((centres + radii).max())
+        lows, highs = zip(*mapped(ends, range(len(self._runs))), strict=True)
+        return float(np.min(lows)), float(np.max(highs))
 
     def expect(self, products: float) -> None:
         self._repeats = max(int(products / _USUAL_PRODUCTS), 1)
 
+    def _shifted(self, shift: complex) -> Callable[[Any], Array]:
+        """Return a function that gives the diagonal less `shift`, in any dtype."""
+
+        @functools.cache
+        def diagonal(dtype: Any) -> Array:
+            entries = self._diagonal - shift if shift else self._diagonal
+            entries = entries.real if np.dtype(dtype).kind == "f" else entries
+            return np.ascontiguousarray(entries, dtype)
+
+        return diagonal
+
     def step(self, factor: complex = 1, shift: complex = 0) -> Step:
-        one_by_one = on_columns(self._row_kernel(factor, shift))
+        work = self._repeats * self._entries // _ENTRIES_PER_AMPLITUDE
+        loops, diagonal = kernels.compiled(work, _LOOPS), self._shifted(shift)
+        if loops:
+            one_by_one = on_vectors(self._vector_kernel(loops, factor, diagonal))
+        else:
+            one_by_one = on_columns(self._row_kernel(factor, diagonal))
         if factor.imag or shift.imag:
             return one_by_one
-        diagonal = functools.cache(lambda: self._diagonal.real - shift.real)
 
         def step(x: Array, out: Array, keep: Any) -> Array | None:
-            if x.flags.f_contiguous or not (loops := self._column_loops(x)):
+            if x.flags.f_contiguous or not self._takes_together(x):
                 return one_by_one(x, out, keep)
-            keeps = np.repeat(keep * np.ones(COLUMNS), 2)
-            vectors, own = (factor.real, _floats(x), keeps, _floats(out)), diagonal()
-            if not keeps.any():
-                out[...] = 0
-
-            def multiply(number: int, dots: Array) -> None:
-                piece, run = self._pieces[number], self._runs[number]
-                values = _floats(piece.data), piece.dtype.kind == "c"
-                matrix = piece.indptr, piece.indices, *values, own[run]
-                loops.column_product(*matrix, run.start, *vectors, dots)
-
-            return self._summed(multiply)
+            return self._on_lines(factor.real, diagonal(float), x, out, keep)
 
         return step
 
-    def _row_kernel(self, factor: complex, shift: complex) -> RowKernel:
-        work = self._repeats * self._entries // _ENTRIES_PER_AMPLITUDE
-        loops = kernels.compiled(work, "numerics.linear_maps")
+    def _vector_kernel(
+        self, loops: Any, factor: complex, diagonal: Callable[[Any], Array]
+    ) -> Callable[[Array, Array, float], float]:
+        def kernel(x: Array, out: Array, keep: float) -> float:
+            own = diagonal(x.dtype)
 
-        @functools.cache
-        def diagonal(dtype: np.dtype) -> Array:
-            return (self._diagonal - shift).astype(dtype, copy=False)
+            def multiply(number: int) -> float:
+                piece, run = self._pieces[number], self._runs[number]
+                loop = loops.PRODUCTS[piece.values.dtype.kind, x.dtype.kind]
+                return loop(*piece, own[run], run.start, factor, x, keep, out[run])
 
-        def multiply(x: Array, out: Array, keep: float, number: int) -> None:
-            piece, run = self._pieces[number], self._runs[number]
-            own = diagonal(x.dtype)[run]
-            if loops:
-                loop: Any = loops.PRODUCTS[piece.dtype.kind, x.dtype.kind]
-                arrays = piece.indptr, piece.indices, piece.data, own
-                for row, image in zip(x, out[:, run], strict=True):
-                    loop(*arrays, run.start, factor, row, keep, image)
-                return
-            images = own * x[:, run]
-            if piece.nnz:
-                images += _times(piece, x)
+            return sum(mapped(multiply, range(len(self._runs))))
+
+        return kernel
+
+    @cached_property
+    def _matrices(self) -> list[sp.csr_array]:
+        return [piece.matrix(self.size) for piece in self._pieces]
+
+    def _row_kernel(
+        self, factor: complex, diagonal: Callable[[Any], Array]
+    ) -> RowKernel:
+        def multiply(x: Array, out: Array, keep: float, number: int = 0) -> None:
+            matrix, run = self._matrices[number], self._runs[number]
+            images = diagonal(x.dtype)[run] * x[:, run]
+            if len(matrix.data):
+                images += _times(matrix, x)
             if not keep:
                 np.multiply(images, factor, out=out[:, run])
                 return
@@ -164,41 +181,37 @@ class RowBlocks(LinearMap):
             (np.add if keep > 0 else np.subtract)(images, out[:, run], out=out[:, run])
 
         def step(x: Array, out: Array, keep: float) -> None:
-            x = x if x.flags.writeable else x.copy()
             mapped(functools.partial(multiply, x, out, keep), range(len(self._runs)))
 
-        return (
-            step
-            if len(self._runs) > 1 or loops
-            else functools.partial(multiply, number=0)
-        )
+        return step if len(self._runs) > 1 else multiply
 
     @cached_property
     def _has_real_diagonal(self) -> bool:
         return real_if_close(self._diagonal).dtype.kind == "f"
 
-    def _column_loops(self, x: Array) -> Any:
-        """Return the compiled loops if they take the columns `x` and pay; or None."""
+    def _takes_together(self, x: Array) -> bool:
+        """Return whether a compiled loop takes all the columns of `x`, and pays."""
         if x.shape[1] != COLUMNS or x.dtype.kind != "c" or not self._has_real_diagonal:
-            return None
+            return False
         # Columns come only in long runs, so even a small matrix is worth compiling.
-        return kernels.compiled(COLUMNS * self._entries, "numerics.linear_maps")
+        return bool(kernels.compiled(COLUMNS * self._entries, _LOOPS))
 
-    def _summed(self, work: Callable[[int, Array], None]) -> Array:
-        """Run `work` on each run, and return its total for each column.
+    def _on_lines(
+        self, factor: float, diagonal: Array, x: Array, out: Array, keep: Any
+    ) -> Array:
+        """Take the product of all the columns at once, and return Re <x|out>."""
+        loops = kernels.compiled(math.inf, _LOOPS)
+        keeps = np.repeat(keep * np.ones(COLUMNS), 2)
+        vectors = factor, _floats(x), keeps, _floats(out)
+        dots = np.empty((len(self._runs), 2 * COLUMNS))
+        if not keeps.any():
+            out[...] = 0
 
-        ``work(number, sums)`` fills a row of floats. The order of the sum is fixed.
-        """
-        sums = np.empty((len(self._runs), 2 * COLUMNS))
-        mapped(lambda number: work(number, sums[number]), range(len(sums)))
-        return sums.reshape(-1, COLUMNS, 2).sum(axis=(0, 2))
+        def multiply(k: int) -> None:
+            piece, run = self._pieces[k], self._runs[k]
+            kind = piece.values.itemsize // 8 * math.prod(piece.values.shape[1:])
+            matrix = *piece.valued(_floats(piece.values)), kind, diagonal[run]
+            loops.column_product(*matrix, run.start, *vectors, dots[k])
 
-    def subtract(self, out: Array, x: Array, factors: Array) -> Array:
-        if not (loops := self._column_loops(x)):
-            return super().subtract(out, x, factors)
-        vectors, runs = (_floats(out), _floats(x), np.repeat(-factors, 2)), self._runs
-        return self._summed(
-            lambda k, sums: loops.column_sum(
-                *vectors, runs[k].start, runs[k].stop, sums
-            )
-        )
+        mapped(multiply, range(len(dots)))
+        return dots.reshape(-1, COLUMNS, 2).sum(axis=(0, 2))

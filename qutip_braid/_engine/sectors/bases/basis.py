@@ -1,6 +1,7 @@
 """The basis of a sector: one state for each orbit."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -32,20 +33,28 @@ class OrbitBasis:
         words = self.representatives
         drop = max(int(words[-1]).bit_length() - len(words).bit_length(), 0)
         firsts = np.arange((words[-1] >> drop) + 2, dtype=np.int64) << drop
-        return np.searchsorted(words, firsts).astype(np.int64, copy=False), drop
+        return np.searchsorted(words, firsts).astype(np.int32), drop
+
+    def find(self, words: Array, loops: Any) -> tuple[Array, Array]:
+        """Return the state of each word's orbit, and the number of the move to it.
+
+        That number is -1 if the orbit has no state here.
+        """
+        known = self.representatives
+        least, which = self.orbits.least(words, loops)
+        if loops:
+            loops.search(known, *self._buckets, least, which)
+            return least, which
+        index = np.searchsorted(known, least).clip(max=len(self) - 1)
+        which[known[index] != least] = -1
+        return index, which
 
     def locate(self, words: Array) -> tuple[Array, Array]:
         """Return b and f with P|word> = f P|b>, for each word.
 
         b is the index of a basis state. f is 0 if the word has no state in the basis.
         """
-        loops, known = self.orbits.loops(len(self)), self.representatives
-        least, which = self.orbits.least(words, loops)
-        if loops:
-            loops.search(known, *self._buckets, least, which)
-            return least, self.orbits.factors(words, which)
-        index = np.searchsorted(known, least).clip(max=len(self) - 1)
-        which[known[index] != least] = -1
+        index, which = self.find(words, self.orbits.loops(len(self)))
         return index, self.orbits.factors(words, which)
 
     def images(self, part: slice = slice(None)) -> Iterator[tuple[Array, Array]]:

@@ -3,13 +3,16 @@
 import collections
 import threading
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...base.arrays import Array, Product
+from ...base.reports import Report, no_report
 from ...base.sites import Sites
 from ...base.tolerances import ROUNDING, real_if_close
+from ...numerics.linear_maps.pieces import MOST_CODES, Piece
 from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...operators.terms.operator import LocalSum
 from ..symmetry.moves import Move, product, relabelled_entries
@@ -36,26 +39,85 @@ def _in_basis(
     return rows
 
 
-def block(
+def coded(
+    basis: OrbitBasis, run: slice, rows: Rows, loops: Any, by_move: bool = False
+) -> tuple[Piece, Array] | None:
+    """Return a `run` of a block's rows with codes; None if it has too many values.
+
+    If `by_move`, a code also stands for the move that takes the entry's word to its
+    representative. The second result has those moves' numbers.
+    """
+    places, which = basis.find(rows.words, loops)
+    values = rows.values
+    if not basis.orbits.is_trivial:
+        values = real_if_close(values * basis.orbits.factors(rows.words, which).conj())
+    floats = values.view(float).reshape(len(values), values.itemsize // 8)
+    given = rows.counts, places, which, by_move, floats, 1 / basis.weights[run]
+    ends = np.empty(len(rows.counts) + 1, np.int32)
+    columns, codes = np.empty(len(values), np.int32), np.empty(len(values), np.uint16)
+    table, moves = (
+        np.empty((MOST_CODES, floats.shape[1])),
+        np.empty(MOST_CODES, np.int64),
+    )
+    slots = np.full(4 * MOST_CODES, -1, np.int16)
+    used = loops.encode(
+        *given, basis.weights, slots, ends, columns, codes, table, moves
+    )
+    if used < 0:
+        return None
+    distinct = table[:used].copy().view(values.dtype).ravel()
+    piece = Piece(ends, columns[: ends[-1]], distinct, codes[: ends[-1]])
+    return piece, moves[:used].copy()
+
+
+def by_runs(
     basis: OrbitBasis,
     op: RowSource,
-    constant: complex = 0,
-    report: Callable[[float], None] = lambda _: None,
-) -> RowBlocks:
-    """Return the block of an operator that commutes with the basis's moves.
-
-    `report` is told what fraction is done, on the calling thread.
-    """
+    loops: Any,
+    piece_of: Callable[[slice, Rows], Any],
+    report: Report = no_report,
+) -> tuple[Array, list[Any]]:
+    """Return the diagonal of a block, and what `piece_of` makes of each run of rows."""
     caller = threading.current_thread()
 
-    def of_run(run: slice, rows: Rows) -> tuple[Array, sp.csr_array]:
+    def of_run(run: slice, rows: Rows) -> tuple[Array, Any]:
         if threading.current_thread() is caller:
             report(run.start / len(basis))
-        return rows.diagonal, _in_basis(basis, *rows[1:], 1 / basis.weights[run])
+        return rows.diagonal, piece_of(run, rows)
 
-    runs = op.map(of_run, basis.representatives, basis.orbits.loops(len(basis)))
-    diagonal = np.concatenate([diagonal for diagonal, _ in runs])
-    return RowBlocks(diagonal, [piece for _, piece in runs], constant)
+    diagonals, pieces = zip(*op.map(of_run, basis.representatives, loops), strict=True)
+    return np.concatenate(diagonals), list(pieces)
+
+
+def block(
+    basis: OrbitBasis, op: RowSource, constant: complex = 0, report: Report = no_report
+) -> RowBlocks:
+    """Return the block of an operator that commutes with the basis's moves."""
+    loops = basis.orbits.loops(len(basis))
+    has_few_values = bool(loops)
+
+    def piece_of(run: slice, rows: Rows) -> Piece:
+        nonlocal has_few_values
+        if has_few_values and (found := coded(basis, run, rows, loops)):
+            return found[0]
+        has_few_values = False
+        return Piece.of(_in_basis(basis, *rows[1:], 1 / basis.weights[run]))
+
+    return RowBlocks(*by_runs(basis, op, loops, piece_of, report), constant)
+
+
+def some_rows(basis: OrbitBasis, op: RowSource, part: slice) -> sp.csr_array:
+    """Return a `part` of the rows of a block, with no entry twice."""
+    scales = 1 / basis.weights[part]
+
+    def of_run(run: slice, rows: Rows) -> sp.csr_array:
+        rest, first = _in_basis(basis, *rows[1:], scales[run]), part.start + run.start
+        rest.sum_duplicates()
+        ends = np.arange(len(rows.counts) + 1, dtype=np.int32)
+        return rest + sp.csr_array((rows.diagonal, ends[:-1] + first, ends), rest.shape)
+
+    loops = basis.orbits.loops(len(basis))
+    return sp.csr_array(sp.vstack(op.map(of_run, basis.representatives[part], loops)))
 
 
 def between(

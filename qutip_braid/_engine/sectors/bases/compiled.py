@@ -5,6 +5,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.jit import jit
+from .components import MIXER
 
 
 @numba.njit(inline="always")
@@ -91,7 +92,7 @@ def sift(
     return kept
 
 
-@jit("void(i8[::1], i8[::1], i8, i8[::1], i8[::1])")
+@jit("void(i8[::1], i4[::1], i8, i8[::1], i8[::1])")
 def search(known: Array, starts: Array, drop: int, words: Array, which: Array) -> None:
     """Replace each word by its place in `known`. A miss has -1 put in `which`.
 
@@ -99,7 +100,7 @@ def search(known: Array, starts: Array, drop: int, words: Array, which: Array) -
     """
     for i in range(len(words)):
         word, bucket = words[i], np.uintp(min(words[i] >> drop, len(starts) - 2))
-        at = starts[bucket]
+        at = np.int64(starts[bucket])
         size = starts[bucket + np.uintp(1)] - at
         while size > 1:
             half = size >> 1
@@ -108,6 +109,93 @@ def search(known: Array, starts: Array, drop: int, words: Array, which: Array) -
         words[i] = at
         if known[np.uintp(at)] != word:
             which[i] = -1
+
+
+@jit(
+    "i8(i8[::1], i8[::1], i8[::1], b1, f8[:, ::1], f8[::1], f8[::1], i2[::1], i4[::1], "
+    "i4[::1], u2[::1], f8[:, ::1], i8[::1])"
+)
+def encode(
+    counts: Array,
+    places: Array,
+    which: Array,
+    by_move: bool,
+    values: Array,
+    scales: Array,
+    weights: Array,
+    slots: Array,
+    ends: Array,
+    columns: Array,
+    codes: Array,
+    table: Array,
+    moves: Array,
+) -> int:
+    """Fill the arrays of a `Piece`. Return the rows of `table` used, or -1 if too few.
+
+    Entry e is at the state ``places[e]``, unless ``which[e]`` is -1. Its value of 1 or
+    2 floats is scaled by its row and weighted by that state. If `by_move`, a code
+    also stands for the move ``which[e]``. `slots` is a hash table that holds -1.
+    """
+    bits, last, mask = table.view(np.uint64), table.shape[1] - 1, len(slots) - 1
+    used = done = first = ends[0] = 0
+    for row in range(len(counts)):
+        for e in range(np.uintp(first), np.uintp(first + counts[row])):
+            if which[e] < 0:
+                continue
+            # The next free row of the table holds the value while it is looked up.
+            factor, new = scales[row] * weights[np.uintp(places[e])], np.uintp(used)
+            table[new, 0], table[new, last] = (
+                values[e, 0] * factor,
+                values[e, last] * factor,
+            )
+            a, b, move = bits[new, 0], bits[new, last], which[e] * by_move
+            mixed = (a ^ (a >> np.uint64(29))) + np.uint64(3) * b + np.uint64(move)
+            slot = np.int64(mixed * MIXER >> np.uint64(48)) & mask
+            code = int(slots[np.uintp(slot)])
+            while code >= 0:
+                at = np.uintp(code)
+                if bits[at, 0] == a and bits[at, last] == b and moves[at] == move:
+                    break
+                slot = (slot + 1) & mask
+                code = int(slots[np.uintp(slot)])
+            if code < 0:
+                slots[slot], moves[used], code = used, move, used
+                used += 1
+                if used == len(table):
+                    return -1
+            columns[np.uintp(done)], codes[np.uintp(done)] = places[e], code
+            done += 1
+        first += counts[row]
+        ends[row + 1] = done
+    return used
+
+
+@jit("i8(i4[::1], i4[::1], u2[::1], i4[::1], i8, i4[::1], i4[::1], u2[::1])")
+def restrict(
+    ends: Array,
+    columns: Array,
+    codes: Array,
+    numbers: Array,
+    first: int,
+    new_ends: Array,
+    new_columns: Array,
+    new_codes: Array,
+) -> int:
+    """Copy a piece from the row `first` on, with new `numbers` for its states.
+
+    Those with the number -1 are left out. It returns how many rows are left.
+    """
+    rows = done = new_ends[0] = 0
+    for row in range(len(ends) - 1):
+        if numbers[first + row] < 0:
+            continue
+        for e in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
+            number = numbers[np.uintp(columns[e])]
+            new_columns[np.uintp(done)], new_codes[np.uintp(done)] = number, codes[e]
+            done += number >= 0
+        rows += 1
+        new_ends[rows] = done
+    return rows
 
 
 @jit("void(i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], i8[::1], i4[:, ::1])")

@@ -22,7 +22,7 @@ _AT_ONCE = 2**18
 _WALK, _LOOKS = 60, 60
 _FEW = 2**10
 # 2^64 over the golden ratio, by which the top bits of a product depend on all bits.
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
+MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def distinct(words: Array) -> Array:
@@ -30,7 +30,7 @@ def distinct(words: Array) -> Array:
     if len(words) > _FEW:
         # Sorting many copies of a word is slow, so a hash table takes out most first.
         bits = min(len(words).bit_length() - 1, 17)
-        slots = (words.view(np.uint64) * _MIXER >> np.uint64(64 - bits)).view(np.int64)
+        slots = (words.view(np.uint64) * MIXER >> np.uint64(64 - bits)).view(np.int64)
         table = np.full(2**bits, -1, dtype=np.int64)
         table[slots] = words
         words = np.concatenate([table[table >= 0], words[table.take(slots) != words]])

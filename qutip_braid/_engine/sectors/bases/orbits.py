@@ -40,15 +40,19 @@ def _family(element: tuple[Move, complex]) -> tuple:
 class Orbits:
     """A group of moves, with their eigenvalues, acting on words."""
 
-    def __init__(self, packing: Packing, elements: Elements) -> None:
-        self.packing = packing
+    def __init__(
+        self, packing: Packing, elements: Elements, keeps_all: bool = False
+    ) -> None:
+        """If it `keeps_all`, sifting does not drop the orbits whose states are zero."""
+        self.packing, self._keeps_all = packing, keeps_all
         # Moves that differ only by their shift stand together, the plain ones first.
         # The order reaches the rounding of phases, and so the signs of some states.
         self.elements = sorted(elements, key=lambda x: (_family(x), x[0].last_shift))
         families = itertools.groupby(self.elements, _family)
         self._families = [[move for move, _ in family] for _, family in families]
         self._has_phases = any(move.has_phases for move, _ in elements)
-        self._is_trivial = not self._has_phases and all(x == 1 for _, x in elements)
+        #: Whether every move gives the factor 1.
+        self.is_trivial = not self._has_phases and all(x == 1 for _, x in elements)
         #: Whether no move gives any phase but a sign.
         self.is_real = are_real(elements)
         #: The shifts that are in the group by themselves.
@@ -124,7 +128,7 @@ class Orbits:
         words, counts = words[:kept], counts[:kept].astype(float)
         # Only a word that some move keeps can have a state that is zero.
         doubtful = np.flatnonzero(counts > 1)
-        if len(doubtful) and not self._is_trivial:
+        if len(doubtful) and not (self.is_trivial or self._keeps_all):
             alive = np.isin(words[doubtful], self._by_characters(words[doubtful])[0])
             counts[doubtful[~alive]] = 0
         return words[counts > 0], counts[counts > 0]
@@ -152,5 +156,6 @@ class Orbits:
         at = np.searchsorted(words, every)
         mine = np.append(words, -1)[at] == every
         # The factors of the moves that keep a word are all 1, or add up to 0.
-        counts = np.bincount(at[mine], factor[mine].real, len(words)).round()
+        factor = np.ones(len(factor)) if self._keeps_all else factor.real
+        counts = np.bincount(at[mine], factor[mine], len(words)).round()
         return words[counts > 0], counts[counts > 0]

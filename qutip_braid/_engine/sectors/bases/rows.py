@@ -84,6 +84,7 @@ class TermRows(RowSource):
         table = RowTable(op.dims, op.terms, 1 << self._pack.places)
         self.has_repeats, self._off = table.has_repeats, table.weights.shape[1]
         self.largest = float(np.abs(table.values).max(initial=0))
+        self.distinct_values = len(np.unique(table.values))
         # The diagonal of each term is one more slot, after those that lead elsewhere.
         chosen = [k for k, (_, each) in enumerate(table.terms) if each.diagonal.any()]
         diagonals = [table.terms[k][1].diagonal for k in chosen]
