@@ -15,6 +15,14 @@ AMPLITUDE = 3e-9
 SPARSE_ENTRY = 9e-10
 #: A product by sweeps, for each amplitude and site.
 SWEEP = 3e-10
+#: A product with four lanes of a shared list, for each entry.
+LANE_ENTRY = 1e-9
+#: The steps that it takes to rule out a sector for the lowest eigenvalue.
+SIFTING_STEPS = 55
+#: Work on this number of entries repays loading the kernels as one amplitude does.
+ENTRIES_PER_LOADING = 8
+#: A product by halves: for each amplitude, and for each entry of its row.
+HALVES_STATE, HALVES_ENTRY = 1e-9, 1e-10
 #: Moving one amplitude between a sector and the whole space.
 SCATTER = 1e-8
 #: Listing a sector and building its block: the least, and for each entry.

@@ -27,10 +27,7 @@ class Run(Job):
 
     def _bytes(self, space: Subspace) -> float:
         own = self.vectors * space.dimension * limits.AMPLITUDE_BYTES
-        if not space.is_matrix_free:
-            return own + space.entries * limits.SPARSE_ENTRY_BYTES
-        is_whole = space.dimension == space.system.size
-        return own + (0 if is_whole else 2 * space.system.size * limits.AMPLITUDE_BYTES)
+        return own + space.operator_need.size
 
     @property
     def suits_one_core(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
+from qutip.core.dimensions import Space
 from qutip.solver import Result
 
 from ..._engine.base import checks, limits
@@ -20,7 +21,7 @@ from ..._engine.operators.driven import Drive
 from ..._engine.operators.hermitian import NOT_UNITARY, require_hermitian
 from ..._engine.operators.qutip_data.data import form_of
 from ..._engine.operators.qutip_data.results import Recorder, sesolve_option_names
-from ..._engine.operators.qutip_data.states import basis_ket, state_like
+from ..._engine.operators.qutip_data.states import basis_ket, ket_on, state_like
 from ..._engine.operators.system import System
 from ..._engine.solvers.stepping.base import Tick
 from ..._engine.solvers.stepping.constant import Exact
@@ -68,17 +69,35 @@ def _density_matrices(
 
 
 def _evolve_ket(
-    evolution: Evolution, ket: Qobj, norm: float, times: Array, recorder: Recorder
+    evolution: Evolution,
+    whole: Space,
+    given: Qobj | list[int],
+    norm: float,
+    times: Array,
+    recorder: Recorder,
 ) -> Result:
-    row = np.ascontiguousarray(as_array(ket.data).T)
+    """Evolve a ket. From levels, no whole ket is made unless a result needs one."""
+    ket = given if isinstance(given, Qobj) else None
+    row = given if ket is None else np.ascontiguousarray(as_array(ket.data).T)
     evolution, start = evolution.confined(row, times)
     space, kept = evolution.space, recorder.stores_all
-    working = evolution.working_vectors * space.dimension / row.size
-    if isinstance(evolution.G, Drive):
-        recorder.require_room(ket, len(times), working)
+    if isinstance(evolution.G, Drive) or ket is None:
+        # From levels, the start is one more vector.
+        working = (
+            (evolution.working_vectors + (ket is None)) * space.dimension / whole.size
+        )
+        expands = recorder.lends_states and space.dimension < whole.size
+        recorder.require_room(whole, len(times), working + expands)
+    if isinstance(start, list):
+        ket = basis_ket(whole, start)
+        start = as_array(ket.data).T
 
     def expand(row: Array) -> Qobj:
-        return state_like(ket, space.expand(row))
+        if ket is not None:
+            return state_like(ket, space.expand(row))
+        advice = "Give e_ops that are local sums, and store no state."
+        limits.require_vectors(whole.size, 1, "A ket of the chain", advice)
+        return ket_on(whole, space.expand(row))
 
     def observer(op: Qobj) -> Callable[[Array], complex] | None:
         return space.expectation(form_of(op.data))
@@ -91,25 +110,32 @@ def _evolve_ket(
 
 
 def _evolve_closed(
-    H: System | Drive, state: Qobj, times: Array, recorder: Recorder
+    H: System | Drive,
+    whole: Space,
+    state: Qobj | list[int],
+    times: Array,
+    recorder: Recorder,
 ) -> Result:
     stops = pulse_stops([H], times, recorder.others)
     evolution = Evolution(H, hermitian=True, options=recorder.others, stops=stops)
-    working = evolution.working_vectors
-    if isinstance(H, System):
-        working += 2 * state.isoper * (working > 1)
-    elif state.isket:
-        # It may need its working vectors in a sector only.
-        working = min(working, 4)
-    recorder.require_room(state, len(times), working)
-    state, norm = qobj_checks.measured_state(state)
+    working, norm = evolution.working_vectors, 1.0
+    if isinstance(state, list):
+        recorder.require_room(whole, len(times), 0)
+    else:
+        if isinstance(H, System):
+            working += 2 * state.isoper * (working > 1)
+        elif state.isket:
+            # It may need its working vectors in a sector only.
+            working = min(working, 4)
+        recorder.require_room(state, len(times), working)
+        state, norm = qobj_checks.measured_state(state)
     if isinstance(H, Drive):
         H.require_hermitian(times)
     else:
         instead = NOT_UNITARY + H.form.if_not_hermitian
         require_hermitian(H, "evolve", instead, float(np.ptp(times)))
-    if state.isket:
-        return _evolve_ket(evolution, state, norm, times, recorder)
+    if isinstance(state, list) or state.isket:
+        return _evolve_ket(evolution, whole, state, norm, times, recorder)
     evolution.prepare(2 * state.shape[0], times)
     with recorder.progress(1) as bar:
         later = _density_matrices(evolution, as_array(state.data), times, bar.advance)
@@ -193,11 +219,16 @@ def evolve(
         raise TypeError(f"args must be a dict, got {checks.describe(args)}.")
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     space, H = read_hamiltonian(chain, times, args)
+    jumps = read_jumps(c_ops, space, times, args)
     if isinstance(state, list | tuple | range):
+        levels = read_levels(space.as_list(), state)
+        parts = H.systems if isinstance(H, Drive) else [H]
+        if not jumps and all(list(x.dims.sizes) == space.as_list() for x in parts):
+            return _evolve_closed(H, space, levels, times, recorder)
         limits.require_vectors(space.size, 2, "The ket", "Use sector_of.")
-        state = basis_ket(space, read_levels(space.as_list(), state))
+        state = basis_ket(space, levels)
     state = qobj_checks.state_on(space.as_list(), state, restricted=True)
     checks.same_states("state", state.shape[0], space.size)
-    if jumps := read_jumps(c_ops, space, times, args):
+    if jumps:
         return evolve_open(H, jumps, state, times, recorder)
-    return _evolve_closed(H, state, times, recorder)
+    return _evolve_closed(H, space, state, times, recorder)

@@ -192,7 +192,7 @@ class _Typical(Run):
 
     @property
     def vectors(self) -> float:
-        return self.sampling.vectors + 6 * (1 if self.space.is_matrix_free else COLUMNS)
+        return self.sampling.vectors + 6 * (COLUMNS if self.space.stores_block else 1)
 
     @property
     def seconds(self) -> float:

@@ -139,7 +139,7 @@ class Sampling(Run):
 
     @property
     def _columns(self) -> int:
-        return 1 if self.space.is_matrix_free else COLUMNS
+        return COLUMNS if self.space.stores_block else 1
 
     @property
     def _edge_states(self) -> int:

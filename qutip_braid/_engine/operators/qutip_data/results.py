@@ -7,6 +7,7 @@ from typing import Any
 
 import qutip
 from qutip import Qobj
+from qutip.core.dimensions import Space
 from qutip.solver import Result
 
 from ...base import checks, limits
@@ -89,7 +90,7 @@ class Recorder:
 
     def require_room(
         self,
-        state: Qobj,
+        state: Qobj | Space,
         count: int,
         working: float,
         shape: tuple[int, int] | None = None,
@@ -97,19 +98,24 @@ class Recorder:
     ) -> None:
         """Refuse `e_ops` of the wrong dims, and a run that does not fit in memory.
 
-        The states of the run have the `shape` of `state`, unless another is given.
+        The states of the run have the `shape` of `state`, unless another is given. A
+        space stands for a dense ket.
         """
+        is_given = isinstance(state, Qobj)
+        own = state.shape if is_given else (int(state.size), 1)
+        dims = [state.dims[0] if is_given else state.as_list()] * 2
         for key, e_op in self._result.e_ops.items():
-            if isinstance(e_op.op, Qobj) and e_op.op.dims != [state.dims[0]] * 2:
+            if isinstance(e_op.op, Qobj) and e_op.op.dims != dims:
                 raise ValueError(
-                    f"e_ops[{key!r}] must have dims {[state.dims[0]] * 2}, got "
+                    f"e_ops[{key!r}] must have dims {dims}, got "
                     f"{e_op.op.dims}. Use local_sum, or in a sector its .block(op)."
                 )
             if isinstance(e_op.op, Qobj):
-                checks.same_states(f"e_ops[{key!r}]", e_op.op.shape[0], state.shape[0])
+                checks.same_states(f"e_ops[{key!r}]", e_op.op.shape[0], own[0])
         kept = count if self.stores_all else bool(self._options["store_final_state"])
-        shape = shape or state.shape
-        working += shape == state.shape and not isinstance(state.data, qutip.data.Dense)
+        shape = shape or own
+        if is_given:
+            working += shape == own and not isinstance(state.data, qutip.data.Dense)
         advice = ['Pass e_ops, or options={"store_states": False}.'] * self.stores_all
         if not otherwise and shape[1] > 1:
             otherwise = (

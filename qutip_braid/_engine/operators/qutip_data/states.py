@@ -83,6 +83,10 @@ def basis_ket(space: Space, levels: list[int]) -> Qobj:
         index = int(matches.argmax())
     else:
         raise ValueError("state has more excitations than the space allows.")
-    data = dense(np.eye(space.size, 1, -index, complex))
-    dims = [space, Space([1] * len(levels))]
-    return Qobj(data, dims, copy=False, dtype=_data.Dense)
+    return ket_on(space, np.eye(space.size, 1, -index, complex))
+
+
+def ket_on(space: Space, entries: Array) -> Qobj:
+    """Return entries as a dense ket of a space, taking them over."""
+    dims = [space, Space([1] * len(space.as_list()))]
+    return Qobj(dense(entries.reshape(-1, 1)), dims, copy=False, dtype=_data.Dense)

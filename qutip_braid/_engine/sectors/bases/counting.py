@@ -156,6 +156,11 @@ class Grading:
         traces = self.traces(self._identity, self.anything)
         return {label: trace.real for label, trace in traces.items()}
 
+    def sizes_on(self, sites: range) -> dict[Label, float]:
+        """Return the number of words on some `sites` that add each label."""
+        free = tuple(tuple((step, 1) for step in self.steps[k]) for k in sites)
+        return {label: n.real for label, n in self._polynomial(free).items()}
+
     def dimension(
         self, label: Label, elements: Sequence[tuple[Move, complex]], allowed: Allowed
     ) -> int:

@@ -42,17 +42,19 @@ def _half(
     return words, sums
 
 
-def with_label(
+def paired(
     grading: Grading,
     label: Label,
     allowed: Allowed,
-    orbits: Orbits,
-    report: Report = no_report,
-) -> OrbitBasis:
-    """Return the basis of the orbits with `label`, by joining halves of words."""
+    middle: int,
+    shifts: tuple[int, ...] = (),
+) -> tuple[Array, Array, Array, Array]:
+    """Return the words before the site `middle`, and those from it on.
+
+    For each of the former, two more arrays give the first of the latter that completes
+    `label`, and how many do. They ascend.
+    """
     length = grading.length
-    middle = min(length // 2 + 2, length)
-    shifts = tuple(length - shift for shift in orbits.shifts)
     heads, had = _half(grading, allowed, range(middle), label, shifts)
     tails, adds = _half(grading, allowed, range(middle, length), label, ())
     sums = np.vstack([label - had, adds]).astype(np.int64)
@@ -65,7 +67,21 @@ def with_label(
     by_key = np.argsort(offered, kind="stable")
     tails, offered = tails[by_key], offered[by_key]
     firsts = np.searchsorted(offered, needed, "left")
-    counts = np.searchsorted(offered, needed, "right") - firsts
+    return heads, tails, firsts, np.searchsorted(offered, needed, "right") - firsts
+
+
+def with_label(
+    grading: Grading,
+    label: Label,
+    allowed: Allowed,
+    orbits: Orbits,
+    report: Report = no_report,
+) -> OrbitBasis:
+    """Return the basis of the orbits with `label`, by joining halves of words."""
+    length = grading.length
+    middle = min(length // 2 + 2, length)
+    shifts = tuple(length - shift for shift in orbits.shifts)
+    heads, tails, firsts, counts = paired(grading, label, allowed, middle, shifts)
     ends = np.cumsum(counts)
     cuts = np.searchsorted(ends, np.arange(0, counts.sum(), _orbits.PIECE)[1:])
     heads = heads << sum(grading.dims.bits[middle:])

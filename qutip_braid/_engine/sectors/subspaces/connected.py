@@ -11,7 +11,7 @@ from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.reports import Report, no_report
 from ...operators.system import System
-from ..bases import components, enumeration
+from ..bases import components, enumeration, splitting
 from ..bases.basis import OrbitBasis
 from ..bases.counting import Grading, Label
 from ..bases.cuts import sector_labels
@@ -23,7 +23,7 @@ from ..symmetry.group import SymmetryGroup
 from ..symmetry.kinds import Kinds
 from ..symmetry.stored import loaded_move, stored_move
 from .sector import BYTES_PER_STATE, SymmetrySector, matrix_rows
-from .selection import labels_of
+from .selection import LabelledSector, labels_of
 
 
 def _sifted(orbits: Orbits, runs: Iterable[Array]) -> OrbitBasis:
@@ -121,6 +121,15 @@ class Confinement:
         runs = (grading.distinct_labels(words)[0] for words in self._state.occupied())
         sizes = grading.sizes()
         return {label: sizes[label] for labels in runs for label in labels}
+
+    def of_its_charges(self) -> LabelledSector | None:
+        """Return the sector of the state's diagonal symmetries, if it lies in one."""
+        group = self._group.but(generators=(), site_charges=())
+        if not group.charges or len(self._sizes) > 1:
+            return None
+        word = tuple(self._state.packing.levels(self._state.peak)[0].tolist())
+        [numbers] = splitting.with_label(group, Grading(group), word, [])
+        return LabelledSector(self._systems[0], group, numbers)
 
     def most(self) -> float:
         """Return about how many states the sector has, if there is no constraint."""

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ...base import costs, limits, planner, routes
+from ...base import costs, kernels, limits, planner, routes
 from ...base.arrays import Array
 from ...base.caching import cached_property
-from ...base.planner import Plan
+from ...base.planner import LAST_RESORT, Plan
 from ...base.reports import Report, no_report, share_of
 from ...numerics.linear_maps.base import LinearMap
+from ...numerics.linear_maps.pieces import CODED_ENTRY_BYTES, MOST_CODES
 from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...numerics.sweeps.circuit import on_every_site
 from ...operators.forms.base import Form
@@ -22,13 +24,16 @@ from ...operators.system import System
 from ...operators.terms.operator import LocalSum
 from ..bases import blocks
 from ..bases.basis import OrbitBasis
+from ..bases.halves import Halves
 from ..bases.orbits import Elements, are_real
 from ..bases.packing import packing
 from ..bases.real_form import real_basis
-from ..bases.rows import MatrixRows, TermRows, term_rows
+from ..bases.rows import MatrixRows, RowSource, TermRows, term_rows
 from ..symmetry.group import MIRROR, SHIFT, SymmetryGroup
 from ..symmetry.moves import Move, product
+from . import in_halves
 from .base import DenseBlock, Subspace
+from .in_halves import HALVES, Price
 from .through_whole import ThroughWholeSpace
 
 SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites."
@@ -36,7 +41,11 @@ SELECT = "Select by momentum, mirror or charges in `sectors`, or use fewer sites
 BYTES_PER_STATE = 64
 # The fraction of a block's building time that goes into listing its basis.
 _LISTING = 0.3
-_UNSTORED = "through the whole space"
+_BLOCK, _UNSTORED = "block", "through the whole space"
+# With fewer entries, it is not worth finding out if they will have codes.
+_FEW_ENTRIES = 1e7
+# What a block with codes holds for each state, with its basis.
+_CODED_STATE_BYTES = 32
 
 
 def matrix_rows(system: System, group: SymmetryGroup) -> MatrixRows | None:
@@ -90,7 +99,7 @@ class SymmetrySector(Subspace):
             return False
         return are_real(self.elements)
 
-    def _block_need(self, system: System) -> limits.Need:
+    def _matrix_need(self, system: System) -> limits.Need:
         size, what = self.dimension, f"A sector of dimension {self.dimension:,}"
         if terms := system.terms_in(self.group.basis):
             entries = size * (terms.entries_per_row + 4)
@@ -105,13 +114,92 @@ class SymmetrySector(Subspace):
 
     @property
     def need(self) -> limits.Need:
-        return self._block_need(self.system)
+        return self._matrix_need(self.system)
+
+    def _block_need(self, system: System) -> limits.Need:
+        """Return the memory for `block`. It is less if the entries will have codes."""
+        need, terms = self._matrix_need(system), system.terms_in(self.group.basis)
+        if not (terms and need.entries > _FEW_ENTRIES):
+            return need
+        # A value is a coupling, a phase, and a ratio of weights that is mostly 1.
+        phases = {complex(np.round(x, 9)) for _, x in self.elements}
+        couplings = term_rows(terms.without_constant[0]).distinct_values
+        are_few = 16 * couplings * len(phases) <= MOST_CODES
+        have_signs = are_real([(move, 1) for move, _ in self.elements])
+        if are_few and have_signs and kernels.compiled(math.inf, "sectors.bases"):
+            size = (
+                need.entries * CODED_ENTRY_BYTES + self.dimension * _CODED_STATE_BYTES
+            )
+            return need._replace(size=size, entries=0)
+        return need
+
+    @property
+    def halves_price(self) -> Price | None:
+        """The price of the product by `halves`, if the sector has that."""
+        return None
+
+    @property
+    def halves(self) -> Halves:
+        """The states as pairs of half words, if there is a `halves_price`."""
+        raise NotImplementedError
+
+    @property
+    def product_route(self) -> str:
+        """How `operator` takes its products. The choice is for a usual solver."""
+        price, entries = self.halves_price, self.entries
+        whole = limits.vectors(self.system.size, 6)
+        may_expand = whole.size < 8 * entries or routes.is_forced(_UNSTORED)
+        if not (price or may_expand):
+            return _BLOCK
+        uses, each = (
+            costs.LANCZOS_PRODUCTS,
+            costs.sparse_product(self.dimension, entries),
+        )
+        # Each leaves half of the memory to the solver.
+        stored = self._block_need(self.system).times(2)
+        plans = [Plan(_BLOCK, self._block_seconds + uses * each, need=stored)]
+        if price:
+            # Only a stored block shows if it is far from normal, and can be mended.
+            risk = 1 if self.system.hermitian else LAST_RESORT / 2
+            seconds = price.building + uses * price.each
+            plans.append(Plan(HALVES, seconds, need=price.need.times(2), risk=risk))
+        if may_expand and self.system.terms_in(self.group.basis):
+            seconds = uses * costs.sweeps(self.system.size, self.system.length, 1, 2)
+            plans.append(Plan(_UNSTORED, seconds, need=whole, risk=LAST_RESORT))
+        best = planner.choose(plans)
+        return best.route if best.is_feasible else _BLOCK
+
+    @property
+    def _chosen_price(self) -> Price | None:
+        price = self.halves_price
+        return price if price and self.product_route == HALVES else None
+
+    @property
+    def stores_block(self) -> bool:
+        return self.product_route == _BLOCK
+
+    @property
+    def operator_need(self) -> limits.Need:
+        if self.is_matrix_free:
+            return limits.vectors(self.system.size, 2)
+        price = self._chosen_price
+        return price.need if price else self._block_need(self.system)
+
+    def product_seconds(self, vectors: int = 1) -> float:
+        if price := self._chosen_price:
+            return costs.STEP + vectors * price.each
+        return super().product_seconds(vectors)
 
     @property
     def building_seconds(self) -> float:
+        price = self._chosen_price
+        return price.building if price else self._block_seconds
+
+    @property
+    def _block_seconds(self) -> float:
         system, entries = self.system, self.entries
         if self.dimension == system.size:
-            return super().building_seconds
+            return 10 * costs.SPARSE_ENTRY * entries
         if system.terms or entries < self.dimension**2:
             each = costs.BLOCK_ENTRY + costs.SHUFFLE * self._shuffles
             return costs.SECTOR + each * entries
@@ -124,17 +212,7 @@ class SymmetrySector(Subspace):
 
     @property
     def is_matrix_free(self) -> bool:
-        """Whether the block would not fit, where a few whole vectors do."""
-        entries, whole = self.entries, limits.vectors(self.system.size, 6)
-        if whole.size >= 8 * entries and not routes.is_forced(_UNSTORED):
-            return False
-        # Either leaves half of the memory to the solver.
-        stored = limits.Need(2 * entries * limits.SPARSE_ENTRY_BYTES)
-        plans = [Plan("block", 0, need=stored)]
-        if self.system.terms_in(self.group.basis):
-            plans.append(Plan(_UNSTORED, 1, need=whole))
-        best = planner.choose(plans)
-        return best.route == _UNSTORED and best.is_feasible
+        return self.product_route == _UNSTORED
 
     def block(
         self,
@@ -144,12 +222,17 @@ class SymmetrySector(Subspace):
         """Return the matrix of the system, or of another that keeps the sector."""
         system = system or self.system
         self._block_need(system).require()
+        if source := self.row_source(system):
+            return blocks.block(self.basis, *source, report)
+        return RowBlocks.of(self._by_products(system, self))
+
+    def row_source(self, system: System) -> tuple[RowSource, complex] | None:
+        """Return an operator's rows and its constant, if the rows can be read."""
         if terms := system.terms_in(self.group.basis):
             terms, constant = terms.without_constant
-            return blocks.block(self.basis, term_rows(terms), constant, report)
-        if rows := matrix_rows(system, self.group):
-            return blocks.block(self.basis, rows)
-        return RowBlocks.of(self._by_products(system, self))
+            return term_rows(terms), constant
+        rows = matrix_rows(system, self.group)
+        return (rows, 0) if rows else None
 
     def _by_products(self, system: System, target: "SymmetrySector") -> sp.csr_array:
         what = "A block that is found from products with whole vectors"
@@ -187,10 +270,11 @@ class SymmetrySector(Subspace):
         return self._by_products(system, target)
 
     def built_operator(self, report: Report) -> LinearMap:
+        if not self.stores_block:
+            return self.operator()
         if "basis" not in vars(self):
             self.basis = self._guarded_basis(share_of(report, 0, _LISTING))
-        rest = share_of(report, _LISTING, 1 - _LISTING)
-        return self.operator() if self.is_matrix_free else self.block(None, rest)
+        return self.block(None, share_of(report, _LISTING, 1 - _LISTING))
 
     @property
     def _shuffles(self) -> int:
@@ -202,12 +286,16 @@ class SymmetrySector(Subspace):
 
     def operator(self, system: System | None = None) -> LinearMap:
         terms = (system or self.system).terms_in(self.group.basis)
-        if terms and self.is_matrix_free:
-            planner.note(f"A product in {self.dimension:,} states", _UNSTORED)
-            return ThroughWholeSpace(terms, self.basis)
-        return self.block(system)
+        if not terms or (route := self.product_route) == _BLOCK:
+            routes.taking(_BLOCK)
+            return self.block(system)
+        planner.note(f"A product in {self.dimension:,} states", route)
+        if route == HALVES:
+            return self.halves.product(terms)
+        return ThroughWholeSpace(terms, self.basis)
 
-    def _real_basis(self, block: RowBlocks) -> sp.csr_array | None:
+    def real_basis_of(self, block: Any) -> sp.csr_array | None:
+        """Return `real_basis`, given anything with the block's `dtype` and product."""
         if block.dtype.kind == "f":
             return None
         group = self.group
@@ -221,13 +309,16 @@ class SymmetrySector(Subspace):
     @cached_property
     def real_basis(self) -> sp.csr_array | None:
         """Columns in which the system's complex block is real, if any are found."""
-        return None if self.is_real else self._real_basis(self.block())
+        if self.is_real:
+            return None
+        fits = self._block_need(self.system).fits
+        return self.real_basis_of(self.block() if fits else self.operator())
 
     def sparse(self) -> tuple[sp.csr_array, complex, sp.csr_array | None]:
         """Return the `DenseBlock` of `dense`, but with a sparse matrix."""
         block = self.block()
         if "real_basis" not in vars(self):
-            self.real_basis = self._real_basis(block)
+            self.real_basis = self.real_basis_of(block)
         matrix, change = block.matrix(), self.real_basis
         if change is not None:
             matrix = (sp.csr_array(change.conj().T) @ matrix @ change).real
@@ -243,10 +334,15 @@ class SymmetrySector(Subspace):
     def project(self, rows: Array) -> Array:
         if self.group.basis is not None:
             rows = on_every_site(self.group.basis.conj().T, self.group.length)(rows)
-        return self.basis.project(rows)
+        return (self.halves if self._chosen_price else self.basis).project(rows)
 
     def project_product(self, levels: Sequence[int]) -> Array:
         """Return a row with the coefficients of the state that has these levels."""
+        if self._chosen_price and self.group.is_ordinary:
+            row = np.zeros((1, self.dimension), dtype=complex)
+            if (place := self.halves.place_of(levels)) is not None:
+                row[0, place] = 1
+            return row
         basis = self.basis
         if self.group.basis is not None:
             factors = self.group.basis.conj()[list(levels)] + 0j
@@ -257,7 +353,7 @@ class SymmetrySector(Subspace):
         return row
 
     def expand(self, rows: Array) -> Array:
-        whole = self.basis.expand(rows)
+        whole = (self.halves if self._chosen_price else self.basis).expand(rows)
         if self.group.basis is None:
             return whole
         return on_every_site(self.group.basis, self.group.length)(whole)
@@ -265,6 +361,8 @@ class SymmetrySector(Subspace):
     def expectation(self, op: Form) -> Callable[[Array], complex] | None:
         if not (terms := self.system.like(op).terms_in(self.group.basis)):
             return None
+        if self._chosen_price:
+            return in_halves.expectation(self.halves, terms)
         need, build = self._planned_block(self, terms)
         if not need.fits:
             return None

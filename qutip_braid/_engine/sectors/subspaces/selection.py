@@ -2,27 +2,36 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...base import checks, limits, planner, routes
+from ...base.caching import cached_property
 from ...base.cyclic import roots_of_unity
-from ...base.reports import Report
+from ...base.reports import Report, no_report
+from ...numerics.linear_maps.base import LinearMap
+from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...operators.system import System
 from ..bases import splitting
 from ..bases.basis import OrbitBasis
 from ..bases.counting import Grading, Label
+from ..bases.halves import Halves, shapes
 from ..bases.nodeless import Nodeless
+from ..bases.orbits import Orbits
+from ..bases.packing import packing
 from ..bases.splitting import QuantumNumbers
 from ..symmetry.group import FLIP, MIRROR, SHIFT, SymmetryGroup
 from ..symmetry.moves import Move, Word, order_of
 from ..symmetry.search import is_real_in
 from .base import Subspace
+from .in_halves import HALVES, Price, price
 from .sector import SELECT, SymmetrySector
 
 MOST_SECTORS = 100_000
+# A smaller sector has its block before the halves are even priced.
+_FEWEST_IN_HALVES = 20_000
 
 
 def _turns(value: complex | None, order: int) -> int | None:
@@ -57,9 +66,15 @@ class LabelledSector(SymmetrySector):
     """All the states that have some quantum numbers."""
 
     def __init__(
-        self, system: System, group: SymmetryGroup, numbers: QuantumNumbers
+        self,
+        system: System,
+        group: SymmetryGroup,
+        numbers: QuantumNumbers,
+        shared: Callable[[Orbits], tuple[OrbitBasis, RowBlocks] | None] | None = None,
     ) -> None:
+        """A `shared` list of entries may give the basis and the system's block."""
         self.system, self.group, self.numbers = system, group, numbers
+        self.shared = shared
         self.dimension, self.elements = numbers.dimension, numbers.character.elements
 
     @classmethod
@@ -89,6 +104,33 @@ class LabelledSector(SymmetrySector):
 
     def _listed(self, report: Report) -> OrbitBasis:
         return self.numbers.basis(report)
+
+    def block(
+        self, system: System | None = None, report: Report = no_report
+    ) -> RowBlocks:
+        shared = self.shared if system in (None, self.system) else None
+        if found := shared and shared(Orbits(packing(self.group.dims), self.elements)):
+            self.basis, block = found
+            return block
+        return super().block(system, report)
+
+    def built_operator(self, report: Report) -> LinearMap:
+        return self.operator() if self.shared else super().built_operator(report)
+
+    @property
+    def halves_price(self) -> Price | None:
+        is_plain = len(self.elements) == 1 and not self.numbers.pattern
+        may_pay = self.dimension > _FEWEST_IN_HALVES or routes.is_forced(HALVES)
+        return self._price if is_plain and may_pay and self.group.length > 1 else None
+
+    @cached_property
+    def _price(self) -> Price | None:
+        terms, numbers = self.system.terms_in(self.group.basis), self.numbers
+        return price(shapes(numbers.grading, numbers.label), terms) if terms else None
+
+    @cached_property
+    def halves(self) -> Halves:
+        return Halves(self.numbers.grading, self.numbers.label)
 
 
 def _sizes(group: SymmetryGroup) -> dict[str, int]:
@@ -318,5 +360,5 @@ def may_hold_lowest(spaces: Sequence[Subspace], every_copy: bool) -> list[Subspa
 def unlisted(space: Subspace) -> Subspace:
     """Return a copy of `space`, so that a basis listed later is freed with the copy."""
     if isinstance(space, LabelledSector) and "basis" not in vars(space):
-        return LabelledSector(space.system, space.group, space.numbers)
+        return LabelledSector(space.system, space.group, space.numbers, space.shared)
     return space

@@ -15,6 +15,7 @@ from ..symmetry.group import MIRROR, SHIFT, Generator, SymmetryGroup
 from ..symmetry.moves import group_of_moves, powers_of, product
 from ..symmetry.search import is_real_in
 from .base import Subspace, WholeSpace
+from .in_halves import HALVES
 from .rule import Rule
 from .sector import SymmetrySector, matrix_rows
 from .selection import LabelledSector, select
@@ -42,12 +43,12 @@ def through_whole_space(source: Subspace, target: Subspace, op: System) -> Produ
 def transition(source: Subspace, target: Subspace, op: System) -> Product:
     """Return the product with any operator, from rows of one space to another's."""
     if isinstance(source, SymmetrySector) and isinstance(target, SymmetrySector):
-        if (
-            isinstance(op, Symmetrised)
-            and source is target
-            and not target.is_matrix_free
-        ):
-            block = source.block(op)
+        is_kept = isinstance(op, Symmetrised) or (
+            source.product_route == HALVES and op.terms
+        )
+        if is_kept and source is target and not target.is_matrix_free:
+            # The product by halves drops what leaves the sector.
+            block = source.operator(op)
             return lambda rows: (block @ rows.T).T + block.constant * rows
         is_sparse = op.terms_in(source.group.basis) or matrix_rows(op, source.group)
         if is_sparse and not target.is_matrix_free:

@@ -40,6 +40,11 @@ _LEAST_PATIENCE = 2
 _Solve = Callable[[sp.csr_array, bool], Eigenpairs | None]
 
 
+def can_iterate(size: int, count: int) -> bool:
+    """Return whether a Krylov method can find `count` eigenvalues out of `size`."""
+    return size >= max(_FEWEST_STATES, _STATES_PER_EIGENVALUE * count)
+
+
 def allowed_work(usual: float, patience: float, most: float) -> float:
     """Return the work after which a search gives up, in the units of its `usual`."""
     return min(max(patience, _LEAST_PATIENCE) * usual, most)
@@ -69,8 +74,7 @@ class EigenProblem(Job):
 
     @property
     def _can_iterate(self) -> bool:
-        fewest = max(_FEWEST_STATES, _STATES_PER_EIGENVALUE * self.count)
-        return self.space.dimension >= fewest
+        return can_iterate(self.space.dimension, self.count)
 
     @property
     def _products(self) -> float:
@@ -104,7 +108,8 @@ class EigenProblem(Job):
         what = "The iterative eigensolver's basis"
         need = limits.vectors(size, held, what, "Lower eigvals, or use fewer sites.")
         if not space.is_matrix_free:
-            need = limits.largest(need.times(0.5 if space.is_real else 1), space.need)
+            need = need.times(0.5 if space.is_real else 1)
+            need = limits.largest(need, space.operator_need)
         run = functools.partial(self._iterated, below, report)
         return Plan("iterative", self._products * each, run, need, risk=2)
 

@@ -23,7 +23,7 @@ from ...sectors.subspaces.base import Subspace, WholeSpace
 from ...sectors.subspaces.sector import SymmetrySector
 from . import choice
 from .base import Stepper, Tick, no_tick
-from .confinement import sector_for
+from .confinement import Ket, sector_for
 from .conservation import Start, Trace, energy_change
 from .constant import Exact, Generator, Phases, Series
 from .marching import March, Point, times_four_to, too_large
@@ -110,8 +110,11 @@ class Evolution(March):
         )
         return stepper, stepper.seconds(vectors, times)
 
-    def confined(self, row: Array, times: Array) -> tuple["Evolution", Array]:
-        """Return the evolution in a sector if that is faster, and the `row` there."""
+    def confined(self, row: Ket, times: Array) -> tuple["Evolution", Any]:
+        """Return the evolution in a sector if that is faster, and the `row` there.
+
+        Otherwise it returns itself, and `row` as it is.
+        """
         G, series = self.G, self._usual
         if not isinstance(series, Series | Taylor):
             return self, row
@@ -119,7 +122,7 @@ class Evolution(March):
         if isinstance(stepper, Exact) or routes.is_forced(Phases.route):
             return self, row
         products = functools.partial(series.products, times)
-        found = sector_for(self._systems, row[0], products, seconds)
+        found = sector_for(self._systems, row, products, seconds)
         if found is None:
             return self, row
         inside = Evolution(

@@ -1,0 +1,1 @@
+"""The product on a sum of matrices X[left state, right state], with no stored block."""
