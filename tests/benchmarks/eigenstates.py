@@ -94,7 +94,7 @@ def unnamed_ground_state(length=24):
 
     for second, task, target in (
         (0, f"`ground_energy` of the Heisenberg ring of {length}, nothing named", 3),
-        (0.3, "the same, with 0.3 between second neighbours", None),
+        (0.3, "the same, with 0.3 between second neighbours", 1.5),
     ):
         times, results = race(lambda J=second: ours(J), lambda J=second: theirs(J))
         check(*results)

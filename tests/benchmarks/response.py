@@ -83,7 +83,7 @@ def structure_factor(length=24):
     )
     check(a, b, 1e-6)
     task = f"S(q, ω) of the Heisenberg ring, r = {length}, all q, width 0.1"
-    yield speed(task, times[0], "QuSpin, for q up to π", times[1], 3)
+    yield speed(task, times[0], "QuSpin, for q up to π", times[1], 6)
 
 
 @one_blas_thread

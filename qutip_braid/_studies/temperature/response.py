@@ -35,6 +35,7 @@ from .arguments import (
     require_finite_product,
 )
 from .equal_curves import same_curves
+from .lane_spectra import curves_of
 from .state_response import States
 
 # Of a curve, beside its largest value.
@@ -244,6 +245,6 @@ def spectral_function(
         state_response.Spectra(to, some, omegas, width) for to, some in arrivals.items()
     ]
     curves = np.zeros((len(ops), len(omegas)))
-    for numbers, rows in zip(owners.values(), solved(runs, task_map), strict=True):
+    for numbers, rows in zip(owners.values(), curves_of(runs, task_map), strict=True):
         np.add.at(curves, numbers, rows)
     return curves[firsts] if is_list else curves[0]

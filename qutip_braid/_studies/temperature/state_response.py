@@ -25,7 +25,7 @@ from ..._engine.solvers.iterative import Run
 from ..._engine.solvers.maps import TaskMap
 from ..._engine.solvers.stepping.base import require_few_products
 from ..._engine.solvers.stepping.evolution import Evolution
-from .numerics.resolvent import broadened, continued_fraction, line_sum
+from .numerics.resolvent import broadened, continued_fractions, line_sum
 
 # Energies this close, beside the size of H, are one.
 _DEGENERATE = 5e-14
@@ -130,6 +130,17 @@ def _by_either(
     return planner.carry_out(f"A response in {space.dimension:,} states", plans)
 
 
+class Arrival(NamedTuple):
+    """A unit vector that an operator has brought into a space."""
+
+    vector: Array
+    #: The number of the curve to which it adds, and its weight there.
+    curve: int
+    weight: float
+    energy: float
+    tolerance: float
+
+
 @dataclasses.dataclass(frozen=True)
 class Spectra(Run):
     """The broadened spectra of what some operators bring from states into a space."""
@@ -143,25 +154,34 @@ class Spectra(Run):
     vectors = 6
 
     @property
-    def _steps(self) -> float:
+    def steps(self) -> float:
         return _USUAL_STEPS * sum(len(states.rows) for states, _, _ in self.arrivals)
 
     @property
+    def most_steps(self) -> float:
+        """A recursion gives up after this number of steps."""
+        return min(_dense_steps(self.space), _MOST_STEPS)
+
+    @property
+    def arrival_seconds(self) -> float:
+        """The expected time of `arrived`."""
+        return len(self.arrivals) * (self.space.building_seconds / 4 + costs.TRANSITION)
+
+    @property
     def seconds(self) -> float:
-        steps = min(self._steps, _dense_steps(self.space))
-        building = self.space.building_seconds
-        blocks = building + len(self.arrivals) * (building + costs.TRANSITION)
+        steps = min(self.steps, _dense_steps(self.space))
+        blocks = self.space.building_seconds + self.arrival_seconds
         return blocks + steps * self.space.product_seconds()
 
     def _by_lanczos(
         self,
         space: Subspace,
-        starts: list[tuple[Array, float, float]],
+        starts: list[Arrival],
         report: Report,
         patience: float,
     ) -> list[Array] | None:
         """Return the curves of unit vectors, unless diagonalising proves quicker."""
-        recursions, spend = Recursions(space.operator()), counting(report, self._steps)
+        recursions, spend = Recursions(space.operator()), counting(report, self.steps)
         dense, curves, done = 2 * patience * _FEWEST_STEPS * len(starts), [], 0
 
         def proceed() -> bool:
@@ -170,10 +190,10 @@ class Spectra(Run):
             spend()
             return done < (dense if dense < math.inf else _MOST_STEPS * len(starts))
 
-        for vector, energy, tolerance in starts:
-            points = self.omegas + (energy - recursions.H.constant.real)
-            curve = continued_fraction(
-                recursions, vector, points, self.width, tolerance, proceed
+        for vector, _, _, energy, tolerance in starts:
+            points = self.omegas[None] + (energy - recursions.H.constant.real)
+            curve = continued_fractions(
+                recursions, vector[:, None], points, self.width, tolerance, proceed
             )
             if curve is None and dense == math.inf:
                 raise ValueError(
@@ -182,16 +202,24 @@ class Spectra(Run):
                 )
             if curve is None:
                 return None
-            curves.append(curve)
+            curves.append(curve[0])
         return curves
 
-    def solve(self, report: Report = no_report) -> Array:
-        space, starts, owners = unlisted(self.space), [], []
+    def arrived(self, space: Subspace) -> list[Arrival]:
+        """Return the vectors that are not zero. `space` is a copy of the run's own."""
+        found = []
         for number, (states, op, tolerance) in enumerate(self.arrivals):
             for row in _images(states, space, op):
                 if norm := float(scipy.linalg.norm(row)):
-                    starts.append((row / norm, states.energy, tolerance))
-                    owners.append((number, norm * norm))
+                    found.append(
+                        Arrival(
+                            row / norm, number, norm * norm, states.energy, tolerance
+                        )
+                    )
+        return found
+
+    def solve(self, report: Report = no_report) -> Array:
+        starts = self.arrived(space := unlisted(self.space))
         result = np.zeros((len(self.arrivals), len(self.omegas)))
         if not starts:
             return result
@@ -199,13 +227,13 @@ class Spectra(Run):
         def by_lines(energies: Array, bras: Array) -> list[Array]:
             return [
                 broadened(self.omegas, self.width, energies - own, abs(row @ bras) ** 2)
-                for row, own, _ in starts
+                for row, _, _, own, _ in starts
             ]
 
         by_lanczos = functools.partial(self._by_lanczos, space, starts, report)
         curves = _by_either(space, _FEWEST_STEPS * len(starts), by_lanczos, by_lines)
-        for (number, weight), curve in zip(owners, curves, strict=True):
-            result[number] += weight * curve
+        for start, curve in zip(starts, curves, strict=True):
+            result[start.curve] += start.weight * curve
         return result
 
 

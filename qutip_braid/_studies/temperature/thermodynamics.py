@@ -15,6 +15,7 @@ from ..._engine.base.sites import Sites
 from ..._engine.base.storage import Value
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.base import Subspace
+from ..._engine.sectors.subspaces.bundles import sharing
 from ..._engine.sectors.subspaces.selection import first_equivalents
 from ..._engine.sectors.subspaces.transitions import (
     Partition,
@@ -173,6 +174,7 @@ def _by_sectors(
 
         group, every = _spaces(system, job, not samples)
         spaces, copies, ops = _distinct_spaces(system, group, every, ops)
+        spaces = sharing(spaces)
         if samples:
             runs = [
                 traces.Sampling(

@@ -22,8 +22,9 @@ from .residuals import require_eigenpairs
 # The residual, relative to the width of the spectrum. Beside a penalty, a whole band of
 # eigenvalues looks like one until this is near rounding.
 _TOLERANCE = 2e-14
-# A start would need an overlap this small with an eigenvector to miss it.
-_UNLIKELY = 1e-5
+# A random start would need an overlap this small with an eigenstate to miss it, beside
+# the usual overlap. So this is also about the chance of that.
+_UNLIKELY = 1e-7
 _MOST_STEPS = 5000
 # The residual that an eigenpair may show in the end, relative to that width.
 _CHECKED = 1e-9
@@ -34,7 +35,7 @@ _CHECKED = 1e-9
 Steps = Callable[[], Iterator[tuple[Array, Array, Array, Array]]]
 
 
-def _ritz(
+def ritz(
     alphas: list[float], betas: list[float], count: int
 ) -> tuple[Array, Array, Array]:
     """Return the lowest Ritz values, their residuals, and their vectors as columns."""
@@ -44,6 +45,25 @@ def _ritz(
         alphas, betas[:-1], select="i", select_range=(0, min(count, len(alphas)) - 1)
     )
     return values, np.abs(vectors[-1]) * betas[-1], vectors
+
+
+def has_none_below(
+    alphas: list[float], betas: list[float], x: float, size: int
+) -> bool:
+    """Return whether a run from a random start shows no eigenvalue below `x`.
+
+    The run has the polynomials p_k. If none has a zero below x, the start has at most
+    the weight 1 / Σ p_k(x)² there (the inequality of Chebyshev, Markov and Stieltjes).
+    `size` is the dimension of the space.
+    """
+    before, last, total = 0.0, 1.0, 1.0
+    for alpha, beta in zip(alphas, betas, strict=True):
+        if not (new := (alpha - x) * last - before) > 0:
+            return False
+        before, last = beta * last, new / max(beta, 1e-100)
+        if (total := total + last * last) * _UNLIKELY**2 > size:
+            return True
+    return False
 
 
 def _run(
@@ -64,20 +84,21 @@ def _run(
     # seen.
     converged: dict[float, Array] = {}
     for step, (vector, factor, [alpha], [beta]) in enumerate(steps(), 1):
-        alphas.append(alpha)
-        betas.append(beta)
+        alphas.append(float(alpha))
+        betas.append(float(beta))
         if step <= max(room, 1):
             kept.append(vector[:, 0][places] * factor)
         ended = beta <= _TOLERANCE or step == _MOST_STEPS
         if step < due and not ended:
             continue
-        values, residuals, weights = _ritz(alphas, betas, 3 * count)
+        values, residuals, weights = ritz(alphas, betas, 3 * count)
         # A residual stays near rounding for a few steps only.
         is_close = ((residuals < 1e3 * _TOLERANCE) & (residuals > _TOLERANCE)).any()
         due = step + max(1, step // 100) if is_close else step + max(4, step // 40)
-        clearance = values[0] - bar
-        nothing_lower = residuals[0] <= max(_UNLIKELY * clearance, _TOLERANCE)
-        if not converged and clearance >= 0 and nothing_lower:
+        is_clear = residuals[0] <= _TOLERANCE or has_none_below(
+            alphas, betas, bar, len(vector)
+        )
+        if not converged and values[0] >= bar and is_clear:
             break
         for i in np.flatnonzero(residuals <= _TOLERANCE):
             if all(abs(values[i] - x) > 3 * _TOLERANCE for x in converged):
@@ -180,8 +201,8 @@ def require_converged(
         scale = recursions.scale + abs(recursions.offset)
         require_eigenpairs(recursions.H, values, columns, scale, True, _CHECKED)
     elif len(values):
-        witness, [[value], [column]] = recursions.witness, (values, columns.T)
+        witness, [value] = recursions.witness, values
         scaled = (value - recursions.offset) / recursions.scale
-        residual = abs((witness.of_image - scaled * witness.own) @ column)
+        [residual] = abs(witness.of_image(columns) - scaled * witness.own(columns))
         noise = _TOLERANCE * abs(value) / recursions.scale
         require_small(residual, _CHECKED / 100 + noise, "The lowest eigenvalue")

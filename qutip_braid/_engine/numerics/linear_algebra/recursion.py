@@ -57,7 +57,7 @@ class Recursions:
     @cached_property
     def witness(self) -> Witness:
         """A few rows of X, by which steps and residuals are checked."""
-        return Witness(self.image, self.H.size)
+        return Witness(self.image, self.H.size, self.H.admitted)
 
     def _pair(self, start: Array) -> tuple[Array, Array]:
         first, second = (columns_like(start, self.H.dtype) for _ in range(2))
@@ -78,12 +78,12 @@ class Recursions:
         for number in itertools.count():
             inverse = np.divide(1, squares, np.zeros_like(squares), where=squares > 0)
             if watch := witness if number % _WATCHED == 1 else None:
-                before = keep * (watch.own @ other[watch.places])
+                before = keep * watch.own(other[watch.places])
             alpha = step(vector, other, keep) * inverse
             squares = self.H.subtract(other, vector, alpha)
             if watch:
                 now, new = vector[watch.places], other[watch.places]
-                gap = watch.of_image @ now + before - watch.own @ (alpha * now + new)
+                gap = watch.of_image(now) + before - watch.own(alpha * now + new)
                 error = np.abs(gap * np.sqrt(inverse)).max()
                 require_small(error, TRUSTED / 100, "A step of Lanczos's method")
             keep = -squares * inverse

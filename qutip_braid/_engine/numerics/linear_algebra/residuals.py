@@ -74,11 +74,23 @@ class Witness:
     Only the vector's entries at the `places` are needed.
     """
 
-    def __init__(self, product: Product, size: int) -> None:
+    def __init__(self, product: Product, size: int, admitted: Product) -> None:
         generator, bra = np.random.default_rng(1), np.zeros((size, 1))
         bra[generator.integers(size, size=_ROWS), 0] = generator.uniform(1, 2, _ROWS)
         bra /= _norm(bra)
-        image = product(bra)
-        self.places = np.flatnonzero((bra != 0) | (image != 0))
-        #: Dotted with a column's entries at `places`, these give <bra|x> and <bra|A|x>.
-        self.own, self.of_image = bra[self.places, 0], image[self.places, 0].conj()
+        image = product(bra := admitted(bra))
+        self.places = np.flatnonzero(((bra != 0) | (image != 0)).any(axis=1))
+        self._own, self._of_image = bra[self.places].conj(), image[self.places].conj()
+
+    def _overlaps(self, bra: Array, entries: Array) -> Array:
+        totals = (bra * entries).sum(axis=0)
+        # Lanes have a bra each, and are symmetric only in the real part.
+        return totals.real if bra.shape[1] > 1 else totals
+
+    def own(self, entries: Array) -> Array:
+        """Return <bra|x> for each column x, from its `entries` at the `places`."""
+        return self._overlaps(self._own, entries)
+
+    def of_image(self, entries: Array) -> Array:
+        """Return <bra|A|x> in the same way."""
+        return self._overlaps(self._of_image, entries)

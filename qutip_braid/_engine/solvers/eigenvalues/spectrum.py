@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...base import costs, limits, planner
+from ...base import costs, limits, planner, routes
 from ...base.arrays import Array, Eigenpairs
 from ...base.planner import Plan
 from ...base.reports import Report, no_report
@@ -13,6 +13,7 @@ from ...numerics.linear_algebra.dense import tied
 from ...numerics.linear_algebra.residuals import require_eigenpairs
 from ...operators.system import System
 from ...sectors.subspaces.base import Subspace, WholeSpace
+from ...sectors.subspaces.bundles import LANES, sharing
 from ...sectors.subspaces.selection import (
     MOST_SECTORS,
     LabelledSector,
@@ -23,7 +24,7 @@ from ...sectors.subspaces.selection import (
 from ...sectors.symmetry.group import SymmetryGroup
 from ..jobs import each
 from ..maps import TaskMap
-from .lowest_so_far import LowestSoFar
+from .lowest_so_far import LowestSoFar, lowest_of_each
 from .problem import EigenProblem
 
 #: States of eigenvalues this far apart, relative to the largest, mix by 1e-12 at most.
@@ -119,13 +120,15 @@ def spectra(
     sources = first_equivalents(spaces, conjugate=hermitian or not count)
     needed = sorted({number for number, _ in sources})
     problems = [EigenProblem(spaces[number], count) for number in needed]
-    # Of eigenvalues with equal real parts, all are needed to put them in order.
-    task = LowestSoFar(margin if hermitian else APART * spaces[0].system.form.true_size)
     # Dense solvers gain less from a bound than from running side by side.
-    gains = any(problem.is_iterative or task.priority(problem) for problem in problems)
-    if pooled and count and gains and task_map.is_serial:
-        results = each(task, problems, task_map, task.rank)
+    gains = any(x.is_iterative or LowestSoFar.priority(x) for x in problems)
+    if pooled and count and (gains or routes.is_forced(LANES)) and task_map.is_serial:
+        # Of eigenvalues with equal real parts, all are needed to put them in order.
+        margin = margin if hermitian else APART * spaces[0].system.form.true_size
+        results = lowest_of_each(problems, margin, task_map)
     else:
+        shared = zip(sharing([x.space for x in problems]), problems, strict=True)
+        problems = [p if x is p.space else EigenProblem(x, count) for x, p in shared]
         results = each(_values, problems, task_map)
     solved = dict(zip(needed, results, strict=True))
     return [solved[i].conj() if conjugated else solved[i] for i, conjugated in sources]

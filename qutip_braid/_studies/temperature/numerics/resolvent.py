@@ -29,29 +29,34 @@ def broadened(omegas: Array, width: float, lines: Array, weights: Array) -> Arra
     return line_sum(lorentzian, omegas, lines, weights)
 
 
-def continued_fraction(
+def continued_fractions(
     recursions: Recursions,
-    vector: Array,
+    columns: Array,
     energies: Array,
     width: float,
-    tolerance: float,
+    tolerances: Array | float,
     proceed: Callable[[], bool],
 ) -> Array | None:
-    """Return -Im <v|(E + i width - H)⁻¹|v> / π for a unit vector, at each energy.
+    """Return -Im <v|(E + i width - H)⁻¹|v> / π for unit columns v, as a row for each.
+
+    `energies` has a row for each too. Any further columns are left out.
 
     Lanczos's steps solve (z - H)x = v up to a residual ρ, and then the result is out by
-    at most |ρ|² / (π width). They go on until that is `tolerance` of the largest value.
-    None is returned if `proceed`, which is asked at each step, says to stop.
+    at most |ρ|² / (π width). They go on until that is within the `tolerances`, beside
+    the largest value. None is returned if `proceed`, which is asked at each step, says
+    to stop.
     """
-    scale = recursions.scale
+    scale, count = recursions.scale, len(energies)
     z, eta = (energies - recursions.offset + 1j * width) / scale, width / scale
     total, residual, tail = np.zeros_like(z), np.ones_like(z), np.zeros_like(z)
-    for _, _, [alpha], [beta] in recursions.lanczos(vector[:, None]):
+    for _, _, alphas, betas in recursions.lanczos(columns):
+        alpha, beta = alphas[:count, None], betas[:count, None]
         inverse = 1 / (z - alpha - tail)
         total += residual**2 * inverse
         residual *= beta * inverse
         tail = beta**2 * inverse
-        if np.abs(residual).max() ** 2 <= tolerance * eta * -total.imag.min():
+        allowed = tolerances * eta * -total.imag.min(axis=1)
+        if (np.abs(residual).max(axis=1) ** 2 <= allowed).all():
             break
         if not proceed():
             return None
