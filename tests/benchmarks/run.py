@@ -21,6 +21,7 @@ import entanglement
 import fields
 import integrability
 import kicks
+import large_sectors
 import lattices_at_scale
 import numpy as np
 import open_systems
@@ -36,6 +37,7 @@ from harness import random_ket
 SUBJECTS = cavities, fields, sectors, studies, entanglement, open_systems, response
 SUBJECTS += integrability, circuits, state_vectors, small_operators, small_scripts
 SUBJECTS += spectra, any_length, lattices_at_scale, eigenstates, braids, kicks
+SUBJECTS += (large_sectors,)
 CASES = {case.__name__: case for subject in SUBJECTS for case in subject.CASES}
 PACKAGES = "qutip numpy scipy numba quspin qulacs qsimcirq quimb physics-tenpy"
 

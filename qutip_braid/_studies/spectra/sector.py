@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from qutip import Qobj
+from scipy.sparse.linalg import LinearOperator
 
 from ..._engine.base import checks, limits
 from ..._engine.base.arrays import Array
@@ -24,6 +25,7 @@ from ..._plugin.qobj import operator
 from ..._yang_baxter.chains import Chain
 from ..entanglement.entropies import SiteSelection
 from ..reading import read_system, require_same_sites
+from .linear_operators import SectorOperator
 from .measures import SectorKet
 from .sector_eigenvalues import Request
 from .states import normalised, read_ket, read_state
@@ -132,6 +134,25 @@ class Sector(Value, kind="Sector"):
         if isherm and self.dimension <= _FEW_STATES:
             matrix = sp.csr_array((matrix + matrix.conj().T) / 2)
         return operator(csr(matrix), [[to.dimension], [self.dimension]], isherm=isherm)
+
+    def linear_operator(self, op: Chain | Qobj | None = None) -> LinearOperator:
+        """Return the product with ``block(op)``, for SciPy's solvers or your own.
+
+        It uses the fastest product that we have, on all cores. A large sector with only
+        charges then stores no matrix. The dtype is real if the sector's own block is.
+
+        Parameters
+        ----------
+        op : Chain or Qobj, optional
+            Any operator on the chain, as for `block`. By default the sector's own.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+        """
+        system = self._space.system if op is None else read_system(op)
+        require_same_sites(system, self._space.system.dims, "op", "this sector")
+        return SectorOperator(self._space, system)
 
     def basis(self) -> Qobj:
         """Return the isometry B of the states, with ``B.dag() * op * B == block()``.

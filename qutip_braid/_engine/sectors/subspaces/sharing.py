@@ -9,6 +9,8 @@ import numpy as np
 
 from ...base import limits
 from ...numerics.linear_algebra.probes import random_phases
+from ...numerics.linear_maps.base import LinearMap
+from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...operators.forms.local import Local
 from ...operators.system import System
 from ..bases import blocks, components
@@ -19,6 +21,7 @@ from ..symmetry.group import SymmetryGroup
 from ..symmetry.search import tester_of
 from ..symmetry.tester import TOLERANCE, Tester
 from .connected import ConnectedSector
+from .in_halves import HALVES
 from .rule import label_changes
 from .sector import SymmetrySector
 from .transitions import without_constant
@@ -73,6 +76,16 @@ def _plainly_keeps(op: System, sector: SymmetrySector) -> bool:
     return bool(
         components.connected(basis.orbits, links, basis.representatives, len(basis))
     )
+
+
+def product_in(sector: SymmetrySector, op: System) -> LinearMap:
+    """Return the fastest product with the entries of any operator within a sector."""
+    if op is sector.system or _plainly_keeps(op, sector):
+        return sector.operator(op)
+    # The product by halves drops what leaves the sector.
+    if sector.product_route == HALVES and op.terms_in(sector.group.basis):
+        return sector.operator(op)
+    return RowBlocks.of(sector.block_to(sector, op))
 
 
 def keeps(op: System, sector: SymmetrySector) -> bool:
