@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import shutil
 import subprocess
 import sys
+import sysconfig
 import tracemalloc
 from pathlib import Path
 
@@ -149,6 +151,15 @@ def run(*command, cwd=None, **variables):
 
 def run_python(code, cwd=None, **variables):
     return run(sys.executable, "-c", code, cwd=cwd, **variables)
+
+
+def on_ranks(count, *arguments):
+    """Return what Python prints under MPICH, on this machine's loopback alone."""
+    mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
+    assert mpiexec, "pip install mpi4py mpich"
+    launch = mpiexec, "-launcher", "fork", "-iface", "lo", "-hosts", "127.0.0.1"
+    variables = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm", "OMP_NUM_THREADS": "1"}
+    return run(*launch, "-n", count, sys.executable, *arguments, **variables).stdout
 
 
 @contextlib.contextmanager

@@ -5,11 +5,10 @@ import json
 import re
 import shutil
 import sys
-import sysconfig
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_close, run
+from helpers import ROOT, assert_close, on_ranks, run
 
 EXAMPLES = ROOT / "examples"
 NOTEBOOKS = pytest.mark.parametrize(
@@ -66,24 +65,7 @@ def test_notebooks_pass_their_own_checks(path, tmp_path):
 
 
 def on_three_ranks(script):
-    """Run a script under MPICH, on this machine's loopback interface alone."""
-    mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
-    assert mpiexec, "pip install mpi4py mpich"
-    launch = [
-        mpiexec,
-        "-launcher",
-        "fork",
-        "-iface",
-        "lo",
-        "-hosts",
-        "127.0.0.1",
-        "-n",
-        3,
-    ]
-    variables = {"UCX_TLS": "self,sm", "FI_PROVIDER": "shm", "OMP_NUM_THREADS": "1"}
-    return run(
-        *launch, sys.executable, "-m", "mpi4py.futures", script, **variables
-    ).stdout
+    return on_ranks(3, "-m", "mpi4py.futures", script)
 
 
 @pytest.mark.slow

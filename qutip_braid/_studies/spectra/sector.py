@@ -244,6 +244,7 @@ class Sector(Value, kind="Sector"):
         spin: float | None = None,
         sort: str = "low",
         progress_bar: Any = None,
+        comm: Any = None,
     ) -> Array:
         """Return the eigenvalues, with every copy of a degenerate one.
 
@@ -262,8 +263,12 @@ class Sector(Value, kind="Sector"):
             With "high" the eigenvalues descend, and `eigvals` takes the highest.
         progress_bar : str or bool, optional
             One of QuTiP's. By default, only a job of over two minutes shows one.
+        comm : mpi4py.MPI.Comm, optional
+            Share the work among these ranks, with SLEPc. All must make the same call,
+            and all get the answer. It needs `eigvals` and a Hermitian operator, and
+            takes no `spin`.
         """
-        request = Request(self._space, eigvals, near, op, spin, sort)
+        request = Request(self._space, eigvals, near, op, spin, sort, comm)
         return request.solve(False, progress_bar)[0]
 
     def eigenstates(
@@ -276,13 +281,14 @@ class Sector(Value, kind="Sector"):
         spin: float | None = None,
         sort: str = "low",
         progress_bar: Any = None,
+        comm: Any = None,
     ) -> tuple[Array, Array]:
         """Return the eigenvalues that `eigenenergies` does, and their kets.
 
         Those are of the whole chain, or with ``full=False`` in the sector's own
         coordinates. Those are the same for every `op`, so kets can be compared.
         """
-        request = Request(self._space, eigvals, near, op, spin, sort)
+        request = Request(self._space, eigvals, near, op, spin, sort, comm)
         system = self._space.system
         if full := checks.flag(full, "full"):
             spectrum.require_states(system, request.count, 2, "Pass full=False.")
@@ -290,6 +296,7 @@ class Sector(Value, kind="Sector"):
         assert rows is not None
         if full:
             return values, kets(self._space.expand(rows), list(system.dims.sizes))
+        request.find_coordinates()
         return values, kets(
             np.ascontiguousarray(self._own(rows.T).T, complex), [self.dimension]
         )

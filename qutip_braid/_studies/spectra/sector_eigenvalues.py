@@ -9,9 +9,11 @@ from ..._engine.sectors.subspaces.sector import SymmetrySector
 from ..._engine.sectors.subspaces.sharing import keeps
 from ..._engine.sectors.subspaces.spin import require_possible
 from ..._engine.solvers import jobs
+from ..._engine.solvers.eigenvalues import distributed
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.eigenvalues.selected import SelectedProblem
 from ..._engine.solvers.maps import TaskMap
+from ..._engine.solvers.ranks import OwnRows, Ranks
 from ..reading import read_system, require_same_sites
 
 # Sectors are solved in loops over samples, so only a job of two minutes prints unasked.
@@ -29,6 +31,7 @@ class Request:
         op: Any,
         spin: Any,
         sort: Any,
+        comm: Any,
     ) -> None:
         #: The most eigenvalues that there will be.
         self.count = min(
@@ -54,6 +57,18 @@ class Request:
                 f'sort must be "low" or "high", got {checks.describe(sort)}.'
             )
         self._descends = sort == "high"
+        self._ranks = None if comm is None else Ranks(comm)
+        if self._ranks and self._spin is not None:
+            raise ValueError(
+                "comm does not take spin. Take the charges whose lowest energy has "
+                "that spin, or add a multiple of S² to op."
+            )
+
+    def find_coordinates(self) -> None:
+        """With ranks, find the sector's own coordinates from the rows of each."""
+        own = self._own
+        if self._ranks and not own.is_real and "real_basis" not in vars(own):
+            own.real_basis = own.real_basis_of(OwnRows(own, self._ranks))
 
     def solve(self, vectors: bool, progress_bar: Any) -> Eigenpairs:
         """Return the eigenvalues, and any states as rows."""
@@ -65,9 +80,13 @@ class Request:
         if self._spin is not None or (near is not None and count < space.dimension):
             problem = SelectedProblem(space, count, vectors, near, self._spin)
         task_map = TaskMap({"progress_bar": progress_bar}, patience=_PATIENCE)
-        [(values, rows)] = jobs.solved([problem], task_map)
+        found = self._ranks and distributed.solve(
+            space, count, vectors, near, self._ranks
+        )
+        values, rows = found or jobs.solved([problem], task_map)[0]
         # A sweep lists the basis once.
-        self._own.basis = space.basis
+        if "basis" in vars(space):
+            self._own.basis = space.basis
         if negated or not self._descends:
             return -values if negated else values, rows
         return values[::-1].copy(), rows if rows is None else rows[::-1].copy()
