@@ -11,13 +11,16 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.jit import jit
-from ..sweeps.simd import as_complex, fused, of_width, store, times_i
+from ..sweeps.simd import as_complex, fused, of_width, prefetcher, store, times_i
 from .base import COLUMNS
 
 # A row has one amplitude of each column, and fills a cache line.
 filled, load = of_width(COLUMNS)
 filled_one, load_one = of_width(1)
 _FLOATS = 2 * COLUMNS
+_prefetch = prefetcher(1, 2)
+# A vector of more floats than this is fetched from afar, so many entries early.
+_CACHED, _AHEAD = 2**19, 256
 
 _PIECE = "i4[::1], i4[::1], {0}[::1], u2[::1]"
 _SIGNATURE = f"f8({_PIECE}, " + "{1}[::1], i8, {1}, {1}[::1], f8, {1}[::1])"
@@ -28,6 +31,14 @@ _inner = numba.njit(inline="always")
 def _place(codes: Array, entry: Any) -> Any:
     """Return where the value of an entry is."""
     return np.uintp(codes[entry]) if len(codes) else entry
+
+
+@_inner
+def _look_ahead(columns: Array, entry: Any, x: Array, floats: int) -> None:
+    """Start to fetch what a later entry needs. A state has some `floats` of `x`."""
+    if len(x) > _CACHED:
+        later = min(entry + np.uintp(_AHEAD), np.uintp(len(columns) - 1))
+        _prefetch(x, floats * columns[later])
 
 
 @jit(_SIGNATURE.format("f8", "f8"))
@@ -48,6 +59,7 @@ def _real(
         own = x[np.uintp(first + row)]
         total = diagonal[row] * own
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
+            _look_ahead(columns, entry, x, 1)
             total += values[_place(codes, entry)] * x[np.uintp(columns[entry])]
         out[row] = total = factor * total + keep * out[row] if keep else factor * total
         dot += own * total
@@ -72,6 +84,7 @@ def _complex(
     for row in range(len(out)):
         real = imaginary = filled_one(0.0)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
+            _look_ahead(columns, entry, floats, 2)
             amplitude = load_one(floats, 2 * columns[entry])
             at = np.uintp(2) * _place(codes, entry)
             real = fused(real, filled_one(parts[at]), amplitude)
@@ -102,6 +115,7 @@ def _real_on_complex(
     for row in range(len(out)):
         both = filled_one(0.0)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
+            _look_ahead(columns, entry, floats, 2)
             amplitude = load_one(floats, 2 * columns[entry])
             both = fused(both, filled_one(values[_place(codes, entry)]), amplitude)
         own = x[np.uintp(first + row)]
@@ -127,16 +141,19 @@ def _with_row(
     (columns, values, codes), turned = entries, filled(0.0)
     if kind == 1:
         for entry in range(np.uintp(first), np.uintp(stop)):
+            _look_ahead(columns, entry, x, _FLOATS)
             line = load(x, _FLOATS * columns[entry])
             total = fused(total, filled(values[_place(codes, entry)]), line)
     elif kind == 2:
         for entry in range(np.uintp(first), np.uintp(stop)):
+            _look_ahead(columns, entry, x, _FLOATS)
             line = load(x, _FLOATS * columns[entry])
             at = np.uintp(2) * _place(codes, entry)
             total = fused(total, filled(values[at]), line)
             turned = fused(turned, filled(values[at + np.uintp(1)]), line)
     else:
         for entry in range(np.uintp(first), np.uintp(stop)):
+            _look_ahead(columns, entry, x, _FLOATS)
             line, place = load(x, _FLOATS * columns[entry]), 2 * _FLOATS * codes[entry]
             total = fused(total, load(values, place), line)
             turned = fused(turned, load(values, place + _FLOATS), line)

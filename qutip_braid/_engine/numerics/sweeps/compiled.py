@@ -6,11 +6,12 @@ import numpy as np
 from ...base.arrays import Array
 from ...base.jit import jit
 from ...base.kernels import LANES
-from .simd import fused, of_width, prefetch, shuffle, store, times_i
+from .simd import fused, of_width, prefetcher, shuffle, store, times_i
 
 filled, load = of_width(LANES)
 filled_four, load_four = of_width(4)
 filled_eight, load_eight = of_width(8)
+prefetch = prefetcher(LANES // 4 + 1, 2)
 _by_turns = shuffle([k // 2 + 16 * (k % 2) for k in range(32)])
 
 _ROW = 2 * LANES

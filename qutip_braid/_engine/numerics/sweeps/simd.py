@@ -13,8 +13,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from ...base.kernels import LANES
-
 _INT = ir.IntType(32)
 _FUSE = ("contract",)
 
@@ -88,20 +86,27 @@ def store(typing: Any, array: Any, index: Any, row: Any) -> Any:
     return types.none(array, types.intp, row), code
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Start to fetch a tile's row at ``array[index]``, which need not exist."""
+def prefetcher(lines: int, level: int) -> Any:
+    """Return a function that starts to fetch cache `lines` into a `level` of cache.
 
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = _address(context, builder, signature, args, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for byte in range(0, 16 * LANES + 1, 64):
-            line = builder.gep(start, [_INT(byte)])
-            builder.call(hint, [line, _INT(0), _INT(2), _INT(1)])
-        return context.get_dummy_value()
+    They begin at ``array[index]``, which need not exist.
+    """
 
-    return types.none(array, types.intp), code
+    @intrinsic
+    def prefetch(typing: Any, array: Any, index: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            start = _address(context, builder, signature, args, ir.IntType(8))
+            kind = ir.FunctionType(ir.VoidType(), [start.type, _INT, _INT, _INT])
+            name = "llvm.prefetch.p0"
+            hint = cgutils.get_or_insert_function(builder.module, kind, name)
+            for byte in range(0, 64 * lines, 64):
+                line = builder.gep(start, [_INT(byte)])
+                builder.call(hint, [line, _INT(0), _INT(4 - level), _INT(1)])
+            return context.get_dummy_value()
+
+        return types.none(array, types.intp), code
+
+    return prefetch
 
 
 @intrinsic
