@@ -19,6 +19,7 @@ from literal_sums import both, conserving, disordered, placed, totals
 import qutip_braid as qb
 from qutip_braid._engine.base import routes
 from qutip_braid._engine.numerics.halves import layout
+from qutip_braid._engine.operators.qutip_data.data import form_of
 from qutip_braid._studies.spectra.sector import subspace_of
 
 SIZES = [[2, 2], [2, 3, 2], [3] * 4, [2] * 7, [5, 2, 4, 3, 2], [2] * 9]
@@ -135,6 +136,18 @@ def test_a_drive():
         found = qb.evolve([H, [V, np.cos]], levels, [0, 0.7]).final_state
     U = integrated(lambda t: A + np.cos(t) * B, 0, 0.7)
     assert_close(found, U @ qutip.basis(sizes, levels).full(), 1e-7)
+
+
+def test_a_row_that_changes_in_place_is_weighed_again():
+    [sector] = qb.sectors(in_fields(6), charges=[2])
+    ops = [qb.local_sum([2] * 6, Z, [k]) for k in (0, 5)]
+    with routes.forced("halves"):
+        means = [subspace_of(sector).expectation(form_of(op.data)) for op in ops]
+    row = np.empty((1, sector.dimension), dtype=complex)
+    for seed in 0, 1:
+        row[0] = normal(seed, sector.dimension)
+        expected = [(row.conj() @ sector.block(op).full() @ row.T).item() for op in ops]
+        assert_close([mean(row) for mean in means], expected)
 
 
 def test_sampled_traces():

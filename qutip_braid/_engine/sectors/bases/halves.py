@@ -10,6 +10,7 @@ import functools
 import math
 import weakref
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -130,7 +131,7 @@ class Halves:
         self._bases = np.full(len(tails), -1)
         for rows in self.layout.blocks:
             self._bases[self.layout.columns(rows)] = self.layout.bases[rows[0]]
-        self._weights: tuple[weakref.ref, tuple[Array, Array]] | None = None
+        self._weights: tuple[weakref.ref, list[Any], tuple[Array, Array]] | None = None
 
     def _crossings(
         self, rows: Array, sources: Array, entries: Sequence[Array]
@@ -228,13 +229,14 @@ class Halves:
             return None
         return int(self.layout.starts[row] + column - self._bases[column])
 
-    def weights(self, row: Array) -> tuple[Array, Array]:
+    def weights(self, row: Array, asker: Any) -> tuple[Array, Array]:
         """Return the weight of each left and each right word, in a state's one `row`.
 
-        They are kept while that array lives, for the other observables.
+        Other askers share them. If one asks again, the row may have changed in place.
         """
-        if (known := self._weights) and known[0]() is row:
-            return known[1]
+        if (known := self._weights) and known[0]() is row and asker not in known[1]:
+            known[1].append(asker)
+            return known[2]
         left, right = np.zeros(len(self._left.words)), np.zeros(len(self._right.words))
 
         def add_up(some: Array) -> Array:
@@ -245,5 +247,5 @@ class Halves:
         tasks = list(self.layout.tasks())
         for some, totals in zip(tasks, mapped(add_up, tasks), strict=True):
             right[self.layout.columns(some)] += totals
-        self._weights = weakref.ref(row), (left, right)
+        self._weights = weakref.ref(row), [asker], (left, right)
         return left, right

@@ -53,7 +53,7 @@ def expectation(halves: Halves, terms: LocalSum) -> Callable[[Array], complex]:
     if (diagonals := product.weights_of_halves) is not None:
 
         def from_weights(row: Array) -> complex:
-            left, right = halves.weights(row)
+            left, right = halves.weights(row, product)
             total = (left * diagonals[0]).sum() + (right * diagonals[1]).sum()
             return complex(total + product.constant * left.sum())
 
@@ -62,8 +62,7 @@ def expectation(halves: Halves, terms: LocalSum) -> Callable[[Array], complex]:
 
     def from_image(row: Array) -> complex:
         image = image_of(step, row[0])
-        return complex(
-            np.einsum("i,i->", np.conjugate(image, out=image), row[0])
-        ).conjugate()
+        np.conjugate(image, out=image)
+        return complex(np.einsum("i,i->", image, row[0])).conjugate()
 
     return from_image
