@@ -84,7 +84,7 @@ def two_threads(monkeypatch):
 
 @pytest.fixture
 def without_numba(monkeypatch):
-    monkeypatch.setattr(engine, "LARGE", float("inf"))
+    monkeypatch.setattr(engine, "_loaded", lambda _: None)
 
 
 @pytest.fixture(params=["whole", "blocked", "compiled"])

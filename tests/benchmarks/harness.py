@@ -115,7 +115,7 @@ def without_numba(function):
     """Return the function as it runs without the extra `fast`."""
 
     def wrapper():
-        with mock.patch.object(engine, "LARGE", np.inf):
+        with mock.patch.object(engine, "_loaded", return_value=None):
             return function()
 
     return wrapper

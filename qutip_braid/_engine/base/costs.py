@@ -21,8 +21,9 @@ LANE_ENTRY = 1e-9
 SIFTING_STEPS = 55
 #: Work on this number of entries repays loading the kernels as one amplitude does.
 ENTRIES_PER_LOADING = 8
-#: A product by halves: for each amplitude, and for each entry of its row.
-HALVES_STATE, HALVES_ENTRY = 1e-9, 1e-10
+#: A product by halves: for each amplitude, and for each entry of its row; and the
+#: factor on that without Numba, beside a block without it.
+HALVES_STATE, HALVES_ENTRY, PLAIN_HALVES = 1e-9, 1e-10, 2
 #: Moving one amplitude between a sector and the whole space.
 SCATTER = 1e-8
 #: Listing a sector and building its block: the least, and for each entry.

@@ -182,6 +182,7 @@ def test_a_charge_or_a_state_that_only_nearly_holds_is_not_taken(flaw):
         assert_close(found, scipy.linalg.expm(-1j * op.full()) @ start.full(), 1e-12)
 
 
+@pytest.mark.usefixtures("kernels")
 @pytest.mark.parametrize("length", [20, thorough(22)])
 def test_a_quench_from_levels_takes_it_and_holds_no_whole_ket(length, force):
     H, levels, taken = in_fields(length), [0, 1] * (length // 2), force()

@@ -218,6 +218,7 @@ class HalvesProduct(LinearMap):
         def in_block(rows: Array) -> Callable[[Array, Array, float], float]:
             columns, base = layout.columns(rows), layout.bases[rows[0]]
             A, B = own(left[rows][:, rows]), own(self._right[columns, columns])
+            factors, kinds = np.unique(self._factors[rows], axis=0, return_inverse=True)
             across = [
                 (np.searchsorted(rows, x.rows), x.sources, own(self._matrix_of(x)))
                 for x in self._crossings
@@ -228,7 +229,8 @@ class HalvesProduct(LinearMap):
                 X = layout.read(x, rows)
                 Y = A @ X
                 Y += (B @ X.T).T
-                Y += np.einsum("lk,rk->lr", self._factors[rows], diagonals[columns]) * X
+                table = np.einsum("lk,rk->lr", factors, diagonals[columns])
+                Y += table.take(kinds.ravel(), axis=0) * X
                 for places, sources, matrix in across:
                     Y[places] += (matrix @ layout.read(x, sources).T).T
                 if keep:

@@ -28,13 +28,20 @@ def add_multiples(totals: Sequence[Array], weights: Array, vectors: Array) -> No
         in_pieces(lambda x: loops.add_multiples(*fixed, x.start, x.stop), lines, step)
         done = 16 * lines * size // floats.shape[1]
 
+    # BLAS takes a product with a run of this length on one thread.
+    run = max(_PIECE // 2 // weights.size, 1)
+
     def add(part: slice) -> None:
         part = slice(done + part.start, done + part.stop)
-        for flat, sums in zip(flats, weights @ vectors[:, part], strict=True):
-            flat[part] += sums
+        some = vectors[:, part].astype(complex, copy=False)
+        sums = np.empty((len(flats), some.shape[1]), dtype=complex)
+        for first in range(0, some.shape[1], run):
+            here = np.s_[:, first : first + run]
+            np.matmul(weights, some[here], out=sums[here])
+        for flat, row in zip(flats, sums, strict=True):
+            flat[part] += row
 
-    # BLAS takes a product of this size on one thread.
-    in_pieces(add, size - done, max(_PIECE // 2 // weights.size, 1))
+    in_pieces(add, size - done, max(_PIECE // max(weights.shape), 1))
 
 
 def copy(source: Array, target: Array) -> None:

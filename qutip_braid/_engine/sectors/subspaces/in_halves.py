@@ -35,7 +35,7 @@ def price(shapes: Array, terms: LocalSum) -> Price:
     each = padded * (costs.HALVES_STATE + costs.HALVES_ENTRY * per_row)
     each += size * costs.SPARSE_ENTRY * across.entries_per_row
     if not kernels.compiled(size, LOOPS):
-        each = each * costs.UNCOMPILED + costs.STEP * len(shapes) * (2 + units / 4)
+        each = each * costs.PLAIN_HALVES + costs.STEP * len(shapes) * (2 + units / 4)
     entries = words * (per_row + min(units, len(across.terms) * 4) / 4)
     building = (
         4 * costs.SECTOR + units * costs.SECTOR / 8 + 5 * costs.BLOCK_ENTRY * entries
