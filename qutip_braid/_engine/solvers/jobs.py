@@ -62,7 +62,7 @@ def each(
     task: Task,
     jobs: Sequence[Job],
     task_map: TaskMap,
-    priority: Callable[[Any], Any] | None = None,
+    priority: Callable[[Any], int] | None = None,
 ) -> list[Any]:
     """Return ``task(job)`` for each, largest first, if they fit.
 

@@ -100,7 +100,8 @@ def _by_lanes(
         left = [x for x in problems if not sieve.rules_out(x.space)]
         for problem in set(problems) - set(left):
             task.record(problem, ceiling + margin)
-        found = each(task, left, task_map, lambda x: (-sieve.top(x.space), rank(x)))
+        # What the lanes saw depends on their threads, and must not decide a tie.
+        found = each(task, left, task_map, rank)
         # The blocks share no kernel with the lanes, and must reach what those promised.
         highest = min([math.inf, *np.sort(np.concatenate(found))[count - 1 : count]])
         if ceiling < math.inf:

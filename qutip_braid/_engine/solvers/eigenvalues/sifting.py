@@ -65,10 +65,6 @@ class Sieve:
         tops = sorted(x.top + _SLACK * (x.scale + 1e-4 * abs(x.top)) for x in runs)
         return tops[self._count - 1] if len(tops) >= self._count else math.inf
 
-    def top(self, space: Subspace) -> float:
-        """Return an upper bound on the lowest eigenvalue of a space."""
-        return self._runs[space].top if space in self._runs else math.inf
-
     def rules_out(self, space: Subspace) -> bool:
         """Return whether a space has no eigenvalue within the margin of the ceiling."""
         run = self._runs.get(space)
