@@ -66,6 +66,30 @@ def every_copy():
     compare(sector, spin.full(), 9, op=spin)
 
 
+def many_copies_and_no_diagonal():
+    field = qb.local_sum([2] * 11, Z, range(11), weights=np.cos(np.arange(11) ** 2))
+    hopping = ring((X & X) + (Y & Y), 11)
+    [sector] = qb.sectors(hopping + field, charges=[5])
+    for op in hopping, ring(Z & Z, 11), 0 * hopping:
+        for keywords in {}, {"near": 0.0}, {"near": 0.5}, {"near": -1.2}:
+            values = sector.eigenenergies(eigvals=4, op=op, comm=COMM, **keywords)
+            every, near = (
+                np.linalg.eigvalsh(sector.block(op).full()),
+                keywords.get("near", -99),
+            )
+            assert_close(
+                np.sort(abs(values - near)), np.sort(abs(every - near))[:4], 1e-10
+            )
+    runs, honest = [], distributed._Search.more
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            distributed._Search, "more", lambda *x: runs.append(1) or honest(*x)
+        )
+        # -1 and 3 each stand a hundred times or more.
+        sector.eigenenergies(eigvals=3, op=ring(Z & Z, 11), near=1.0, comm=COMM)
+    assert len(runs) < 8
+
+
 def complex_sectors():
     bond = qutip.Qobj(conserving([3, 3], 1, modulus=2), [[3, 3]] * 2)
     for H, labels in (

@@ -12,6 +12,7 @@ import qutip_braid as qb
 CHECKS = [
     "real_sectors",
     "every_copy",
+    "many_copies_and_no_diagonal",
     "complex_sectors",
     "each_rank_builds_only_its_own_rows",
     "small_sectors_and_one_rank",

@@ -6,7 +6,6 @@ deflated, and runs from new starts follow until one finds nothing better.
 
 import contextlib
 import importlib
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,10 @@ _INSTALL = (
 # Residuals, beside the norm: what SLEPc aims at, and what an answer may have.
 _TOLERANCE, _CHECKED = 1e-13, 1e-9
 _MOST_RESTARTS = 20_000
+# Eigenvalues this close, beside the norm, are copies of one.
+_TIED = 1e-12
+# What MUMPS may add to its memory, in percent. A small diagonal needs many pivots.
+_ROOM_FOR_PIVOTS, _PREFIX = (50, 400, 3000), "qutip_braid_"
 # A sector of up to this dimension is solved on every rank, if it is too small to share.
 _SMALL = 4096
 
@@ -95,6 +98,7 @@ class _Search:
         self._X.setOption(self._PETSc.Mat.Option.HERMITIAN, True)
         self._generator = np.random.default_rng(ranks.comm.rank)
         self._found: list[Any] = []
+        self._solver: Any = None
 
     def _kept(self, thing: Any) -> Any:
         """Return an object of PETSc's, which all ranks will destroy in one order."""
@@ -104,37 +108,57 @@ class _Search:
     def _vector(self) -> Any:
         return self._kept(self._X.createVecRight())
 
-    @contextlib.contextmanager
-    def solver(self, shift: float | None) -> Iterator[Any]:
-        """Yield a solver for the lowest eigenvalues, or for those nearest `shift`."""
+    def _new_solver(self) -> Any:
         EPS = self._SLEPc.EPS
-        solver = self._kept(EPS().create(self._ranks.comm))
+        if self._solver is not None:
+            self._solver.destroy()
+        self._solver = solver = self._kept(EPS().create(self._ranks.comm))
         solver.setOperators(self._X)
         solver.setProblemType(EPS.ProblemType.HEP)
         solver.setTolerances(_TOLERANCE, _MOST_RESTARTS)
-        if shift is None:
-            solver.setConvergenceTest(EPS.Conv.ABS)
-            solver.setWhichEigenpairs(EPS.Which.SMALLEST_REAL)
-        else:
+        return solver
+
+    def aim_lowest(self) -> None:
+        """Make `more` find the lowest eigenvalues."""
+        solver = self._new_solver()
+        solver.setConvergenceTest(solver.Conv.ABS)
+        solver.setWhichEigenpairs(solver.Which.SMALLEST_REAL)
+
+    def aim_at(self, shift: float) -> None:
+        """Make `more` find the eigenvalues nearest to `shift`."""
+        if not self._PETSc.Sys.hasExternalPackage("mumps"):
+            raise ValueError(f"near needs a PETSc with MUMPS, and SLEPc. {_INSTALL}")
+        options, name = self._PETSc.Options(_PREFIX), "st_mat_mumps_icntl_14"
+        for percent in _ROOM_FOR_PIVOTS:
+            solver = self._new_solver()
+            solver.setOptionsPrefix(_PREFIX)
             solver.setTarget(shift)
-            solver.setWhichEigenpairs(EPS.Which.TARGET_MAGNITUDE)
+            solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
             solver.getST().setType("sinvert")
             solver.getST().getKSP().setType("preonly")
             factors = solver.getST().getKSP().getPC()
             factors.setType("lu")
-            has = self._PETSc.Sys.hasExternalPackage
-            if not (package := next(filter(has, ("mumps", "superlu_dist")), None)):
-                raise ValueError(
-                    f"near needs a PETSc with MUMPS, and SLEPc. {_INSTALL}"
-                )
-            factors.setFactorSolverType(package)
-        yield solver
+            factors.setFactorSolverType("mumps")
+            options[name] = percent
+            try:
+                return solver.setUp()
+            except (self._PETSc.Error, SystemError) as error:
+                # slepc4py may wrap PETSc's error in a SystemError.
+                failure = error
+            finally:
+                del options[name]
+        raise RuntimeError(
+            "MUMPS could not factorise the block. Move near a little, use more "
+            "machines, or leave out comm."
+        ) from failure
 
-    def more(self, solver: Any, count: int) -> Array:
+    def more(self, count: int) -> Array:
         """Find about `count` more states, and return their eigenvalues."""
         start, room = self._vector(), self._size - len(self._found)
+        solver = self._solver
         start.array[:] = self._generator.normal(size=len(start.array))
-        solver.setDimensions(count, min(max(2 * count, count + 24), room))
+        held = min(max(2 * count, count + 24), room)
+        solver.setDimensions(count, held, held)
         solver.setInitialSpace([start])
         if self._found:
             solver.setDeflationSpace(self._found)
@@ -168,6 +192,38 @@ class _Search:
         return values, rows
 
 
+def _lowest(search: _Search, count: int, size: int) -> Array:
+    """Return some eigenvalues of X, among which are the `count` lowest."""
+    search.aim_lowest()
+    values = search.more(count)
+    while len(values) < size - 2:
+        bar, new = np.sort(values)[count - 1], search.more(1)
+        values = np.append(values, new)
+        if new.min() >= bar - _TIED:
+            break
+    return values
+
+
+def _distances(search: _Search, count: int, size: int, target: float) -> Array:
+    """Return how far some eigenvalues of X are from `target`, with the nearest."""
+    # The factors would be singular at an eigenvalue, and `target` often is one.
+    offset = 0.0317 / size
+    search.aim_at(target + offset)
+    values, low, high = search.more(count) - target, np.inf, -np.inf
+    while len(values) < size - 2:
+        bar, new = np.sort(np.abs(values))[count - 1], search.more(1) - target
+        values, reach = np.append(values, new), np.abs(new - offset).min()
+        if reach > abs(offset) - _TIED:
+            # No eigenvalue is left between these, which lie on both sides of `target`.
+            low, high = min(low, offset - reach), max(high, offset + reach)
+        if min(-low, high) >= bar - _TIED or bar <= _TIED:
+            break
+        if np.abs(np.abs(new) - bar).min() <= _TIED and reach > abs(offset):
+            # Many more copies may hide the far side, so look from there.
+            search.aim_at(target + (offset := -offset))
+    return np.abs(values)
+
+
 def solve(
     space: SymmetrySector, count: int, vectors: bool, near: Any, ranks: Ranks
 ) -> Eigenpairs | None:
@@ -192,25 +248,12 @@ def solve(
     ranks.together(lambda: limits.require_vectors(size, held, what, instead))
     with contextlib.ExitStack() as cleanup:
         search = _Search(space, ranks, cleanup)
-        target = (
-            -1.0
-            if near is None
-            else np.clip((near - search.centre) / search.scale, -1, 1)
-        )
-        # The factors would be singular at an eigenvalue, and `near` often is one.
-        offset = 0 if near is None else 0.0317 / size
-        distances = np.zeros(0)
-        with search.solver(None if near is None else target + offset) as solver:
-            while len(distances) < size - 2:
-                bar = min([np.inf, *np.sort(distances)[count - 1 : count]])
-                new = search.more(solver, count if bar == np.inf else 1)
-                distances = np.append(distances, np.abs(new - target))
-                if (
-                    np.abs(new - target - offset).min()
-                    >= bar + offset - 10 * _TOLERANCE
-                ):
-                    break
-        values, rows = search.eigenpairs(np.argsort(distances, kind="stable")[:count])
+        if near is None:
+            keys = _lowest(search, count, size)
+        else:
+            target = np.clip((near - search.centre) / search.scale, -1, 1)
+            keys = _distances(search, count, size, target)
+        values, rows = search.eigenpairs(np.argsort(keys, kind="stable")[:count])
     planner.note(f"Eigenvalues of {size:,} states", "ranks", None, began)
     states = np.array([ranks.joined(row, size) for row in rows]) if vectors else None
     return search.centre + search.scale * values, states
