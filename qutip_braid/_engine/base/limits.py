@@ -17,7 +17,7 @@ if sys.platform != "win32":
 SPARSE_ENTRY_BYTES = 20
 # QuTiP holds shapes and CSR indices in 32-bit integers.
 MAX_INDEX = 2**31 - 1
-_ASSUMED_MEMORY = 16 * 2**30
+_ASSUMED_MEMORY, _ALWAYS_FREE = 16 * 2**30, 2**22
 
 
 @functools.cache
@@ -103,9 +103,13 @@ class Need(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        if not self.size:
-            return True
-        return self.size <= settings.memory_limit and self.entries <= MAX_INDEX
+        return not self.size or (not self._is_over and self.entries <= MAX_INDEX)
+
+    @property
+    def _is_over(self) -> bool:
+        # Asking the system for its limits would show in the time of a small job.
+        is_plain = self.size <= _ALWAYS_FREE and settings._memory_limit is None
+        return not (is_plain or self.size <= settings.memory_limit)
 
     def times(self, copies: float) -> "Need":
         """Return the need of `copies` such objects at once."""
@@ -113,7 +117,8 @@ class Need(NamedTuple):
 
     def require(self) -> None:
         """Raise `Refusal` unless it fits."""
-        if self.size > (limit := settings.memory_limit):
+        if self._is_over:
+            limit = settings.memory_limit
             raise Refusal(
                 f"{self.what} needs {_format_bytes(self.size)}, over "
                 f"settings.memory_limit ({_format_bytes(limit)}). {self.instead}"
