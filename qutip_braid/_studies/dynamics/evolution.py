@@ -217,8 +217,8 @@ def evolve(
         raise ValueError("tlist spans more than a float can hold.")
     if not isinstance(args, dict | None):
         raise TypeError(f"args must be a dict, got {checks.describe(args)}.")
-    recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     space, H = read_hamiltonian(chain, times, args)
+    recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     jumps = read_jumps(c_ops, space, times, args)
     if isinstance(state, list | tuple | range):
         levels = read_levels(space.as_list(), state)

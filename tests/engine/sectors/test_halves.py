@@ -224,3 +224,9 @@ def test_few_particles_on_many_sites():
 
 def test_the_literal_sum_places_its_terms():
     assert_close(placed([2, 2, 2], (X & Z).full(), (2, 0)), Z & qutip.qeye(2) & X)
+
+
+def test_a_chain_past_a_qobj_is_refused_for_its_size():
+    H, op = in_fields(40), qb.local_sum([2] * 40, Z, [3])
+    with pytest.raises(MemoryError, match="sector"):
+        qb.evolve(H, [1] + [0] * 39, [0, 1], e_ops=[op])
