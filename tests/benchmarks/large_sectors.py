@@ -11,6 +11,10 @@ from harness import Peer, Row, check, race, seconds, speed, without_numba
 from sectors import block
 
 import qutip_braid as qb
+from qutip_braid._engine.base.threads import in_pieces
+from qutip_braid._engine.numerics.sweeps.sums import add_multiples
+from qutip_braid._engine.sectors.subspaces.bundles import bundles, lanes_of
+from qutip_braid._studies.spectra.sector import subspace_of
 
 spin_basis_general = Peer("quspin.basis", "spin_basis_general")
 expm_multiply_parallel = Peer("quspin.tools.evolution", "expm_multiply_parallel")
@@ -112,10 +116,13 @@ def bethe(length):
     return length / 4 - (2 / (1 + 4 * roots**2)).sum()
 
 
+def heisenberg(length):
+    bonds = [(k, (k + 1) % length) for k in range(length)]
+    return qb.local_sum([2] * length, EXCHANGE, bonds)
+
+
 def checked_ring(length):
-    H = qb.local_sum(
-        [2] * length, EXCHANGE, [(k, (k + 1) % length) for k in range(length)]
-    )
+    H = heisenberg(length)
     [sector] = qb.sectors(H, momentum=0, mirror=1, charges=[length // 2], parities=[1])
     check(sector.eigenenergies(eigvals=1, progress_bar=False), bethe(length), 1e-12)
 
@@ -127,33 +134,48 @@ def ring_of_36():
 
 
 def products():
-    """Time each product in a sector, beside a copy of the bytes that it must move."""
-    source = np.ones(2**26)
-    target = source.copy()
-    [copying], _ = race(lambda: np.copyto(target, source), touch=0)
-    rate = 2 * source.nbytes / copying
-    yield Row(
-        "copying 512 MiB on one core", seconds(copying), "", f"{rate / 1e9:.0f} GB/s"
+    """Time each kernel, beside a plain sum over the bytes that it must move."""
+    a, b = np.ones((2, 2**26))
+
+    def add():
+        in_pieces(lambda part: np.add(a[part], b[part], out=b[part]), len(a), 2**18)
+
+    [adding], _ = race(add, touch=0)
+    rate = 3 * a.nbytes / adding
+    yield Row("y += x on all cores", seconds(adding), "", f"{rate / 1e9:.0f} GB/s")
+
+    def row(task, function, states, moved):
+        [spent], _ = race(function, touch=0, budget=2)
+        each = f"{1e9 * spent / states:.1f} ns a state"
+        return Row(task, seconds(spent), each, f"{moved / spent / rate:.0%} of that")
+
+    def product(task, H, dtype, columns=1):
+        x, out = (H.admitted(np.ones((H.size, columns), dtype)) for _ in range(2))
+        stored = sum(y.nbytes for piece in getattr(H, "_pieces", ()) for y in piece)
+        step, moved = H.step(), 3 * x.nbytes + stored + 8 * H.size * bool(stored)
+        return row(task, lambda: step(x, out, -1), H.size, moved)
+
+    for length in 24, 28:
+        [sector] = qb.sectors(disordered(length), charges=[length // 2])
+        H = subspace_of(sector).operator()
+        for dtype in float, complex:
+            yield product(f"by halves, r = {length}, {dtype.__name__}", H, dtype)
+    spaces = list(map(subspace_of, qb.sectors(heisenberg(30), charges=[15])))
+    H = spaces[0].operator()
+    yield product("a block with codes, r = 30, k = 0, float", H, float)
+    yield product("the same, complex", H, complex)
+    yield product("the same, on four samples", H, complex, 4)
+    [bundle] = bundles(spaces, mirrors=True)
+    H = lanes_of(bundle.entries(), bundle.members[:4])
+    yield product("four lanes of that ring", H, complex, 4)
+    vectors, totals = np.ones((16, 2**21)), list(np.ones((8, 2**21), dtype=complex))
+    weights = np.ones((8, 16), dtype=complex)
+    yield row(
+        "adding 16 real terms of a series to 8 states",
+        lambda: add_multiples(totals, weights, vectors),
+        2**21,
+        3 * vectors.nbytes,
     )
-    ring = qb.local_sum([2] * 30, EXCHANGE, [(k, (k + 1) % 30) for k in range(30)])
-    for task, H, labels, entries in (
-        ("by halves, r = 24", disordered(24), {"charges": [12]}, 0),
-        ("by halves, r = 28", disordered(28), {"charges": [14]}, 0),
-        (
-            "with codes, r = 30, k = 0",
-            ring,
-            {"charges": [14], "momentum": 0, "mirror": 1},
-            15.4,
-        ),
-    ):
-        [sector] = qb.sectors(H, **labels)
-        A = sector.linear_operator()
-        for x in np.ones(sector.dimension), np.ones(sector.dimension, dtype=complex):
-            [spent], _ = race(lambda A=A, x=x: A @ x, touch=1)
-            moved = len(x) * (2 * x.itemsize + 6 * entries + 12 * bool(entries))
-            each = f"{1e9 * spent / len(x):.1f} ns a state"
-            speed_ = f"{moved / spent / rate:.0%} of that speed"
-            yield Row(f"a product {task}, {x.dtype}", seconds(spent), each, speed_)
 
 
 CASES = [disordered_quench, quench_of_28, ring_of_36, products]
