@@ -12,11 +12,12 @@ filled, load = of_width(LANES)
 filled_four, load_four = of_width(4)
 filled_eight, load_eight = of_width(8)
 prefetch = prefetcher(LANES // 4 + 1, 2)
+_prefetch_line = prefetcher(2, 2)
 _by_turns = shuffle([k // 2 + 16 * (k % 2) for k in range(32)])
 
 _ROW = 2 * LANES
 # The lines of each vector that stay in cache while all the totals take them.
-_CACHED_LINES = 64
+_CACHED_LINES = 8
 # The rows of a tile are far apart, so the processor cannot guess the next one.
 _AHEAD = 8
 _BLOCK = 16
@@ -171,6 +172,13 @@ def add_multiples(
         for t in range(len(addresses)):
             total = addresses[t]
             for at in floats:
+                # Each total fetches its own next run, and its share of the vectors'.
+                later = at + 16 * _CACHED_LINES
+                for k in range(t, weights.shape[1], len(addresses)):
+                    _prefetch_line(vectors, k * width + later)
+                _prefetch_line(total, (1 + are_real) * later)
+                if are_real:
+                    _prefetch_line(total, 2 * later + 16)
                 real = imaginary = filled_eight(0.0)
                 for k in range(weights.shape[1]):
                     row = load_eight(vectors, k * width + at)
