@@ -19,7 +19,8 @@ filled, load = of_width(COLUMNS)
 filled_one, load_one = of_width(1)
 _FLOATS = 2 * COLUMNS
 _prefetch = prefetcher(1, 2)
-# A vector of more floats than this is fetched from afar, so many entries early.
+# A vector of more floats than this is fetched from afar, so many entries early. The
+# more floats an entry takes, the less a hint adds to its work, and the sooner it pays.
 _CACHED, _AHEAD = 2**19, 256
 
 _PIECE = "i4[::1], i4[::1], {0}[::1], u2[::1]"
@@ -34,11 +35,18 @@ def _place(codes: Array, entry: Any) -> Any:
 
 
 @_inner
+def _is_far(columns: Array, stop: int, x: Array, floats: int) -> bool:
+    """Return whether a row that ends at `stop` should look ahead.
+
+    A state has some `floats` of `x`.
+    """
+    return len(x) * floats > _CACHED and stop + _AHEAD <= len(columns)
+
+
+@_inner
 def _look_ahead(columns: Array, entry: Any, x: Array, floats: int) -> None:
-    """Start to fetch what a later entry needs. A state has some `floats` of `x`."""
-    if len(x) > _CACHED:
-        later = min(entry + np.uintp(_AHEAD), np.uintp(len(columns) - 1))
-        _prefetch(x, floats * columns[later])
+    """Start to fetch what a later entry needs."""
+    _prefetch(x, floats * columns[entry + np.uintp(_AHEAD)])
 
 
 @jit(_SIGNATURE.format("f8", "f8"))
@@ -58,8 +66,10 @@ def _real(
     for row in range(len(out)):
         own = x[np.uintp(first + row)]
         total = diagonal[row] * own
+        is_far = _is_far(columns, ends[row + 1], x, 1)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            _look_ahead(columns, entry, x, 1)
+            if is_far:
+                _look_ahead(columns, entry, x, 1)
             total += values[_place(codes, entry)] * x[np.uintp(columns[entry])]
         out[row] = total = factor * total + keep * out[row] if keep else factor * total
         dot += own * total
@@ -83,8 +93,10 @@ def _complex(
     parts, floats, dot = values.view(np.float64), x.view(np.float64), 0.0
     for row in range(len(out)):
         real = imaginary = filled_one(0.0)
+        is_far = _is_far(columns, ends[row + 1], floats, 2)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            _look_ahead(columns, entry, floats, 2)
+            if is_far:
+                _look_ahead(columns, entry, floats, 2)
             amplitude = load_one(floats, 2 * columns[entry])
             at = np.uintp(2) * _place(codes, entry)
             real = fused(real, filled_one(parts[at]), amplitude)
@@ -114,8 +126,10 @@ def _real_on_complex(
     floats, dot = x.view(np.float64), 0.0
     for row in range(len(out)):
         both = filled_one(0.0)
+        is_far = _is_far(columns, ends[row + 1], floats, 2)
         for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            _look_ahead(columns, entry, floats, 2)
+            if is_far:
+                _look_ahead(columns, entry, floats, 2)
             amplitude = load_one(floats, 2 * columns[entry])
             both = fused(both, filled_one(values[_place(codes, entry)]), amplitude)
         own = x[np.uintp(first + row)]
@@ -139,21 +153,25 @@ def _with_row(
     the lanes of `lanes.py`.
     """
     (columns, values, codes), turned = entries, filled(0.0)
+    is_far = _is_far(columns, stop, x, _FLOATS)
     if kind == 1:
         for entry in range(np.uintp(first), np.uintp(stop)):
-            _look_ahead(columns, entry, x, _FLOATS)
+            if is_far:
+                _look_ahead(columns, entry, x, _FLOATS)
             line = load(x, _FLOATS * columns[entry])
             total = fused(total, filled(values[_place(codes, entry)]), line)
     elif kind == 2:
         for entry in range(np.uintp(first), np.uintp(stop)):
-            _look_ahead(columns, entry, x, _FLOATS)
+            if is_far:
+                _look_ahead(columns, entry, x, _FLOATS)
             line = load(x, _FLOATS * columns[entry])
             at = np.uintp(2) * _place(codes, entry)
             total = fused(total, filled(values[at]), line)
             turned = fused(turned, filled(values[at + np.uintp(1)]), line)
     else:
         for entry in range(np.uintp(first), np.uintp(stop)):
-            _look_ahead(columns, entry, x, _FLOATS)
+            if is_far:
+                _look_ahead(columns, entry, x, _FLOATS)
             line, place = load(x, _FLOATS * columns[entry]), 2 * _FLOATS * codes[entry]
             total = fused(total, load(values, place), line)
             turned = fused(turned, load(values, place + _FLOATS), line)
