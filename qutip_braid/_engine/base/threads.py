@@ -66,6 +66,9 @@ _core_quotas = functools.cache(control_groups.core_limits)
 
 def thread_count() -> int:
     """Return the usable cores, lowered by any of the usual thread settings."""
+    # Every core has an item of `one_core_each`.
+    if _limiting_blas.locked():
+        return 1
     limits = [_share] if _share else []
     for variable in _VARIABLES:
         outermost = os.environ.get(variable, "").split(",")[0].strip()

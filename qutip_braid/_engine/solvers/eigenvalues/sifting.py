@@ -85,10 +85,9 @@ class Sieve:
                 run.betas.append(float(betas[k]))
             # A lane with few states runs out, and what follows would be noise.
             ended = {k for k in going if betas[k] < _SLACK}
-            if step % _STEPS_PER_LOOK and not ended:
-                continue
-            for run in going.values():
-                run.look()
+            if ended or step % _STEPS_PER_LOOK == 0:
+                for run in going.values():
+                    run.look()
             bar = self.ceiling + self._margin
             for k, run in list(going.items()):
                 is_wanted = run.is_settled and run.top < bar + _SETTLED * run.scale
