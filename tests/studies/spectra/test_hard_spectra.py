@@ -9,6 +9,7 @@ from helpers import assert_close, by_route, normal, random_unitary, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
+from qutip_braid._engine.base import routes
 from qutip_braid._engine.numerics.linear_algebra import arnoldi
 from qutip_braid._engine.operators.qutip_data import progress
 from qutip_braid._engine.solvers.eigenvalues import problem as eigen
@@ -244,3 +245,19 @@ def test_levels_that_no_scaling_saves_come_with_the_size_of_their_error(size):
         assert not qb.energies(qutip.Qobj(nilpotent)).any()
     with pytest.warns(UserWarning, match=r"by up to about 1e(-01|\+0)"):
         qb.energies(qutip.Qobj(U @ nilpotent @ U.conj().T))
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_few_levels_of_a_frustrated_ring_are_found_in_sectors(count):
+    bond, sites = sum(x & x for x in qutip.jmat(0.5)), np.arange(16)
+    H = sum(
+        J * qb.local_sum([2] * 16, bond, [(k, (k + d) % 16) for k in sites])
+        for d, J in ((1, 1), (2, 0.5))
+    )
+    with routes.forced() as ran:
+        values = qb.energies(H, eigvals=count)
+    assert "sectors" in ran
+    assert "whole space" not in ran
+    # The two coverings by singlets, of Majumdar and Ghosh.
+    assert_close(values[:2], [-6, -6])
+    assert (values[2:] > -5.9).all()

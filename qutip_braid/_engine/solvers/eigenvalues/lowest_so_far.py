@@ -124,6 +124,13 @@ def _ruling_out(problem: EigenProblem) -> float:
     return min(problem.seconds, space.building_seconds + steps)
 
 
+def pooled_seconds(problems: Sequence[EigenProblem]) -> float:
+    """Return the time of `lowest_of_each`, where half the spaces are like others."""
+    chosen = list(filter(LowestSoFar.priority, problems)) or problems
+    solved = sorted(x.seconds for x in chosen)[-problems[0].wanted :]
+    return sum(map(_ruling_out, chosen)) / 2 + sum(solved)
+
+
 def lowest_of_each(
     problems: Sequence[EigenProblem], margin: float, task_map: TaskMap
 ) -> list[Array]:

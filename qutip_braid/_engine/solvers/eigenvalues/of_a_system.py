@@ -22,7 +22,7 @@ from ...sectors.symmetry.search import search_need, search_seconds, tester_of
 from ..maps import TaskMap
 from ..splits import best_split, plan_of
 from . import listed
-from .lowest_so_far import middle_charges
+from .lowest_so_far import middle_charges, pooled_seconds
 from .problem import EigenProblem
 from .spectrum import APART, lowest, require_states, split
 
@@ -68,7 +68,11 @@ class _Question:
             return lowest(spaces, self.count, self.vectors, self.task_map)
 
         check = self._require_all if spaces[1:] else None
-        return plan_of(problems)._replace(route=route, run=run, check=check)
+        plan = plan_of(problems)
+        if self.count and self.system.hermitian and self.task_map.is_serial:
+            # Most sectors are only ruled out.
+            plan = plan._replace(seconds=min(plan.seconds, pooled_seconds(problems)))
+        return plan._replace(route=route, run=run, check=check)
 
     def _if_apart(self, _: float) -> Eigenpairs | None:
         """Solve the whole space, unless rounding mixes the states of close values."""
