@@ -220,7 +220,8 @@ def evolve(
     space, H = read_hamiltonian(chain, times, args)
     recorder = Recorder("evolve", e_ops, options, sesolve_option_names())
     jumps = read_jumps(c_ops, space, times, args)
-    if isinstance(state, list | tuple | range):
+    is_integers = isinstance(state, np.ndarray) and state.dtype.kind in "iu"
+    if isinstance(state, list | tuple | range) or is_integers:
         levels = read_levels(space.as_list(), state)
         parts = H.systems if isinstance(H, Drive) else [H]
         if not jumps and all(list(x.dims.sizes) == space.as_list() for x in parts):

@@ -166,3 +166,24 @@ def test_a_long_time_goes_through_the_levels_of_the_sector():
     qb.settings.memory_limit = 2**26
     [found] = qb.evolve(H, psi, times, e_ops=lambda t, x: psi.overlap(x)).expect
     assert_close(found, np.exp(-1j * np.outer(times, values)) @ weights, 1e-5)
+
+
+def test_levels_may_be_an_array_of_integers():
+    H = total(XXZ, 6, "open")
+    later = qb.evolve(H, np.arange(6) % 2, [0, 0.7]).final_state
+    assert_close(later, (-0.7j * H.to("dense")).expm() @ NEEL)
+    with pytest.raises(TypeError, match="must be a Qobj"):
+        qb.evolve(H, NEEL.full(), [0, 0.7])
+
+
+def test_two_large_modes_are_not_searched_if_that_takes_longer_than_the_run():
+    a, b = qutip.destroy(200), qutip.destroy(201)
+    H = qb.local_sum([200, 201], (a.dag() & b) + (a & b.dag()), [(0, 1)])
+    number = qb.local_sum([200, 201], a.dag() * a, [0])
+    qb.settings.memory_limit = 2**28
+    with routes.forced() as ran:
+        [found] = qb.evolve(H, [150, 0], [0, 0.1], e_ops=number).expect
+    assert "sectors" not in ran
+    assert_close(found, 150 * np.cos([0, 0.1]) ** 2)
+    with pytest.raises(MemoryError, match="search for symmetries"):
+        qb.symmetries(H)

@@ -20,8 +20,14 @@ _testers: weakref.WeakKeyDictionary[System, Tester] = weakref.WeakKeyDictionary(
 def search_seconds(system: System) -> float:
     """Return the expected time of finding the symmetries."""
     if not system.dims.is_equal:
-        entries = 0 if system.fastest.local else system.entries
-        return 4 * costs.SEARCH + 10 * costs.SCATTER * entries * system.length
+        if not (local := system.fastest.local):
+            return (
+                4 * costs.SEARCH + 10 * costs.SCATTER * system.entries * system.length
+            )
+        # Each entry of a term may give an equation, with an unknown for each level.
+        equations = max((matrix.nnz for _, matrix in local.terms), default=0)
+        steps = 2.5 * equations * sum(set(system.dims.sizes))
+        return 4 * costs.SEARCH + costs.SEARCH_STEP * steps
     seconds = costs.SEARCH + costs.SEARCH_STEP * search_steps(system.dims.N)
     if system.form.local or system.fastest.local:
         return seconds

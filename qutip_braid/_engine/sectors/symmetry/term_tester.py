@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...base import limits
 from ...base.arrays import Array
 from ...base.tolerances import beside_weakest
 from ...operators.terms.operator import LocalSum
@@ -69,7 +70,10 @@ class TermTester(Tester):
         classes = self._classes(entries, unknowns)
         _, firsts, which = np.unique(classes, return_index=True, return_inverse=True)
         present, totals = totals_by(which, entries.values.conj() * there)
-        changes = np.zeros((len(present), kinds.size + 1), dtype=int)
+        shape = len(present), kinds.size + 1
+        what = "The table of equations in the search for symmetries"
+        limits.dense(shape, what, "Give the largest sites fewer levels.", 2).require()
+        changes = np.zeros(shape, dtype=int)
         for sign, places in (1, entries.rows), (-1, entries.columns):
             at = np.arange(len(present)), unknowns.take(places[:, firsts[present]])
             np.add.at(changes, at, sign)
