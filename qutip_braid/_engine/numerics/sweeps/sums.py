@@ -28,11 +28,16 @@ def add_multiples(totals: Sequence[Array], weights: Array, vectors: Array) -> No
         in_pieces(lambda x: loops.add_multiples(*fixed, x.start, x.stop), lines, step)
         done = 16 * lines * size // floats.shape[1]
 
-    # BLAS takes a product with a run of this length on one thread.
+    # BLAS takes a product of matrices with a run of this length on one thread.
     run = max(_PIECE // 2 // weights.size, 1)
 
     def add(part: slice) -> None:
         part = slice(done + part.start, done + part.stop)
+        if len(flats) == 1:
+            # For one row it wakes its threads, which can take a millisecond.
+            for weight, vector in zip(weights[0], vectors, strict=True):
+                flats[0][part] += weight * vector[part]
+            return
         some = vectors[:, part].astype(complex, copy=False)
         sums = np.empty((len(flats), some.shape[1]), dtype=complex)
         for first in range(0, some.shape[1], run):
