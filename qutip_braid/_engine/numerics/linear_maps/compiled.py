@@ -26,27 +26,65 @@ _CACHED, _AHEAD = 2**19, 256
 _PIECE = "i4[::1], i4[::1], {0}[::1], u2[::1]"
 _SIGNATURE = f"f8({_PIECE}, " + "{1}[::1], i8, {1}, {1}[::1], f8, {1}[::1])"
 _inner = numba.njit(inline="always")
+# Each of these adds ``values[at]`` times the amplitudes from ``x[place]`` on to `sums`.
+_term = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
+
+
+@_term
+def _real_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    return sums + values[at] * x[np.uintp(place)]
+
+
+@_term
+def _scaled_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    return fused(sums, filled_one(values[at]), load_one(x, place))
+
+
+@_term
+def _complex_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    a, b = values[at + at], values[at + at + np.uintp(1)]
+    z = load_one(x, place)
+    return fused(sums[0], filled_one(a), z), fused(sums[1], filled_one(b), z)
+
+
+@_term
+def _scaled_line(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    return fused(sums, filled(values[at]), load(x, place))
+
+
+@_term
+def _complex_line(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    a, b = values[at + at], values[at + at + np.uintp(1)]
+    line = load(x, place)
+    return fused(sums[0], filled(a), line), fused(sums[1], filled(b), line)
+
+
+@_term
+def _lanes_line(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+    first, line = 2 * _FLOATS * np.intp(at), load(x, place)
+    a, b = load(values, first), load(values, first + _FLOATS)
+    return fused(sums[0], a, line), fused(sums[1], b, line)
 
 
 @_inner
-def _place(codes: Array, entry: Any) -> Any:
-    """Return where the value of an entry is."""
-    return np.uintp(codes[entry]) if len(codes) else entry
+def _with_row(add: Any, sums: Any, piece: Any, row: int, x: Array, floats: int) -> Any:
+    """Return `sums` with each entry of a row added. A state has some `floats` of `x`.
 
-
-@_inner
-def _is_far(columns: Array, stop: int, x: Array, floats: int) -> bool:
-    """Return whether a row that ends at `stop` should look ahead.
-
-    A state has some `floats` of `x`.
+    There are three loops, as a test at each entry would double the time.
     """
-    return len(x) * floats > _CACHED and stop + _AHEAD <= len(columns)
-
-
-@_inner
-def _look_ahead(columns: Array, entry: Any, x: Array, floats: int) -> None:
-    """Start to fetch what a later entry needs."""
-    _prefetch(x, floats * columns[entry + np.uintp(_AHEAD)])
+    ends, columns, values, codes = piece
+    first, stop = np.uintp(ends[row]), np.uintp(ends[row + 1])
+    if not len(codes):
+        for e in range(first, stop):
+            sums = add(sums, values, e, x, floats * columns[e])
+    elif len(x) * floats > _CACHED and ends[row + 1] + _AHEAD <= len(columns):
+        for e in range(first, stop):
+            _prefetch(x, floats * columns[e + np.uintp(_AHEAD)])
+            sums = add(sums, values, np.uintp(codes[e]), x, floats * columns[e])
+    else:
+        for e in range(first, stop):
+            sums = add(sums, values, np.uintp(codes[e]), x, floats * columns[e])
+    return sums
 
 
 @jit(_SIGNATURE.format("f8", "f8"))
@@ -62,15 +100,10 @@ def _real(
     keep: float,
     out: Array,
 ) -> float:
-    dot = 0.0
+    piece, dot = (ends, columns, values, codes), 0.0
     for row in range(len(out)):
         own = x[np.uintp(first + row)]
-        total = diagonal[row] * own
-        is_far = _is_far(columns, ends[row + 1], x, 1)
-        for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            if is_far:
-                _look_ahead(columns, entry, x, 1)
-            total += values[_place(codes, entry)] * x[np.uintp(columns[entry])]
+        total = _with_row(_real_term, diagonal[row] * own, piece, row, x, 1)
         out[row] = total = factor * total + keep * out[row] if keep else factor * total
         dot += own * total
     return dot
@@ -90,17 +123,10 @@ def _complex(
     out: Array,
 ) -> float:
     # The two parts of a value each scale a whole amplitude, in one register.
-    parts, floats, dot = values.view(np.float64), x.view(np.float64), 0.0
+    piece = ends, columns, values.view(np.float64), codes
+    floats, zeros, dot = x.view(np.float64), (filled_one(0.0), filled_one(0.0)), 0.0
     for row in range(len(out)):
-        real = imaginary = filled_one(0.0)
-        is_far = _is_far(columns, ends[row + 1], floats, 2)
-        for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            if is_far:
-                _look_ahead(columns, entry, floats, 2)
-            amplitude = load_one(floats, 2 * columns[entry])
-            at = np.uintp(2) * _place(codes, entry)
-            real = fused(real, filled_one(parts[at]), amplitude)
-            imaginary = fused(imaginary, filled_one(parts[at + np.uintp(1)]), amplitude)
+        real, imaginary = _with_row(_complex_term, zeros, piece, row, floats, 2)
         own = x[np.uintp(first + row)]
         total = as_complex(fused(real, filled_one(1.0), times_i(imaginary)))
         total += diagonal[row] * own
@@ -123,15 +149,9 @@ def _real_on_complex(
     out: Array,
 ) -> float:
     # Numba would make each value complex, and so double the arithmetic.
-    floats, dot = x.view(np.float64), 0.0
+    piece, floats, dot = (ends, columns, values, codes), x.view(np.float64), 0.0
     for row in range(len(out)):
-        both = filled_one(0.0)
-        is_far = _is_far(columns, ends[row + 1], floats, 2)
-        for entry in range(np.uintp(ends[row]), np.uintp(ends[row + 1])):
-            if is_far:
-                _look_ahead(columns, entry, floats, 2)
-            amplitude = load_one(floats, 2 * columns[entry])
-            both = fused(both, filled_one(values[_place(codes, entry)]), amplitude)
+        both = _with_row(_scaled_term, filled_one(0.0), piece, row, floats, 2)
         own = x[np.uintp(first + row)]
         total = as_complex(both) + diagonal[row] * own
         out[row] = total = factor * total + keep * out[row] if keep else factor * total
@@ -144,38 +164,20 @@ PRODUCTS = {("f", "f"): _real, ("c", "c"): _complex, ("f", "c"): _real_on_comple
 
 
 @_inner
-def _with_row(
-    total: Any, first: int, stop: int, entries: Any, kind: int, x: Array
-) -> Any:
-    """Return `total` plus each of some `entries` times its line of `x`.
+def _with_lines(total: Any, piece: Any, row: int, kind: int, x: Array) -> Any:
+    """Return `total` plus each entry of a row times its line of `x`.
 
     `kind` is the number of floats in a value: 1 or 2 for a number, and two lines for
     the lanes of `lanes.py`.
     """
-    (columns, values, codes), turned = entries, filled(0.0)
-    is_far = _is_far(columns, stop, x, _FLOATS)
     if kind == 1:
-        for entry in range(np.uintp(first), np.uintp(stop)):
-            if is_far:
-                _look_ahead(columns, entry, x, _FLOATS)
-            line = load(x, _FLOATS * columns[entry])
-            total = fused(total, filled(values[_place(codes, entry)]), line)
-    elif kind == 2:
-        for entry in range(np.uintp(first), np.uintp(stop)):
-            if is_far:
-                _look_ahead(columns, entry, x, _FLOATS)
-            line = load(x, _FLOATS * columns[entry])
-            at = np.uintp(2) * _place(codes, entry)
-            total = fused(total, filled(values[at]), line)
-            turned = fused(turned, filled(values[at + np.uintp(1)]), line)
+        return _with_row(_scaled_line, total, piece, row, x, _FLOATS)
+    sums = total, filled(0.0)
+    if kind == 2:
+        sums = _with_row(_complex_line, sums, piece, row, x, _FLOATS)
     else:
-        for entry in range(np.uintp(first), np.uintp(stop)):
-            if is_far:
-                _look_ahead(columns, entry, x, _FLOATS)
-            line, place = load(x, _FLOATS * columns[entry]), 2 * _FLOATS * codes[entry]
-            total = fused(total, load(values, place), line)
-            turned = fused(turned, load(values, place + _FLOATS), line)
-    return total if kind == 1 else fused(total, filled(1.0), times_i(turned))
+        sums = _with_row(_lanes_line, sums, piece, row, x, _FLOATS)
+    return fused(sums[0], filled(1.0), times_i(sums[1]))
 
 
 @jit(f"void({_PIECE.format('f8')}, i8, f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
@@ -192,14 +194,14 @@ def clenshaw(
     before: Array,
 ) -> None:
     """For each weight, set `before` to weight · x + A last - before. Then swap."""
-    zero, minus, entries = filled(0.0), filled(-1.0), (columns, values, codes)
+    zero, minus, piece = filled(0.0), filled(-1.0), (ends, columns, values, codes)
     for weight in weights:
         factor = filled(weight)
         for row in range(len(diagonal)):
             at = _FLOATS * row
             total = fused(fused(zero, minus, load(before, at)), factor, load(x, at))
             total = fused(total, filled(diagonal[row]), load(last, at))
-            total = _with_row(total, ends[row], ends[row + 1], entries, kind, last)
+            total = _with_lines(total, piece, row, kind, last)
             store(before, at, total)
         last, before = before, last
 
@@ -224,11 +226,11 @@ def column_product(
 ) -> None:
     """Multiply several columns, as floats, and put the sums of x · out in `dots`."""
     zero = sums = filled(0.0)
-    entries = columns, values, codes
+    piece = ends, columns, values, codes
     for row in range(len(diagonal)):
         own = load(x, _FLOATS * (first + row))
         total = fused(zero, filled(diagonal[row]), own)
-        total = _with_row(total, ends[row], ends[row + 1], entries, kind, x)
+        total = _with_lines(total, piece, row, kind, x)
         kept = fused(zero, load(keep, 0), load(out, _FLOATS * (first + row)))
         total = fused(kept, filled(factor), total)
         store(out, _FLOATS * (first + row), total)
