@@ -35,28 +35,22 @@ def _real_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
     return sums + values[at] * x[np.uintp(place)]
 
 
-@_term
-def _scaled_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
-    return fused(sums, filled_one(values[at]), load_one(x, place))
+def _terms(filled: Any, load: Any) -> tuple[Any, Any]:
+    """Return the terms with a real and with a complex value, for rows of one width."""
+
+    def scaled(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+        return fused(sums, filled(values[at]), load(x, place))
+
+    def turned(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
+        a, b = values[at + at], values[at + at + np.uintp(1)]
+        row = load(x, place)
+        return fused(sums[0], filled(a), row), fused(sums[1], filled(b), row)
+
+    return _term(scaled), _term(turned)
 
 
-@_term
-def _complex_term(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
-    a, b = values[at + at], values[at + at + np.uintp(1)]
-    z = load_one(x, place)
-    return fused(sums[0], filled_one(a), z), fused(sums[1], filled_one(b), z)
-
-
-@_term
-def _scaled_line(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
-    return fused(sums, filled(values[at]), load(x, place))
-
-
-@_term
-def _complex_line(sums: Any, values: Array, at: Any, x: Array, place: int) -> Any:
-    a, b = values[at + at], values[at + at + np.uintp(1)]
-    line = load(x, place)
-    return fused(sums[0], filled(a), line), fused(sums[1], filled(b), line)
+_scaled_term, _complex_term = _terms(filled_one, load_one)
+_scaled_line, _complex_line = _terms(filled, load)
 
 
 @_term

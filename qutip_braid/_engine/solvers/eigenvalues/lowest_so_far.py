@@ -79,14 +79,18 @@ class LowestSoFar:
         return values
 
 
+def _deciding(problems: Sequence[EigenProblem]) -> Sequence[EigenProblem]:
+    """Under su(N), return the sectors with every multiplet. They rule out the rest."""
+    return list(filter(LowestSoFar.priority, problems)) or problems
+
+
 def _by_lanes(
     problems: Sequence[EigenProblem], margin: float, task_map: TaskMap
 ) -> Plan | None:
     """Return the plan of sifting first, if the problems are fit for that."""
     count, rank = problems[0].wanted, LowestSoFar.rank
-    # Under su(N), the sectors with every multiplet rule out the others.
-    chosen = list(filter(LowestSoFar.priority, problems)) or problems
-    chosen = [x for x in chosen if x.is_iterative or routes.is_forced(LANES)]
+    is_forced = routes.is_forced(LANES)
+    chosen = [x for x in _deciding(problems) if x.is_iterative or is_forced]
     chosen.sort(key=rank, reverse=True)
     sieve = Sieve(count, margin)
     jobs = [Sifting(x, sieve) for x in bundles([x.space for x in chosen], mirrors=True)]
@@ -126,7 +130,7 @@ def _ruling_out(problem: EigenProblem) -> float:
 
 def pooled_seconds(problems: Sequence[EigenProblem]) -> float:
     """Return the time of `lowest_of_each`, where half the spaces are like others."""
-    chosen = list(filter(LowestSoFar.priority, problems)) or problems
+    chosen = _deciding(problems)
     solved = sorted(x.seconds for x in chosen)[-problems[0].wanted :]
     return sum(map(_ruling_out, chosen)) / 2 + sum(solved)
 
