@@ -1,5 +1,6 @@
 """A sum of few-site operators, held as its terms."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -14,9 +15,9 @@ from ...base.tolerances import dominant_constant
 from ...numerics.linear_algebra.bounds import spectrum_bounds
 from .fermions import signed_sites, signs_and_strings
 from .placement import Term
-from .sparse import filling, row_totals, sparse_sum
+from .sparse import filling, row_totals, sparse_of, sparse_sum
 from .strings import Strings
-from .windows import DENSE_ROWS, WindowedSum, windows
+from .windows import DENSE_ROWS, WindowedSum, dense_sum, windows
 
 _NOISE = 4 * np.finfo(float).eps
 # The most rows of a narrow term: of one on two sites, and of a longer one times N.
@@ -38,8 +39,19 @@ def _once_each(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _added(a: sp.csr_array, b: sp.csr_array) -> sp.csr_array:
+    if a.shape[0] <= DENSE_ROWS:
+        x, y = a.toarray(), b.toarray()
+        return sparse_of((x + y) * (abs(x + y) > _NOISE * np.minimum(abs(x), abs(y))))
     total = a + b
     return sp.csr_array(total.multiply(abs(total) > _NOISE * abs(a).minimum(abs(b))))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _product(dims: Sites, left: Term, right: Term) -> sp.csr_array:
+    if dims.size > DENSE_ROWS:
+        return sparse_sum(dims, [left]) @ sparse_sum(dims, [right])
+    # BLAS would start threads, and leave rounding where two products cancel.
+    return sparse_of(np.einsum("ij,jk", *(dense_sum(dims, [x]) for x in (left, right))))
 
 
 class LocalSum:
@@ -192,17 +204,16 @@ class LocalSum:
         return total
 
     def __matmul__(self, other: "LocalSum") -> "LocalSum":
-        terms = (self * other.constant).terms + (other * self.constant).terms
-        for first in self.terms:
-            for second in other.terms:
-                union = sorted({*first[0], *second[0]})
-                a, b = (
-                    sparse_sum(
-                        self.dims.part(union), [(list(map(union.index, sites)), m)]
-                    )
-                    for sites, m in (first, second)
-                )
-                terms.append((union, a @ b))
+        pairs = (self, other.constant), (other, self.constant)
+        terms = [term for op, factor in pairs if factor for term in (op * factor).terms]
+        built: dict[tuple, sp.csr_array] = {}
+        for pair in itertools.product(self.terms, other.terms):
+            union = sorted({site for sites, _ in pair for site in sites})
+            part = self.dims.part(union)
+            inside: list[Term] = [(tuple(map(union.index, s)), m) for s, m in pair]
+            if (key := (part, *((s, id(m)) for s, m in inside))) not in built:
+                built[key] = _product(part, *inside)
+            terms.append((union, built[key]))
         return self.like(terms, self.constant * other.constant)
 
     @cached_property

@@ -148,6 +148,13 @@ def row_totals(
     return total
 
 
+def sparse_of(entries: Array) -> sp.csr_array:
+    """Return a small array as CSR, in a fraction of the time that SciPy takes."""
+    rows, columns = (x.astype(np.int32) for x in entries.nonzero())
+    starts = rows.searchsorted(np.arange(len(entries) + 1)).astype(np.int32)
+    return sp.csr_array((entries[rows, columns], columns, starts), entries.shape)
+
+
 def filling(matrix: sp.csr_array) -> float:
     """Return the mean number of entries in a row, off the diagonal."""
     count = np.count_nonzero(matrix.data) - np.count_nonzero(matrix.diagonal())

@@ -1,5 +1,6 @@
 """The product of a sum of terms with vectors, as one sweep for each window of sites."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -44,18 +45,33 @@ def _packed(dims: Sites, terms: list[Term], rows: int) -> list[list[Term]]:
     return groups
 
 
-def _dense_sum(dims: Sites, terms: list[Term]) -> Array:
-    if dims.has_fermions:
-        return sparse_sum(dims, terms).toarray()
-    total = np.zeros((dims.size,) * 2, dtype=complex)
+def _gathered(dims: Sites, sites: Sequence[int]) -> Array:
+    """Return the index of each word, with a row for each state of `sites`."""
+    order = [*sites, *(k for k in range(dims.length) if k not in sites)]
+    words = np.arange(dims.size).reshape(dims.sizes).transpose(order)
+    return words.reshape(dims.count(sites), -1)
+
+
+@functools.lru_cache(maxsize=256)
+def _places(dims: Sites, sites: tuple[int, ...]) -> tuple[Array, Any]:
+    """Return where the copies of a term lie in a flat dense matrix, and their signs."""
+    words = _gathered(dims, sites).T
+    places = words[:, :, None] * dims.size + words[:, None]
+    if not dims.has_fermions:
+        return places, 1
+    signs = gathering_signs(dims, sites)[words]
+    return places, signs[:, :, None] * signs[:, None]
+
+
+def dense_sum(dims: Sites, terms: list[Term]) -> Array:
+    """Return a sum on up to `DENSE_ROWS` states, which is quicker than a sparse one."""
+    total = np.zeros(dims.size**2, dtype=complex)
     distinct = {id(matrix): matrix for _, matrix in terms}
     entries = {key: matrix.toarray() for key, matrix in distinct.items()}
     for sites, matrix in terms:
-        order = [*(k for k in range(dims.length) if k not in sites), *sites]
-        words = np.arange(dims.size).reshape(dims.sizes).transpose(order)
-        words = words.reshape(-1, matrix.shape[0])
-        total[words[:, :, None], words[:, None]] += entries[id(matrix)]
-    return total
+        places, signs = _places(dims, tuple(sites))
+        total[places] += signs * entries[id(matrix)]
+    return total.reshape(dims.size, -1)
 
 
 def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term]:
@@ -74,15 +90,14 @@ def windows(dims: Sites, terms: list[Term], rows: int, dense: bool) -> list[Term
         part = dims.part(window)
         if (key := (part, *((*sites, id(m)) for sites, m in inside))) not in built:
             is_small = dense and part.size <= DENSE_ROWS
-            built[key] = (_dense_sum if is_small else sparse_sum)(part, inside)
+            built[key] = (dense_sum if is_small else sparse_sum)(part, inside)
         merged.append((window, built[key]))
     return merged
 
 
 def _short_sweep(dims: Sites, sites: Sequence[int], matrix: Any) -> RowKernel:
     """Return a sweep whose one tile is gathered by index, which has less overhead."""
-    order = [*sites, *(k for k in range(dims.length) if k not in sites)]
-    places = np.arange(dims.size).reshape(dims.sizes).transpose(order).ravel()
+    places = _gathered(dims, sites).ravel()
     back, step = (
         np.argsort(places),
         blas.step(dims.part(sites), range(len(sites)), matrix),
