@@ -84,8 +84,10 @@ def test_evolve_takes_a_list_of_levels():
         qb.evolve(H, [0, 2, 0, 0], [0, 1])
 
 
-def test_a_sum_past_a_qobj_says_why_it_has_no_square():
+def test_a_wide_product_past_a_qobj_says_what_it_is_for():
     M = ring(Z, 32)
-    for square in lambda: M**2, lambda: M @ M, lambda: M * M:
+    for use in qb.energies, lambda x: x + M, lambda x: x.isherm, lambda x: x == M:
         with pytest.raises(TypeError, match="block in a sector"):
-            square()
+            use(M**3)
+    with pytest.raises(ValueError, match="each of its factors"):
+        qb.sectors(M, conserved={"cube": (M**3, 8)})

@@ -205,7 +205,13 @@ def drive_samples():
     return {"drive": U, "sector of a drive": qb.sectors(U, momentum=0)[0]}
 
 
+def string_samples():
+    ones = (qb.local_sum([2] * 32, qutip.sigmay(), [k]) for k in range(32))
+    return {"long string": 2j * np.prod([*ones])}
+
+
 SAMPLES = {
+    "format1_strings": string_samples,
     "format1_drives": drive_samples,
     "format1_fermions": fermion_samples,
     "format1_conserved": conserved_samples,

@@ -11,6 +11,7 @@ from qutip import Qobj
 from .._engine.base import checks, limits
 from .._engine.base.site_lists import graded_sites, site_list
 from .._engine.base.sites import MOST_BITS, Sites
+from .._engine.operators.forms.local import Local
 from .._engine.operators.large import LargeOperator
 from .._engine.operators.qutip_data.data import Braid
 from .._engine.operators.terms.operator import LocalSum
@@ -102,8 +103,9 @@ def local_sum(
     -------
     Qobj
         Past QuTiP's dimension of 2³¹ - 1, and up to 62 qubits, an operator that is no
-        Qobj. It adds and scales, and goes to `sectors`, `sector_of`, `energies` and a
-        sector's ``block``.
+        Qobj. It adds and multiplies, and goes to `sectors`, `sector_of`, `energies` and
+        a sector's ``block``. A product whose terms would have more than 256 rows, such
+        as a long Pauli string, then serves only in the `conserved` of `sectors`.
 
     Examples
     --------
@@ -131,7 +133,7 @@ def local_sum(
     graded = graded_sites(sizes, fermions)
     if size > limits.MAX_INDEX:
         if dtype is Braid:
-            return LargeOperator(LocalSum(graded, terms))
+            return LargeOperator(Local(LocalSum(graded, terms)))
         raise limits.Refusal(
             f"A matrix of dimension {size:,} is past QuTiP's 32-bit sizes. Use "
             'dtype="braid", which needs none.'

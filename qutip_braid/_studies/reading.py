@@ -8,8 +8,9 @@ from qutip import Qobj
 from .._engine.base import checks, limits
 from .._engine.base.sites import MOST_BITS, Sites, bits_for
 from .._engine.operators import qobj_checks
+from .._engine.operators.forms.factors import Factors
 from .._engine.operators.forms.local import Local
-from .._engine.operators.large import LargeOperator, form_of_large
+from .._engine.operators.large import LargeOperator, as_one_sum, form_of_large
 from .._engine.operators.qutip_data.data import borrowed_form
 from .._engine.operators.system import System
 from .._engine.operators.terms.operator import LocalSum
@@ -79,6 +80,14 @@ def require_same_sites(op: System, dims: Sites, name: str, owner: str) -> None:
         )
 
 
+def factors_of(op: Any, dims: Sites) -> Factors | None:
+    """Return an operator on `dims` that is held as a product, not multiplied out."""
+    if not isinstance(op, Qobj | LargeOperator) or op.dims != [list(dims.sizes)] * 2:
+        return None
+    form = borrowed_form(op.data) if isinstance(op, Qobj) else form_of_large(op)
+    return form if isinstance(form, Factors) else None
+
+
 def read_system(op: Any, name: str = "op") -> System:
     """Return a user's chain or operator. Every study reads its system here."""
     if isinstance(op, Qobj):
@@ -86,7 +95,7 @@ def read_system(op: Any, name: str = "op") -> System:
         form.require_finite(name)
         return System.on(sizes, form)
     if isinstance(op, LargeOperator):
-        return System(form_of_large(op), Sites(op.dims[0]))
+        return System(as_one_sum(form_of_large(op)), Sites(op.dims[0]))
     if not isinstance(op, Chain):
         raise TypeError(
             f"{name} must be a Chain(model, length) or an operator, "

@@ -6,22 +6,37 @@ from typing import Any
 
 from ..._engine.base import checks
 from ..._engine.base.sites import Sites
+from ..._engine.operators.large import LargeOperator
 from ..._engine.operators.system import System, common_sites
 from ..._engine.sectors.symmetry.commutators import between, commutators
 from ..._engine.sectors.symmetry.conserved import Conserved
 from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.sectors.symmetry.quantities import Diagonal, PauliProduct, Quantity
-from ..._engine.sectors.symmetry.recognising import quantity_of
-from ..reading import read_system, require_same_sites
+from ..._engine.sectors.symmetry.recognising import of_product, quantity_of
+from ..reading import factors_of, read_system, require_same_sites
 from .permutations import LABELS
 
 _FORM = 'as in {"up": (op, 6)}, where the eigenvalue may be None'
 
 
-def _read_quantity(given: Any, name: str, dims: Sites) -> Quantity:
+def _recognised(given: Any, name: str, dims: Sites) -> Quantity | None:
+    if factors := factors_of(given, dims):
+        factors.require_finite(name)
+        if found := of_product(factors, dims):
+            return found
+        if isinstance(given, LargeOperator) and not factors.multiplied_out().local:
+            raise ValueError(
+                f"{name} is a product past the size of a Qobj, so each of its factors "
+                "must be a number times a product of Pauli matrices, or of one-site "
+                "diagonals whose entries are roots of unity."
+            )
     op = read_system(given, name).as_given()
-    require_same_sites(op, dims.ungraded, name, "op")
-    if (quantity := quantity_of(op)) is None:
+    require_same_sites(op, dims, name, "op")
+    return quantity_of(op)
+
+
+def _read_quantity(given: Any, name: str, dims: Sites) -> Quantity:
+    if (quantity := _recognised(given, name, dims.ungraded)) is None:
         raise ValueError(
             f"{name} is of a kind that sectors does not take. It must be diagonal in "
             "the ordinary basis, or a number times one product of Pauli matrices. For "

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import qutip
 from conserving import MODELS, X, Y, Z, any_operator, n, string, windows
-from helpers import thorough
+from helpers import peak_bytes, thorough
 
 import qutip_braid as qb
 
@@ -205,6 +205,7 @@ def held_in_every_way(r, matrices):
     yield qutip.tensor(matrices).to("dense")
     yield qb.local_sum([2] * r, qutip.tensor(matrices), [range(r)])
     yield np.prod(ones)
+    yield 1j**r * qb.propagator(sum(ones), np.pi / 2)
 
 
 @pytest.mark.parametrize("pauli", [X, Y, Z], ids="XYZ")
@@ -215,6 +216,27 @@ def test_a_long_product_is_read_however_it_is_held(pauli):
         [sector, *_] = qb.sectors(H, momentum=1, conserved={"Q": (3j * Q, -3j)})
         ket = sector.expand(qutip.basis(sector.dimension, 0))
         close((Q * ket).full(), -ket.full())
+
+
+@pytest.mark.parametrize("r", [22, 29, 45])
+@pytest.mark.parametrize("pauli", [X, Y], ids="XY")
+def test_a_product_of_one_site_sums_holds_no_matrix(r, pauli):
+    """The flip of all spins has the sign of a cat's two halves, with the phase of Y."""
+    H = qb.local_sum([2] * r, Z & Z, windows(r, 2))
+    ones = [qb.local_sum([2] * r, pauli, [k]) for k in range(r)]
+    assert peak_bytes(lambda: np.prod(ones)) < 2**21
+    # Z on both sides negates the string, and the adjoint negates 2j.
+    first = qb.local_sum([2] * r, Z, [0])
+    Q = first * (2j * np.prod(ones)) * first
+    named = {"E": (H, r), "Q": (pickle.loads(pickle.dumps(Q)).dag(), 2j)}
+    [cat] = qb.sectors(H, momentum=0, conserved=named)
+    state = cat.reduced_state(qutip.basis(1, 0), [0, r - 1])
+    close(state.full(), np.diag([0.5, 0, 0, 0.5]))
+    plain = {"E": (H, r), "P": (np.prod(ones), None)}
+    assert {
+        x.labels["P"]: round(abs(x.block(H / r, to=cat)[0, 0]), 9)
+        for x in qb.sectors(H, momentum=0, conserved=plain)
+    } == {1: 1, -1: 0}
 
 
 def test_any_diagonal_matrix_serves_beside_any_matrix():

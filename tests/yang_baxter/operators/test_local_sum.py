@@ -85,7 +85,9 @@ def test_past_qutips_sizes_it_adds_scales_and_goes_to_the_sectors():
         assert_close(sector.eigenenergies(), expected)
         assert_close(np.sort(sector.block(field).diag()), np.sort(fields))
     for call, error, message in (
-        (lambda: H * H, TypeError, "only by a number"),
+        (lambda: H * X, TypeError, "only by a number"),
+        (lambda: H * qb.local_sum([2] * 40, X, [0]), ValueError, "differ"),
+        (lambda: H**-1, ValueError, "exponent"),
         (lambda: H + qb.local_sum([2] * 40, X, [0]), ValueError, "differ"),
         (lambda: H + X, ValueError, "differ"),
         (lambda: qb.evolve(H, qutip.basis(2, 0), [0, 1]), MemoryError, "sector_of"),
@@ -93,6 +95,27 @@ def test_past_qutips_sizes_it_adds_scales_and_goes_to_the_sectors():
     ):
         with pytest.raises(error, match=message):
             call()
+
+
+@pytest.mark.parametrize("fermions", [None, True])
+def test_past_qutips_sizes_products_are_those_of_the_matrices(fermions):
+    """Four sites of a long chain stand for the four of a short one."""
+    places = np.array([0, 13, 14, 39])
+
+    def combined(a, b, c):
+        return 2j * a * b @ c - (b**2).dag() * a + 3 * c**0 + (a * c).dag() / 2
+
+    ops = [qutip.Qobj(normal(k, 4).reshape(2, 2)) for k in range(3)]
+    sites = [0, 2], [3, 1, 2], [1, 0]
+    long, short = (
+        [
+            qb.local_sum([2] * r, op, where[some], fermions=fermions)
+            for op, some in zip(ops, sites, strict=True)
+        ]
+        for r, where in ((40, places), (4, np.arange(4)))
+    )
+    whole = combined(*(x.to("dense") for x in short))
+    assert combined(*long) == qb.local_sum([2] * 40, whole, [places], fermions=fermions)
 
 
 @pytest.mark.parametrize(

@@ -311,7 +311,7 @@ def _stay_apart(left: Form, right: Form) -> bool:
     ):
         return False
     if all(x.local for x in both):
-        return any(len(x.local.terms) > 1 for x in both if x.local)
+        return True
     a, b = map(_filling, both)
     return size**2 > base.MODEST and (
         any(isinstance(x, Layers) for x in both) or a * b > 2 * (a + b)

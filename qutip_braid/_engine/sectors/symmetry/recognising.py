@@ -1,7 +1,6 @@
 """Reading which kind of `Quantity` an operator is, however it is held."""
 
 import cmath
-import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ from ...base.sites import Sites
 from ...base.tolerances import ROUNDING, real_if_close
 from ...operators.convert import as_scipy
 from ...operators.forms.base import Form
-from ...operators.forms.factors import Factors
+from ...operators.forms.factors import Factors, Step
 from ...operators.system import System
 from ...operators.terms.commuting import is_diagonal
 from ...operators.terms.operator import LocalSum
@@ -76,21 +75,31 @@ def _factorised(
     return Move(same.image, tuple(levels), tuple(phases)), unit
 
 
+def _by_steps(form: Form, dims: Sites) -> _Product | None:
+    """Return a form's factors or gates as one product, if each of them is one."""
+    if form.dims and form.dims.ungraded != dims:
+        return None
+    steps: Sequence[Step] | None = form.gates
+    move, unit = Move.identity(dims), complex(1)
+    if isinstance(form, Factors):
+        steps, unit = form.steps, form.factor
+    for x in steps or ():
+        if isinstance(x, Form):
+            found = _product_of(x, dims)
+        else:
+            found = _factorised(dims, x[0], sp.csr_array(x[1]))
+        if not found:
+            return None
+        move, unit = product(found[0], move), unit * found[1]
+    return None if steps is None else (move, unit)
+
+
 def _product_of(form: Form, dims: Sites) -> _Product | None:
     """Return an operator as a product of one-site matrices, if it is one."""
     if form.scalar:
         return Move.identity(dims), form.scalar
-    if isinstance(form, Factors) and (not form.dims or form.dims.ungraded == dims):
-        parts = [
-            _product_of(x, dims)
-            if isinstance(x, Form)
-            else _factorised(dims, x[0], sp.csr_array(x[1]))
-            for x in form.steps
-        ]
-        if len(found := [x for x in parts if x]) == len(parts):
-            moves = [Move.identity(dims), *(move for move, _ in reversed(found))]
-            unit = form.factor * math.prod(unit for _, unit in found)
-            return functools.reduce(product, moves), unit
+    if found := _by_steps(form, dims):
+        return found
     if not (terms := form.local and form.local.on(dims)):
         return _factorised(dims, range(dims.length), as_scipy(form.matrix()))
     if len(terms.terms) == 1 and not terms.constant:
@@ -121,7 +130,7 @@ def _by_site(dims: Sites, values: Sequence[int]) -> list[tuple[int, ...]]:
     return [tuple(values[a:b]) for a, b in itertools.pairwise(ends)]
 
 
-def _of_product(dims: Sites, move: Move, unit: complex) -> Quantity | None:
+def _of_move(dims: Sites, move: Move, unit: complex) -> Quantity | None:
     """Return a product of roots of unity or of Pauli matrices; None for any other."""
     phases: Array = np.concatenate(move.phases)
     if not unit or np.abs(np.abs(phases) - 1).max() > (slack := _slack(dims)):
@@ -191,6 +200,11 @@ def _of_sum(terms: LocalSum) -> Quantity | None:
     return _of_site_sum(terms) or Diagonal(rest.like(rest.terms, constant))
 
 
+def of_product(form: Factors, dims: Sites) -> Quantity | None:
+    """Return a product that can be read factor by factor, with no matrix; or None."""
+    return _of_move(dims, *found) if (found := _by_steps(form, dims)) else None
+
+
 def quantity_of(op: System) -> Quantity | None:
     """Return an operator that is diagonal or a product of Pauli matrices; else None."""
     dims, form = op.dims, op.form
@@ -200,7 +214,7 @@ def quantity_of(op: System) -> Quantity | None:
             return found
         if len(terms.terms) > 1:
             return None
-    if (factors := _product_of(form, dims)) and (found := _of_product(dims, *factors)):
+    if (factors := _product_of(form, dims)) and (found := _of_move(dims, *factors)):
         return found
     if op.terms:
         return _of_sum(op.terms)
