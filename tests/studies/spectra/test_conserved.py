@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import qutip
 from conserving import MODELS, X, Y, Z, any_operator, n, string, windows
-from helpers import peak_bytes, thorough
+from helpers import by_route, peak_bytes, thorough
 
 import qutip_braid as qb
 
@@ -237,6 +237,35 @@ def test_a_product_of_one_site_sums_holds_no_matrix(r, pauli):
         x.labels["P"]: round(abs(x.block(H / r, to=cat)[0, 0]), 9)
         for x in qb.sectors(H, momentum=0, conserved=plain)
     } == {1: 1, -1: 0}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["real", "integers", "complex", "bonds", "qutrits"])
+def test_one_value_of_a_sum_with_uneven_weights(kind, seed):
+    rng, N, r = np.random.default_rng(seed), *((3, 8) if kind == "qutrits" else (2, 12))
+    weights = np.resize(rng.normal(size=r // 3), r)
+    weights = {"integers": np.round(weights * 90), "complex": np.exp(1j * weights)}.get(
+        kind, weights
+    )
+    Q = 1e3 + qb.local_sum([N] * r, qutip.num(N), range(r), weights=weights)
+    if kind == "bonds":
+        Q += qb.local_sum([2] * r, Z & n, windows(r, 2), weights=weights[::-1])
+    values = Q.diag()
+    for value in rng.choice(values, 3):
+        with by_route("pruned", "sieved") if kind == "integers" else by_route("sieved"):
+            sectors = qb.sectors(Q, conserved={"Q": (Q, value)}, permutations={})
+            found = sum(np.abs(x.basis().full()).sum(axis=1) for x in sectors)
+        assert np.array_equal(found > 0, np.abs(values - value) < 1e-9)
+
+
+def test_one_value_of_uneven_weights_on_a_long_chain():
+    """Each of two particles has three places."""
+    r, weights = 42, np.tile(np.random.default_rng(0).normal(size=14), 3)
+    H = qb.local_sum([2] * r, (X & X) + (Y & Y), [(k, k + 14) for k in range(28)])
+    Q = qb.local_sum([2] * r, n, range(r), weights=weights)
+    [sector] = qb.sectors(H, conserved={"Q": (Q, weights[1] + weights[4])})
+    assert sector.dimension == 9
+    assert qb.ground_energy(sector) == pytest.approx(-4 * 2**0.5)
 
 
 def test_any_diagonal_matrix_serves_beside_any_matrix():

@@ -2,15 +2,20 @@
 
 A part of a word is dropped as soon as some condition is out of its reach. The sites are
 taken in an order that completes the conditions early, whatever their numbering.
+
+The reach of a sum is at first a range. If few of the parts in range lead to a word, as
+with uneven weights, the sums that the last sites can make are listed too.
 """
 
+import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base import limits
+from ...base import limits, routes
 from ...base.arrays import Array
 from ...base.caching import cached_property
 from ...base.sites import Sites
@@ -27,6 +32,10 @@ _SAMPLE = 2**11
 _MOST_PARTS = 5e9
 # The runs into which the work is cut for the threads.
 _RUNS = 16
+_SIEVED = "sieved"
+# The last sites' sums are listed if a listing meets more than `_FEW_PARTS` parts, and
+# more than `_PARTS_PER_WORD` for each word. A list has at most `_MOST_SUMS`.
+_FEW_PARTS, _PARTS_PER_WORD, _MOST_SUMS = 1e5, 100, 2**22
 
 
 class Condition(NamedTuple):
@@ -91,6 +100,36 @@ def _eliminated(
     return result
 
 
+class _Sieve:
+    """A test that passes numbers within `slack` of some integers, and few others."""
+
+    def __init__(self, integers: Array, slack: int) -> None:
+        self._width = 2 * slack or 1
+        self._cells = np.zeros(16 * len(integers) + 1, dtype=bool)
+        for ends in integers - slack, integers + slack:
+            self._cells[self._cell(ends)] = True
+
+    def _cell(self, numbers: Array) -> Array:
+        return np.floor(numbers / self._width).astype(np.int64) % len(self._cells)
+
+    def passes(self, numbers: Array) -> Array:
+        return self._cells.take(self._cell(numbers))
+
+
+@functools.lru_cache(maxsize=2)
+def _sieves(
+    tables: tuple[tuple[float, ...], ...], slack: int, most: int
+) -> list[_Sieve]:
+    """Return sieves for the sums that the first 0, 1, 2, ... `tables` can make."""
+    sieves = [_Sieve(sums := np.zeros(1), slack)]
+    for table in tables:
+        if len(sums) * len(table) > most:
+            break
+        sums = np.unique(np.add.outer(table, sums))
+        sieves.append(_Sieve(sums, slack))
+    return sieves
+
+
 class _Check(NamedTuple):
     """The `terms` of a condition that one site completes, and what the sum may be."""
 
@@ -99,6 +138,8 @@ class _Check(NamedTuple):
     low: float
     high: float
     is_last: bool
+    #: Any sieve for what the later terms must add, in units of the tolerance.
+    rest: _Sieve | None = None
 
 
 class _Survey(NamedTuple):
@@ -148,16 +189,37 @@ class Listing:
                 low -= sum(table.max() for _, table in own)
                 high -= sum(table.min() for _, table in own)
 
+    def _add_sieves(self, number: int, most: int) -> None:
+        """Give a condition's last checks the sums of at most `most` values."""
+        terms, _, tolerance, _ = self._conditions[number]
+        own = [
+            (checks, place)
+            for checks in reversed(self._checks)
+            for place, check in enumerate(checks)
+            if check.number == number
+        ]
+        # Terms count as independent, so a sieve may hold sums that no word has.
+        tables = (x / (tolerance or 1) for c, k in own for _, x in c[k].terms)
+        rounded = tuple(tuple(np.unique(np.round(x))) for x in tables)
+        sieves, later = _sieves(rounded, (len(terms) + 2) * bool(tolerance), most), 0
+        for checks, k in own:
+            if 0 < later < len(sieves):
+                checks[k] = checks[k]._replace(rest=sieves[later])
+            later += len(checks[k].terms)
+
     def _longer(self, step: int, front: _Front) -> _Front:
         """Return the parts that are one site longer, and can still be completed."""
         levels = self._levels[step]
         words = np.bitwise_or.outer(levels, front[0]).ravel()
         sums = {k: np.tile(x, len(levels)) for k, x in front[1].items()}
         kept: Any = True
-        for number, terms, low, high, is_last in self._checks[step]:
+        for number, terms, low, high, is_last, rest in self._checks[step]:
+            _, target, tolerance, order = self._conditions[number]
             total = sums.pop(number, 0) + looked_up(self._dims, terms, words)
-            if not (order := self._conditions[number].order):
+            if not order:
                 kept = kept & (total >= low) & (total <= high)
+                if rest:
+                    kept = kept & rest.passes((target - total) / (tolerance or 1))
             elif is_last:
                 kept = kept & (total.astype(np.int64) % order == low)
             if not is_last:
@@ -182,6 +244,19 @@ class Listing:
 
     @cached_property
     def _survey(self) -> _Survey:
+        first = self._sampled()
+        is_wasteful = first.parts > max(_FEW_PARTS, _PARTS_PER_WORD * first.words)
+        if not (is_wasteful or routes.is_forced(_SIEVED)):
+            return first
+        routes.taking(_SIEVED)
+        # The two ends of the chain then share the work.
+        most = min(2 ** round(math.log2(first.parts) / 2 + 1), _MOST_SUMS)
+        for number, condition in enumerate(self._conditions):
+            if not condition.order:
+                self._add_sieves(number, most)
+        return self._sampled()
+
+    def _sampled(self) -> _Survey:
         generator, weight, parts = np.random.default_rng(0), 1.0, 0.0
         front: _Front = np.zeros(1, dtype=np.int64), {}
         for step, levels in enumerate(self._levels):
