@@ -690,11 +690,79 @@ def test_terms_of_fermions_that_do_not_commute_are_no_gates(terms):
     assert_close(qb.propagator(model.ours(), 0.9) * ket, expected, 1e-11)
 
 
-@pytest.mark.parametrize("order", ["turns", "blocks"])
-def test_a_hubbard_matrix_warns_that_its_total_spin_is_not_resolved(order):
-    model = hubbard(6, order, 2.0, [(k, k + 1) for k in range(5)])
-    up, down = species(6, order)
-    potentials = np.random.default_rng(0).normal(size=6) * 0.6
+def ratios_by(H, label, values):
+    """Return the gap ratios of a matrix in some eigenspaces of another, in order."""
+    own, states = np.linalg.eigh(label)
+    found = []
+    for value in values:
+        B = states[:, np.abs(own - value) < 1e-8]
+        gaps = np.diff(np.linalg.eigvalsh(B.conj().T @ H @ B))
+        found += [*np.minimum(gaps[1:], gaps[:-1]) / np.maximum(gaps[1:], gaps[:-1])]
+    return np.sort(found)
+
+
+@ORDERS
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("held", ["terms", "matrix", "tiny", "shifted"])
+def test_gap_ratios_resolve_the_total_spin_of_modes(order, seed, held):
+    model = hubbard(5, order, 2.0, [(k, k + 1) for k in range(4)])
+    up, down = species(5, order)
+    potentials = np.random.default_rng(seed).normal(size=5) * 0.6
     model = model.with_terms(*model.terms, (n, up + down, [*potentials] * 2))
+    H = model.matrix() if held == "matrix" else model.ours()
+    H = {"tiny": 1e-20 * H, "shifted": H + 1e9}.get(held, H)
+    counts = zip("ab", zip(numbers(5, order), (3, 2), strict=True), strict=True)
+    labels = {"conserved": dict(counts)} if held == "matrix" else {"charges": [3, 2]}
+    [sector] = qb.sectors(H, **labels)
+    raising = model.with_terms((FORWARD, list(zip(up, down, strict=True)))).matrix()
+    B = sector.basis().full()
+    block, square = (
+        B.T @ x.full() @ B for x in (model.matrix(), raising.dag() * raising)
+    )
+    # S⁻S⁺ = S(S + 1) - 3/4. The largest spin has one state.
+    assert_close(np.sort(qb.gap_ratios(sector)), ratios_by(block, square, [0, 3]), 1e-6)
+
+
+def test_gap_ratios_resolve_the_total_spin_of_graded_sites():
+    model = fermionic.t_j(6)
+    bonds = [(k, k + 1) for k in range(5)]
+    model = model.with_terms((model.terms[0][0], bonds, [1, 0.8, 1.3, 0.9, 1.1]))
+    [sector] = qb.sectors(model.ours(), charges=[2, 3])
+    raising = model.with_terms((qutip.projection(3, 2, 1), range(6))).matrix()
+    B = sector.basis().full()
+    block, square = (
+        B.T @ x.full() @ B for x in (model.matrix(), raising.dag() * raising)
+    )
+    expected = ratios_by(block, square, np.unique(np.linalg.eigvalsh(square).round()))
+    assert_close(np.sort(qb.gap_ratios(sector)), expected, 1e-6)
+
+
+@pytest.mark.parametrize("flaw", [0, 0.1])
+def test_gap_ratios_resolve_the_exchange_of_particles_and_holes(flaw):
+    r, rng = 8, np.random.default_rng(1)
+    bonds, far = ring(range(r)), ring(range(r), 2)
+    model = modes(
+        r, (HOP, bonds, rng.uniform(0.5, 1.5, r)), (0.4 * (Z & Z), bonds + far)
+    )
+    model = model.with_terms(*model.terms, (flaw * n, [2]))
+    [sector] = qb.sectors(model.ours(), charges=[4])
+    # It takes c_j to ±c†_j, with the sign of the sublattice.
+    c = [qutip.fdestroy(r, j) for j in range(r)]
+    exchange = np.prod([c[j] + (-1) ** j * c[j].dag() for j in range(r)])
+    B = sector.basis().full()
+    block, sign = (B.T @ x.full() @ B for x in (model.matrix(), exchange))
+    expected = (
+        ratios_by(block, 0 * sign, [0]) if flaw else ratios_by(block, sign, [-1, 1])
+    )
+    assert_close(np.sort(qb.gap_ratios(sector)), expected, 1e-6)
+
+
+def test_low_ratios_of_two_species_of_spins_warn():
+
+    bonds = [(k, k + 2) for k in range(10)]
+    potentials = np.repeat(np.random.default_rng(0).normal(size=6) * 0.6, 2)
+    H = qb.local_sum([2] * 12, HOP, bonds)
+    H += qb.local_sum([2] * 12, 0.1 * (n & n), [(k, k + 1) for k in range(0, 12, 2)])
+    H += qb.local_sum([2] * 12, n, range(12), weights=potentials)
     with pytest.warns(UserWarning, match="several species"):
-        qb.gap_ratios(model.matrix())
+        qb.gap_ratios(H)

@@ -29,6 +29,7 @@ from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
+from .numerics.degrees import weighted_by_degree
 from .numerics.gaps import Gaps
 
 # From this dimension on, eigenvalues that repel are proof enough, and save the states.
@@ -41,9 +42,9 @@ _WEAK = 1e-5
 
 def _local_terms(system: System) -> LocalSum | None:
     """Return a sum with the system's symmetries, or with those of its gates."""
-    if not system.sites.are_spins_alike:
+    if not (system.sites.are_spins_alike or system.sites.has_fermions):
         return None
-    form, N, length = system.form, system.dims.N, system.length
+    form, N, length = system.form, system.dims.sizes[0], system.length
     terms = None
     if system.has_narrow_terms:
         terms = system.terms
@@ -55,12 +56,14 @@ def _local_terms(system: System) -> LocalSum | None:
                 for k, x in enumerate(system.generators)
             ),
         )
+    elif system.sites.has_fermions:
+        return None
     elif isinstance(form, Factors) and not any(isinstance(x, Form) for x in form.steps):
         gates: list[Any] = form.steps
         terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
-    return terms if terms and terms.is_narrow else None
+    return terms if terms and (terms.is_narrow or terms.dims.has_fermions) else None
 
 
 def _as_system(terms: LocalSum) -> System:
@@ -111,13 +114,27 @@ class HiddenSymmetries:
         return HiddenSymmetries, (self._system, self._group)
 
     @cached_property
-    def _parts(self) -> Parts | None:
-        terms = _local_terms(self._system)
-        return Parts(terms) if terms else None
+    def _terms(self) -> LocalSum | None:
+        return _local_terms(self._system)
 
     @cached_property
-    def _companion(self) -> System | None:
-        return _as_system(self._parts.companion()) if self._parts else None
+    def _parts(self) -> Parts | None:
+        return Parts(self._terms) if self._terms and self._terms.is_narrow else None
+
+    @cached_property
+    def _companion(self) -> System:
+        assert self._terms
+        parts = self._parts
+        return _as_system(
+            parts.companion() if parts else weighted_by_degree(self._terms)
+        )
+
+    @cached_property
+    def _companion_as_modes(self) -> System | None:
+        """A further one for qubits, which may be several species of fermions."""
+        terms = self._terms if self.has_species else None
+        modes = terms and terms.on(terms.dims.as_modes())
+        return _as_system(weighted_by_degree(modes)) if modes else None
 
     @cached_property
     def _uneven_field(self) -> System | None:
@@ -127,14 +144,16 @@ class HiddenSymmetries:
             return _as_system(self._parts.field())
         return None
 
-    @property
+    @cached_property
     def has_species(self) -> bool:
-        """Whether it is of qubits that conserve two or more charges.
+        """Whether it is read as qubits, and conserves two or more charges.
 
         As fermions, those may have a total spin that turns no site by itself.
         """
         system, dims = self._system, self._system.sites
-        if not (set(dims.sizes) == {2} and system.has_narrow_terms):
+        if dims.has_fermions or not (
+            set(dims.sizes) == {2} and system.has_narrow_terms
+        ):
             return False
         return len(site_by_site(tester_of(system)).sums) > 1
 
@@ -163,14 +182,16 @@ class HiddenSymmetries:
         self, sector: SymmetrySector, change: sp.csr_array | None, constrained: bool
     ) -> list[sp.csr_array]:
         """Return blocks that share the sector's symmetries, in the basis `change`."""
-        assert self._companion
+
         with one_at_a_time():
             if self._system.has_narrow_terms and not sector.has_constraint:
                 block = sector.block(self._companion).matrix()
             else:
                 # It need not keep a constraint, or what only a whole circuit keeps.
                 block = sector.block_to(sector, self._companion)
-        blocks = [block]
+            blocks = [block]
+            if self._companion_as_modes:
+                blocks.append(sector.block_to(sector, self._companion_as_modes))
         if constrained:
             # A fragment can have a mirror of its own, which only the diagonal keeps.
             blocks.append(sp.diags_array(block.diagonal(), format="csr"))
@@ -202,7 +223,7 @@ class HiddenSymmetries:
         """Return the spectrum of each piece of a fragment, and if it was searched."""
         hermitian = self._system.hermitian
         room = limits.settings.memory_limit / thread_count()
-        can_search = self._parts is not None and _COPIES * block.nbytes < room
+        can_search = self._terms is not None and _COPIES * block.nbytes < room
         if len(block) >= _LARGE or not can_search or is_disordered():
             values, _ = diagonalise(block, hermitian, False)
             found = gaps.ratios([Gaps.of(values)])

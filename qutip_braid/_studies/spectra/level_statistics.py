@@ -42,8 +42,8 @@ _REPEATED = (
 )
 _SPECIES = (
     "The ratios are low, and op has more than one charge. If those count several "
-    "species of fermions, a symmetry that mixes them, such as the total spin, is not "
-    "resolved. If you know of none, op is integrable or localised."
+    "species of particles, a symmetry that mixes them may be unresolved: for fermions, "
+    "build op with local_sum and fermions. Otherwise op is integrable or localised."
 )
 _ADDITIVE = (
     "In some sectors the energies add, as those of free particles do, or those of a "
@@ -56,6 +56,12 @@ _SUPERPOSED = (
     "unresolved or only weakly broken. Break it, or pass the eigenvalues of one of its "
     "blocks."
 )
+
+
+def _pull_down(some: Sequence[Gaps], every: Sequence[Gaps]) -> bool:
+    """Return whether some spectra have low ratios, and enough to lower the mean."""
+    own, total = (sum(len(x.sizes) for x in each) for each in (some, every))
+    return own > total / 30 and gaps.are_low(some)
 
 
 def _sector_gaps(
@@ -78,13 +84,13 @@ def _sector_gaps(
             unsearched += [] if searched else found
         if reason := hidden.beyond_resolving:
             doubts.append(f"{reason}. Such eigenvalues need not repel, even in chaos.")
-        elif gaps.are_low(unsearched):
+        elif _pull_down(unsearched, pieces[start:]):
             is_drive = isinstance(family[0].system.form, Ordered)
             doubts.append(_UNSEARCHED + _REPEATED * is_drive)
         elif gaps.are_low(pieces[start:]):
             has_species = has_species or hidden.has_species
     pieces = gaps.without_copies(pieces)
-    if not doubts and gaps.are_low([each for each in pieces if each.is_additive]):
+    if not doubts and _pull_down([x for x in pieces if x.is_additive], pieces):
         doubts.append(_ADDITIVE)
     if not doubts and has_species:
         doubts.append(_SPECIES)
@@ -133,7 +139,8 @@ def gap_ratios(
     Their mean is 0.386 for independent energies, 0.531 for a real random matrix and
     0.600 for a complex one (Atas et al., Phys. Rev. Lett. 110, 084101). Symmetries are
     resolved first: those of `sectors`, constraints, and those that permute or rotate
-    the sites in any way, such as a point group, a Pauli string or the total spin. A
+    the sites in any way, such as a point group, a Pauli string or the total spin. For
+    fermions, so are the total spin and the exchange of particles and holes. A
     multiplet counts once, as do sectors whose eigenvalues differ by a constant.
     Eigenphases that a time crystal pairs, half a turn apart, all count. A symmetry that
     is broken too weakly to mix any eigenstates is resolved too.
