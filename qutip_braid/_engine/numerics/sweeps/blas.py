@@ -26,8 +26,9 @@ def largest_divisor(length: int, limit: int) -> int:
 
 def serial_piece(length: int, matrix: Array) -> int:
     """Return the divisor of `length` that gives the longest serial BLAS call."""
-    limit = max(_SERIAL_GEMM[matrix.dtype.kind] // matrix.size, 64)
-    return largest_divisor(length, limit)
+    limit = _SERIAL_GEMM[matrix.dtype.kind] // matrix.size
+    # A call with very few columns spends its time on copying the matrix.
+    return largest_divisor(length, limit if limit >= 8 else 64)
 
 
 def multiply(matrix: Array, source: Array, target: Array, after: int) -> Array:
