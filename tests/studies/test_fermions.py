@@ -676,6 +676,10 @@ def test_commuting_terms_are_gates_however_long_their_strings(terms, t):
     expected = states * np.exp(-1j * t * values) @ (states.conj().T @ ket.full())
     with by_route("gates"):
         assert_close(qb.propagator(model.ours() + 0.3, t) * ket, expected, 1e-10)
+    if not np.iscomplex(t):
+        with by_route("commuting gates"):
+            run = qb.evolve(model.ours() + 0.3, ket, [0, t / 4, t / 2, t])
+        assert_close(run.states[-1], expected, 1e-10)
 
 
 @pytest.mark.parametrize(
@@ -683,11 +687,14 @@ def test_commuting_terms_are_gates_however_long_their_strings(terms, t):
     [[(X, [0, 9])], [(X & X, [(0, 9), (0, 4)])], [(HOP, [(0, 9)]), (1e-9 * n, [9])]],
     ids=["odd", "commuting only as spins", "nearly"],
 )
-def test_terms_of_fermions_that_do_not_commute_are_no_gates(terms):
+def test_terms_of_fermions_that_do_not_commute_are_no_gates(terms, force):
     model, ket = modes(10, *terms), random_ket([2] * 10)
     matrix = -0.9j * model.matrix().data_as("csr_matrix")
     expected = scipy.sparse.linalg.expm_multiply(matrix, ket.full())
     assert_close(qb.propagator(model.ours(), 0.9) * ket, expected, 1e-11)
+    taken = force("commuting gates")
+    assert_close(qb.evolve(model.ours(), ket, [0, 0.9]).states[1], expected, 1e-11)
+    assert "commuting gates" not in taken
 
 
 def ratios_by(H, label, values):

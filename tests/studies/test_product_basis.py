@@ -154,3 +154,23 @@ def test_a_penalty_costs_the_other_terms_no_digits_or_warns():
     assert_close(qb.ground_energy(H), -1 - 1.25**0.5)
     with pytest.warns(UserWarning, match="may be off by"), routes.forced("iterative"):
         qb.ground_energy(H + qb.local_sum(sizes, 0.1 * X, range(9)))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-30, 1e30])
+@pytest.mark.parametrize(
+    ("flaw", "constant"), [(0, 0), (0, 1e6), (1e-9, 0), (1e-9, 1e6)]
+)
+def test_terms_that_commute_in_no_product_basis_evolve_by_gates(
+    flaw, constant, unit, force
+):
+    r, times = 7, np.array([0, 1e3, -2e3, 0.5])
+    triples = [[(k + i) % r for i in range(3)] for k in range(r)]
+    H = qb.local_sum([2] * r, Z & Y & Z, triples, weights=normal(0, r).real)
+    H += flaw * qb.local_sum([2] * r, X, [2])
+    ket, (values, states) = random_ket([2] * r), np.linalg.eigh(H.full())
+    taken = force("commuting gates")
+    run = qb.evolve((H + constant) * unit, ket, times / unit, e_ops=ket.proj())
+    weights = np.abs(states.conj().T @ ket.full().ravel()) ** 2
+    echo = np.abs(np.exp(-1j * np.outer(times, values)) @ weights) ** 2
+    assert_close(run.expect[0], echo, 1e-10)
+    assert ("commuting gates" in taken) == (not flaw)

@@ -23,7 +23,7 @@ from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...numerics.sweeps.circuit import Circuit, Gate
 from ...numerics.sweeps.sums import safe_norm
 from ..convert import as_scipy
-from ..terms.commuting import exponential_gates, with_strings
+from ..terms.commuting import exponential_gates, has_gates, with_strings
 from ..terms.matrix_free import MatrixFree
 from ..terms.operator import LocalSum
 from ..terms.product_basis import ProductBasis
@@ -105,14 +105,14 @@ class Exponential(Layers):
             Plan("gates", seconds, risk=planner.LAST_RESORT**is_risky),
             Prospect(("phases",), table.seconds, lambda _: [table] * bool(self._basis)),
         )
-        if planner.choose(options).route == "phases":
+        if planner.choose(options).route == "phases" or not has_gates(terms):
             return None
         with np.errstate(over="ignore", invalid="ignore"):
             gates = exponential_gates(terms, self._factor)
             scalar = np.exp(self._factor * constant) * np.eye(terms.dims.sizes[0])
-        if gates is not None and (constant or not gates):
+        if constant or not gates:
             gates = [([0], scalar), *gates]
-        if gates is None or not all(np.isfinite(U).all() for _, U in gates):
+        if not all(np.isfinite(U).all() for _, U in gates):
             return None
         if self._keeps_norms:
             return gates

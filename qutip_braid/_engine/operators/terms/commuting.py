@@ -70,17 +70,20 @@ def _exponential(matrix: sp.csr_array, factor: complex) -> Array:
     return gate
 
 
-def exponential_gates(op: LocalSum, factor: complex) -> list[Gate] | None:
-    """Return exp(factor · term) for each term, if they are narrow and all commute.
+def has_gates(op: LocalSum) -> bool:
+    """Return whether the terms are narrow, and all commute."""
+    if op.widest > WIDEST_GATE or not _all_commute(op):
+        return False
+    # Odd terms anticommute even where they share no site.
+    return not (op.dims.has_fermions and 1 in op.parities)
+
+
+def exponential_gates(op: LocalSum, factor: complex) -> list[Gate]:
+    """Return exp(factor · term) for each term of a sum that `has_gates`.
 
     With fermions, each gate takes its signs as a term does.
     """
-    # Odd terms anticommute even where they share no site.
-    if op.dims.has_fermions and 1 in op.parities:
-        return None
     distinct = {id(matrix): matrix for _, matrix in op.terms}
-    if any(m.shape[0] > WIDEST_GATE for m in distinct.values()) or not _all_commute(op):
-        return None
     gates = {key: _exponential(m, complex(factor)) for key, m in distinct.items()}
     return [(sites, gates[id(matrix)]) for sites, matrix in op.terms]
 

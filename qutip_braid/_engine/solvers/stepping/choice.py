@@ -13,7 +13,7 @@ from ...operators.driven import Drive
 from ...sectors.subspaces.base import Subspace, WholeSpace
 from . import ode
 from .base import Stepper
-from .constant import Eigenstates, Exact, Exponential, Generator, Phases, Series
+from .constant import Eigenstates, Exact, Exponential, Gates, Generator, Phases, Series
 from .taylor import Taylor, step_seconds
 
 # A stepper that fails gives way to one that takes up to this multiple of its time.
@@ -44,7 +44,8 @@ def of_constant(H: Generator, options: dict[str, Any], rhs: Rhs) -> list[Stepper
     is_small = H.whole_matrix is not None and G.entries <= costs.MOST_HANDED_OVER
     if rhs and (is_small or routes.is_forced("ode")):
         steppers.append(ode.Ode(rhs, seconds, options, True))
-    return [*steppers, Series(H), *([Phases(H)] if H.hermitian and is_whole else [])]
+    closed = [Phases(H), Gates(H)] if H.hermitian and is_whole else []
+    return [*steppers, Series(H), *closed]
 
 
 def of_drive(

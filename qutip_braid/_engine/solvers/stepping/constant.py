@@ -9,13 +9,15 @@ import scipy.linalg
 from qutip.core import data as _data
 
 from ...base import costs, limits
-from ...base.arrays import Array
+from ...base.arrays import Array, Product
 from ...base.caching import cached_property
 from ...numerics.linear_algebra import chebyshev
 from ...numerics.linear_algebra.dense import diagonalise
 from ...numerics.linear_algebra.residuals import require_eigenpairs
 from ...numerics.linear_maps.base import LinearMap, Step
 from ...operators.forms.base import Explicit
+from ...operators.terms.commuting import exponential_gates, has_gates, with_strings
+from ...operators.terms.operator import LocalSum
 from ...sectors.subspaces.base import Subspace
 from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 
@@ -203,6 +205,53 @@ class Phases(_Constant):
             steps += 1
             yield basis.out_of(inside, overwrite=False)
             tick(1 / len(elapsed))
+
+
+class Gates(_Constant):
+    """A gate for each term of a Hermitian H whose terms commute."""
+
+    route, working_vectors = "commuting gates", 3
+
+    def __init__(self, H: Generator) -> None:
+        super().__init__(H)
+        self._products: dict[float, Product] = {}
+
+    @cached_property
+    def _terms(self) -> tuple[LocalSum, complex] | None:
+        if not (terms := self.space.system.terms):
+            return None
+        rest, constant = terms.without_constant
+        serves = rest.terms and has_gates(rest) and rest.is_plainly_hermitian
+        return (rest, constant.real) if serves else None
+
+    def _seconds(self, count: int, vectors: int, times: Array) -> float:
+        steps, each = np.diff(times), costs.STEP + costs.SWEEP * self.space.dimension
+        plans = len(set(steps.tolist()) - self._products.keys())
+        return count * (plans * costs.PRODUCT_BASIS / 2 + len(steps) * vectors * each)
+
+    def least_seconds(self, vectors: int, times: Array) -> float:
+        # As for `Phases`, the search mostly fails.
+        searches = 10 if self.space.system.form.local else 50
+        return self._seconds(1, vectors, times) + searches * costs.PRODUCT_BASIS
+
+    def seconds(self, vectors: int, times: Array) -> float:
+        if not self._terms:
+            return math.inf
+        return self._seconds(len(self._terms[0].terms), vectors, times)
+
+    def require_finish(self, times: Array) -> None:
+        self.H.angle(times)
+
+    def _after(self, rows: Array, step: float) -> Array:
+        assert self._terms
+        terms, constant = self._terms
+        if step not in self._products:
+            if len(self._products) > _MOST_SHARED:
+                self._products.clear()
+            gates = exponential_gates(terms, -1j * step)
+            self._products[step] = with_strings(terms.dims, gates)
+        later = self._products[step](rows)
+        return later * np.exp(-1j * step * constant) if constant else later
 
 
 def _rows_times(rows: Array, matrix: Array) -> Array:

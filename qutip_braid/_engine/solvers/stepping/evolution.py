@@ -26,7 +26,7 @@ from . import choice
 from .base import Stepper, Tick, no_tick
 from .confinement import Ket, sector_for
 from .conservation import Start, Trace, energy_change
-from .constant import Exact, Generator, Phases, Series
+from .constant import Exact, Gates, Generator, Phases, Series
 from .marching import March, Point, times_four_to, too_large
 from .taylor import Taylor
 
@@ -133,7 +133,7 @@ class Evolution(March):
         if not isinstance(series, Series | Taylor):
             return self, row
         stepper, seconds = self._cheapest(1, times)
-        if isinstance(stepper, Exact) or routes.is_forced(Phases.route):
+        if isinstance(stepper, Exact) or routes.is_forced(Phases.route, Gates.route):
             return self, row
         products = functools.partial(series.products, times)
         found = sector_for(self._systems, row, products, seconds)
