@@ -25,7 +25,8 @@ from ..symmetry.group import SymmetryGroup
 from ..symmetry.kinds import Kinds
 from ..symmetry.stored import loaded_move, stored_move
 from .labels import labels_of
-from .sector import SymmetrySector, matrix_rows
+from .prices import matrix_rows
+from .sector import SymmetrySector
 from .selection import LabelledSector
 
 

@@ -18,8 +18,9 @@ from ..symmetry.moves import powers_of, product
 from .base import Subspace, WholeSpace
 from .given_labels import numbers_of_label
 from .labels import ascending
+from .prices import matrix_rows
 from .rule import Rule
-from .sector import SymmetrySector, matrix_rows
+from .sector import SymmetrySector
 from .selection import LabelledSector, select
 
 

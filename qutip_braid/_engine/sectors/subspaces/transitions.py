@@ -18,7 +18,8 @@ from ..symmetry.moves import group_of_moves
 from ..symmetry.search import is_real_in
 from .base import Subspace
 from .in_halves import HALVES
-from .sector import SymmetrySector, matrix_rows
+from .prices import matrix_rows
+from .sector import SymmetrySector
 
 _MOST_MOVES = 1000
 
