@@ -329,3 +329,10 @@ def test_a_list_of_all_sectors_gives_way_to_better_symmetries(watch):
     problems = watch(EigenProblem, "__init__")
     close(qb.energies(sectors), np.linalg.eigvalsh(H.full()))
     assert not any(getattr(x, "has_constraint", False) for _, x, *_ in problems)
+
+
+def test_a_list_of_all_sectors_keeps_a_charge_that_is_new(watch):
+    model = conserving.domain_walls(10)
+    sectors, problems = model.sectors(), watch(EigenProblem, "__init__")
+    close(qb.energies(sectors), np.linalg.eigvalsh(model.H.full()))
+    assert all(getattr(x, "has_constraint", False) for _, x, *_ in problems)

@@ -9,7 +9,7 @@ from ..base.planner import Option, Plan, Prospect
 from ..operators.system import System
 from ..sectors.subspaces.labels import can_list, most_sectors
 from ..sectors.subspaces.sector import SymmetrySector
-from ..sectors.subspaces.selection import select
+from ..sectors.subspaces.selection import of_one_group, select
 from ..sectors.symmetry.discovery import discover, named_permutations, without_species
 from ..sectors.symmetry.finer import finer_group, finer_seconds
 from ..sectors.symmetry.group import Named, SymmetryGroup
@@ -101,9 +101,18 @@ def best_for_pairs(system: System, plan_for: Callable[[SymmetryGroup], Plan]) ->
     )
 
 
+def _name_nothing_new(spaces: Sequence[SymmetrySector]) -> bool:
+    """Return whether the found charges fix the values of all the named operators."""
+    labels = {x.numbers.label for x in of_one_group(spaces)}
+    if not (labels and (named := spaces[0].group.conserved)) or named.paulis:
+        return False
+    found = {tuple(label[k] for k in named.found_places) for label in labels}
+    return len(found) == len(labels)
+
+
 def are_finer(spaces: Sequence[SymmetrySector]) -> bool:
     """Return whether constraints make some sectors smaller than a search would."""
-    if not any(space.has_constraint for space in spaces):
+    if not any(space.has_constraint for space in spaces) or _name_nothing_new(spaces):
         return False
     system = spaces[0].system
     if not search_need(system).fits:

@@ -28,7 +28,7 @@ def weighted_by_degree(op: LocalSum) -> LocalSum:
         weights = np.where(odd[a] != odd[b], _WEIGHT, np.where(a | b, even, 1))
         # The trace of |a><a| keeps its weight of 1.
         on, share = np.flatnonzero((a == b) & (a > 0)), (1 - even) / size
-        blank = (x[on] - stride * a[on] for x in (rows, columns))
+        blank = rows[on] - stride * a[on], columns[on] - stride * a[on]
         total = Strings.total(
             [
                 Strings(rows, columns, weights * total.values, total.sizes),
