@@ -17,6 +17,7 @@ from helpers import (
     thorough,
 )
 from lindblad_cases import X, Y, Z, on
+from scipy.sparse.linalg import expm_multiply
 
 import qutip_braid as qb
 from qutip_braid._engine.base import routes
@@ -174,3 +175,18 @@ def test_terms_that_commute_in_no_product_basis_evolve_by_gates(
     echo = np.abs(np.exp(-1j * np.outer(times, values)) @ weights) ** 2
     assert_close(run.expect[0], echo, 1e-10)
     assert ("commuting gates" in taken) == (not flaw)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("N", "r"), [(2, 7), (4, 5)])
+def test_rounding_and_wide_terms_do_not_stop_the_gates(N, r, seed):
+    """A cluster ring of clocks, in a random basis."""
+    u = qutip.rand_unitary(N, seed=seed) if N == 2 else qutip.qeye(N)
+    clock = u * qutip.qdiags(np.exp(2j * np.pi * np.arange(N) / N)) * u.dag()
+    term = clock & (u * qutip.Qobj(np.roll(np.eye(N), 1, 0)) * u.dag()) & clock
+    triples = [[(k + i) % r for i in range(3)] for k in range(r)]
+    H = qb.local_sum([N] * r, term + term.dag(), triples, weights=normal(seed, r).real)
+    ket, matrix = random_ket([N] * r), H.to("csr").data_as("csr_matrix")
+    with by_route("commuting gates"):
+        found = qb.evolve(H, ket, [0, 3]).states[1]
+    assert_close(found, expm_multiply(-3j * matrix, ket.full()), 1e-10)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +17,10 @@ from .fermions import signed_sites
 from .operator import LocalSum
 from .sparse import sparse_sum
 
-# The most rows of a gate, and of two terms together.
-WIDEST_GATE, _WIDEST_PAIR = 64, 512
+# The most rows of a gate, and of two terms together: in all, and as dense arrays.
+_WIDEST_GATE, _WIDEST_PAIR, _DENSE_PAIR = 64, 2**14, 128
+# The most products of entries in one commutator.
+_MOST_PRODUCTS = 2**22
 _NOISE = 8 * np.finfo(float).eps
 
 
@@ -30,15 +33,17 @@ def _commute(op: LocalSum, pair: Sequence[tuple[Sequence[int], sp.csr_array]]) -
     union = list(dict.fromkeys(site for sites, _ in pair for site in sites))
     if (size := (part := op.dims.part(union)).size) > _WIDEST_PAIR:
         return False
+    if size * math.prod(m.nnz / m.shape[0] for _, m in pair) > _MOST_PRODUCTS:
+        return False
     a, b = (
-        sparse_sum(part, [(list(map(union.index, s)), m)]).toarray()
-        if part.has_fermions
+        sparse_sum(part, [(list(map(union.index, s)), m)])
+        if part.has_fermions or size > _DENSE_PAIR
         else gate_on(op.dims, union, (s, m.toarray()), np.eye(size))
         for s, m in pair
     )
     # Each entry is held to its own rounding, so a large term hides no small one.
-    noise = _NOISE * (abs(a) @ abs(b) + abs(b) @ abs(a))
-    return bool((abs(a @ b - b @ a) <= noise).all())
+    noise = 4 * _NOISE * (abs(a) @ abs(b) + abs(b) @ abs(a))
+    return bool((abs(a @ b - b @ a) - noise).max() <= 0)
 
 
 def _all_commute(op: LocalSum) -> bool:
@@ -70,9 +75,9 @@ def _exponential(matrix: sp.csr_array, factor: complex) -> Array:
     return gate
 
 
-def has_gates(op: LocalSum) -> bool:
-    """Return whether the terms are narrow, and all commute."""
-    if op.widest > WIDEST_GATE or not _all_commute(op):
+def has_gates(op: LocalSum, widest: int = _WIDEST_GATE) -> bool:
+    """Return whether the terms have at most `widest` rows, and all commute."""
+    if op.widest > widest or not _all_commute(op):
         return False
     # Odd terms anticommute even where they share no site.
     return not (op.dims.has_fermions and 1 in op.parities)

@@ -11,6 +11,7 @@ from qutip.core import data as _data
 from ...base import costs, limits
 from ...base.arrays import Array, Product
 from ...base.caching import cached_property
+from ...base.tolerances import ROUNDING
 from ...numerics.linear_algebra import chebyshev
 from ...numerics.linear_algebra.dense import diagonalise
 from ...numerics.linear_algebra.residuals import require_eigenpairs
@@ -36,6 +37,8 @@ _SAME_STEP = 1e-8
 _SETTLED = 1e-14
 # Up to this number of states, a sparse matrix takes longer to set up than a short run.
 _FEW_STATES = 64
+# The most rows of a term that becomes a gate.
+_WIDEST_GATE = 256
 
 
 @dataclass
@@ -207,6 +210,12 @@ class Phases(_Constant):
             tick(1 / len(elapsed))
 
 
+def _are_hermitian(op: LocalSum) -> bool:
+    """Return whether each term is Hermitian by itself, to its rounding."""
+    distinct = {id(matrix): matrix for _, matrix in op.terms}.values()
+    return all(abs(m - m.conj().T).max() <= ROUNDING * abs(m).max() for m in distinct)
+
+
 class Gates(_Constant):
     """A gate for each term of a Hermitian H whose terms commute."""
 
@@ -218,26 +227,29 @@ class Gates(_Constant):
 
     @cached_property
     def _terms(self) -> tuple[LocalSum, complex] | None:
-        if not (terms := self.space.system.terms):
+        # The terms that are read from a matrix are pieces, which seldom commute.
+        if not (terms := self.space.system.form.local):
             return None
         rest, constant = terms.without_constant
-        serves = rest.terms and has_gates(rest) and rest.is_plainly_hermitian
-        return (rest, constant.real) if serves else None
+        serves = rest.terms and has_gates(rest, _WIDEST_GATE) and _are_hermitian(rest)
+        if not serves:
+            return None
+        return rest * 0.5 + rest.conj().transpose() * 0.5, constant.real
 
-    def _seconds(self, count: int, vectors: int, times: Array) -> float:
+    def _seconds(self, count: float, vectors: int, times: Array) -> float:
         steps, each = np.diff(times), costs.STEP + costs.SWEEP * self.space.dimension
         plans = len(set(steps.tolist()) - self._products.keys())
         return count * (plans * costs.PRODUCT_BASIS / 2 + len(steps) * vectors * each)
 
     def least_seconds(self, vectors: int, times: Array) -> float:
         # As for `Phases`, the search mostly fails.
-        searches = 10 if self.space.system.form.local else 50
-        return self._seconds(1, vectors, times) + searches * costs.PRODUCT_BASIS
+        return self._seconds(1, vectors, times) + 10 * costs.PRODUCT_BASIS
 
     def seconds(self, vectors: int, times: Array) -> float:
         if not self._terms:
             return math.inf
-        return self._seconds(len(self._terms[0].terms), vectors, times)
+        count = sum(max(m.shape[0] / 16, 1) for _, m in self._terms[0].terms)
+        return self._seconds(count, vectors, times)
 
     def require_finish(self, times: Array) -> None:
         self.H.angle(times)
