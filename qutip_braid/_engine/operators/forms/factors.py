@@ -43,7 +43,7 @@ SAFE_RANGE = 300.0
 def _filling(form: Form) -> float:
     """Return about how many entries a row has."""
     if form.local:
-        return max(form.local.entries_per_row, 1)
+        return max(float(form.local.entries_per_row), 1)
     is_held = isinstance(form, Explicit) and form.is_sparse
     return min(
         (form.glance().nnz if is_held else form.entries) / form.shape[0], form.shape[0]

@@ -18,6 +18,7 @@ from ...operators.forms.base import Form
 from ...operators.forms.factors import Factors, Step
 from ...operators.system import System
 from ...operators.terms.commuting import is_diagonal
+from ...operators.terms.fermions import signs_and_strings
 from ...operators.terms.operator import LocalSum
 from ...operators.terms.sparse import sparse_sum
 from .group import Charge
@@ -75,6 +76,23 @@ def _factorised(
     return Move(same.image, tuple(levels), tuple(phases)), unit
 
 
+def _with_its_string(op: LocalSum, dims: Sites) -> _Product | None:
+    """Return one term of fermions as a product, if all its entries have one string."""
+    if len(op.terms) > 1 or op.constant:
+        return None
+    [(sites, matrix)], bits = op.terms, 1 << np.arange(op.length)
+    entries = matrix.tocoo()
+    where = entries.row, entries.col
+    signs, strings = signs_and_strings(op.dims, sites, *where, bits)
+    signed = sp.csr_array((signs * entries.data, where), matrix.shape)
+    if np.ptp(strings) or not (found := _factorised(dims, sites, signed)):
+        return None
+    phases = list(found[0].phases)
+    for site in np.flatnonzero(strings[0] & bits):
+        phases[site] = tuple((-1) ** odd for odd in op.dims.grading[site])
+    return Move(found[0].image, found[0].levels, tuple(phases)), found[1]
+
+
 def _by_steps(form: Form, dims: Sites) -> _Product | None:
     """Return a form's factors or gates as one product, if each of them is one."""
     if form.dims and form.dims.ungraded != dims:
@@ -101,6 +119,8 @@ def _product_of(form: Form, dims: Sites) -> _Product | None:
     if found := _by_steps(form, dims):
         return found
     if not (terms := form.local and form.local.on(dims)):
+        if form.local and form.local.dims.ungraded == dims:
+            return _with_its_string(form.local, dims)
         return _factorised(dims, range(dims.length), as_scipy(form.matrix()))
     if len(terms.terms) == 1 and not terms.constant:
         return _factorised(dims, *terms.terms[0])
