@@ -730,12 +730,14 @@ def test_gap_ratios_resolve_the_total_spin_of_modes(order, seed, held):
     assert_close(np.sort(qb.gap_ratios(sector)), ratios_by(block, square, [0, 3]), 1e-6)
 
 
-def test_gap_ratios_resolve_the_total_spin_of_graded_sites():
-    model = fermionic.t_j(6)
-    bonds = [(k, k + 1) for k in range(5)]
-    model = model.with_terms((model.terms[0][0], bonds, [1, 0.8, 1.3, 0.9, 1.1]))
-    [sector] = qb.sectors(model.ours(), charges=[2, 3])
-    raising = model.with_terms((qutip.projection(3, 2, 1), range(6))).matrix()
+@pytest.mark.parametrize("charges", [[2, 3], [3, 4]], ids=["holes", "no hole"])
+def test_gap_ratios_resolve_the_total_spin_of_graded_sites(charges):
+    model = fermionic.t_j(L := sum(charges) + (charges[0] == 2))
+    bonds = [(k, k + 1) for k in range(L - 1)]
+    weights = np.random.default_rng(0).uniform(0.7, 1.3, L - 1)
+    model = model.with_terms((model.terms[0][0], bonds, weights))
+    [sector] = qb.sectors(model.ours(), charges=charges)
+    raising = model.with_terms((qutip.projection(3, 2, 1), range(L))).matrix()
     B = sector.basis().full()
     block, square = (
         B.T @ x.full() @ B for x in (model.matrix(), raising.dag() * raising)
@@ -762,6 +764,21 @@ def test_gap_ratios_resolve_the_exchange_of_particles_and_holes(flaw):
         ratios_by(block, 0 * sign, [0]) if flaw else ratios_by(block, sign, [-1, 1])
     )
     assert_close(np.sort(qb.gap_ratios(sector)), expected, 1e-6)
+
+
+@pytest.mark.parametrize("r", [11, 24, 41])
+def test_the_parity_as_a_product_of_majorana_operators(r):
+    H, a = spinless(r).ours(), qutip.destroy(2)
+    ones = [
+        qb.local_sum([2] * r, x, [k], fermions=True)
+        for x in (a + a.dag(), a.dag() - a)
+        for k in range(r)
+    ]
+    # Each (c + c†)(c† - c) is 1 - 2n, once r(r - 1)/2 exchanges have paired them.
+    named = {"P": (np.prod(ones) * (-1) ** (r * (r - 1) // 2), None)}
+    for count in 1, 2:
+        [sector] = qb.sectors(H, charges=[count], momentum=1, conserved=named)
+        assert sector.labels["P"] == (-1) ** count
 
 
 def test_low_ratios_of_two_species_of_spins_warn():

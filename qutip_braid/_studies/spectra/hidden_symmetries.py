@@ -29,7 +29,7 @@ from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
-from .numerics.degrees import weighted_by_degree
+from .numerics.degrees import companion_by_degrees
 from .numerics.gaps import Gaps
 
 # From this dimension on, eigenvalues that repel are proof enough, and save the states.
@@ -126,7 +126,7 @@ class HiddenSymmetries:
         assert self._terms
         parts = self._parts
         return _as_system(
-            parts.companion() if parts else weighted_by_degree(self._terms)
+            parts.companion() if parts else companion_by_degrees(self._terms)
         )
 
     @cached_property
@@ -134,7 +134,7 @@ class HiddenSymmetries:
         """A further one for qubits, which may be several species of fermions."""
         terms = self._terms if self.has_species else None
         modes = terms and terms.on(terms.dims.as_modes())
-        return _as_system(weighted_by_degree(modes)) if modes else None
+        return _as_system(companion_by_degrees(modes)) if modes else None
 
     @cached_property
     def _uneven_field(self) -> System | None:

@@ -59,9 +59,9 @@ _SUPERPOSED = (
 
 
 def _pull_down(some: Sequence[Gaps], every: Sequence[Gaps]) -> bool:
-    """Return whether some spectra have low ratios, and enough to lower the mean."""
-    own, total = (sum(len(x.sizes) for x in each) for each in (some, every))
-    return own > total / 30 and gaps.are_low(some)
+    """Return whether some spectra have low ratios, which lower the mean by 0.01."""
+    own, total = gaps.ratios(some), len(gaps.ratios(every))
+    return gaps.are_low(some) and (gaps.CHAOTIC - own).sum() > 0.01 * total
 
 
 def _sector_gaps(

@@ -9,7 +9,7 @@ from ...._engine.base.arrays import Array
 from ...._engine.base.tolerances import resolution
 
 # The mean ratio of a real random matrix, and the scatter of the mean of n, times √n.
-_CHAOTIC, _SCATTER = 0.5307, 0.3
+CHAOTIC, _SCATTER = 0.5307, 0.3
 # Eigenvalues are copies if they agree to this part of the usual gap.
 _COPY = 1e-3
 # Rigidity is measured over this number of gaps.
@@ -137,7 +137,7 @@ def are_low(spectra: Sequence[Gaps]) -> bool:
     found = ratios(spectra)
     if not len(found):
         return False
-    return bool(found.mean() < _CHAOTIC - max(0.03, 3 * _SCATTER / len(found) ** 0.5))
+    return bool(found.mean() < CHAOTIC - max(0.03, 3 * _SCATTER / len(found) ** 0.5))
 
 
 def are_superposed(spectra: Sequence[Gaps]) -> bool:
