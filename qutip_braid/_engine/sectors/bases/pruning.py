@@ -36,6 +36,7 @@ _SIEVED = "sieved"
 # The last sites' sums are listed if a listing meets more than `_FEW_PARTS` parts, and
 # more than `_PARTS_PER_WORD` for each word. A list has at most `_MOST_SUMS`.
 _FEW_PARTS, _PARTS_PER_WORD, _MOST_SUMS = 1e5, 100, 2**22
+_BYTES_PER_SUM = 200
 
 
 class Condition(NamedTuple):
@@ -121,11 +122,12 @@ def _sieves(
     tables: tuple[tuple[float, ...], ...], slack: int, most: int
 ) -> list[_Sieve]:
     """Return sieves for the sums that the first 0, 1, 2, ... `tables` can make."""
-    sieves = [_Sieve(sums := np.zeros(1), slack)]
+    sieves, left = [_Sieve(sums := np.zeros(1), slack)], 4 * most
     for table in tables:
-        if len(sums) * len(table) > most:
+        if len(sums) * len(table) > min(most, left):
             break
         sums = np.unique(np.add.outer(table, sums))
+        left -= len(sums)
         sieves.append(_Sieve(sums, slack))
     return sieves
 
@@ -250,7 +252,8 @@ class Listing:
             return first
         routes.taking(_SIEVED)
         # The two ends of the chain then share the work.
-        most = min(2 ** round(math.log2(first.parts) / 2 + 1), _MOST_SUMS)
+        room = min(limits.settings.memory_limit / _BYTES_PER_SUM, _MOST_SUMS)
+        most = min(2 ** round(math.log2(first.parts) / 2 + 1), int(room))
         for number, condition in enumerate(self._conditions):
             if not condition.order:
                 self._add_sieves(number, most)
