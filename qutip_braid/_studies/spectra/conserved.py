@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..._engine.base import checks
+from ..._engine.base import checks, limits
 from ..._engine.base.sites import Sites
 from ..._engine.operators.large import LargeOperator
 from ..._engine.operators.system import System, common_sites
@@ -36,19 +36,23 @@ def _recognised(given: Any, name: str, dims: Sites) -> Quantity | None:
 
 
 def _read_quantity(given: Any, name: str, dims: Sites) -> Quantity:
-    if (quantity := _recognised(given, name, dims.ungraded)) is None:
+    try:
+        quantity = _recognised(given, name, dims.ungraded)
+    except limits.Refusal as error:
+        raise limits.Refusal(
+            f"{name} is neither a local sum nor a product of Pauli matrices or of "
+            "one-site phases. So it must be read from its matrix, which is too large. "
+            "Name a string or a sum itself, and not a function of it."
+        ) from error
+    if quantity is None:
         raise ValueError(
             f"{name} is of a kind that sectors does not take. It must be diagonal in "
             "the ordinary basis, or a number times one product of Pauli matrices. For "
             "a permutation of the sites use permutations, and for the total spin give "
             "spin to a sector's eigensolvers."
         )
-    if isinstance(quantity, Diagonal) and (step := quantity.lost_step):
-        raise ValueError(
-            f"The values of {name} cannot be told apart: a term or a step of size "
-            f"{step:.3g} is lost in the rounding of the rest. Name its parts "
-            "separately, or give an operator with more even steps."
-        )
+    if isinstance(quantity, Diagonal):
+        quantity.require_clear_steps(name)
     letters = quantity.letters if isinstance(quantity, PauliProduct) else ""
     for site, letter in enumerate(letters):
         if letter in "XY" and dims.are_graded[site]:

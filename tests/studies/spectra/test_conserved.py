@@ -268,6 +268,26 @@ def test_one_value_of_uneven_weights_on_a_long_chain():
     assert qb.ground_energy(sector) == pytest.approx(-4 * 2**0.5)
 
 
+@pytest.mark.parametrize("unit", [1, 1j, 1e-40])
+@pytest.mark.parametrize("weights", [[1e13, 1e13 + 1], [1, 2**0.5, 1 + 2**0.5 + 3e-13]])
+def test_sums_that_nearly_agree_are_refused(weights, unit):
+    dims, weights = [2] * len(weights), unit * np.array(weights)
+    H = qb.local_sum(dims, Z, range(len(dims)))
+    Q = qb.local_sum(dims, n, range(len(dims)), weights=weights)
+    for value in weights[-1], None:
+        with pytest.raises(ValueError, match=r"conserved\['Q'\] cannot be told apart"):
+            qb.sectors(H, conserved={"Q": (Q, value)})
+
+
+def test_a_function_of_a_long_string_says_why_it_is_refused():
+    H = qb.local_sum([2] * 30, Z & Z, windows(30, 2))
+    flip = np.prod([qb.local_sum([2] * 30, X, [k]) for k in range(30)])
+    with pytest.raises(MemoryError, match="not a function of it"):
+        qb.sectors(H, conserved={"P": (1 + flip, 0)})
+    named = {"E": (H, 30), "P": (flip**101, -1)}
+    assert qb.sectors(H, momentum=0, conserved=named)[0].dimension == 1
+
+
 def test_any_diagonal_matrix_serves_beside_any_matrix():
     generator, dims = np.random.default_rng(4), [[2, 3, 2, 2]] * 2
     values = generator.choice([0.3, -np.pi, 1j], 24)

@@ -16,6 +16,7 @@ from ...base.arrays import Array
 from ...base.caching import cached_property
 from ..symmetry.group import SymmetryGroup
 from ..symmetry.moves import Move, Word
+from ..symmetry.quantities import Diagonal
 from .actions import Actions, string_values
 from .basis import BYTES_PER_STATE, SELECT, OrbitBasis
 from .counting import Allowed, Grading, Label
@@ -184,7 +185,22 @@ class ConservedGrading(Grading):
         limits.require_memory(states * BYTES_PER_STATE, what, SELECT)
         orbits = self.orbits((*label, 0), [(move, 1) for move in moves], keeps_all=True)
         loops = orbits.loops(listing.expected / 8)
-        pieces = listing.map(lambda words: orbits.sifted(words, loops))
+        ends: dict[Diagonal, list[complex]] = {x: [] for x in self._conserved.diagonals}
+
+        def sifted(words: Array) -> tuple[Array, Array]:
+            for Q, own in ends.items():
+                values = looked_up(self.dims, Q.tables, words)
+                for part in values.real, values.imag:
+                    own += values[[part.argmin(), part.argmax()]].tolist()
+            return orbits.sifted(words, loops)
+
+        pieces = listing.map(sifted)
+        names = {id(Q): name for name, Q in self._conserved.quantities.items()}
+        for (Q, own), code in zip(
+            ends.items(), label[len(self.charges) :], strict=True
+        ):
+            if own:
+                Q.require_one_value(code, np.array(own), f"conserved[{names[id(Q)]!r}]")
         nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
         words, counts = map(np.concatenate, zip(nothing, *pieces, strict=True))
         if allowed == self.anything:

@@ -37,6 +37,14 @@ def _rounded(value: complex, tolerance: float) -> Any:
     return int(real) if real.is_integer() and abs(real) < 2**53 else real
 
 
+def _merged(name: str, step: float) -> ValueError:
+    return ValueError(
+        f"The values of {name} cannot be told apart: a term or a step of size "
+        f"{step:.3g} is lost in the rounding of the rest. Name its parts separately, "
+        "or give an operator with more even steps."
+    )
+
+
 class Quantity(ABC):
     """An operator on the sites `dims`. A label holds a *code* for its value."""
 
@@ -117,17 +125,26 @@ class Diagonal(Quantity):
         self.noise = self.tolerance / 8
         #: The codes so far, by their cell in a grid of the tolerance.
         self._codes: dict[tuple[int, int], complex] = {}
+        #: For each code, the first of its sums that was listed in any sector.
+        self._first_sums: dict[complex, complex] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Diagonal, (self.terms,)
 
-    @property
-    def lost_step(self) -> float:
-        """A term, or a step within one, that would merge values; or 0 if none would."""
+    def require_clear_steps(self, name: str) -> None:
+        """Refuse it if a term, or a step within one, would merge values."""
         steps = np.abs(np.concatenate([np.diff(np.sort(x)) for _, x in self.tables]))
         steps = steps[steps > self.noise]
         least = float(steps.min(initial=self.terms.weakest))
-        return least if least <= 4 * self.tolerance else 0
+        if least <= 4 * self.tolerance:
+            raise _merged(name, least)
+
+    def require_one_value(self, code: complex, totals: Array, name: str) -> None:
+        """Refuse it if the sums that have a code differ by more than rounding."""
+        totals = np.append(totals, self._first_sums.setdefault(code, totals[0]))
+        spread = max(np.ptp(totals.real), np.ptp(totals.imag))
+        if spread > 2 * self.noise:
+            raise _merged(name, spread)
 
     def code_near(self, total: complex) -> complex:
         """Return the code of a sum of the terms. Close sums get the very same one."""
