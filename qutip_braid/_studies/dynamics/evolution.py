@@ -24,7 +24,7 @@ from ..._engine.operators.qutip_data.results import Recorder, sesolve_option_nam
 from ..._engine.operators.qutip_data.states import basis_ket, ket_on, state_like
 from ..._engine.operators.system import System
 from ..._engine.solvers.stepping.base import Tick
-from ..._engine.solvers.stepping.constant import Exact
+from ..._engine.solvers.stepping.closed import Exact
 from ..._engine.solvers.stepping.evolution import Evolution
 from ..._engine.solvers.stepping.pulses import pulse_stops
 from ..._yang_baxter import chains

@@ -11,7 +11,7 @@ import qutip_braid as qb
 from qutip_braid._engine.numerics.linear_algebra.chebyshev import Chebyshev
 from qutip_braid._engine.operators.forms import exponential
 from qutip_braid._engine.sectors.bases.basis import OrbitBasis
-from qutip_braid._engine.solvers.stepping import constant, ode, taylor
+from qutip_braid._engine.solvers.stepping import closed, constant, ode, taylor
 from qutip_braid._studies.dynamics import bricks, propagators
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -40,8 +40,8 @@ def exact(H, t=1):
     [
         (constant.Series, H),
         (constant.Eigenstates, H),
-        (constant.Phases, COMMUTING),
-        (constant.Exact, qb.hamiltonian(qb.Chain(real_model(2), 5))),
+        (closed.Phases, COMMUTING),
+        (closed.Exact, qb.hamiltonian(qb.Chain(real_model(2), 5))),
     ],
 )
 def test_a_norm_that_drifts(stepper, H, spoil, force):

@@ -13,7 +13,8 @@ from ...operators.driven import Drive
 from ...sectors.subspaces.base import Subspace, WholeSpace
 from . import ode
 from .base import Stepper
-from .constant import Eigenstates, Exact, Exponential, Gates, Generator, Phases, Series
+from .closed import Exact, Gates, Phases
+from .constant import Eigenstates, Exponential, Generator, Series
 from .taylor import Taylor, step_seconds
 
 # A stepper that fails gives way to one that takes up to this multiple of its time.

@@ -1,4 +1,4 @@
-"""The steppers of a constant H: a closed form, dense matrices and a series."""
+"""The steppers of a constant H: what all share, dense matrices and a series."""
 
 import math
 from collections.abc import Iterator
@@ -9,16 +9,13 @@ import scipy.linalg
 from qutip.core import data as _data
 
 from ...base import costs, limits
-from ...base.arrays import Array, Product
+from ...base.arrays import Array
 from ...base.caching import cached_property
-from ...base.tolerances import ROUNDING
 from ...numerics.linear_algebra import chebyshev
 from ...numerics.linear_algebra.dense import diagonalise
 from ...numerics.linear_algebra.residuals import require_eigenpairs
 from ...numerics.linear_maps.base import LinearMap, Step
 from ...operators.forms.base import Explicit
-from ...operators.terms.commuting import exponential_gates, has_gates, with_strings
-from ...operators.terms.operator import LocalSum
 from ...sectors.subspaces.base import Subspace
 from .base import MOST_CHANGE, Stepper, Tick, no_tick, require_few_products
 
@@ -37,8 +34,6 @@ _SAME_STEP = 1e-8
 _SETTLED = 1e-14
 # Up to this number of states, a sparse matrix takes longer to set up than a short run.
 _FEW_STATES = 64
-# The most rows of a term that becomes a gate.
-_WIDEST_GATE = 256
 
 
 @dataclass
@@ -100,7 +95,7 @@ class Generator:
         return angle
 
 
-class _Constant(Stepper):
+class Constant(Stepper):
     """A stepper that can go any distance in time in one step."""
 
     #: Whether it multiplies by phases, so that no drift adds up.
@@ -143,129 +138,6 @@ class _Constant(Stepper):
         return self._states(rows, times[1:] - times[0], kept, tick)
 
 
-class Exact(_Constant):
-    """The closed form, in which a long time costs no more than a short one."""
-
-    route, working_vectors, _is_closed = "exact", 1, True
-    is_preferred = True
-
-    @property
-    def keeps_norm(self) -> bool:  # type: ignore[override]
-        return self.space.system.hermitian
-
-    def seconds(self, vectors: int, times: Array) -> float:
-        system = self.space.system
-        if self.H.normalised and (terms := system.form.local):
-            # It cannot restore the norm on its way.
-            low, high = (terms * -1j).bounds
-            rate = max(-low, high) + abs(terms.constant.imag)
-            if rate * np.ptp(times) > MOST_CHANGE:
-                return math.inf
-        return (len(times) - 1) * vectors * 4 * costs.AMPLITUDE * system.size
-
-    def _states(
-        self, rows: Array, elapsed: Array, kept: bool, tick: Tick
-    ) -> Iterator[Array]:
-        for t in elapsed:
-            yield self.space.system.form.propagator(t).apply(rows)
-            tick(1 / len(elapsed))
-
-
-class Phases(_Constant):
-    """The phases of a Hermitian H whose terms share a product basis."""
-
-    route, working_vectors, _is_closed = "product basis", 3, True
-
-    def _seconds(self, vectors: int, times: Array) -> float:
-        each = costs.PRODUCT_BASIS / 10 + 2 * costs.AMPLITUDE * self.space.dimension
-        return costs.PRODUCT_BASIS + len(times) * vectors * each
-
-    def least_seconds(self, vectors: int, times: Array) -> float:
-        # The search mostly fails, and on a matrix it begins with reading the terms.
-        searches = 10 if self.space.system.form.local else 50
-        return self._seconds(vectors, times) + searches * costs.PRODUCT_BASIS
-
-    def seconds(self, vectors: int, times: Array) -> float:
-        has_basis = self.space.system.product_basis is not None
-        return self._seconds(vectors, times) if has_basis else math.inf
-
-    def require_finish(self, times: Array) -> None:
-        self.H.angle(times)
-
-    def _states(
-        self, rows: Array, elapsed: Array, kept: bool, tick: Tick
-    ) -> Iterator[Array]:
-        basis = self.space.system.product_basis
-        assert basis
-        inside, steps = basis.into(rows), 0
-        start, step, phases = 0.0, math.inf, np.ones(1)
-        for t in elapsed.tolist():
-            # Times that are evenly spaced, but for their own rounding, share phases.
-            if not abs(start + (steps + 1) * step - t) <= 2 * math.ulp(t):
-                start += steps * step if steps else 0
-                step, steps, phases = t - start, 0, basis.phases(t - start)
-            inside *= phases
-            steps += 1
-            yield basis.out_of(inside, overwrite=False)
-            tick(1 / len(elapsed))
-
-
-def _are_hermitian(op: LocalSum) -> bool:
-    """Return whether each term is Hermitian by itself, to its rounding."""
-    distinct = {id(matrix): matrix for _, matrix in op.terms}.values()
-    return all(abs(m - m.conj().T).max() <= ROUNDING * abs(m).max() for m in distinct)
-
-
-class Gates(_Constant):
-    """A gate for each term of a Hermitian H whose terms commute."""
-
-    route, working_vectors = "commuting gates", 3
-
-    def __init__(self, H: Generator) -> None:
-        super().__init__(H)
-        self._products: dict[float, Product] = {}
-
-    @cached_property
-    def _terms(self) -> tuple[LocalSum, complex] | None:
-        # The terms that are read from a matrix are pieces, which seldom commute.
-        if not (terms := self.space.system.form.local):
-            return None
-        rest, constant = terms.without_constant
-        serves = rest.terms and has_gates(rest, _WIDEST_GATE) and _are_hermitian(rest)
-        if not serves:
-            return None
-        return rest * 0.5 + rest.conj().transpose() * 0.5, constant.real
-
-    def _seconds(self, count: float, vectors: int, times: Array) -> float:
-        steps, each = np.diff(times), costs.STEP + costs.SWEEP * self.space.dimension
-        plans = len(set(steps.tolist()) - self._products.keys())
-        return count * (plans * costs.PRODUCT_BASIS / 2 + len(steps) * vectors * each)
-
-    def least_seconds(self, vectors: int, times: Array) -> float:
-        # As for `Phases`, the search mostly fails.
-        return self._seconds(1, vectors, times) + 10 * costs.PRODUCT_BASIS
-
-    def seconds(self, vectors: int, times: Array) -> float:
-        if not self._terms:
-            return math.inf
-        count = sum(max(m.shape[0] / 16, 1) for _, m in self._terms[0].terms)
-        return self._seconds(count, vectors, times)
-
-    def require_finish(self, times: Array) -> None:
-        self.H.angle(times)
-
-    def _after(self, rows: Array, step: float) -> Array:
-        assert self._terms
-        terms, constant = self._terms
-        if step not in self._products:
-            if len(self._products) > _MOST_SHARED:
-                self._products.clear()
-            gates = exponential_gates(terms, -1j * step)
-            self._products[step] = with_strings(terms.dims, gates)
-        later = self._products[step](rows)
-        return later * np.exp(-1j * step * constant) if constant else later
-
-
 def _rows_times(rows: Array, matrix: Array) -> Array:
     """Return rows @ matrix, without making a large real matrix complex."""
     if matrix.dtype.kind == "c" or len(matrix) <= _FEW_STATES:
@@ -274,7 +146,7 @@ def _rows_times(rows: Array, matrix: Array) -> Array:
     return real + 1j * imaginary
 
 
-class Eigenstates(_Constant):
+class Eigenstates(Constant):
     """The phases of the eigenstates of a Hermitian H."""
 
     route, working_vectors, _is_closed = "eigenstates", 4, True
@@ -324,7 +196,7 @@ class Eigenstates(_Constant):
             tick(len(t) / len(elapsed))
 
 
-class _Damped(_Constant):
+class _Damped(Constant):
     """A stepper that takes an H that need not be Hermitian."""
 
     @cached_property

@@ -24,9 +24,10 @@ from ...sectors.subspaces.base import Subspace, WholeSpace
 from ...sectors.subspaces.sector import SymmetrySector
 from . import choice
 from .base import Stepper, Tick, no_tick
+from .closed import Exact, Gates, Phases
 from .confinement import Ket, sector_for
 from .conservation import Start, Trace, energy_change
-from .constant import Exact, Gates, Generator, Phases, Series
+from .constant import Generator, Series
 from .marching import March, Point, times_four_to, too_large
 from .taylor import Taylor
 
