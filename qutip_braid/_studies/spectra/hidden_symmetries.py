@@ -182,7 +182,6 @@ class HiddenSymmetries:
         self, sector: SymmetrySector, change: sp.csr_array | None, constrained: bool
     ) -> list[sp.csr_array]:
         """Return blocks that share the sector's symmetries, in the basis `change`."""
-
         with one_at_a_time():
             if self._system.has_narrow_terms and not sector.has_constraint:
                 block = sector.block(self._companion).matrix()

@@ -175,6 +175,25 @@ class ConservedGrading(Grading):
         signs = label[-1] if self._paulis else 0
         return Orbits(self._pack, elements, keeps_all, self._paulis, signs)
 
+    def _extreme_sums(self, words: Array) -> Array:
+        """Return a row for each diagonal: its sums of least and greatest parts."""
+        rows = []
+        for Q in self._conserved.diagonals:
+            sums = looked_up(self.dims, Q.tables, words)
+            ends = (
+                f(x) for x in (sums.real, sums.imag) for f in (np.argmin, np.argmax)
+            )
+            rows.append(sums[[*ends]])
+        return np.reshape(rows, (-1, 4))
+
+    def _require_one_value(self, label: Label, sums: Array) -> None:
+        """Refuse a label if the `sums` of a diagonal, a row for each, differ."""
+        named = self._conserved.quantities.items()
+        diagonals = [(name, Q) for name, Q in named if isinstance(Q, Diagonal)]
+        codes = label[len(self.charges) :]
+        for (name, Q), code, row in zip(diagonals, codes, sums, strict=True):
+            Q.require_one_value(code, row, f"conserved[{name!r}]")
+
     def _list_orbits(
         self, label: Label, allowed: Allowed, moves: tuple[Move, ...]
     ) -> tuple[Array, Array]:
@@ -185,22 +204,10 @@ class ConservedGrading(Grading):
         limits.require_memory(states * BYTES_PER_STATE, what, SELECT)
         orbits = self.orbits((*label, 0), [(move, 1) for move in moves], keeps_all=True)
         loops = orbits.loops(listing.expected / 8)
-        ends: dict[Diagonal, list[complex]] = {x: [] for x in self._conserved.diagonals}
-
-        def sifted(words: Array) -> tuple[Array, Array]:
-            for Q, own in ends.items():
-                values = looked_up(self.dims, Q.tables, words)
-                for part in values.real, values.imag:
-                    own += values[[part.argmin(), part.argmax()]].tolist()
-            return orbits.sifted(words, loops)
-
-        pieces = listing.map(sifted)
-        names = {id(Q): name for name, Q in self._conserved.quantities.items()}
-        for (Q, own), code in zip(
-            ends.items(), label[len(self.charges) :], strict=True
-        ):
-            if own:
-                Q.require_one_value(code, np.array(own), f"conserved[{names[id(Q)]!r}]")
+        runs = listing.map(lambda x: (orbits.sifted(x, loops), self._extreme_sums(x)))
+        if runs:
+            self._require_one_value(label, np.hstack([sums for _, sums in runs]))
+        pieces = [piece for piece, _ in runs]
         nothing = np.zeros(0, dtype=np.int64), np.zeros(0)
         words, counts = map(np.concatenate, zip(nothing, *pieces, strict=True))
         if allowed == self.anything:
