@@ -90,4 +90,4 @@ def test_a_wide_product_past_a_qobj_says_what_it_is_for():
         with pytest.raises(TypeError, match="block in a sector"):
             use(M**3)
     with pytest.raises(ValueError, match="each of its factors"):
-        qb.sectors(M, conserved={"cube": (M**3, 8)})
+        qb.sectors(M, conserved={"power": (M**4, 16)})

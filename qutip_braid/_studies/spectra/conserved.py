@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._engine.base import checks, limits
 from ..._engine.base.sites import Sites
+from ..._engine.operators.forms.local import Local
 from ..._engine.operators.large import LargeOperator
 from ..._engine.operators.system import System, common_sites
 from ..._engine.sectors.symmetry.commutators import between, commutators
@@ -17,6 +18,8 @@ from ..reading import factors_of, read_system, require_same_sites
 from .permutations import LABELS
 
 _FORM = 'as in {"up": (op, 6)}, where the eigenvalue may be None'
+# The most terms of a product of sums that is multiplied out, before equal ones merge.
+_MOST_TERMS = 40_000
 
 
 def _recognised(given: Any, name: str, dims: Sites) -> Quantity | None:
@@ -24,6 +27,9 @@ def _recognised(given: Any, name: str, dims: Sites) -> Quantity | None:
         factors.require_finite(name)
         if found := of_product(factors, dims):
             return found
+        # Its terms are read only once, so many of them still beat a large matrix.
+        if factors.steps and (terms := factors.as_sum(min(dims.size, _MOST_TERMS))):
+            return quantity_of(System(Local(terms), dims))
         if isinstance(given, LargeOperator) and not factors.multiplied_out().local:
             raise ValueError(
                 f"{name} is a product past the size of a Qobj, so each of its factors "

@@ -279,6 +279,14 @@ def test_sums_that_nearly_agree_are_refused(weights, unit):
             qb.sectors(H, conserved={"Q": (Q, value)})
 
 
+def test_the_cube_of_a_sum_is_read_from_its_terms():
+    H = qb.local_sum([2] * 21, (X & X) + (Y & Y), windows(21, 2))
+    N = qb.local_sum([2] * 21, n, range(21))
+    qb.settings.memory_limit = 2**24  # Less than its diagonal takes.
+    sectors = qb.sectors(H, conserved={"cube": (N**3, 8)})
+    assert sum(x.dimension for x in sectors) == 21 * 20 // 2
+
+
 def test_a_function_of_a_long_string_says_why_it_is_refused():
     H = qb.local_sum([2] * 30, Z & Z, windows(30, 2))
     flip = np.prod([qb.local_sum([2] * 30, X, [k]) for k in range(30)])

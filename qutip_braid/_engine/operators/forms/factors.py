@@ -223,20 +223,21 @@ class Factors(Layers):
         total = functools.reduce(lambda a, b: sparse_product(b, a), others, first)
         return Explicit(total).scaled(self.factor).csr()
 
-    def _as_sum(self) -> LocalSum | None:
+    def as_sum(self, most: int = _MOST_TERMS) -> LocalSum | None:
+        """Return it as one local sum, if that has at most `most` narrow terms."""
         sums = on_common_sites([form.local for form in self._forms])
         if len(sums) < len(self.steps):
             return None
         widths = (max((m.shape[0] for _, m in x.terms), default=1) for x in sums)
         count = math.prod(len(each.terms) + 1 for each in sums)
-        if count > _MOST_TERMS or math.prod(widths) > _WIDEST_TERM:
+        if count > most or math.prod(widths) > _WIDEST_TERM:
             return None
         return functools.reduce(operator.matmul, sums[::-1]) * self.factor
 
     @cached_property
     def _multiplied_out(self) -> Form | None:
         with checks.advising("Use smaller couplings."):
-            if self._is_sparse_product and (terms := self._as_sum()):
+            if self._is_sparse_product and (terms := self.as_sum()):
                 return Local(terms)
         is_feasible = self._is_sparse_product and self.has_room
         return explicit(self.build(), self) if is_feasible else None
