@@ -682,6 +682,49 @@ def test_commuting_terms_are_gates_however_long_their_strings(terms, t):
         assert_close(run.states[-1], expected, 1e-10)
 
 
+def majorana_ring(r):
+    bond = (fermionic.c0.dag() - fermionic.c0) * (fermionic.c1 + fermionic.c1.dag())
+    return modes(r, (bond, ring(range(r)), np.linspace(0.5, 1.5, r)))
+
+
+@pytest.mark.parametrize("held", ["ours", "matrix"])
+@pytest.mark.parametrize("state", [[0, 1, 1, 0, 1, 0, 0, 0], None])
+def test_a_correlation_takes_gates_inside_a_sector(held, state):
+    model, times = majorana_ring(8), np.array([-0.7, 0, 0.3, 1e4])
+    A, B = (model.random_term(sites, 1) for sites in ([5, 2], [3]))
+    values, states = np.linalg.eigh(model.matrix().full())
+    ket = qutip.basis([2] * 8, state).full()[:, 0] if state else states[:, 0]
+    ket, a, b = states.conj().T @ ket, A.matrix().full(), B.matrix().full()
+    a, b = (states.conj().T @ x @ states for x in (a, b))
+    phases = np.exp(-1j * np.outer(times, values))
+    expected = np.einsum("tj,jk,tk->t", (phases * ket).conj(), a, phases * (b @ ket))
+    with by_route("commuting gates", *["sectors"] * (state is None)):
+        found = qb.correlation(
+            getattr(model, held)() + 0.3, times, A.ours(), B.ours(), state=state
+        )
+    assert_close(found, expected, 1e-9)
+
+
+@pytest.mark.parametrize("flaw", [0, 1e-12])
+@pytest.mark.parametrize("constant", [0, 2.0**20])
+@pytest.mark.parametrize("kind", ["fermions", "cluster"])
+def test_a_matrix_of_commuting_terms_takes_gates(kind, flaw, constant, force):
+    model = majorana_ring(8)
+    if kind == "cluster":
+        triples = [(k, (k + 1) % 8, (k + 2) % 8) for k in range(8)]
+        terms = [(Z & X & Z, triples, np.linspace(0.5, 1.5, 8))]
+        model = fermionic.Model([2] * 8, [None] * 8, terms)
+    H = (
+        model.with_terms(*model.terms, (flaw * (1 + constant) * n, [3]))
+        .matrix()
+        .to("csr")
+    )
+    ket, taken = random_ket([2] * 8), force("commuting gates")
+    found = qb.evolve(H + constant, ket, [0, 8]).states[1] * np.exp(8j * constant)
+    assert_close(found, (-8j * H).expm() * ket, 1e-8 if constant else 1e-11)
+    assert ("commuting gates" in taken) == (not flaw)
+
+
 @pytest.mark.parametrize(
     "terms",
     [[(X, [0, 9])], [(X & X, [(0, 9), (0, 4)])], [(HOP, [(0, 9)]), (1e-9 * n, [9])]],

@@ -271,7 +271,15 @@ class StationaryCorrelation(Run):
         bras = np.stack([_images(states, space, ops[k]) for k in self.numbers], axis=1)
         if not bras.any():
             return total
-        recursions = Recursions(space.operator())
+        evolution = Evolution(space.system, space, hermitian=True)
+        if evolution.has_closed_form(len(kets), times := np.append(0, self.times)):
+            evolution.prepare(len(kets), times)
+            later = evolution.states(np.ascontiguousarray(kets, dtype=complex), times)
+            values = [np.einsum("san,sn->a", bras, now.conj()) for now in later]
+            phases = np.exp(1j * states.energy * self.times)
+            total[self.numbers] = np.conj(values).T * phases
+            return total
+        recursions = Recursions(evolution.operator)
         steps = len(kets) * recursions.terms_until(self._duration)
 
         def by_recursion(_: float) -> tuple[Array, Array]:

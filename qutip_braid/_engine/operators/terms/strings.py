@@ -105,12 +105,23 @@ class Strings:
         values = self.reordered(dims, image)
         return self.total([Strings(rows, columns, values, self.sizes)])
 
+    def __mul__(self, weights: float | Array) -> "Strings":
+        return Strings(self.rows, self.columns, weights * self.values, self.sizes)
+
     def __neg__(self) -> "Strings":
-        return Strings(self.rows, self.columns, -self.values, self.sizes)
+        return self * -1
 
     def adjoint(self, dims: Sites) -> "Strings":
         values = self.reordered(dims, range(dims.length)[::-1]).conj()
         return Strings(self.columns, self.rows, values, self.sizes)
+
+    def traces(self, dims: Sites, site: int) -> "Strings":
+        """Return the partial trace over a site's units, with the identity there."""
+        stride, size = dims.strides[site], dims.sizes[site]
+        a, b = self.rows // stride % size, self.columns // stride % size
+        on = np.flatnonzero((a == b) & (a > 0))
+        rows, columns = (x[on] - stride * a[on] for x in (self.rows, self.columns))
+        return Strings(rows, columns, self.values[on] / size, self.sizes[on])
 
     def supports(self, dims: Sites) -> Array:
         """Return, for each string and site, whether it is other than the identity."""

@@ -1,4 +1,4 @@
-"""The one way to write a sum on equal sites as parts that have no partial trace."""
+"""The one way to write a sum as parts that have no partial trace."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,8 @@ import numpy as np
 
 from ...base.arrays import Array
 from .operator import LocalSum
+from .sparse import sparse_sum
+from .strings import Strings
 
 
 def _components(N: int, matrix: Array, span: int) -> dict[tuple[int, ...], Array]:
@@ -30,7 +32,7 @@ def ascending(sites: Sequence[int], tensor: Array) -> tuple[tuple[int, ...], Arr
 
 
 def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
-    """Return the part on each set of sites, scaled so that the largest entry is 1."""
+    """Return the dense part on each set of equal sites, with a largest entry of 1."""
     split: dict[int, dict[tuple[int, ...], Array]] = {}
     total: dict[tuple[int, ...], Array] = {}
     for sites, matrix in op.terms:
@@ -45,3 +47,24 @@ def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
     scale = max(sizes.values(), default=0)
     floor = 1e-15 * max((np.abs(m.data).max() for _, m in op.terms), default=0)
     return {key: part / scale for key, part in total.items() if sizes[key] > floor}
+
+
+def as_traceless_terms(op: LocalSum) -> LocalSum:
+    """Return a sum that was read from a matrix, with a sparse part for each term."""
+    dims, own = op.dims, op.strings
+    # Each diagonal string has the rounding of the whole diagonal.
+    is_diagonal = own.rows == own.columns
+    sizes = own.sizes + is_diagonal * np.abs(own.values[is_diagonal]).sum()
+    total = Strings(own.rows, own.columns, own.values, sizes)
+    for site in range(dims.length):
+        total = Strings.total([total, total.traces(dims, site)])
+    # A diagonal unit now stands for itself less its trace.
+    pieces, constant = total.terms(dims)
+    terms = []
+    for sites, matrix in pieces:
+        strings = Strings.of(part := dims.part(sites), matrix)
+        for site in range(part.length):
+            strings = Strings.total([strings, -strings.traces(part, site)])
+        inside = LocalSum(part, *strings.terms(part)).all_terms
+        terms.append((sites, sparse_sum(part, inside)))
+    return LocalSum(dims, terms, constant)

@@ -37,7 +37,7 @@ class Stepper(ABC):
     The `times` of a run start with the time of the given rows. Rows are never changed.
     """
 
-    route: ClassVar[str]
+    route: str
     #: How many vectors it holds at once.
     working_vectors: float
     #: After this number of steps it should have come a visible part of the way.

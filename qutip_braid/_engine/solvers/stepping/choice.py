@@ -6,14 +6,14 @@ from typing import Any
 
 from qutip import QobjEvo
 
-from ...base import checks, costs, planner, routes
+from ...base import checks, costs, limits, planner, routes
 from ...base.arrays import Array
 from ...base.planner import Plan
 from ...operators.driven import Drive
 from ...sectors.subspaces.base import Subspace, WholeSpace
 from . import ode
 from .base import Stepper
-from .closed import Exact, Gates, Phases
+from .closed import Exact, Gates, Lifted, Phases
 from .constant import Eigenstates, Exponential, Generator, Series
 from .taylor import Taylor, step_seconds
 
@@ -31,6 +31,17 @@ def _size_option(options: dict[str, Any], name: str) -> float:
     return value
 
 
+def _closed_forms(H: Generator) -> list[Stepper]:
+    """Return the steppers whose cost does not grow with the time, if H has them."""
+    G, kinds = H.space.system, (Phases, Gates)
+    if not H.hermitian or G.size > limits.MAX_INDEX:
+        return []
+    if H.space.dimension == G.size:
+        return [kind(H) for kind in kinds]
+    whole = Generator(WholeSpace(G), True)
+    return [Lifted(H, kind(whole)) for kind in kinds]
+
+
 def of_constant(H: Generator, options: dict[str, Any], rhs: Rhs) -> list[Stepper]:
     """Return the steppers of a constant H, the slowest to price last."""
     G = H.space.system
@@ -45,8 +56,7 @@ def of_constant(H: Generator, options: dict[str, Any], rhs: Rhs) -> list[Stepper
     is_small = H.whole_matrix is not None and G.entries <= costs.MOST_HANDED_OVER
     if rhs and (is_small or routes.is_forced("ode")):
         steppers.append(ode.Ode(rhs, seconds, options, True))
-    closed = [Phases(H), Gates(H)] if H.hermitian and is_whole else []
-    return [*steppers, Series(H), *closed]
+    return [*steppers, Series(H), *_closed_forms(H)]
 
 
 def of_drive(

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...base import costs
+from ...base import costs, limits
 from ...base.arrays import Array, Product
 from ...base.caching import cached_property
 from ...base.tolerances import ROUNDING
 from ...operators.terms.commuting import exponential_gates, has_gates, with_strings
 from ...operators.terms.operator import LocalSum
+from ...operators.terms.traceless import as_traceless_terms
 from .base import MOST_CHANGE, Tick
 from .constant import Constant, Generator
 
@@ -104,9 +105,12 @@ class Gates(Constant):
 
     @cached_property
     def _terms(self) -> tuple[LocalSum, complex] | None:
-        # The terms that are read from a matrix are pieces, which seldom commute.
-        if not (terms := self.space.system.form.local):
+        system = self.space.system
+        if not (terms := system.terms) or terms.widest > _WIDEST_GATE:
             return None
+        if not system.form.local:
+            # The terms that are read from a matrix are pieces, which seldom commute.
+            terms = as_traceless_terms(terms)
         rest, constant = terms.without_constant
         serves = rest.terms and has_gates(rest, _WIDEST_GATE) and _are_hermitian(rest)
         if not serves:
@@ -120,7 +124,8 @@ class Gates(Constant):
 
     def least_seconds(self, vectors: int, times: Array) -> float:
         # As for `Phases`, the search mostly fails.
-        return self._seconds(1, vectors, times) + 10 * costs.PRODUCT_BASIS
+        searches = 10 if self.space.system.form.local else 50
+        return self._seconds(1, vectors, times) + searches * costs.PRODUCT_BASIS
 
     def seconds(self, vectors: int, times: Array) -> float:
         if not self._terms:
@@ -141,3 +146,37 @@ class Gates(Constant):
             self._products[step] = with_strings(terms.dims, gates)
         later = self._products[step](rows)
         return later * np.exp(-1j * step * constant) if constant else later
+
+
+class Lifted(Constant):
+    """A stepper of the `whole` space, for the states of a sector."""
+
+    working_vectors = 2
+
+    def __init__(self, H: Generator, whole: Constant) -> None:
+        super().__init__(H)
+        self._whole, self.route = whole, whole.route
+
+    def need(self, size: int, vectors: int) -> limits.Need:
+        return self._whole.need(self.space.system.size, vectors + 1)
+
+    def _detours(self, vectors: int, times: Array) -> float:
+        each = costs.TRANSITION + costs.DETOUR * vectors * self.space.system.size
+        return each * len(times)
+
+    def least_seconds(self, vectors: int, times: Array) -> float:
+        return self._whole.least_seconds(vectors, times) + self._detours(vectors, times)
+
+    def seconds(self, vectors: int, times: Array) -> float:
+        return self._whole.seconds(vectors, times) + self._detours(vectors, times)
+
+    def require_finish(self, times: Array) -> None:
+        self._whole.require_finish(times)
+
+    def _states(
+        self, rows: Array, elapsed: Array, kept: bool, tick: Tick
+    ) -> Iterator[Array]:
+        times = np.append(0, elapsed)
+        later = self._whole.at_once(self.space.expand(rows), times, False, tick)
+        assert later is not None
+        return map(self.space.project, later)

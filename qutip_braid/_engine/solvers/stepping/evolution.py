@@ -125,6 +125,10 @@ class Evolution(March):
         )
         return stepper, stepper.seconds(vectors, times)
 
+    def has_closed_form(self, vectors: int, times: Array) -> bool:
+        """Return whether phases in a product basis, or gates, are the best stepper."""
+        return self._cheapest(vectors, times)[0].route in (Phases.route, Gates.route)
+
     def confined(self, row: Ket, times: Array) -> tuple["Evolution", Any]:
         """Return the evolution in a sector if that is faster, and the `row` there.
 
