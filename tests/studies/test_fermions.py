@@ -773,6 +773,61 @@ def test_gap_ratios_resolve_the_total_spin_of_modes(order, seed, held):
     assert_close(np.sort(qb.gap_ratios(sector)), ratios_by(block, square, [0, 3]), 1e-6)
 
 
+@pytest.mark.parametrize("held", ["ours", "matrix"])
+@pytest.mark.parametrize("field", [(0.37, 0), (0.3, 0.5)], ids=["across", "tilted"])
+def test_a_uniform_field_changes_no_gap_ratio(field, held):
+    bonds = [(0, 1), (1, 2), (2, 3), (3, 4), (0, 2), (1, 4)]
+    model, (up, down) = hubbard(5, "turns", 2.0, bonds), species(5, "turns")
+    potentials = np.random.default_rng(0).normal(size=5) * 0.6
+    model = model.with_terms(*model.terms, (n, up + down, [*potentials] * 2))
+    turned = model.with_terms(
+        *model.terms,
+        (field[0] * HOP, list(zip(up, down, strict=True))),
+        (field[1] * n, up + down, [1] * 5 + [-1] * 5),
+    )
+    expected = np.sort(qb.gap_ratios(model.ours()))
+    assert_close(np.sort(qb.gap_ratios(getattr(turned, held)())), expected, 1e-6)
+
+
+def test_free_states_count_in_gap_ratios_if_there_are_no_others():
+    weights = np.random.default_rng(0).uniform(0.5, 1.5, 9)
+    model = modes(9, (HOP, ring(range(9)), weights), (n & n, ring(range(9))))
+    [sector] = qb.sectors(model.ours(), charges=[1])
+    expected = qb.gap_ratios(sector.eigenenergies())
+    assert_close(qb.gap_ratios(sector), expected, 1e-9)
+
+
+@pytest.mark.parametrize("spin", [0.5, 1])
+@pytest.mark.parametrize("mixed", [False, True], ids=["spins last", "by turns"])
+def test_gap_ratios_tell_modes_from_spins_in_a_matrix(spin, mixed):
+    places = np.arange(9).reshape(3, 3) if mixed else [[0, 1, 6], [2, 3, 7], [4, 5, 8]]
+    places, rng = np.array(places), np.random.default_rng(2)
+    is_spin = np.isin(range(9), places[:, 2])
+    own = fermionic.spin_of(fermionic.c0, fermionic.c1)
+    exchange = sum(a & b for a, b in zip(own, qutip.jmat(spin), strict=True))
+    hops = [(places[j, s], places[k, s]) for j, k in ring(range(3)) for s in (0, 1)]
+    model = fermionic.Model(
+        np.where(is_spin, int(2 * spin + 1), 2).tolist(),
+        [None if x else fermionic.MODE for x in is_spin],
+        [
+            (HOP, hops, rng.uniform(0.5, 1.5, 3).repeat(2)),
+            (exchange, places.tolist(), rng.uniform(2, 4, 3)),
+        ],
+    )
+    raising = model.with_terms(
+        (FORWARD, places[:, :2].tolist()), (qutip.jmat(spin, "+"), places[:, 2])
+    ).matrix()
+    count = model.with_terms((n, places[:, :2].ravel())).matrix()
+    # The states that S⁺ destroys are one of each multiplet. Here S is 3 · spin - 1/2.
+    spin_z = qutip.commutator(raising, raising.dag()) / 2
+    label = (1000 * raising.dag() * raising + 20 * count + spin_z).full()
+    expected = ratios_by(model.matrix().full(), label, [60 + 3 * spin - 0.5])
+    found = qb.gap_ratios(model.matrix())
+    assert len(expected) > 10
+    assert np.abs(found - expected[:, None]).min(axis=1).max() < 1e-8
+    assert_close(np.sort(found), np.sort(qb.gap_ratios(model.ours())), 1e-6)
+
+
 @pytest.mark.parametrize("charges", [[2, 3], [3, 4]], ids=["holes", "no hole"])
 def test_gap_ratios_resolve_the_total_spin_of_graded_sites(charges):
     model = fermionic.t_j(L := sum(charges) + (charges[0] == 2))

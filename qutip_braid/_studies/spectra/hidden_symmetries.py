@@ -1,10 +1,9 @@
 """Splitting the eigenvalues of a sector by the symmetries that no label names."""
 
 import functools
-import itertools
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,13 +22,13 @@ from ..._engine.operators.forms.local import Local
 from ..._engine.operators.system import System
 from ..._engine.operators.terms.operator import LocalSum
 from ..._engine.sectors.subspaces.sector import SymmetrySector
-from ..._engine.sectors.symmetry.group import MIRROR, SymmetryGroup
+from ..._engine.sectors.symmetry.group import MIRROR, Charge, SymmetryGroup
 from ..._engine.sectors.symmetry.of_levels import site_by_site
 from ..._engine.sectors.symmetry.search import tester_of
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from .numerics import gaps
 from .numerics.companion import Parts, components, linked, pair_terms
-from .numerics.degrees import companion_by_degrees
+from .numerics.degrees import companion_by_degrees, likeliest_modes
 from .numerics.gaps import Gaps
 
 # From this dimension on, eigenvalues that repel are proof enough, and save the states.
@@ -38,6 +37,15 @@ _LARGE, _REPELLING = 200, 0.51
 _COPIES = 6
 # An entry this small beside the largest may be all that breaks a constraint.
 _WEAK = 1e-5
+
+
+class Piece(NamedTuple):
+    """The eigenvalues of some states that no symmetry was found to split."""
+
+    values: Array
+    is_searched: bool
+    #: Whether they are of fermions, and no companion links them: those do not interact.
+    is_free: bool = False
 
 
 def _local_terms(system: System) -> LocalSum | None:
@@ -130,11 +138,28 @@ class HiddenSymmetries:
         )
 
     @cached_property
+    def _charges(self) -> Sequence[Charge]:
+        """Those of a local sum that is read as spins, if it has any qubits."""
+        system, dims = self._system, self._system.sites
+        if dims.has_fermions or 2 not in dims.sizes or not system.has_narrow_terms:
+            return ()
+        return site_by_site(tester_of(system)).charges
+
+    @cached_property
+    def _modes(self) -> tuple[LocalSum | None, bool]:
+        """A sum of spins, read as fermions; and whether that makes it shorter."""
+        terms = self._system.terms if self._charges else None
+        tables = [charge.table for charge in self._charges if charge.order % 2 == 0]
+        if not (terms and (modes := likeliest_modes(terms, tables))):
+            return None, False
+        return modes, len(modes.strings.rows) < len(terms.strings.rows)
+
+    @cached_property
     def _companion_as_modes(self) -> System | None:
-        """A further one for qubits, which may be several species of fermions."""
-        terms = self._terms if self.has_species else None
-        modes = terms and terms.on(terms.dims.as_modes())
-        return _as_system(companion_by_degrees(modes)) if modes else None
+        """A further one for spins, if some of them may be modes of fermions."""
+        modes, is_shorter = self._modes
+        is_likely = is_shorter or self.has_species
+        return _as_system(companion_by_degrees(modes)) if modes and is_likely else None
 
     @cached_property
     def _uneven_field(self) -> System | None:
@@ -146,16 +171,13 @@ class HiddenSymmetries:
 
     @cached_property
     def has_species(self) -> bool:
-        """Whether it is read as qubits, and conserves two or more charges.
+        """Whether it has qubits with two or more charges, and no strings of fermions.
 
-        As fermions, those may have a total spin that turns no site by itself.
+        Those may count species, with a total spin that turns no site by itself.
         """
-        system, dims = self._system, self._system.sites
-        if dims.has_fermions or not (
-            set(dims.sizes) == {2} and system.has_narrow_terms
-        ):
-            return False
-        return len(site_by_site(tester_of(system)).sums) > 1
+        are_qubits = set(self._system.sites.sizes) == {2}
+        sums = sum(not charge.order for charge in self._charges)
+        return are_qubits and sums > 1 and not self._modes[1]
 
     @property
     def beyond_resolving(self) -> str | None:
@@ -182,18 +204,21 @@ class HiddenSymmetries:
         self, sector: SymmetrySector, change: sp.csr_array | None, constrained: bool
     ) -> list[sp.csr_array]:
         """Return blocks that share the sector's symmetries, in the basis `change`."""
+        blocks, is_kept = (
+            [],
+            self._system.has_narrow_terms and not sector.has_constraint,
+        )
         with one_at_a_time():
-            if self._system.has_narrow_terms and not sector.has_constraint:
-                block = sector.block(self._companion).matrix()
-            else:
+            if self._terms and is_kept:
+                blocks.append(sector.block(self._companion).matrix())
+            elif self._terms:
                 # It need not keep a constraint, or what only a whole circuit keeps.
-                block = sector.block_to(sector, self._companion)
-            blocks = [block]
+                blocks.append(sector.block_to(sector, self._companion))
             if self._companion_as_modes:
                 blocks.append(sector.block_to(sector, self._companion_as_modes))
         if constrained:
             # A fragment can have a mirror of its own, which only the diagonal keeps.
-            blocks.append(sp.diags_array(block.diagonal(), format="csr"))
+            blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
         if change is None:
             return blocks
         return [sp.csr_array(change.conj().T @ each @ change) for each in blocks]
@@ -218,36 +243,46 @@ class HiddenSymmetries:
         block: Array,
         companions: Callable[[], list[sp.csr_array]],
         is_disordered: Callable[[], bool],
-    ) -> tuple[list[Array], bool]:
-        """Return the spectrum of each piece of a fragment, and if it was searched."""
+    ) -> list[Piece]:
+        """Return the pieces of a fragment."""
         hermitian = self._system.hermitian
         room = limits.settings.memory_limit / thread_count()
-        can_search = self._terms is not None and _COPIES * block.nbytes < room
+        has_companion = bool(self._terms or self._companion_as_modes)
+        can_search = has_companion and _COPIES * block.nbytes < room
         if len(block) >= _LARGE or not can_search or is_disordered():
             values, _ = diagonalise(block, hermitian, False)
             found = gaps.ratios([Gaps.of(values)])
             repel = len(found) >= len(values) - 2 and found.mean() > _REPELLING
             if (settled := repel or is_disordered()) or not can_search:
-                return [values], settled
+                return [Piece(values, settled)]
         values, states = diagonalise(block, hermitian, True)
         assert states is not None
         first, *others = companions()
-        pieces = linked(values, states, first)
+        pieces, free = linked(values, states, first), []
         if not pieces:
             # A few states of a long chain that nothing links are each a sector.
             few = len(values) < 6 < self._system.length
-            return [] if few else [values], few
-        for other in others:
-            finer = (linked(*x, other) or [x] if len(x[0]) > 5 else [x] for x in pieces)
-            pieces = list(itertools.chain(*finer))
-        return [eigenvalues for eigenvalues, _ in pieces], True
+            are_modes = self._system.sites.has_fermions or bool(
+                self._companion_as_modes
+            )
+            return [] if few else [Piece(values, False, are_modes)]
+        for number, other in enumerate(others):
+            are_modes = number == 0 and bool(self._terms and self._companion_as_modes)
+            coarse, pieces = pieces, []
+            for x in coarse:
+                finer = linked(*x, other) if len(x[0]) > 5 else [x]
+                if finer or not are_modes:
+                    pieces += finer or [x]
+                else:
+                    free.append(Piece(x[0], True, True))
+        return [Piece(eigenvalues, True) for eigenvalues, _ in pieces] + free
 
-    def spectra(self, problem: EigenProblem, *_: Any) -> tuple[list[Array], bool]:
-        """Return the spectrum of each piece of a sector, and if all were searched."""
+    def pieces(self, problem: EigenProblem, *_: Any) -> list[Piece]:
+        """Return the pieces of a sector."""
         sector, system = problem.space, self._system
         assert isinstance(sector, SymmetrySector)
         if sector.dimension < 3:
-            return [], True
+            return []
         sector.need.times(5).require()
         with one_at_a_time():
             matrix, constant, change = sector.sparse()
@@ -264,13 +299,12 @@ class HiddenSymmetries:
         def companions(members: Array) -> list[sp.csr_array]:
             return [_within(block, members) for block in in_sector()]
 
-        spectra = []
+        pieces = []
         for members in (each for each in fragments if len(each) > 2):
             block = _within(matrix, members).toarray()
-            pieces, done = self._split(
+            pieces += self._split(
                 block, functools.partial(companions, members), is_disordered
             )
-            spectra += pieces
-            searched = searched and done
         # Traces and gates can lack a symmetry that the operator has.
-        return spectra, searched and system.has_narrow_terms
+        searched &= system.has_narrow_terms and all(x.is_searched for x in pieces)
+        return [piece._replace(is_searched=searched) for piece in pieces]

@@ -42,8 +42,8 @@ _REPEATED = (
 )
 _SPECIES = (
     "The ratios are low, and op has more than one charge. If those count several "
-    "species of particles, a symmetry that mixes them may be unresolved: for fermions, "
-    "build op with local_sum and fermions. Otherwise op is integrable or localised."
+    "species of particles, a symmetry that mixes them may be unresolved. Otherwise op "
+    "is integrable or localised."
 )
 _ADDITIVE = (
     "In some sectors the energies add, as those of free particles do, or those of a "
@@ -78,10 +78,13 @@ def _sector_gaps(
         firsts = sorted({number for number, _ in first_equivalents(family, True)})
         problems = [EigenProblem(family[i]) for i in firsts]
         unsearched, start = [], len(pieces)
-        for spectra, searched in jobs.each(hidden.spectra, problems, task_map):
-            found = [Gaps.of(values).of_multiplets() for values in spectra]
-            pieces += found
-            unsearched += [] if searched else found
+        found = [*itertools.chain(*jobs.each(hidden.pieces, problems, task_map))]
+        # Free states, such as the fully polarised ones of Hubbard's model, hide their
+        # symmetries from the search. They count only if they are the most.
+        excess = sum(len(x.values) * (1 if x.is_free else -1) for x in found)
+        for piece in (x for x in found if excess >= 0 or not x.is_free):
+            pieces.append(Gaps.of(piece.values).of_multiplets())
+            unsearched += [] if piece.is_searched else pieces[-1:]
         if reason := hidden.beyond_resolving:
             doubts.append(f"{reason}. Such eigenvalues need not repel, even in chaos.")
         elif _pull_down(unsearched, pieces[start:]):

@@ -233,7 +233,7 @@ def test_a_fragment_has_a_mirror_of_its_own():
     assert len(qb.gap_ratios(qb.sector_of(H, [1, 1, 0, 1] + [0] * 8))) == 55 - 4
     [moving] = qb.sectors(H, momentum=1)
     search = HiddenSymmetries(subspace_of(moving).system, subspace_of(moving).group)
-    sizes = set(map(len, search.spectra(EigenProblem(subspace_of(moving)))[0]))
+    sizes = {len(x.values) for x in search.pieces(EigenProblem(subspace_of(moving)))}
     assert {30, 25} <= sizes
     assert 55 not in sizes
 

@@ -187,9 +187,12 @@ def linked(
     entries = np.abs(states.conj().T @ (companion @ states))
     np.fill_diagonal(entries, 0)
     largest = entries.max(axis=0)
-    if largest.max() <= ROUNDING * size + 1e-9 * np.abs(companion.data).max(initial=0):
+    noise = ROUNDING * size + 1e-9 * np.abs(companion.data).max(initial=0)
+    if largest.max() <= noise:
         return []
-    # A state that is a sector by itself has only noise to set its scale.
+    # A state that is a sector by itself has only noise to set its scale, and most of
+    # the states may be such.
+    entries[entries < min(noise, 1e-4 * largest.max())] = 0
     scales = np.sqrt(np.maximum(largest, 0.01 * np.median(largest)))
     entries /= np.maximum(scales, 1e-7 * scales.max())
     links = sp.csr_array(entries > _LINK * scales[:, None])

@@ -7,6 +7,7 @@ W(H²) - W(H)², which is local, and differs from H even where H has only one de
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from ...._engine.operators.terms.strings import Strings
 _WEIGHT = 0.71
 # The most pairs of terms that are multiplied, and the most rows of a pair.
 _MOST_PAIRS, _WIDEST = 3000, 256
+# Up to this number of charges, every combination is tried as the parity of fermions.
+_MOST_CHARGES = 4
 
 
 def _weighted(dims: Sites, total: Strings) -> Strings:
@@ -27,20 +30,14 @@ def _weighted(dims: Sites, total: Strings) -> Strings:
     On a site that is no mode, an odd operator counts 1 and an even one with no trace
     counts 3. That too is the same in every basis of the site.
     """
-    for stride, size, row in zip(dims.strides, dims.sizes, dims.grading, strict=True):
+    for site, row in enumerate(dims.grading):
         rows, columns, odd = total.rows, total.columns, np.array(row)
+        stride, size = dims.strides[site], dims.sizes[site]
         a, b = rows // stride % size, columns // stride % size
         even = _WEIGHT ** (2 if sorted(row) == [0, 1] else 3)
         weights = np.where(odd[a] != odd[b], _WEIGHT, np.where(a | b, even, 1))
         # The trace of |a><a| keeps its weight of 1.
-        on, share = np.flatnonzero((a == b) & (a > 0)), (1 - even) / size
-        blank = rows[on] - stride * a[on], columns[on] - stride * a[on]
-        total = Strings.total(
-            [
-                Strings(rows, columns, weights * total.values, total.sizes),
-                Strings(*blank, share * total.values[on], total.sizes[on]),
-            ]
-        )
+        total = Strings.total([total * weights, total.traces(dims, site) * (1 - even)])
     return total
 
 
@@ -79,3 +76,25 @@ def companion_by_degrees(op: LocalSum) -> LocalSum:
     H = _hermitian(op)
     parts = [_weighted(op.dims, H.strings), *_of_pairs(H)]
     return op.like(Strings.total(parts).terms(op.dims)[0])
+
+
+def likeliest_modes(
+    op: LocalSum, charges: Sequence[Sequence[Sequence[int]]]
+) -> LocalSum | None:
+    """Return a sum of spins with the qubits as modes that make it shortest.
+
+    The parity of fermions is conserved, so it is that of a sum of some of the
+    `charges`. Each of those has a value for each level of each site.
+    """
+    sizes = op.dims.sizes
+    sums = [np.zeros(sum(sizes), dtype=int)]
+    for table in charges if len(charges) <= _MOST_CHARGES else ():
+        odd = np.array([(x - row[0]) % 2 for row in table for x in row])
+        sums += [levels ^ odd for levels in sums]
+    gradings = [op.dims.as_modes()]
+    for levels in sorted(sums, key=lambda x: -x.sum()):
+        rows = np.split(levels, np.cumsum(sizes)[:-1])
+        if all(len(row) == 2 or not row.any() for row in rows):
+            gradings.append(Sites(sizes, tuple(tuple(row.tolist()) for row in rows)))
+    found = (op.on(dims) for dims in dict.fromkeys(gradings) if dims.has_fermions)
+    return min(filter(None, found), key=lambda x: len(x.strings.rows), default=None)
