@@ -27,25 +27,36 @@ def _in_units(values: Array) -> Array:
     return values / size
 
 
-def _overlaps(strings: Strings, dims: Sites, sites: list[int]) -> Array:
-    """Return the mean of s†t over the states of `sites`, for all strings s and t."""
-    rows, columns = dims.digits(strings.rows), dims.digits(strings.columns)
-    overlaps = np.ones((len(rows),) * 2)
-    for site in sites:
-        row, column, N = rows[:, site], columns[:, site], dims.sizes[site]
-        units, is_one = row * N + column, (row | column) == 0
-        with_one = np.outer(is_one, row == column)
+def _overlaps(strings: Array, sizes: list[int]) -> Array:
+    """Return the mean of s†t for all strings, given the matrix unit on each site."""
+    overlaps = np.ones((len(strings),) * 2)
+    for units, N in zip(strings.T, sizes, strict=True):
+        is_one = units == 0
+        with_one = np.outer(is_one, units // N == units % N)
         factors = (np.equal.outer(units, units) | with_one | with_one.T) / N
         overlaps *= np.where(np.outer(is_one, is_one), 1, factors)
     return overlaps
 
 
-def _of_strings(strings: Strings, dims: Sites, sites: list[int]) -> float:
+def _plan_of_strings(strings: Strings, dims: Sites, sites: list[int]) -> Plan:
+    """Return the plan that takes each string as a product of one on each side."""
     rest = [k for k in range(dims.length) if k not in sites]
-    values = _in_units(strings.reordered(dims, np.argsort(sites + rest).tolist()))
-    weighted = _overlaps(strings, dims, rest) * np.outer(values, values.conj())
-    rho = weighted @ _overlaps(strings, dims, sites)
-    return max(1 - float((rho * rho.T).sum().real / rho.trace().real ** 2), 0.0)
+    units = dims.digits(strings.rows) * dims.sizes + dims.digits(strings.columns)
+    (inner, rows), (outer, columns) = (
+        np.unique(units[:, side], axis=0, return_inverse=True) for side in (sites, rest)
+    )
+
+    def run(_: float) -> float:
+        values = _in_units(strings.reordered(dims, np.argsort(sites + rest).tolist()))
+        C = sp.csr_array((values, (rows.ravel(), columns.ravel())))
+        left = C.conj().T @ _overlaps(inner, [dims.sizes[k] for k in sites])
+        right = C @ _overlaps(outer, [dims.sizes[k] for k in rest])
+        rho = right @ left if len(inner) < len(outer) else left @ right
+        return max(1 - float((rho * rho.T).sum().real / rho.trace().real ** 2), 0.0)
+
+    few, many = sorted([len(inner), len(outer)])
+    seconds = many**2 * (costs.SCATTER * dims.length + costs.DENSE_CUBE * few)
+    return Plan("terms", seconds, run, limits.dense((many, many), _WHAT, _FEWER, 4))
 
 
 def _unstrung(
@@ -102,10 +113,5 @@ def linear_entropy(system: System, sites: list[int]) -> float:
     seconds = costs.SCATTER * entries * dims.length
     plans = [Plan("matrix", seconds, lambda _: _of_matrix(system, sites))]
     if terms := system.terms:
-        count = len((strings := terms.strings).values)
-        seconds = costs.SCATTER * count**2 * dims.length + costs.DENSE_CUBE * count**3
-        need = limits.dense((count, count), _WHAT, _FEWER, 4)
-        plans.append(
-            Plan("terms", seconds, lambda _: _of_strings(strings, dims, sites), need)
-        )
+        plans.append(_plan_of_strings(terms.strings, dims, sites))
     return planner.carry_out("The entanglement of an operator", plans)

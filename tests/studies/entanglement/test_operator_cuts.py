@@ -49,6 +49,16 @@ def test_a_long_sum_needs_no_matrix(half):
     assert_close(found, expected)
 
 
+def test_a_square_has_few_strings_on_each_side():
+    # The square of ΣZ is a² + 2ab + b², with a and b the sums on the two sides.
+    half = 20
+    second, fourth = half, 3 * half**2 - 2 * half
+    norms = np.array([[1, 0, second], [0, second, 0], [second, 0, fourth]])
+    rho = np.linalg.matrix_power(np.fliplr(np.diag([1, 2, 1])) @ norms, 2)
+    op, expected = ring(Z, 2 * half), 1 - np.trace(rho @ rho) / np.trace(rho) ** 2
+    assert_close(qb.operator_entanglement(op * op, range(half)), expected)
+
+
 def test_a_sparse_operator_is_not_made_dense():
     phases = np.ones(2**16)
     phases[-1] = -1
