@@ -87,7 +87,8 @@ def correlation_matrix(
     Returns
     -------
     ndarray
-        Real if every a_j b_k is Hermitian, and otherwise complex.
+        Real if a and b are Hermitian, commute on each site, and change no fermion
+        parity. Otherwise complex.
 
     Examples
     --------

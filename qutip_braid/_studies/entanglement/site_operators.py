@@ -61,7 +61,7 @@ def read_pair(a_op: Any, b_op: Any, dims: Sites) -> tuple[Matrices, Matrices]:
 
 
 def finished(pairs: Array, a: Matrices, b: Matrices, dims: Sites) -> Array:
-    """Return a matrix of correlations: real if every a_j b_k is Hermitian."""
+    """Return a matrix of correlations, which is real if they all `are_real`."""
     if not np.isfinite(pairs).all():
         raise ValueError("The correlations overflow a float. Rescale a_op or b_op.")
     return pairs.real.copy() if are_real(dims, a, b) else pairs + 0j

@@ -145,7 +145,7 @@ def are_adjoint(a: Matrices, b: Matrices) -> bool:
 
 
 def are_real(dims: Sites, a: Matrices, b: Matrices) -> bool:
-    """Return whether every a_j b_k is Hermitian."""
+    """Return whether a and b are Hermitian, even, and commute on each site."""
 
     def is_even(matrix: sp.csc_array, parities: tuple[int, ...]) -> bool:
         return np.array_equal(*np.take(parities, matrix.nonzero()))
