@@ -12,6 +12,7 @@ from ..numerics.linear_algebra.probes import random_phases
 from .forms.base import Explicit, Form
 from .forms.sandwiched import Sandwiched
 from .hermitian import NOT_UNITARY, allowed_loss
+from .qutip_data.coefficients import knots_of
 from .qutip_data.data import Braid, form_of
 from .qutip_data.results import has_feedback
 from .system import System
@@ -57,6 +58,11 @@ class Drive:
     def not_finite(self, t: float) -> ValueError:
         """Return the error for a time `t` at which the generator is not finite."""
         return ValueError(f"{self._name} must be finite, but is not at t={t:.6g}.")
+
+    @property
+    def knots(self) -> Array:
+        """The ascending times of the samples of any interpolated coefficients."""
+        return knots_of(*(c for _, c in self.parts))
 
     def weights_at(self, t: float) -> list[complex]:
         """Return the coefficient of each part."""

@@ -55,7 +55,8 @@ def _of_drive(H: Drive, dims: Dimensions, t: complex, dtype: Any) -> Qobj:
     if t.imag:
         raise ValueError(f"t must be real if H has coefficients, got {t}.")
     parts = [(_held(system), c) for system, c in required_parts(H)]
-    result, dtype = Ordered.of(parts, t.real, HAMILTONIAN), choose_dtype(dtype, Braid)
+    dtype = choose_dtype(dtype, Braid)
+    result = Ordered.of(parts, t.real, HAMILTONIAN, H.knots)
     result.warn_of_noise()
     if dtype is Braid:
         return operator(Braid(result), dims)

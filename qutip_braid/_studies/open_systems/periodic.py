@@ -1,5 +1,6 @@
 """Lindblad's equation over one period of a drive, as a map with a fixed point."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,8 +8,8 @@ import scipy.sparse as sp
 
 from ..._engine.base.arrays import Array, Product
 from ..._engine.base.doubts import TRUSTED
+from ..._engine.numerics.linear_algebra.fits import looks
 from ..._engine.numerics.linear_algebra.probes import random_phases
-from ..._engine.numerics.linear_algebra.schedule import looks
 from ..._engine.operators.convert import csr
 from ..._engine.operators.driven import Drive, Parts, parts_of
 from ..._engine.operators.forms.base import Explicit
@@ -20,33 +21,49 @@ from .numerics.blocks import BlockEquation
 
 #: The density matrices that it holds, for a series in time and for powers of K.
 HELD = 60
-# A drive may change this much from one period to the next, beside its own variation.
+# A coefficient may change this much from one period to the next, beside its own range.
 _MISMATCH = 1e-9
+# The periods after the second at which a drive is looked at.
+_LAPS = 15
 _LEAST_ANGLE, _MOST_SQUARES = 1e-9, 60
 
 
-def _require_period(G: Drive, period: float) -> None:
-    """Refuse a generator that is not the same in its first and its second period."""
-    times = period * np.append(looks(), 1 + looks())
+def _require_equal(G: Drive, period: float, own: Array, laps: Array) -> None:
+    """Refuse a generator that differs between some times and those `laps` later."""
+    times = np.append(own, own + period * laps)
     weights = np.array(list(map(G.weights_at, times.tolist())), dtype=complex)
     if not (are_finite := np.isfinite(weights).all(axis=1)).all():
         raise G.not_finite(times[are_finite.argmin()])
-    # The parts may cancel, so they are compared by what they do to a random vector.
-    probe = random_phases(1, G.size)
-    images = [x.fastest.product(probe)[0, :: G.size // 2**14 + 1] for x in G.systems]
-    rows = weights @ np.linalg.qr(np.transpose(images), mode="r").T  # type: ignore[attr-defined]
-    first, second = np.split(rows, 2)
-    gaps, swing = np.abs(second - first).max(axis=1), np.abs(rows - rows[0]).max()
-    varying = np.abs(weights * (weights != weights[0]).any(axis=0)).max(axis=0)
-    noise = 1e-13 * varying @ np.linalg.norm(images, axis=1)
-    if gaps.max() > _MISMATCH * swing + noise:
+    changes = (weights[len(own) :] - weights[: len(own)]) / laps[:, None]
+    swings, noise = weights - weights[0], 1e-13 * np.abs(weights).max(axis=0)
+    # Each part is judged by itself, so that a strong one hides no weak one.
+    allowed = _MISMATCH * np.abs(swings).max(axis=0) + noise
+    if not (doubtful := np.abs(changes).max(axis=0) > allowed).any():
+        return
+    # Those that fail may cancel, so they are compared by what they do to a vector.
+    probe, systems = random_phases(1, G.size), itertools.compress(G.systems, doubtful)
+    images = [x.fastest.product(probe)[0, :: G.size // 2**14 + 1] for x in systems]
+    basis = np.linalg.qr(np.transpose(images), mode="r").T  # type: ignore[attr-defined]
+    gaps, swings = (np.abs(x[:, doubtful] @ basis).max(1) for x in (changes, swings))
+    k, swing = gaps.argmax(), swings.max()
+    if gaps[k] > _MISMATCH * swing + noise[doubtful] @ np.linalg.norm(images, axis=1):
         raise ValueError(
-            f"The drive does not have the period {period:.12g}: from t="
-            f"{times[gaps.argmax()]:.6g} to one period later it changes by "
-            f"{gaps.max() / swing:.2g} of its whole range. Give the period to full "
-            "precision, as in 2 * np.pi / omega. If a coefficient c is known for only "
-            "one period, give lambda t: c(t % period)."
+            f"The drive does not have the period {period:.12g}: from t={own[k]:.6g} to "
+            f"t={times[len(own) + k]:.6g} it changes by {gaps[k] * laps[k] / swing:.2g}"
+            " of its range. Give the period to full precision, as in 2 * np.pi / "
+            "omega. If a coefficient c is known for only one period, give lambda t: "
+            "c(t % period)."
         )
+
+
+def _require_period(G: Drive, period: float) -> None:
+    """Refuse a generator that is not the same in its first period as in later ones."""
+    middles = ((knots := G.knots)[1:] + knots[:-1]) / 2
+    own = np.append(period * looks(), middles[(middles > 0) & (middles < period)])
+    _require_equal(G, period, own, np.ones(len(own)))
+    # Samples say nothing of the times after the last.
+    most = max(knots[-1] // period - 1, 1) if len(knots) else np.inf
+    _require_equal(G, period, own, np.minimum(2 + np.arange(len(own)) % _LAPS, most))
 
 
 class Period(BlockEquation):
@@ -59,10 +76,11 @@ class Period(BlockEquation):
         super().__init__([np.arange(states := H[0][0].size)])
         L = Liouvillian.of(H, jumps)
         self._G, self._layout, self._period = L.generator, L.layout, period
+        knots = self._G.knots if isinstance(self._G, Drive) else np.zeros(0)
         if isinstance(self._G, Drive):
             _require_period(self._G, period)
         forms = [(system.fastest, c) for system, c in parts_of(self._G)]
-        self._map = Ordered.of(forms, period, EQUATION)
+        self._map = Ordered.of(forms, period, EQUATION, knots)
         if 0 < self._map.angle < _LEAST_ANGLE:
             raise ValueError(
                 f"The state changes by only {self._map.angle:.0e} in one period, which "
@@ -73,7 +91,8 @@ class Period(BlockEquation):
         #: Has an entry wherever the drift between jumps has one at some time.
         self.drift = sum((abs(x) for x, _ in drifts), sp.csr_array((states, states)))
         forms = [(Explicit(csr(1j * x)), c) for x, c in drifts]
-        self._K = Ordered.of(forms, period, EQUATION).unchecked(np.eye(states)).T
+        unjumped = Ordered.of(forms, period, EQUATION, knots)
+        self._K = unjumped.unchecked(np.eye(states)).T
         #: Its rounding is about that of an equation of this size.
         self.scale = 8 + self._map.angle
         times = (period * looks()).tolist()

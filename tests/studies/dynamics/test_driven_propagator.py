@@ -19,7 +19,7 @@ from helpers import (
 )
 
 import qutip_braid as qb
-from qutip_braid._engine.numerics.linear_algebra import schedule, taylor
+from qutip_braid._engine.numerics.linear_algebra import fits, schedule
 
 X, Y, Z, up = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.sigmap()
 XY = (X & X) + (Y & Y)
@@ -238,7 +238,7 @@ def test_the_sector_of_a_state_keeps_a_constraint(r):
 def test_a_power_of_a_small_one_evolves_only_once(watch):
     U, ket = qb.propagator(ising(4), 1), random_ket([2] * 4)
     expected = np.linalg.matrix_power(U.full(), 1000) @ ket.full()
-    steps = watch(taylor.Taylor, "step")
+    steps = watch(schedule, "summed")
     assert_close(U**1000 * ket, expected, 1e-10)
     assert not steps
 
@@ -284,8 +284,67 @@ def test_a_restricted_space():
     assert_close(U * qutip.enr_fock([3, 3], 2, [0, 1]), literal(H, 1)[:, 1:2], 1e-10)
 
 
+@pytest.mark.parametrize("scale", [1e-300, 1e-170, 1e160, 1e300])
+def test_a_ket_of_any_size(scale):
+    H, ket = ising(9), random_ket([2] * 9)
+    scaled = qutip.Qobj(scale * ket.full(), dims=ket.dims)
+    expected = qutip.sesolve(H, ket, [0, 0.3], options={"atol": 1e-13, "rtol": 1e-12})
+    found = (qb.propagator(H, 0.3) * scaled).full() / scale
+    assert_close(found, expected.final_state, 1e-9)
+
+
+@pytest.mark.parametrize("order", [0, 1])
+@pytest.mark.parametrize("unit", [1, 1e-9, -3])
+@pytest.mark.parametrize("is_even", [True, False])
+def test_a_pulse_in_one_sample(order, unit, is_even):
+    times = np.linspace(0, 1, 20_001) ** (1 if is_even else 1.1)
+    width = (times[7778] - times[7777 - order]) / (1 + order)
+    values = np.eye(1, len(times), 7777)[0] * np.pi / 4 / width / unit
+    if unit < 0:
+        # A step holds the value at its earlier end.
+        times, values = times[::-1], np.roll(values[::-1], order - 1)
+    pulse = qutip.coefficient(values, tlist=unit * times, order=order)
+    H, expected = [[X, pulse + pulse.conj()]], -1j * X.full()
+    assert_close(qb.propagator(H, unit), expected, 1e-9)
+    found = qb.evolve(H, qutip.basis(2), [0, unit]).final_state
+    assert_close(found, expected[:, :1], 1e-7)
+
+
+@pytest.mark.parametrize("r", [1, 3, 6])
+def test_many_steps_of_a_rounded_coefficient(r):
+    (fixed, [push, _]), levels = (
+        ising(r) if r > 1 else [Z, [X, 0]],
+        np.arange(201) / 100,
+    )
+    edges = np.r_[0, ((levels[:-1] + 0.005) / 2) ** 0.5, 1]
+    expected = np.eye(2**r)
+    for level, length in zip(levels, np.diff(edges), strict=True):
+        H = fixed.full() + level * push.full()
+        expected = scipy.linalg.expm(-1j * length * H) @ expected
+    calls = []
+    U = qb.propagator(
+        [fixed, [push, lambda t: calls.append(t) or round(2 * t * t, 2)]], 1
+    )
+    assert_close(U, expected, 1e-11)
+    # Halving an interval down to each jump would take ten times as many.
+    assert len(calls) < 400 * len(levels)
+
+
+def test_a_thousand_periods_are_not_taken_for_noise():
+    H = [Z, [X, lambda t: np.cos(2 * np.pi * t)]]
+    expected = np.linalg.matrix_power(literal(H, 1), 1000)
+    assert_close(qb.propagator(H, 1000), expected, 1e-8)
+
+
+def test_a_coefficient_that_is_no_function_of_time_is_refused_at_once():
+    rng, calls = np.random.default_rng(0), []
+    with pytest.raises(ValueError, match="draw its values first"):
+        qb.propagator([Z, [X, lambda t: calls.append(t) or rng.normal()]], 1)
+    assert len(calls) < 2000
+
+
 def test_a_product_that_changes_the_norm_is_reported(spoil):
-    spoil(taylor.Taylor, "step", lambda found: (found[0], found[1] * (1 + 1e-6)))
+    spoil(schedule, "summed", lambda rows: rows * (1 + 1e-6))
     with pytest.warns(UserWarning, match="changes the norm"):
         qb.propagator(ising(9), 0.1) * random_ket([2] * 9)
 
@@ -304,6 +363,6 @@ def test_a_product_that_changes_the_norm_is_reported(spoil):
     ids=range(7),
 )
 def test_bad_input(H, t, error, message, monkeypatch):
-    monkeypatch.setattr(schedule, "_MOST_FITS", 500)
+    monkeypatch.setattr(fits, "_MOST_FITS", 500)
     with pytest.raises(error, match=message):
         qb.propagator(H, t)

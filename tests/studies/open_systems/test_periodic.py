@@ -145,12 +145,30 @@ def test_several_periodic_states(axis):
         (lambda t: np.cos(2.5 * t), "1"),
         (lambda t: 1e6 + t, "0.5"),
         (lambda t: 0.5 < t < 0.503, "1"),
+        (lambda t: t / PERIOD % 3 > 2.5, "1"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_drive_without_the_period_is_refused_with_the_mismatch(f, size):
     with pytest.raises(ValueError, match=f"does not have the period.* by {size} of"):
         qb.steady_state([Z, [X, f]], [lower], period=PERIOD)
+
+
+def test_a_strong_drive_does_not_hide_a_weak_jump_without_the_period():
+    jumps = [[2e-4 * lower, lambda t: 1 + t], 2e-4 * lower.dag()]
+    with pytest.raises(ValueError, match="does not have the period"):
+        qb.steady_state([Z, [100 * X, wave]], jumps, period=PERIOD)
+
+
+def test_samples_of_a_few_periods_with_a_very_short_pulse():
+    times = np.linspace(0, 3, 3 * 2**13 + 1)
+    values = (np.arange(len(times)) % 2**13 == 1234) * 2**13 * 0.7
+    pulse = qutip.coefficient(values, tlist=times, order=0)
+    free, kicked = (qutip.liouvillian(H, [lower]) for H in (Z, Z + 2**13 * 0.7 * X))
+    stages = (free, 2**13 - 1235), (kicked, 1), (free, 1234)
+    period = np.prod([(L * count / 2**13).expm() for L, count in stages])
+    found = qb.steady_state([Z, [X, pulse]], [lower], period=1)
+    assert_close(period(found), found, 1e-9)
 
 
 @pytest.mark.parametrize(

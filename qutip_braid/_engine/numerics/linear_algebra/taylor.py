@@ -15,24 +15,24 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from ...base.arrays import Array, empty
 from ..linear_maps.base import LinearMap
-from ..sweeps.sums import combination, norm
+from ..sweeps.sums import combination, safe_norm
 
-_DEGREE, _SAMPLES = 12, 33
+DEGREE, _SAMPLES = 12, 33
 #: The vectors that a step holds.
-WORKING_VECTORS = _DEGREE + 5
-# The largest norm times step. The terms rise to exp of this before they fall.
-_LONGEST = 10.0
+WORKING_VECTORS = DEGREE + 5
+#: The largest norm times step. The terms rise to exp of this before they fall.
+LONGEST = 10.0
 # By then, the terms of such a step are below any float.
 _MOST_TERMS = 4000
 
 
 @functools.cache
-def _fitting() -> tuple[Array, Array, Array]:
+def fitting() -> tuple[Array, Array, Array]:
     """Return a step's sample points, and the maps samples -> Chebyshev -> powers."""
     nodes = chebyshev.chebpts2(_SAMPLES)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, _SAMPLES - 1))
-    to_powers = np.zeros((_DEGREE + 1, _DEGREE + 1))
-    for k in range(_DEGREE + 1):
+    to_powers = np.zeros((DEGREE + 1, DEGREE + 1))
+    for k in range(DEGREE + 1):
         to_powers[: k + 1, k] = Chebyshev.basis(k, [0, 1]).convert(kind=Polynomial).coef
     return (nodes + 1) / 2, to_series, to_powers
 
@@ -63,6 +63,59 @@ class Part:
         self.step, self.hermitian = H.step(1 / (self.radius or 1), centre), hermitian
 
 
+def _norms(parts: Sequence[Part], powers: Sequence[Array]) -> Array:
+    """Return a bound on the norm of each power of s in H, over any steps."""
+    norms = np.zeros((max(map(len, powers)), *powers[0].shape[1:]))
+    for part, each in zip(parts, powers, strict=True):
+        norms[: len(each)] += part.radius * np.abs(each)
+    return norms.max(axis=1) if norms.ndim > 1 else norms
+
+
+def summed(
+    parts: Sequence[Part],
+    powers: Sequence[Array],
+    rows: Array,
+    tolerance: float,
+    tick: Callable[[float], None] = lambda _: None,
+) -> Array:
+    """Return `rows` after a step from 0 to 1, given the `powers` of each coefficient.
+
+    If those have a column for each of several steps, each step takes its own equal run
+    of the rows. `tick` is told each fraction of the work.
+    """
+    depth, steps = len(norms := _norms(parts, powers)), powers[0].shape[1:]
+    # Term n is kept in row n modulo the depth. The first two are spare.
+    terms, (mixed, new) = empty(depth, *rows.shape), empty(2, *rows.shape)
+    terms[0], total, sizes = rows, rows.copy(), [safe_norm(rows)]
+    pending = np.cumsum(norms[::-1])[::-1]
+    expected = int(2.5 * pending[0]) + 5
+
+    def mix(places: list[int], factors: Array) -> None:
+        if not steps:
+            return combination([terms[k] for k in places], factors, mixed)
+        runs = terms.reshape(depth, *steps, -1)[places].transpose(1, 0, 2)
+        np.matmul(factors.T[:, None], runs, out=mixed.reshape(*steps, 1, -1))
+
+    for n in range(_MOST_TERMS):
+        for number, (part, each) in enumerate(zip(parts, powers, strict=True)):
+            places = [(n - m) % depth for m in range(min(len(each), n + 1))]
+            mix(places, -1j * part.radius / (n + 1) * each[: len(places)])
+            part.step(mixed.T, new.T, 1 if number else 0)
+        terms[(n + 1) % depth] = new
+        total += new
+        sizes.insert(0, safe_norm(new))
+        to_come = pending[: len(sizes)] @ sizes[:depth] / (n + 2)
+        tick((n < expected) / expected)
+        if n + 2 >= pending[0] and not to_come > tolerance * sizes[-1]:
+            break
+    tick(max(expected - 1 - n, 0) / expected)
+    means = (1 / np.arange(1, len(each) + 1) @ each for each in powers)
+    phases = sum(p.constant * mean for p, mean in zip(parts, means, strict=True))
+    runs = total.reshape(*steps, -1)
+    runs *= np.exp(-1j * np.asarray(phases))[..., None]
+    return total
+
+
 @dataclass
 class Taylor:
     """The propagator. Each step errs by about `tolerance`, and is at most `longest`."""
@@ -78,13 +131,13 @@ class Taylor:
         """Return a coefficient's polynomial over a step; None if no degree fits."""
         if part.coefficient is None:
             return np.ones(1)
-        _, to_series, to_powers = _fitting()
+        _, to_series, to_powers = fitting()
         samples = np.array([part.coefficient(t) for t in times.tolist()], dtype=complex)
         if not np.isfinite(samples).all():
             raise TooRough(times[~np.isfinite(samples)][0])
         samples = samples if samples.imag.any() else samples.real
         series = to_series @ samples
-        tails = np.cumsum(np.abs(series[::-1]))[::-1][1 : _DEGREE + 2]
+        tails = np.cumsum(np.abs(series[::-1]))[::-1][1 : DEGREE + 2]
         weight = (part.radius + abs(part.constant)) * abs(times[-1] - times[0])
         rounding = 1e-14 * np.abs(samples).max()
         [enough] = np.nonzero((weight * tails <= self.tolerance) | (tails <= rounding))
@@ -92,69 +145,31 @@ class Taylor:
             return series[:1] if forced else None
         return to_powers[: enough[0] + 1, : enough[0] + 1] @ series[: enough[0] + 1]
 
-    def _planned(self, start: float, end: float) -> tuple[float, list[Array], Array]:
-        """Return the next step's end, each part's polynomial, and each power's norm."""
+    def _planned(self, start: float, end: float) -> tuple[float, list[Array]]:
+        """Return the next step's end, and each part's polynomial."""
         shortest = 16 * math.ulp(max(abs(start), abs(end)))
         # Each turn shortens the step, and one that is `shortest` is the last.
         while True:
             trial = max(min(self._trial, self.longest), shortest)
             steps = math.ceil(abs(end - start) / trial) or 1
             stop = end if steps == 1 else start + (end - start) / steps
-            length, times = abs(stop - start), start + (stop - start) * _fitting()[0]
+            length, times = abs(stop - start), start + (stop - start) * fitting()[0]
             times[0], times[-1] = inside(start, stop)
             fits = [self._polynomial(p, times, length <= shortest) for p in self.parts]
             powers = [each for each in fits if each is not None]
             if len(powers) < len(fits):
                 self._trial = length / 2
                 continue
-            norms = np.zeros(max(map(len, powers)))
-            for part, each in zip(self.parts, powers, strict=True):
-                norms[: len(each)] += length * part.radius * np.abs(each)
+            norms = length * _norms(self.parts, powers)
             pairs = zip(self.parts, powers, strict=True)
             growth = sum(np.abs((p.constant * each).imag).sum() for p, each in pairs)
-            room = _LONGEST / max(norms.sum(), length * growth / 10, 1e-300)
+            room = LONGEST / max(norms.sum(), length * growth / 10, 1e-300)
             if room >= 1:
                 self._trial = length * min(room, 2) * 0.98 if steps > 1 else 2 * trial
-                return stop, powers, norms
+                return stop, powers
             if length <= shortest:
                 raise TooRough(start)
             self._trial = length * max(0.95 * room, 0.01)
-
-    def _summed(
-        self,
-        rows: Array,
-        h: float,
-        powers: list[Array],
-        norms: Array,
-        tick: Callable[[float], None],
-    ) -> Array:
-        depth = len(norms)
-        # Term n is kept in row n modulo the depth. The first two are spare.
-        terms, (mixed, new) = empty(depth, *rows.shape), empty(2, *rows.shape)
-        terms[0], total, sizes = rows, rows.copy(), [norm(rows)]
-        pending = np.cumsum(norms[::-1])[::-1]
-        expected = int(2.5 * pending[0]) + 5
-        for n in range(_MOST_TERMS):
-            held = min(n + 1, depth)
-            for number, (part, each) in enumerate(zip(self.parts, powers, strict=True)):
-                used = range(min(len(each), held))
-                factors = -1j * h * part.radius / (n + 1) * each[: len(used)]
-                combination([terms[(n - m) % depth] for m in used], factors, mixed)
-                part.step(mixed.T, new.T, 1 if number else 0)
-            terms[(n + 1) % depth] = new
-            total += new
-            sizes.insert(0, norm(new))
-            to_come = pending[: len(sizes)] @ sizes[:depth] / (n + 2)
-            tick(abs(h) / expected * (n < expected))
-            if n + 2 >= pending[0] and not to_come > self.tolerance * sizes[-1]:
-                break
-        tick(abs(h) / expected * max(expected - 1 - n, 0))
-        means = (each @ (1 / np.arange(1, len(each) + 1)) for each in powers)
-        phase = sum(
-            p.constant * mean for p, mean in zip(self.parts, means, strict=True)
-        )
-        total *= np.exp(-1j * h * phase)
-        return total
 
     def step(
         self, rows: Array, start: float, end: float, tick: Callable[[float], None]
@@ -163,7 +178,10 @@ class Taylor:
 
         `tick` is told the time gone by.
         """
-        stop, powers, norms = self._planned(start, end)
+        stop, powers = self._planned(start, end)
         pairs = zip(self.parts, powers, strict=True)
         self.is_unitary &= all(p.hermitian and np.isrealobj(x) for p, x in pairs)
-        return stop, self._summed(rows, stop - start, powers, norms, tick)
+        h, scaled = stop - start, [(stop - start) * each for each in powers]
+        return stop, summed(
+            self.parts, scaled, rows, self.tolerance, lambda x: tick(abs(h) * x)
+        )

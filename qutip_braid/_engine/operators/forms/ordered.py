@@ -16,7 +16,8 @@ from ...base.doubts import TRUSTED
 from ...base.overflow import MAX_EXPONENT
 from ...base.sites import with_fermions
 from ...numerics.linear_algebra import rounding, taylor
-from ...numerics.linear_algebra.schedule import Pole, Schedule, looks
+from ...numerics.linear_algebra.fits import Fitter, Pole, looks
+from ...numerics.linear_algebra.schedule import Schedule
 from ...numerics.linear_maps.base import LinearMap
 from ...numerics.sweeps.sums import safe_norm
 from .base import Form
@@ -63,21 +64,27 @@ class Ordered(Layers):
 
     @classmethod
     def of(
-        cls, parts: Sequence[tuple[Form, Callable | None]], t: float, name: str
+        cls,
+        parts: Sequence[tuple[Form, Callable | None]],
+        t: float,
+        name: str,
+        knots: Array,
     ) -> "Ordered":
         """Return the evolution from 0 to `t`, under forms with their coefficients.
 
         Those with equal coefficients become one, as only their sum need be symmetric.
+        The `knots` are the times of the samples of any that are interpolated.
         """
 
         def values(fractions: Array) -> Array:
             times = (t * fractions).tolist()
-            columns = [list(map(c, times)) if c else [1] * len(times) for _, c in parts]
-            rows = np.array(columns, dtype=complex).T
+            rows = np.ones((len(times), len(parts)), dtype=complex)
+            for column, (_, c) in zip(rows.T, parts, strict=True):
+                column[:] = np.fromiter(map(c, times), complex) if c else 1
             if not (are_finite := np.isfinite(rows).all(axis=1)).all():
                 when = times[are_finite.argmin()]
                 raise ValueError(f"{name} must be finite, but is not at t={when:.6g}.")
-            largest = abs(t) * float(np.abs(rows).max())
+            largest = abs(t) * float(np.abs(rows).max(initial=0))
             checks.exponent(math.log(largest or 1), "t times a coefficient", _SMALLER)
             return t * rows
 
@@ -86,7 +93,9 @@ class Ordered(Layers):
             _require_short(np.abs(values(looks()[::8])).mean(axis=0) @ _sizes(given))
         sizes = np.array([form.magnitude for form in given])
         try:
-            (lengths, series), noise = Schedule.of(values, sizes)
+            with np.errstate(over="ignore"):
+                fractions = np.sort(knots / (t or 1))
+            lengths, series = (fitter := Fitter(values, sizes, fractions)).pieces()
         except Pole as pole:
             raise ValueError(
                 f"A coefficient diverges near t={t * pole.args[0]:.6g}, too fast for "
@@ -99,7 +108,7 @@ class Ordered(Layers):
         firsts = [each[0] for each in alike.values()]
         result = cls(forms, Schedule(lengths, series[..., firsts]))
         _require_short(result.angle)
-        result.noise = noise
+        result.noise = float(fitter.noise @ sizes)
         return result
 
     @cached_property

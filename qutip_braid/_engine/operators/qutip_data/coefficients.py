@@ -7,12 +7,18 @@ import numpy as np
 from qutip import Coefficient
 from qutip.core.cy import coefficient as kinds
 
+from ...base.arrays import Array
+
 _COMPOSITE = (
     kinds.SumCoefficient,
     kinds.MulCoefficient,
     kinds.ConjCoefficient,
     kinds.NormCoefficient,
 )
+
+
+def _is_ours(x: Any) -> bool:
+    return dataclasses.is_dataclass(x) and x.__module__.startswith("qutip_braid.")
 
 
 def are_same(a: Any, b: Any) -> bool:
@@ -33,8 +39,25 @@ def are_same(a: Any, b: Any) -> bool:
     if isinstance(a, np.number | int | float | complex | str | set):
         return bool(a == b)
     # Those of users may have state that their fields do not show.
-    is_ours = dataclasses.is_dataclass(a) and a.__module__.startswith("qutip_braid.")
-    return is_ours and are_same(vars(a), vars(b))
+    return _is_ours(a) and are_same(vars(a), vars(b))
+
+
+def _operands(given: Any) -> list[Coefficient]:
+    _, arguments, *state = given.__reduce__()
+    return [x for x in (state or arguments)[-1] if isinstance(x, Coefficient)]
+
+
+def knots_of(*given: Any) -> Array:
+    """Return the ascending times of the samples of any interpolated coefficients."""
+    found = [np.zeros(0)]
+    for each in given:
+        if isinstance(each, kinds.InterCoefficient):
+            found.append(each.__reduce__()[1][0])
+        elif isinstance(each, _COMPOSITE):
+            found.append(knots_of(*_operands(each)))
+        elif _is_ours(each):
+            found.append(knots_of(*vars(each).values()))
+    return np.unique(np.concatenate(found))
 
 
 def on_true_grid(given: Any) -> Any:
@@ -49,9 +72,7 @@ def on_true_grid(given: Any) -> Any:
         is_right = not step or np.abs(times - even).max() <= 1e-10 * step
         return given if is_right else restore(times, powers, 0)
     if isinstance(given, _COMPOSITE):
-        _, arguments, *state = given.__reduce__()
-        parts = [x for x in (state or arguments)[-1] if isinstance(x, Coefficient)]
-        mended = list(map(on_true_grid, parts))
+        mended = list(map(on_true_grid, parts := _operands(given)))
         if any(new is not old for new, old in zip(mended, parts, strict=True)):
             return type(given)(*mended)
     return given

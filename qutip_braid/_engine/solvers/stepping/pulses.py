@@ -51,6 +51,19 @@ def _rough_ends(samples: Array, noise: Array, first: int, count: int) -> list[in
     return [*left, first + half, *right]
 
 
+def _cuts(drives: Sequence[Drive], grid: Array) -> list[int]:
+    """Return the places in a `grid` of times that part it into smooth or short runs."""
+    samples = np.hstack([drive.outline(grid.tolist()) for drive in drives]).view(float)
+    sizes = np.abs(samples.view(complex)).max(axis=0).repeat(2)
+    noise = _SHOWN * np.ptp(samples, axis=0) + 1e-13 * sizes
+    firsts = range(0, len(grid), _SAMPLES)
+    runs = ((k, min(_SAMPLES, len(grid) - k)) for k in firsts)
+    return [
+        *firsts[1:],
+        *(x for run in runs for x in _rough_ends(samples, noise, *run)),
+    ]
+
+
 def pulse_stops(
     ops: Sequence[System | Drive], times: Array, options: dict[str, Any]
 ) -> list[float]:
@@ -59,18 +72,18 @@ def pulse_stops(
         return []
     start, length = float(times.min()), float(np.ptp(times))
     steps = np.abs(np.diff(times)).max(initial=0), options.get("max_step")
-    if (
-        any(isinstance(x, float) and 0 < x <= 2 * length / _SAMPLES for x in steps)
-        or not length
-    ):
-        return []
-    # An irrational offset meets no pole or jump at a round time.
-    grid = start + length / _SAMPLES * (np.arange(_SAMPLES) + 0.5**1.01)
-    samples = np.hstack([drive.outline(grid.tolist()) for drive in drives]).view(float)
-    sizes = np.abs(samples.view(complex)).max(axis=0).repeat(2)
-    noise = _SHOWN * np.ptp(samples, axis=0) + 1e-13 * sizes
-    cuts = _rough_ends(samples, noise, 0, _SAMPLES)
-    return [start + length / _SAMPLES * cut for cut in cuts]
+    step = min((x for x in steps if isinstance(x, float) and x > 0), default=0)
+    stops, spacing = set(), length / _SAMPLES
+    if step > 2 * spacing:
+        # An irrational offset meets no pole or jump at a round time.
+        grid = start + spacing * (np.arange(_SAMPLES) + 0.5**1.01)
+        stops = {start + spacing * cut for cut in _cuts(drives, grid)}
+    # An interpolated coefficient may have a pulse in any one of its own intervals.
+    knots = np.unique(np.concatenate([drive.knots for drive in drives]))
+    knots = np.unique(knots.clip(start, start + length))
+    if len(knots) > 2 and np.diff(knots).min() < min(0.99 * step, spacing):
+        stops |= set(knots[_cuts(drives, (knots[1:] + knots[:-1]) / 2)].tolist())
+    return sorted(stops)
 
 
 class Pulses:
