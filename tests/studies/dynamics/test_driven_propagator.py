@@ -343,6 +343,30 @@ def test_a_coefficient_that_is_no_function_of_time_is_refused_at_once():
     assert len(calls) < 2000
 
 
+@pytest.mark.parametrize("drives", [True, False])
+@pytest.mark.parametrize("r", [8, 30])
+def test_few_particles_under_a_product_of_propagators(r, drives):
+    hop, count = ring(XY + 0.3 * ((X & Y) - (Y & X)), r), ring(qutip.num(2), r)
+    hop = hop + qb.local_sum([2] * r, Z, [1])
+    kick = qb.local_sum([2] * r, Z, range(r), weights=np.cos(np.arange(r))) + 2
+    H = [hop, [ring(Z & Z, r), wave]] if drives else [hop]
+    U = 1j * qb.propagator(H, 0.2) ** 2 * qb.propagator(kick, 0.7)
+    with by_route("parts"):
+        [sector] = qb.sectors(U, conserved={"n": (count, 1)})
+        found = sector.block().full()
+    blocks = [sector.block(hop), [sector.block(ring(Z & Z, r)), wave]][: len(H)]
+    step = literal(blocks, 0.2)
+    assert_close(
+        found, 1j * step @ step @ (-0.7j * sector.block(kick)).expm().full(), 1e-9
+    )
+
+
+def test_a_charge_that_one_part_nearly_keeps_is_refused():
+    U = qb.propagator([ring(XY, 6), [ring(Z + 1e-7 * X, 6), wave]], 1)
+    with pytest.raises(ValueError, match="conserve"):
+        qb.sectors(U, conserved={"n": (ring(qutip.num(2), 6), 2)})
+
+
 def test_a_product_that_changes_the_norm_is_reported(spoil):
     spoil(schedule, "summed", lambda rows: rows * (1 + 1e-6))
     with pytest.warns(UserWarning, match="changes the norm"):

@@ -18,6 +18,8 @@ from ...base.overflow import MAX_EXPONENT
 from ...base.planner import Option, Plan, Prospect
 from ...numerics.linear_algebra import rounding
 from ...numerics.linear_algebra.chebyshev import Chebyshev
+from ...numerics.linear_algebra.dense import diagonalise
+from ...numerics.linear_algebra.residuals import require_eigenpairs
 from ...numerics.linear_maps.base import LinearMap, Step
 from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...numerics.sweeps.circuit import Circuit, Gate
@@ -53,6 +55,7 @@ class Exponential(Layers):
 
     def __init__(self, H: Form, factor: complex) -> None:
         self._H, self._factor = H, complex(factor)
+        self.parts = [H]
         self.shape, self.entries = H.shape, float(H.shape[0]) ** 2
         self._first: _Way | None = None
         self.generators = [H.local] if H.local else None
@@ -296,6 +299,17 @@ class Exponential(Layers):
         else:
             warn_of_rounding(best[0], "The propagator's product", _SMALLER)
         return best[1]
+
+    def within(self, maps: Sequence[LinearMap]) -> Array:
+        """Return its matrix in a subspace, given H there. H must be Hermitian."""
+        [H] = maps
+        block = np.zeros((H.size, H.size), dtype=H.dtype, order="F")
+        H.step()(np.eye(H.size, dtype=H.dtype, order="F"), block, 0)
+        values, states = diagonalise(block, True, True)
+        assert states is not None
+        require_eigenpairs(block, values, states, self._H.true_size, True)
+        phases = np.exp(self._factor * values) * np.exp(self._factor * H.constant)
+        return states * phases @ states.conj().T
 
     def stored(self) -> tuple[Any, ...]:
         return "exponential data", self._H.stored(), self._factor

@@ -73,6 +73,7 @@ class Factors(Layers):
         self.steps, self.factor = list(steps), factor
         size = self.dims.size if self.dims else self._forms[0].shape[0]
         self.shape, self.entries = (size, size), float(size) ** 2
+        self.is_driven = any(isinstance(x, Layers) and x.is_driven for x in self._forms)
         only_forms = 0 < len(self._forms) == len(steps)
         self._is_sparse_product = only_forms and not any(
             isinstance(form, Layers) for form in self._forms

@@ -40,6 +40,19 @@ def warn_of_rounding(error: float, what: str, instead: str) -> None:
 class Layers(Form):
     """A large operator that is known only by its products with vectors."""
 
+    #: Whether it holds the propagator of a drive, whose products are slow.
+    is_driven = False
+
+    @cached_property
+    def _is_plainly_unitary(self) -> bool:
+        """Whether its factors are unitary, and random vectors would cost too much."""
+        is_costly = self.is_driven or not limits.vectors(self.shape[0], 6).fits
+        return is_costly and max(map(abs, self.log_gains or [1])) < 1e-15
+
+    def counts_as_hermitian(self) -> bool:
+        # Only a coincidence makes a unitary so.
+        return not self._is_plainly_unitary and super().counts_as_hermitian()
+
     @property
     def has_room(self) -> bool:
         """Whether its matrix can be built within the memory limit."""
@@ -52,6 +65,8 @@ class Layers(Form):
 
     @cached_property
     def true_size(self) -> float:
+        if self._is_plainly_unitary:
+            return 1
         return float(np.abs(self._unchecked(self._probes(1))).max())
 
     def _unchecked(self, rows: Array) -> Array:
@@ -181,6 +196,8 @@ class Layers(Form):
         return self.magnitude <= tolerance(tol)
 
     def is_unitary(self) -> bool | None:
+        if self._is_plainly_unitary:
+            return True
         if self.is_modest:
             return None
         x = self._probes(1)

@@ -53,6 +53,7 @@ class Ordered(Layers):
 
     #: The error that noise in the user's coefficients allows, when it is first made.
     noise = 0.0
+    is_driven = True
 
     def __init__(self, parts: Sequence[Form], schedule: Schedule) -> None:
         self.parts, self._schedule = list(parts), schedule
@@ -168,13 +169,6 @@ class Ordered(Layers):
     def magnitude(self) -> float:
         return math.exp(min(self.log_gains[1], MAX_EXPONENT))
 
-    @property
-    def true_size(self) -> float:
-        return 1 if self._keeps_norms else super().true_size
-
-    def is_unitary(self) -> bool | None:
-        return self._keeps_norms or super().is_unitary()
-
     def counts_as_hermitian(self) -> bool:
         # Only a coincidence makes it so, and finding out would take whole vectors.
         return False
@@ -218,10 +212,10 @@ class Ordered(Layers):
     def apply(self, rows: Array) -> Array:
         return self._verified(self._maps, self.unchecked, rows)
 
-    def within(self, maps: Sequence[LinearMap]) -> Product:
-        """Return its product in a subspace, given that of each of its `parts` there."""
+    def within(self, maps: Sequence[LinearMap]) -> Array:
+        """Return its matrix in a subspace, given each of its `parts` there."""
         product = self._schedule.product(maps, self._are_hermitian)
-        return functools.partial(self._verified, maps, product)
+        return self._verified(maps, product, np.eye(maps[0].size)).T
 
     def stored(self) -> tuple[Any, ...]:
         return "ordered data", [part.stored() for part in self.parts], *self._schedule

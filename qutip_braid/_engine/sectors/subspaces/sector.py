@@ -19,6 +19,8 @@ from ...numerics.linear_maps.row_blocks import RowBlocks
 from ...numerics.sweeps.circuit import on_every_site
 from ...operators.convert import as_scipy
 from ...operators.forms.base import Form
+from ...operators.forms.exponential import Exponential
+from ...operators.forms.factors import Factors
 from ...operators.forms.local import Local
 from ...operators.forms.ordered import Ordered
 from ...operators.system import System
@@ -39,6 +41,8 @@ from .through_whole import ThroughWholeSpace
 
 # The fraction of a block's building time that goes into listing its basis.
 _LISTING = 0.3
+# Diagonalising d states costs as much as this times d³ amplitudes in a gate.
+_DENSE_WORK = 4
 
 
 class SymmetrySector(PricedSector):
@@ -97,13 +101,37 @@ class SymmetrySector(PricedSector):
         self.block_need(system).require()
         if source := self.row_source(system):
             return blocks.block(self.basis, *source, report)
-        if isinstance(form := system.form, Ordered):
-            parts = list(map(system.like, form.parts))
-            if all(map(self.is_plainly_kept_by, parts)):
-                planner.note(f"A drive in {self.dimension:,} states", "parts")
-                product = form.within(list(map(self.operator, parts)))
-                return RowBlocks.of(sp.csr_array(product(np.eye(self.dimension)).T))
+        if (matrix := self._by_parts(system)) is not None:
+            planner.note(f"A propagator in {self.dimension:,} states", "parts")
+            return RowBlocks.of(sp.csr_array(matrix))
         return RowBlocks.of(self._by_products(system, self))
+
+    def _by_parts(self, system: System) -> Array | None:
+        """Return the block of some propagators from their Hamiltonians', if it pays."""
+        form: Any = system.form
+        steps = form.steps if isinstance(form, Factors) else [form]
+        distinct: dict[int, Any] = {id(step): step for step in steps}
+        if not all(isinstance(x, Ordered | Exponential) for x in distinct.values()):
+            return None
+        # Other factors that are not unitary need the check of their own form.
+        are_unitary = all(x.log_gains == (0, 0) for x in distinct.values())
+        is_small = _DENSE_WORK * self.dimension**2 < system.size * system.length
+        if not (
+            isinstance(form, Ordered) or (are_unitary and (form.is_driven or is_small))
+        ):
+            return None
+        parts = {key: list(map(system.like, x.parts)) for key, x in distinct.items()}
+        if not all(map(self.is_plainly_kept_by, itertools.chain(*parts.values()))):
+            return None
+        limits.require_dense((self.dimension,) * 2, "The block", SELECT, 3 + len(parts))
+        matrices = {
+            key: distinct[key].within(list(map(self.operator, own)))
+            for key, own in parts.items()
+        }
+        runs = ((key, len([*same])) for key, same in itertools.groupby(steps[::-1], id))
+        powers = (np.linalg.matrix_power(matrices[key], count) for key, count in runs)
+        factor = form.factor if isinstance(form, Factors) else 1
+        return factor * functools.reduce(np.matmul, powers)
 
     def is_plainly_kept_by(self, op: System) -> bool:
         """Return whether the terms of `op` have its symmetries, and any constraint."""

@@ -146,6 +146,8 @@ def _products(Q: Quantity) -> tuple[Product, Product]:
 
 def _on_a_vector(op: System, Q: Quantity) -> float:
     what, instead = "Testing what op conserves", "Give op as a local sum."
+    if op.generators:
+        instead = "One of its Hamiltonians does not conserve that by itself."
     limits.require_vectors(op.size, _VECTORS, what, instead)
     form = Local(op.terms.without_constant[0]) if op.terms else op.fastest
     row = random_phases(1, op.size)
@@ -174,7 +176,11 @@ def _noise(op: LocalSum) -> float:
 def commutators(op: System, quantities: Sequence[Quantity]) -> list[float]:
     """Return the largest coupling in [op, Q] for each Q; 0 if that is rounding."""
     if op.terms is None:
-        return [_on_a_vector(op, Q) for Q in quantities]
+        # A propagator keeps what its generators keep, and perhaps more.
+        each = [commutators(op.like(Local(x)), quantities) for x in op.generators or ()]
+        doubts = np.any(each, axis=0) if each else [True] * len(quantities)
+        pairs = zip(quantities, doubts, strict=True)
+        return [_on_a_vector(op, Q) if doubt else 0 for Q, doubt in pairs]
     terms = op.terms.without_constant[0]
     strings = [Q for Q in quantities if isinstance(Q, PauliProduct)]
     if any(x.flips_any(terms.dims.are_graded) for x in strings):
