@@ -367,6 +367,17 @@ def test_a_charge_that_one_part_nearly_keeps_is_refused():
         qb.sectors(U, conserved={"n": (ring(qutip.num(2), 6), 2)})
 
 
+@pytest.mark.parametrize("strength", [0, 1])
+def test_a_very_short_period_loses_no_ratios(strength):
+    H = ring(Z & Z, 8) + 0.8 * ring(Z, 8) + 0.7 * ring(X, 8)
+
+    def ratios(T):
+        push = [ring(X, 8), lambda t: strength * np.cos(2 * np.pi * t / T)]
+        return np.sort(qb.gap_ratios(qb.propagator([H, push][: 1 + strength], T)))
+
+    assert_close(ratios(1e-9), ratios(1e-6), 1e-3)
+
+
 def test_a_product_that_changes_the_norm_is_reported(spoil):
     spoil(schedule, "summed", lambda rows: rows * (1 + 1e-6))
     with pytest.warns(UserWarning, match="changes the norm"):

@@ -119,7 +119,9 @@ def without_copies(spectra: Sequence[Gaps]) -> list[Gaps]:
     firsts: list[int] = []
     for new in sorted(range(len(spectra)), key=keys.__getitem__):
         (count, widest), place = keys[new], len(firsts) - 1
-        tolerance = _COPY * np.median(ordered[new]) + 1e-10 * widest if count else 0
+        # The phases of a short time leave most of the circle as one gap.
+        rounding = widest * (1e-15 if spectra[new].is_circle else 1e-10)
+        tolerance = _COPY * np.median(ordered[new]) + rounding if count else 0
         while place >= 0 and keys[firsts[place]] >= (count, widest - tolerance):
             old = firsts[place]
             is_copy = (np.abs(ordered[old] - ordered[new]) <= tolerance).all()
