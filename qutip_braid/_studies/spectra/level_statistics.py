@@ -91,7 +91,7 @@ def _sector_gaps(
             is_drive = isinstance(family[0].system.form, Ordered)
             doubts.append(_UNSEARCHED + _REPEATED * is_drive)
         elif gaps.are_low(pieces[start:]):
-            has_species = has_species or hidden.has_species
+            has_species = has_species or hidden.companions.has_species
     pieces = gaps.without_copies(pieces)
     if not doubts and _pull_down([x for x in pieces if x.is_additive], pieces):
         doubts.append(_ADDITIVE)

@@ -13,7 +13,7 @@ from unequal_cases import ours, tavis_cummings
 
 import qutip_braid as qb
 from qutip_braid._engine.base import routes
-from qutip_braid._studies.spectra import hidden_symmetries
+from qutip_braid._studies.spectra import companions
 from qutip_braid._studies.temperature import state_response
 
 HOP = np.exp(0.4j) * (RAISE & LOWER)
@@ -174,7 +174,7 @@ def test_gap_ratios_use_them(monkeypatch):
     torus = Torus(4, 3, seed=1)
     H = torus.square(Z & Z) + torus.field(2 * X + 0.7 * Z)
     # With no search for what has no label, the group alone must resolve the levels.
-    monkeypatch.setattr(hidden_symmetries, "_local_terms", lambda system: None)
+    monkeypatch.setattr(companions, "_local_terms", lambda system: None)
     found = qb.gap_ratios(H)
     assert abs(found.mean() - 0.53) < 0.03
 

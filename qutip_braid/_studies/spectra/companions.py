@@ -1,0 +1,143 @@
+"""The companions of a system: other operators that have its symmetries."""
+
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import scipy.sparse as sp
+
+from ..._engine.base.caching import cached_property
+from ..._engine.base.threads import one_at_a_time
+from ..._engine.operators.convert import as_scipy
+from ..._engine.operators.forms.base import Explicit, Form
+from ..._engine.operators.forms.factors import Factors
+from ..._engine.operators.forms.local import Local
+from ..._engine.operators.system import System
+from ..._engine.operators.terms.operator import LocalSum
+from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.symmetry.group import Charge
+from ..._engine.sectors.symmetry.of_levels import site_by_site
+from ..._engine.sectors.symmetry.search import tester_of
+from .numerics.companion import Parts, pair_terms
+from .numerics.degrees import companion_by_degrees, likeliest_modes
+
+
+def _local_terms(system: System) -> LocalSum | None:
+    """Return a sum with the system's symmetries, or with those of its gates."""
+    if not (system.sites.are_spins_alike or system.sites.has_fermions):
+        return None
+    form, N, length = system.form, system.dims.sizes[0], system.length
+    terms = None
+    if system.has_narrow_terms:
+        terms = system.terms
+    elif system.generators:
+        terms = functools.reduce(
+            operator.add,
+            (
+                x * ((k + 2) ** 0.3 / (x.magnitude or 1))
+                for k, x in enumerate(system.generators)
+            ),
+        )
+    elif system.sites.has_fermions:
+        return None
+    elif isinstance(form, Factors) and not any(isinstance(x, Form) for x in form.steps):
+        gates: list[Any] = form.steps
+        terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
+    elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
+        terms = pair_terms(as_scipy(form.matrix()), N, length)
+    return terms if terms and (terms.is_narrow or terms.dims.has_fermions) else None
+
+
+def as_system(terms: LocalSum) -> System:
+    return System(Local(terms), terms.dims)
+
+
+class Companions:
+    """Those that can be made from a system's terms, or from its gates."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+
+    @cached_property
+    def _terms(self) -> LocalSum | None:
+        return _local_terms(self._system)
+
+    @cached_property
+    def parts(self) -> Parts | None:
+        return Parts(self._terms) if self._terms and self._terms.is_narrow else None
+
+    @cached_property
+    def _companion(self) -> System:
+        assert self._terms
+        parts = self.parts
+        return as_system(
+            parts.companion() if parts else companion_by_degrees(self._terms)
+        )
+
+    @cached_property
+    def _charges(self) -> Sequence[Charge]:
+        """Those of a local sum that is read as spins, if it has any qubits."""
+        system, dims = self._system, self._system.sites
+        if dims.has_fermions or 2 not in dims.sizes or not system.has_narrow_terms:
+            return ()
+        return site_by_site(tester_of(system)).charges
+
+    @cached_property
+    def _modes(self) -> tuple[LocalSum | None, bool]:
+        """A sum of spins, read as fermions; and whether that makes it shorter."""
+        terms = self._system.terms if self._charges else None
+        tables = [charge.table for charge in self._charges if charge.order % 2 == 0]
+        if not (terms and (modes := likeliest_modes(terms, tables))):
+            return None, False
+        return modes, len(modes.strings.rows) < len(terms.strings.rows)
+
+    @cached_property
+    def _companion_as_modes(self) -> System | None:
+        """A further one for spins, if some of them may be modes of fermions."""
+        modes, is_shorter = self._modes
+        is_likely = is_shorter or self.has_species
+        return as_system(companion_by_degrees(modes)) if modes and is_likely else None
+
+    @property
+    def exist(self) -> bool:
+        """Whether the system has any."""
+        return bool(self._terms or self._companion_as_modes)
+
+    @property
+    def place_of_modes(self) -> int | None:
+        """Which of the `blocks` takes the sites as fermions, if any does."""
+        if self._system.sites.has_fermions:
+            return 0
+        return int(bool(self._terms)) if self._companion_as_modes else None
+
+    @cached_property
+    def has_species(self) -> bool:
+        """Whether it has qubits with two or more charges, and no strings of fermions.
+
+        Those may count species, with a total spin that turns no site by itself.
+        """
+        are_qubits = set(self._system.sites.sizes) == {2}
+        sums = sum(not charge.order for charge in self._charges)
+        return are_qubits and sums > 1 and not self._modes[1]
+
+    def blocks(
+        self, sector: SymmetrySector, change: sp.csr_array | None, constrained: bool
+    ) -> list[sp.csr_array]:
+        """Return blocks that share the sector's symmetries, in the basis `change`."""
+        is_kept = self._system.has_narrow_terms and not sector.has_constraint
+        blocks = []
+        with one_at_a_time():
+            if self._terms and is_kept:
+                blocks.append(sector.block(self._companion).matrix())
+            elif self._terms:
+                # It need not keep a constraint, or what only a whole circuit keeps.
+                blocks.append(sector.block_to(sector, self._companion))
+            if self._companion_as_modes:
+                blocks.append(sector.block_to(sector, self._companion_as_modes))
+        if constrained:
+            # A fragment can have a mirror of its own, which only the diagonal keeps.
+            blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
+        if change is None:
+            return blocks
+        return [sp.csr_array(change.conj().T @ each @ change) for each in blocks]
