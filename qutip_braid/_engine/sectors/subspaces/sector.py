@@ -116,14 +116,14 @@ class SymmetrySector(PricedSector):
         # Other factors that are not unitary need the check of their own form.
         are_unitary = all(x.log_gains == (0, 0) for x in distinct.values())
         is_small = _DENSE_WORK * self.dimension**2 < system.size * system.length
-        if not (
-            isinstance(form, Ordered) or (are_unitary and (form.is_driven or is_small))
-        ):
+        pays = are_unitary and (form.is_driven or is_small)
+        need = limits.dense((self.dimension,) * 2, copies=3 + len(distinct))
+        if not (isinstance(form, Ordered) or pays) or not need.fits:
             return None
         parts = {key: list(map(system.like, x.parts)) for key, x in distinct.items()}
         if not all(map(self.is_plainly_kept_by, itertools.chain(*parts.values()))):
             return None
-        limits.require_dense((self.dimension,) * 2, "The block", SELECT, 3 + len(parts))
+
         matrices = {
             key: distinct[key].within(list(map(self.operator, own)))
             for key, own in parts.items()
