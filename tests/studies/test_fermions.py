@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import warnings
 
 import fermionic
 import numpy as np
@@ -703,6 +704,21 @@ def test_a_correlation_takes_gates_inside_a_sector(held, state):
             getattr(model, held)() + 0.3, times, A.ours(), B.ours(), state=state
         )
     assert_close(found, expected, 1e-9)
+
+
+@pytest.mark.parametrize("r", [8, 10])
+def test_a_sector_of_a_matrix_with_a_constant_takes_gates(r):
+    H, Z0 = (majorana_ring(r).matrix() + 3).to("csr"), qutip.qeye([2] * (r - 1)) & Z
+    values, states = np.linalg.eigh(H.full())
+    sector, ket = qb.sectors(H)[0], qutip.basis([2] * r)
+    exact = states * np.exp(-50j * values) @ states.conj().T
+    with by_route("commuting gates"):
+        found = qb.evolve(sector, qutip.basis(sector.dimension), [0, 50]).final_state
+    B = sector.basis().full()
+    assert_close(B @ found.full(), exact @ B[:, :1], 1e-10)
+    with by_route("commuting gates"):
+        [value] = qb.correlation(H, [50], Z0, Z0, state=ket)
+    assert_close(value, np.vdot(exact[:, 0], Z0.full() @ exact[:, 0]), 1e-10)
 
 
 @pytest.mark.parametrize("flaw", [0, 1e-12])

@@ -123,6 +123,16 @@ class Strings:
         rows, columns = (x[on] - stride * a[on] for x in (self.rows, self.columns))
         return Strings(rows, columns, self.values[on] / size, self.sizes[on])
 
+    def traceless(self, dims: Sites, way: int = 1) -> "Strings":
+        """Return the coefficients if a diagonal unit stands for itself less its trace.
+
+        With the `way` -1, it turns such coefficients back.
+        """
+        total = self
+        for site in range(dims.length):
+            total = self.total([total, total.traces(dims, site) * way])
+        return total
+
     def supports(self, dims: Sites) -> Array:
         """Return, for each string and site, whether it is other than the identity."""
         return (dims.digits(self.rows) | dims.digits(self.columns)) > 0

@@ -50,21 +50,12 @@ def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
 
 
 def as_traceless_terms(op: LocalSum) -> LocalSum:
-    """Return a sum that was read from a matrix, with a sparse part for each term."""
-    dims, own = op.dims, op.strings
-    # Each diagonal string has the rounding of the whole diagonal.
-    is_diagonal = own.rows == own.columns
-    sizes = own.sizes + is_diagonal * np.abs(own.values[is_diagonal]).sum()
-    total = Strings(own.rows, own.columns, own.values, sizes)
-    for site in range(dims.length):
-        total = Strings.total([total, total.traces(dims, site)])
-    # A diagonal unit now stands for itself less its trace.
-    pieces, constant = total.terms(dims)
+    """Return the same sum, with one sparse part for each term."""
+    dims = op.dims
+    pieces, constant = op.strings.traceless(dims).terms(dims)
     terms = []
     for sites, matrix in pieces:
-        strings = Strings.of(part := dims.part(sites), matrix)
-        for site in range(part.length):
-            strings = Strings.total([strings, -strings.traces(part, site)])
+        strings = Strings.of(part := dims.part(sites), matrix).traceless(part, -1)
         inside = LocalSum(part, *strings.terms(part)).all_terms
         terms.append((sites, sparse_sum(part, inside)))
     return LocalSum(dims, terms, constant)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...base import costs, limits
+from ...base import costs, limits, routes
 from ...base.arrays import Array, Product
 from ...base.caching import cached_property
 from ...base.tolerances import ROUNDING
@@ -19,6 +19,8 @@ from .constant import Constant, Generator
 _WIDEST_GATE = 256
 # The most steps whose gates are kept.
 _MOST_KEPT = 10
+# Hermitian terms that commute, and a constant.
+_Commuting = tuple[LocalSum, float]
 
 
 class Exact(Constant):
@@ -94,6 +96,15 @@ def _are_hermitian(op: LocalSum) -> bool:
     return all(abs(m - m.conj().T).max() <= ROUNDING * abs(m).max() for m in distinct)
 
 
+def _commuting(terms: LocalSum | None) -> _Commuting | None:
+    if not terms:
+        return None
+    rest, constant = terms.without_constant
+    if not (rest.terms and has_gates(rest, _WIDEST_GATE) and _are_hermitian(rest)):
+        return None
+    return rest * 0.5 + rest.conj().transpose() * 0.5, constant.real
+
+
 class Gates(Constant):
     """A gate for each term of a Hermitian H whose terms commute."""
 
@@ -101,21 +112,34 @@ class Gates(Constant):
 
     def __init__(self, H: Generator) -> None:
         super().__init__(H)
+        self._terms: _Commuting | None = None
         self._products: dict[float, Product] = {}
 
     @cached_property
-    def _terms(self) -> tuple[LocalSum, complex] | None:
+    def _as_given(self) -> _Commuting | None:
+        return _commuting(self.space.system.form.local)
+
+    @cached_property
+    def _pieces(self) -> LocalSum | None:
+        """The terms. Those that were read from a matrix are pieces of the true ones."""
         system = self.space.system
-        if not (terms := system.terms) or terms.widest > _WIDEST_GATE:
-            return None
-        if not system.form.local:
-            # The terms that are read from a matrix are pieces, which seldom commute.
-            terms = as_traceless_terms(terms)
-        rest, constant = terms.without_constant
-        serves = rest.terms and has_gates(rest, _WIDEST_GATE) and _are_hermitian(rest)
-        if not serves:
-            return None
-        return rest * 0.5 + rest.conj().transpose() * 0.5, constant.real
+        terms = system.terms or system.as_fermions().terms
+        return terms if terms and terms.widest <= _WIDEST_GATE else None
+
+    @cached_property
+    def _regrouped(self) -> _Commuting | None:
+        return _commuting(self._pieces and as_traceless_terms(self._pieces))
+
+    def _may_regroup(self, vectors: int, times: Array) -> bool:
+        """Return whether that takes a small part of the time of a series."""
+        if not self._pieces:
+            return False
+        terms = self._pieces.without_constant[0]
+        series = terms.magnitude * np.ptp(times) * self.space.product_seconds(vectors)
+        search = sum(
+            2 * costs.PRODUCT_BASIS + costs.STEP * m.nnz for _, m in terms.terms
+        )
+        return series > search or routes.is_forced(self.route)
 
     def _seconds(self, count: float, vectors: int, times: Array) -> float:
         steps, each = np.diff(times), costs.STEP + costs.SWEEP * self.space.dimension
@@ -128,6 +152,9 @@ class Gates(Constant):
         return self._seconds(1, vectors, times) + searches * costs.PRODUCT_BASIS
 
     def seconds(self, vectors: int, times: Array) -> float:
+        self._terms = self._terms or self._as_given
+        if not self._terms and self._may_regroup(vectors, times):
+            self._terms = self._regrouped
         if not self._terms:
             return math.inf
         count = sum(max(m.shape[0] / 16, 1) for _, m in self._terms[0].terms)
