@@ -805,6 +805,31 @@ def test_a_uniform_field_changes_no_gap_ratio(field, held):
     assert_close(np.sort(qb.gap_ratios(getattr(turned, held)())), expected, 1e-6)
 
 
+@pytest.mark.parametrize("axis", [0, 2])
+@pytest.mark.parametrize("name", ["t-J", "four levels", "kondo"])
+def test_a_uniform_field_on_graded_sites_or_spins_changes_no_gap_ratio(name, axis):
+    rng, own = np.random.default_rng(3), fermionic.spin_of(fermionic.c0, fermionic.c1)
+    if name == "kondo":
+        model, L = fermionic.kondo(3), 3
+        exchange, places = model.terms[1]
+        terms = [model.terms[0], (exchange, places, [0.4, 0.7, 1])]
+        field = [
+            (own[axis], [x[:2] for x in places]),
+            (qutip.jmat(0.5)[axis], range(6, 9)),
+        ]
+    else:
+        size, L = (3, 6) if name == "t-J" else (4, 5)
+        model = fermionic.t_j(L) if size == 3 else fermionic.spinful(L)
+        (bond, bonds), *others = model.terms
+        terms = [(bond, bonds, rng.uniform(0.5, 1.5, L)), *others]
+        field = [(fermionic.on_sites(own[axis], 1, size), range(L))]
+    H = model.with_terms(*terms).ours()
+    with warnings.catch_warnings(action="ignore"):
+        expected = np.sort(qb.gap_ratios(H))
+        found = np.sort(qb.gap_ratios(H + 0.3 * model.with_terms(*field).ours()))
+    assert_close(found, expected, 1e-6)
+
+
 def test_free_states_count_in_gap_ratios_if_there_are_no_others():
     weights = np.random.default_rng(0).uniform(0.5, 1.5, 9)
     model = modes(9, (HOP, ring(range(9)), weights), (n & n, ring(range(9))))

@@ -118,7 +118,10 @@ class HiddenSymmetries:
         """Return whether the field tells the basis states apart.
 
         A symmetry keeps the field, so it is then diagonal, and only makes fragments.
+        Fermions have others, which mix their modes.
         """
+        if self.companions.place_of_modes is not None:
+            return False
         if self.companions.parts is None or self._uneven_field is None or sector.paulis:
             return False
         if self.companions.parts.pin_every_qubit():
@@ -157,7 +160,8 @@ class HiddenSymmetries:
         for number, other in enumerate(others, 1):
             coarse, pieces = pieces, []
             for x in coarse:
-                finer = linked(*x, other) if len(x[0]) > 5 else [x]
+                is_large = len(x[0]) > (2 if number == modes else 5)
+                finer = linked(*x, other) if is_large else [x]
                 if finer or number != modes:
                     pieces += finer or [x]
                 else:

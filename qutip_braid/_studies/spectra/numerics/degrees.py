@@ -3,7 +3,10 @@
 A term's *degree* is its number of Majorana operators. The total spin, the exchange of
 particles and holes, and every other linear map of the modes keep the degree. So if W
 gives each degree a weight of its own, W(H) has all such symmetries of H. So does
-W(H²) - W(H)², which is local, and differs from H even where H has only one degree.
+W(V²) - W(V)², which is local, and differs from H even where H has only one degree.
+
+V is H without its terms of one body. Those hold any field, and the total spin commutes
+with a field only if that is left whole.
 """
 
 import itertools
@@ -11,6 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...._engine.base.arrays import Array
 from ...._engine.base.sites import Sites
 from ...._engine.operators.terms.operator import LocalSum
 from ...._engine.operators.terms.sparse import sparse_sum
@@ -27,18 +31,29 @@ _MOST_CHARGES = 4
 def _weighted(dims: Sites, total: Strings) -> Strings:
     """Return W of a sum.
 
-    On a site that is no mode, an odd operator counts 1 and an even one with no trace
-    counts 3. That too is the same in every basis of the site.
+    On a site that is no mode, an even operator with no trace counts 2, as a field on
+    modes does, and an odd one counts 1.4. That too is the same in every basis of the
+    site.
     """
-    for site, row in enumerate(dims.grading):
-        rows, columns, odd = total.rows, total.columns, np.array(row)
-        stride, size = dims.strides[site], dims.sizes[site]
-        a, b = rows // stride % size, columns // stride % size
-        even = _WEIGHT ** (2 if sorted(row) == [0, 1] else 3)
-        weights = np.where(odd[a] != odd[b], _WEIGHT, np.where(a | b, even, 1))
-        # The trace of |a><a| keeps its weight of 1.
-        total = Strings.total([total * weights, total.traces(dims, site) * (1 - even)])
-    return total
+    total = total.traceless(dims)
+    odd = dims.odd(total.rows) != dims.odd(total.columns)
+    degrees = np.where(
+        odd, np.where(_are_modes(dims), 1, 1.4), 2 * total.supports(dims)
+    )
+    return (total * _WEIGHT ** degrees.sum(axis=1)).traceless(dims, -1)
+
+
+def _are_modes(dims: Sites) -> Array:
+    return np.array([sorted(row) == [0, 1] for row in dims.grading])
+
+
+def _interaction(H: LocalSum) -> LocalSum:
+    """Return a sum without its parts on one site, and those of degree 2 on modes."""
+    dims, total = H.dims, H.strings.traceless(H.dims)
+    odd = (dims.odd(total.rows) != dims.odd(total.columns)) & _are_modes(dims)
+    spans = total.supports(dims).sum(axis=1)
+    is_kept = (spans > 2) | ((spans == 2) & (odd.sum(axis=1) < 2))
+    return H.like((total * is_kept).traceless(dims, -1).terms(dims)[0])
 
 
 def _hermitian(op: LocalSum) -> LocalSum:
@@ -72,9 +87,9 @@ def _of_pairs(H: LocalSum) -> list[Strings]:
 
 
 def companion_by_degrees(op: LocalSum) -> LocalSum:
-    """Return W(H) + W(H²) - W(H)², for a Hermitian H with the symmetries of `op`."""
+    """Return W(H) + W(V²) - W(V)², for a Hermitian H with the symmetries of `op`."""
     H = _hermitian(op)
-    parts = [_weighted(op.dims, H.strings), *_of_pairs(H)]
+    parts = [_weighted(op.dims, H.strings), *_of_pairs(_interaction(H))]
     return op.like(Strings.total(parts).terms(op.dims)[0])
 
 
