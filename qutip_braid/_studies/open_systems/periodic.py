@@ -46,7 +46,11 @@ def _require_equal(G: Drive, period: float, own: Array, laps: Array) -> None:
     basis = np.linalg.qr(np.transpose(images), mode="r").T  # type: ignore[attr-defined]
     gaps, swings = (np.abs(x[:, doubtful] @ basis).max(1) for x in (changes, swings))
     k, swing = gaps.argmax(), swings.max()
-    if gaps[k] > _MISMATCH * swing + noise[doubtful] @ np.linalg.norm(images, axis=1):
+    # A part may also be no more than the rounding of the others.
+    whole = np.abs(weights).max(axis=0) @ [x.fastest.true_size for x in G.systems]
+    rounding = 1e-14 * whole * len(images[0]) ** 0.5
+    rounding += noise[doubtful] @ np.linalg.norm(images, axis=1)
+    if gaps[k] > _MISMATCH * swing + rounding:
         raise ValueError(
             f"The drive does not have the period {period:.12g}: from t={own[k]:.6g} to "
             f"t={times[len(own) + k]:.6g} it changes by {gaps[k] * laps[k] / swing:.2g}"

@@ -160,6 +160,12 @@ def test_a_strong_drive_does_not_hide_a_weak_jump_without_the_period():
         qb.steady_state([Z, [100 * X, wave]], jumps, period=PERIOD)
 
 
+def test_a_coefficient_that_is_only_rounding_has_any_period():
+    H = [Z + X, [Y, lambda t: np.sin(5 * t) + np.sin(5 * t + np.pi)]]
+    found = qb.steady_state(H, [lower], period=PERIOD)
+    assert_close(found, qutip.steadystate(Z + X, [lower]), 1e-9)
+
+
 def test_samples_of_a_few_periods_with_a_very_short_pulse():
     times = np.linspace(0, 3, 3 * 2**13 + 1)
     values = (np.arange(len(times)) % 2**13 == 1234) * 2**13 * 0.7
