@@ -330,6 +330,31 @@ def test_many_steps_of_a_rounded_coefficient(r):
     assert len(calls) < 400 * len(levels)
 
 
+def test_a_long_staircase():
+    times = np.linspace(0, 5, 3001)
+    values, vectors = np.linalg.eigh(
+        Z.full() + np.cos(times)[:-1, None, None] * X.full()
+    )
+    expected = np.eye(2)[0]
+    for energies, states in zip(values, vectors, strict=True):
+        expected = states @ (
+            np.exp(-1j * times[1] * energies) * (expected @ states.conj())
+        )
+    H = [Z, [X, qutip.coefficient(np.cos(times), tlist=times, order=0)]]
+    assert_close(qb.propagator(H, 5).full()[:, 0], expected, 1e-11)
+    found = qb.evolve(H, qutip.basis(2), [0, 5]).final_state
+    assert_close(found.full()[:, 0], expected, 3e-9)
+
+
+def test_the_kinks_of_many_samples_are_not_taken_for_noise():
+    # They are closer together than the window in which noise is measured.
+    times = np.linspace(0, 1, 2**15 + 1)
+    values = np.cos(5 * times)
+    U = qb.propagator([[100 * Z, qutip.coefficient(values, tlist=times, order=1)]], 1)
+    area = (values[1:] + values[:-1]).mean() / 2
+    assert_close(U, (-100j * area * Z).expm(), 1e-10)
+
+
 def test_a_thousand_periods_are_not_taken_for_noise():
     H = [Z, [X, lambda t: np.cos(2 * np.pi * t)]]
     expected = np.linalg.matrix_power(literal(H, 1), 1000)

@@ -74,7 +74,9 @@ class Fitter:
             np.abs(values(starts) - self._known[37::139]) > _MOST_NOISE * largest
         ).any():
             raise ValueError(_ROUGH)
-        _, samples, slack = self._sampled(starts, starts + _WINDOW)
+        # The kink at a knot is no noise.
+        ends = self._knots[np.searchsorted(self._knots, starts, "right")]
+        _, samples, slack = self._sampled(starts, np.minimum(starts + _WINDOW, ends))
         left = np.median(tails(fitting()[1] @ samples)[:, TERMS], axis=0)
         rounding = 100 * EPSILON * largest
         least, most = rounding + np.median(slack, axis=0), _MOST_NOISE * largest

@@ -19,6 +19,8 @@ from .taylor import Taylor, step_seconds
 
 # A stepper that fails gives way to one that takes up to this multiple of its time.
 _SLOWEST = 30
+# QuTiP's integrator reads a coefficient on both sides of a jump, and errs at each.
+_MOST_JUMPS = 1024
 Rhs = Callable[[], QobjEvo] | None
 
 
@@ -60,9 +62,9 @@ def of_constant(H: Generator, options: dict[str, Any], rhs: Rhs) -> list[Stepper
 
 
 def of_drive(
-    G: Drive, space: Subspace, options: dict[str, Any], rhs: Rhs
+    G: Drive, space: Subspace, options: dict[str, Any], rhs: Rhs, stops: int
 ) -> list[Stepper]:
-    """Return the steppers of a drive, the better one first."""
+    """Return the steppers of a drive with this many `stops`, the better one first."""
     longest, rtol = (_size_option(options, x) for x in ("max_step", "rtol"))
     steppers: list[Stepper] = []
     if isinstance(space, WholeSpace):
@@ -74,7 +76,8 @@ def of_drive(
         each = costs.ode_product(len(G.parts), G.size, entries, 1)
         # Both times are for one unit of norm times time.
         ways = {"taylor": costs.TAYLOR_PRODUCTS * step_seconds(G)}
-        ways["ode"] = costs.ODE_PRODUCTS * each if steppers else math.inf
+        may_serve = steppers and stops <= _MOST_JUMPS
+        ways["ode"] = costs.ODE_PRODUCTS * each if may_serve else math.inf
         # A solver's tolerance is for QuTiP's integrator, which beats it.
         rtol = min(rtol, ode.TOLERANCE) if rhs else rtol
         series = Taylor(G, space, rtol or ode.TOLERANCE, longest)

@@ -81,7 +81,9 @@ class Evolution(March):
         self.space = space or (WholeSpace(systems[0]) if systems else _BlackBox(G.size))
         self._systems, self._expected, self._has_warned = systems, 0.0, False
         if isinstance(G, Drive):
-            self._steppers = choice.of_drive(G, self.space, self._options, rhs)
+            self._steppers = choice.of_drive(
+                G, self.space, self._options, rhs, len(stops)
+            )
             self._usual = self._steppers[0]
         else:
             H = Generator(self.space, hermitian, conserving, normalised)

@@ -82,7 +82,9 @@ def pulse_stops(
     knots = np.unique(np.concatenate([drive.knots for drive in drives]))
     knots = np.unique(knots.clip(start, start + length))
     if len(knots) > 2 and np.diff(knots).min() < min(0.99 * step, spacing):
-        stops |= set(knots[_cuts(drives, (knots[1:] + knots[:-1]) / 2)].tolist())
+        # Two samples of each show a staircase too, whose every edge is then a stop.
+        grid = knots[:-1, None] + np.diff(knots)[:, None] * [0.25, 0.75]
+        stops |= set(knots[[cut // 2 for cut in _cuts(drives, grid.ravel())]].tolist())
     return sorted(stops)
 
 
