@@ -355,6 +355,17 @@ def test_the_kinks_of_many_samples_are_not_taken_for_noise():
     assert_close(U, (-100j * area * Z).expm(), 1e-10)
 
 
+def test_one_ket_does_not_pay_for_a_matrix(watch):
+    U, ket = qb.propagator(ising(8), 0.2), random_ket([2] * 8)
+    steps = watch(schedule, "summed")
+    first, few = U * ket, len(steps)
+    for _ in range(20):
+        last = U * ket
+    assert_close(last, first, 1e-12)
+    # The matrix takes two runs of 128 kets.
+    assert len(steps) == (15 + 2) * few
+
+
 def test_a_thousand_periods_are_not_taken_for_noise():
     H = [Z, [X, lambda t: np.cos(2 * np.pi * t)]]
     expected = np.linalg.matrix_power(literal(H, 1), 1000)

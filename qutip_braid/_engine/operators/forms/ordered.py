@@ -1,6 +1,7 @@
 """The propagator of a drive, held as its operators and their coefficients."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -27,8 +28,10 @@ from .maps import linear_map, without_constant
 
 _SMALLER = "Use a smaller t."
 _MOST_PRODUCTS = 1e8
-# Up to this dimension, evolving every basis state costs about as much as evolving one.
+# Up to this dimension, many products share one matrix.
 _FEW_STATES = 256
+# Evolving fewer amplitudes than this at once saves no time.
+_AMPLITUDES_PER_CALL = 4096
 
 
 def _require_short(angle: float) -> None:
@@ -204,10 +207,20 @@ class Ordered(Layers):
     def unchecked(self) -> Product:
         """The product with rows, for a caller that checks its own answer."""
         product = self._schedule.product(self._maps, self._are_hermitian)
-        if self.shape[0] > _FEW_STATES:
+        if (size := self.shape[0]) > _FEW_STATES:
             return product
-        with np.errstate(over="ignore", invalid="ignore"):
-            return product(np.eye(self.shape[0])).__rmatmul__
+        matrix, calls = (
+            functools.cache(lambda: product(np.eye(size))),
+            itertools.count(1),
+        )
+
+        def small(rows: Array) -> Array:
+            # The matrix is built once the products so far have cost as much.
+            is_early = next(calls) * max(_AMPLITUDES_PER_CALL, rows.size) < size**2
+            with np.errstate(over="ignore", invalid="ignore"):
+                return product(rows) if is_early else rows @ matrix()
+
+        return small
 
     def apply(self, rows: Array) -> Array:
         return self._verified(self._maps, self.unchecked, rows)
