@@ -162,7 +162,12 @@ class PricedSector(Subspace):
         if system.terms or entries < self.dimension**2:
             each = costs.BLOCK_ENTRY + costs.SHUFFLE * self._shuffles
             return costs.SECTOR + each * entries
-        return costs.SECTOR + costs.SCATTER * self.dimension * system.size
+        seconds = costs.SCATTER * self.dimension * system.size
+        if system.generators:
+            # A small block of propagators comes from those of their Hamiltonians.
+            each = costs.dense(self.dimension, False, True) + costs.SECTOR
+            seconds = min(seconds, len(system.generators) * each)
+        return costs.SECTOR + seconds
 
     @property
     def entries(self) -> float:
