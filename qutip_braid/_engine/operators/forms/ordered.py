@@ -1,7 +1,6 @@
 """The propagator of a drive, held as its operators and their coefficients."""
 
 import functools
-import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -57,6 +56,8 @@ class Ordered(Layers):
     #: The error that noise in the user's coefficients allows, when it is first made.
     noise = 0.0
     is_driven = True
+    #: Those of its products so far.
+    _amplitudes = 0
 
     def __init__(self, parts: Sequence[Form], schedule: Schedule) -> None:
         self.parts, self._schedule = list(parts), schedule
@@ -204,26 +205,23 @@ class Ordered(Layers):
         return images
 
     @cached_property
+    def _evolved(self) -> Product:
+        return self._schedule.product(self._maps, self._are_hermitian)
+
+    @cached_property
     def unchecked(self) -> Product:
-        """The product with rows, for a caller that checks its own answer."""
-        product = self._schedule.product(self._maps, self._are_hermitian)
-        if (size := self.shape[0]) > _FEW_STATES:
-            return product
-        matrix, calls = (
-            functools.cache(lambda: product(np.eye(size))),
-            itertools.count(1),
-        )
-
-        def small(rows: Array) -> Array:
-            # The matrix is built once the products so far have cost as much.
-            is_early = next(calls) * max(_AMPLITUDES_PER_CALL, rows.size) < size**2
-            with np.errstate(over="ignore", invalid="ignore"):
-                return product(rows) if is_early else rows @ matrix()
-
-        return small
+        """The product with rows, for a caller that takes many and checks its answer."""
+        if self.shape[0] > _FEW_STATES:
+            return self._evolved
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self._evolved(np.eye(self.shape[0])).__rmatmul__
 
     def apply(self, rows: Array) -> Array:
-        return self._verified(self._maps, self.unchecked, rows)
+        # Any matrix is built once the products so far have cost as much.
+        self._amplitudes += max(_AMPLITUDES_PER_CALL, rows.size)
+        is_early = self._amplitudes < self.shape[0] ** 2
+        product = self._evolved if is_early else self.unchecked
+        return self._verified(self._maps, product, rows)
 
     def within(self, maps: Sequence[LinearMap]) -> Array:
         """Return its matrix in a subspace, given each of its `parts` there."""
