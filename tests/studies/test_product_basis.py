@@ -148,6 +148,28 @@ def test_terms_that_are_read_from_a_matrix_have_its_rounding(seed):
         assert_close(qb.energies(H.to("csr")), np.linalg.eigvalsh(matrix))
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("constant", "flaw"), [(0, 0), (1e3, 0), (-1e3, 1e-10), (2.0**40, 1e-9)]
+)
+def test_a_constant_in_a_matrix_keeps_the_basis_and_hides_no_flaw(
+    constant, flaw, seed, force
+):
+    r, axis, times = 8, 0.6 * X + 0.48 * Y + 0.64 * Z, np.array([0, 0.3, 20])
+    axis = axis if constant < 1e6 else X
+    bonds = [(k, (k + 1) % r) for k in range(r)]
+    H = qb.local_sum([2] * r, axis & axis, bonds, weights=normal(seed, r).real)
+    H += flaw * qb.local_sum([2] * r, Y, [2])
+    A, ket = qb.local_sum([2] * r, Z, [3]), random_ket([2] * r)
+    turns = [scipy.linalg.expm(-1j * t * H.full()) for t in times]
+    x, a = ket.full(), A.full()
+    expected = [np.vdot(U @ x, a @ U @ a @ x) for U in turns]
+    taken = force(ROUTE)
+    found = qb.correlation(H.to("csr") + constant, times, A, A, state=ket)
+    assert_close(found, expected, 1e-10)
+    assert (ROUTE in taken) == (not flaw)
+
+
 def test_a_penalty_costs_the_other_terms_no_digits_or_warns():
     n, sizes = qutip.num(2), [2] * 10
     H = 1e13 * qb.local_sum(sizes, n & n, [(k, k + 1) for k in range(8)])

@@ -12,7 +12,7 @@ from .forms.base import Explicit, Form
 from .forms.local import Local
 from .qutip_data.data import Braid
 from .terms.operator import LocalSum, on_common_sites
-from .terms.product_basis import ProductBasis
+from .terms.product_basis import ProductBasis, size_of_matrix
 from .terms.recognition import recognise
 
 # Below this number of entries, a matrix is as fast as its terms.
@@ -49,6 +49,8 @@ class System:
             dims.size,
         )
         self._rotated: tuple[Any, LocalSum] | None = None
+        # If it is what is left of a matrix, the constant that was taken off.
+        self._taken_off: complex | None = 0 if isinstance(form, Explicit) else None
 
     @classmethod
     def on(cls, sizes: Sequence[int], form: Form) -> "System":
@@ -59,6 +61,15 @@ class System:
     def like(self, form: Form) -> "System":
         """Return another operator on the same sites."""
         return System(form, self.dims)
+
+    def without_constant(self) -> tuple["System", complex]:
+        """Return it less its constant, which would cost digits, and the constant."""
+        terms, constant = self.terms.without_constant if self.terms else (None, 0)
+        if terms is None or not constant:
+            return self, 0
+        rest = self.like(Local(terms))
+        rest._taken_off = None if self._taken_off is None else constant
+        return rest, constant
 
     def as_given(self) -> "System":
         """Return it with only the fermions that a user has declared.
@@ -132,8 +143,11 @@ class System:
     @cached_property
     def product_basis(self) -> ProductBasis | None:
         """The basis in which all its terms are diagonal, if it has one."""
-        is_read = isinstance(self.form, Explicit)
-        return ProductBasis.of(self.terms, is_read) if self.terms else None
+        if not self.terms:
+            return None
+        if self._taken_off is None:
+            return ProductBasis.of(self.terms)
+        return ProductBasis.of(self.terms, size_of_matrix(self.terms, self._taken_off))
 
     @property
     def has_narrow_terms(self) -> bool:

@@ -10,7 +10,6 @@ from ..._engine.base.sites import Sites
 from ..._engine.operators.hermitian import require_hermitian
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.chosen import Chosen
-from ..._engine.sectors.subspaces.transitions import without_constant
 from ..reading import read_system, require_same_sites
 from ..spectra.chosen import read_studied
 
@@ -27,7 +26,7 @@ def read_hamiltonian(op: Any, who: str) -> tuple[System, float, Chosen | None]:
     if not system.hermitian:
         form = system.fastest
         system = system.like((form + form.adjoint()).scaled(0.5))
-    system, constant = without_constant(system)
+    system, constant = system.without_constant()
     return system, constant.real, chosen and chosen.of(system)
 
 

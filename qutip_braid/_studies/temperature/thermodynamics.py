@@ -20,7 +20,6 @@ from ..._engine.sectors.subspaces.partition import Partition
 from ..._engine.sectors.subspaces.selection import first_equivalents
 from ..._engine.sectors.subspaces.transitions import (
     symmetrised,
-    without_constant,
 )
 from ..._engine.sectors.symmetry.discovery import discover
 from ..._engine.sectors.symmetry.group import SymmetryGroup
@@ -173,7 +172,7 @@ def _by_sectors(
     size = system.fastest.magnitude * system.length + abs(constant)
     require_finite_product(betas, "betas", size)
     given = _read_observables(named, system.dims)
-    split = list(map(without_constant, given))
+    split = [each.without_constant() for each in given]
     ops = [x for x, _ in split]
     if not chosen and (listed := traces.listed_lines(system, ops)):
         lines, copies = [listed], [1]

@@ -25,6 +25,8 @@ from .sparse import row_totals
 # The most rows of a term that is turned to another basis, and the most levels of a
 # site.
 _WIDEST, _MOST_LEVELS = 1024, 80
+# A constant raises the rounding that is allowed to a matrix by at most this factor.
+_MOST_CONSTANT = 100
 
 # The sites of a term, and its diagonal.
 Table = tuple[Sequence[int], Array]
@@ -74,6 +76,17 @@ def _largest_coupling(matrix: sp.csr_array) -> float:
     return float(np.abs(matrix.data[rows != matrix.indices]).max(initial=0))
 
 
+def size_of_matrix(op: LocalSum, taken_off: complex) -> float:
+    """Return the size whose rounding a sum has, if it was read from a matrix.
+
+    A constant rounds only the diagonal. So it counts only up to a limit, and cannot
+    hide a weak coupling.
+    """
+    couplings = sum(_largest_coupling(matrix) for _, matrix in op.terms) / 2
+    constant = abs(op.without_constant[1] + taken_off)
+    return min(max(couplings, constant / 8), _MOST_CONSTANT * couplings)
+
+
 class ProductBasis:
     """A sum as `tables` of its diagonal, and a `constant`.
 
@@ -86,10 +99,10 @@ class ProductBasis:
         self.tables: list[Table] = []
 
     @classmethod
-    def of(cls, given: LocalSum, is_read: bool = False) -> "ProductBasis | None":
+    def of(cls, given: LocalSum, least: float = 0) -> "ProductBasis | None":
         """Return the basis, if each term is diagonal there to its own rounding.
 
-        A term that `is_read` from a matrix has the rounding of its sum with the others.
+        A term that is smaller than `least` is allowed the rounding of that size.
         """
         if (op := given.of_spins) is None:
             return None
@@ -101,9 +114,7 @@ class ProductBasis:
             for site in term[0]:
                 by_site[site].append(term)
         bases, rng = {}, np.random.default_rng(0)
-        least = (
-            sum(_largest_coupling(matrix) for _, matrix in terms) / 2 if is_read else 0
-        )
+
         for site, some in by_site.items():
             if all(diagonal(id(matrix)) for _, matrix in some):
                 continue

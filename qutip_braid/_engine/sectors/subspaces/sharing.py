@@ -19,7 +19,6 @@ from ..symmetry.search import tester_of, tester_on
 from ..symmetry.tester import TOLERANCE, Tester
 from .in_halves import HALVES
 from .sector import SymmetrySector
-from .transitions import without_constant
 
 
 def total(systems: Sequence[System], weights: Sequence[float] | None = None) -> System:
@@ -43,7 +42,7 @@ def common_tester(systems: Sequence[System]) -> Tester:
     if sums := narrow_sums(systems):
         return shared_tester(sums)
     # No entries cancel in a sum with such weights, so it has their diagonal symmetries.
-    parts = [without_constant(x)[0] for x in systems]
+    parts = [x.without_constant()[0] for x in systems]
     weights = [(k + 2) ** 0.3 / (x.form.true_size or 1) for k, x in enumerate(parts)]
     return tester_on(common_sites(systems), total(parts, weights))
 
@@ -86,7 +85,7 @@ def keeps(op: System, sector: SymmetrySector) -> bool:
     limits.require_vectors(
         op.size, 4, what, "Take sectors([op, ...]) of all the operators."
     )
-    op = without_constant(op)[0]
+    op = op.without_constant()[0]
     state = sector.expand(random_phases(1, sector.dimension))
     image = op.fastest.product(state)
     outside = np.abs(image - sector.expand(sector.project(image))).max()

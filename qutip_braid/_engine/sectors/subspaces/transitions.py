@@ -31,14 +31,6 @@ class Symmetrised(System):
     """An operator that commutes with the moves of every sector."""
 
 
-def without_constant(system: System) -> tuple[System, complex]:
-    """Return `system` less its constant, which would cost digits, and the constant."""
-    terms, constant = system.terms.without_constant if system.terms else (None, 0)
-    if terms is None or not constant:
-        return system, 0
-    return system.like(Local(terms)), constant
-
-
 def through_whole_space(source: Subspace, target: Subspace, op: System) -> Product:
     """Return the product of `transition` by way of whole vectors, with no block."""
     return lambda rows: target.project(op.fastest.product(source.expand(rows + 0j)))
