@@ -77,9 +77,9 @@ class Companions:
 
     @cached_property
     def _charges(self) -> Sequence[Charge]:
-        """Those of a local sum that is read as spins, if it has any qubits."""
-        system, dims = self._system, self._system.sites
-        if dims.has_fermions or 2 not in dims.sizes or not system.has_narrow_terms:
+        """Those of a local sum that is read as spins."""
+        system = self._system
+        if system.sites.has_fermions or not system.has_narrow_terms:
             return ()
         return site_by_site(tester_of(system)).charges
 
@@ -94,7 +94,7 @@ class Companions:
 
     @cached_property
     def _companion_as_modes(self) -> System | None:
-        """A further one for spins, if some of them may be modes of fermions."""
+        """A further one for spins, if some of them may hold fermions."""
         modes, is_shorter = self._modes
         is_likely = is_shorter or self.has_species
         return as_system(companion_by_degrees(modes)) if modes and is_likely else None

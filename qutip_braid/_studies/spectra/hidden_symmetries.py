@@ -1,7 +1,7 @@
 """Splitting the eigenvalues of a sector by the symmetries that no label names."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,16 @@ from ..._engine.operators.forms.factors import Factors
 from ..._engine.operators.system import System
 from ..._engine.sectors.subspaces.sector import SymmetrySector
 from ..._engine.sectors.symmetry.group import MIRROR, SymmetryGroup
+from ..._engine.solvers import jobs
 from ..._engine.solvers.eigenvalues.problem import EigenProblem
+from ..._engine.solvers.maps import TaskMap
 from .companions import Companions, as_system
 from .numerics import gaps
 from .numerics.companion import components, linked
 from .numerics.gaps import Gaps
 
-# From this dimension on, eigenvalues that repel are proof enough, and save the states.
+# From this dimension on, eigenvalues that repel are proof enough, and save the states,
+# unless a smaller sector has shown a symmetry.
 _LARGE, _REPELLING = 200, 0.51
 # The dense matrices that the search holds at once.
 _COPIES = 6
@@ -39,6 +42,8 @@ class Piece(NamedTuple):
     is_searched: bool
     #: Whether they are of fermions, and no companion links them: those do not interact.
     is_free: bool = False
+    #: Whether a companion has told them from other states.
+    is_split_off: bool = False
 
 
 def _within(matrix: sp.csr_array, members: Array) -> sp.csr_array:
@@ -78,12 +83,15 @@ def _fragments(matrix: sp.csr_array, hermitian: bool) -> tuple[list[Array], bool
 class HiddenSymmetries:
     """What a system commutes with, beyond the `group` that labels its sectors."""
 
-    def __init__(self, system: System, group: SymmetryGroup) -> None:
+    def __init__(
+        self, system: System, group: SymmetryGroup, are_expected: bool = False
+    ) -> None:
         self._system, self._group = system, group
+        self._are_expected = are_expected
         self.companions = Companions(system)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return HiddenSymmetries, (self._system, self._group)
+        return HiddenSymmetries, (self._system, self._group, self._are_expected)
 
     @cached_property
     def _uneven_field(self) -> System | None:
@@ -130,7 +138,10 @@ class HiddenSymmetries:
         diagonal = field.diagonal().real
         if abs(field - sp.diags_array(diagonal)).max() > 1e-12:
             return False
-        return bool(np.quantile(np.diff(np.sort(diagonal)), 0.2) > 1e-2 / len(diagonal))
+        # The gaps are far below 1/n only by chance, and none is then far below 1/n².
+        # Even two states with the same field may be mixed, as by the total spin.
+        steps = np.diff(np.sort(diagonal)) * len(diagonal)
+        return bool(np.quantile(steps, 0.2) > 1e-2 and steps.min() > 1e-3 / len(steps))
 
     def _split(
         self,
@@ -142,7 +153,8 @@ class HiddenSymmetries:
         hermitian = self._system.hermitian
         room = limits.settings.memory_limit / thread_count()
         can_search = self.companions.exist and _COPIES * block.nbytes < room
-        if len(block) >= _LARGE or not can_search or is_disordered():
+        is_large = len(block) >= _LARGE and not self._are_expected
+        if is_large or not can_search or is_disordered():
             values, _ = diagonalise(block, hermitian, False)
             found = gaps.ratios([Gaps.of(values)])
             repel = len(found) >= len(values) - 2 and found.mean() > _REPELLING
@@ -160,15 +172,31 @@ class HiddenSymmetries:
         for number, other in enumerate(others, 1):
             coarse, pieces = pieces, []
             for x in coarse:
-                is_large = len(x[0]) > (2 if number == modes else 5)
-                finer = linked(*x, other) if is_large else [x]
+                are_enough = len(x[0]) > (2 if number == modes else 5)
+                finer = linked(*x, other) if are_enough else [x]
                 if finer or number != modes:
                     pieces += finer or [x]
                 else:
                     free.append(Piece(x[0], True, True))
-        return [Piece(eigenvalues, True) for eigenvalues, _ in pieces] + free
+        return [Piece(x, True, False, len(x) < len(block)) for x, _ in pieces] + free
 
-    def pieces(self, problem: EigenProblem, *_: Any) -> list[Piece]:
+    def pieces(
+        self, sectors: Sequence[SymmetrySector], task_map: TaskMap
+    ) -> list[Piece]:
+        """Return the pieces of some sectors, in their order."""
+        found: dict[int, list[Piece]] = {}
+        for is_large in False, True:
+            some = [
+                k for k, x in enumerate(sectors) if (x.dimension >= _LARGE) == is_large
+            ]
+            problems = [EigenProblem(sectors[k]) for k in some]
+            if problems:
+                each = jobs.each(self._of_one, problems, task_map)
+                found.update(zip(some, each, strict=True))
+            self._are_expected = any(x.is_split_off for y in found.values() for x in y)
+        return [piece for k in sorted(found) for piece in found[k]]
+
+    def _of_one(self, problem: EigenProblem, *_: Any) -> list[Piece]:
         """Return the pieces of a sector."""
         sector, system = problem.space, self._system
         assert isinstance(sector, SymmetrySector)

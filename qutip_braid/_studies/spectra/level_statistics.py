@@ -76,9 +76,9 @@ def _sector_gaps(
         family = list(same)
         hidden = HiddenSymmetries(family[0].system, family[0].group)
         firsts = sorted({number for number, _ in first_equivalents(family, True)})
-        problems = [EigenProblem(family[i]) for i in firsts]
+
         unsearched, start = [], len(pieces)
-        found = [*itertools.chain(*jobs.each(hidden.pieces, problems, task_map))]
+        found = hidden.pieces([family[i] for i in firsts], task_map)
         # Free states, such as the fully polarised ones of Hubbard's model, hide their
         # symmetries from the search. They count only if they are the most.
         excess = sum(len(x.values) * (1 if x.is_free else -1) for x in found)

@@ -11,7 +11,7 @@ from helpers import assert_close, real_model, thorough
 from planted import X, Y, Z, hidden, invariant, total
 
 import qutip_braid as qb
-from qutip_braid._engine.solvers.eigenvalues.problem import EigenProblem
+from qutip_braid._engine.solvers.maps import TaskMap
 from qutip_braid._studies.spectra.hidden_symmetries import HiddenSymmetries
 from qutip_braid._studies.spectra.sector import subspace_of
 
@@ -233,7 +233,7 @@ def test_a_fragment_has_a_mirror_of_its_own():
     assert len(qb.gap_ratios(qb.sector_of(H, [1, 1, 0, 1] + [0] * 8))) == 55 - 4
     [moving] = qb.sectors(H, momentum=1)
     search = HiddenSymmetries(subspace_of(moving).system, subspace_of(moving).group)
-    sizes = {len(x.values) for x in search.pieces(EigenProblem(subspace_of(moving)))}
+    sizes = {len(x.values) for x in search.pieces([subspace_of(moving)], TaskMap(None))}
     assert {30, 25} <= sizes
     assert 55 not in sizes
 

@@ -96,7 +96,7 @@ def companion_by_degrees(op: LocalSum) -> LocalSum:
 def likeliest_modes(
     op: LocalSum, charges: Sequence[Sequence[Sequence[int]]]
 ) -> LocalSum | None:
-    """Return a sum of spins with the qubits as modes that make it shortest.
+    """Return a sum of spins under the grading of fermions that makes it shortest.
 
     The parity of fermions is conserved, so it is that of a sum of some of the
     `charges`. Each of those has a value for each level of each site.
@@ -109,7 +109,6 @@ def likeliest_modes(
     gradings = [op.dims.as_modes()]
     for levels in sorted(sums, key=lambda x: -x.sum()):
         rows = np.split(levels, np.cumsum(sizes)[:-1])
-        if all(len(row) == 2 or not row.any() for row in rows):
-            gradings.append(Sites(sizes, tuple(tuple(row.tolist()) for row in rows)))
+        gradings.append(Sites(sizes, tuple(tuple(row.tolist()) for row in rows)))
     found = (op.on(dims) for dims in dict.fromkeys(gradings) if dims.has_fermions)
     return min(filter(None, found), key=lambda x: len(x.strings.rows), default=None)
