@@ -10,7 +10,7 @@ import numpy as np
 
 from ...base.arrays import Array
 from ...base.tolerances import EPSILON
-from .taylor import fitting
+from .taylor import fitting, inside
 
 #: The series of a piece has up to this number of terms. Those that follow show its
 #: error.
@@ -97,9 +97,7 @@ class Fitter:
         """Return each interval's times, their values, and the error from the times."""
         lengths = (ends - starts)[:, None]
         times = starts[:, None] + lengths * fitting()[0]
-        # A jump at either end belongs to the interval beside this one.
-        inset = np.minimum(4 * np.spacing(ends), lengths[:, 0] / 4)
-        times[:, 0], times[:, -1] = starts + inset, ends - inset
+        times[:, 0], times[:, -1] = inside(starts, ends)
         samples = self._values(times.ravel()).reshape(*times.shape, -1)
         # The rounding of a time changes a coefficient in proportion to its slope.
         change = np.abs(np.diff(samples, axis=1)).sum(axis=1)

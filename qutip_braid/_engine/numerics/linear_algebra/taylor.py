@@ -41,13 +41,13 @@ class TooRough(ValueError):
     """No step is short enough at this time."""
 
 
-def inside(start: float, stop: float) -> tuple[float, float]:
-    """Return the first and the last time at which a step may read a coefficient.
+def inside(start: float | Array, stop: float | Array) -> tuple[Array, Array]:
+    """Return the first and the last time at which each step may read a coefficient.
 
     A jump at either end belongs to the step beside this one.
     """
-    inset = min(4 * math.ulp(max(abs(start), abs(stop))), abs(stop - start) / 4)
-    inset = math.copysign(inset, stop - start)
+    spacing, length = np.spacing(np.maximum(np.abs(start), np.abs(stop))), stop - start
+    inset = np.copysign(np.minimum(4 * spacing, np.abs(length) / 4), length)
     return start + inset, stop - inset
 
 

@@ -38,7 +38,7 @@ class _OwnTime(QobjEvo):
     def __init__(self, rhs: QobjEvo, start: float, stop: float) -> None:
         super().__init__(qutip.qzero(1))
         self.rhs, self.start, self.unit = rhs, start, stop - start
-        self.first, self.last = sorted(inside(start, stop))
+        self.first, self.last = sorted(map(float, inside(start, stop)))
 
     def matmul_data(self, s: float, state: Any, out: Any = None, *_: Any) -> Any:
         t = min(max(self.start + s * self.unit, self.first), self.last)
