@@ -51,6 +51,14 @@ class Exact(Constant):
             tick(1 / len(elapsed))
 
 
+def _search_seconds(H: Generator) -> float:
+    """Return the time of a search for a closed form, for each that succeeds.
+
+    It mostly fails, and on a matrix it begins with reading the terms.
+    """
+    return (10 if H.space.system.form.local else 50) * costs.PRODUCT_BASIS
+
+
 class Phases(Constant):
     """The phases of a Hermitian H whose terms share a product basis."""
 
@@ -61,9 +69,7 @@ class Phases(Constant):
         return costs.PRODUCT_BASIS + len(times) * vectors * each
 
     def least_seconds(self, vectors: int, times: Array) -> float:
-        # The search mostly fails, and on a matrix it begins with reading the terms.
-        searches = 10 if self.space.system.form.local else 50
-        return self._seconds(vectors, times) + searches * costs.PRODUCT_BASIS
+        return self._seconds(vectors, times) + _search_seconds(self.H)
 
     def seconds(self, vectors: int, times: Array) -> float:
         has_basis = self.space.system.product_basis is not None
@@ -112,7 +118,7 @@ class Gates(Constant):
 
     def __init__(self, H: Generator) -> None:
         super().__init__(H)
-        self._terms: _Commuting | None = None
+
         self._products: dict[float, Product] = {}
 
     @cached_property
@@ -127,8 +133,11 @@ class Gates(Constant):
         return terms if terms and terms.widest <= _WIDEST_GATE else None
 
     @cached_property
-    def _regrouped(self) -> _Commuting | None:
-        return _commuting(self._pieces and as_traceless_terms(self._pieces))
+    def _terms(self) -> _Commuting | None:
+        """The terms as they were given, or else regrouped, if those commute."""
+        if self._as_given or not self._pieces:
+            return self._as_given
+        return _commuting(as_traceless_terms(self._pieces))
 
     def _may_regroup(self, vectors: int, times: Array) -> bool:
         """Return whether that takes a small part of the time of a series."""
@@ -147,15 +156,11 @@ class Gates(Constant):
         return count * (plans * costs.PRODUCT_BASIS / 2 + len(steps) * vectors * each)
 
     def least_seconds(self, vectors: int, times: Array) -> float:
-        # As for `Phases`, the search mostly fails.
-        searches = 10 if self.space.system.form.local else 50
-        return self._seconds(1, vectors, times) + searches * costs.PRODUCT_BASIS
+        return self._seconds(1, vectors, times) + _search_seconds(self.H)
 
     def seconds(self, vectors: int, times: Array) -> float:
-        self._terms = self._terms or self._as_given
-        if not self._terms and self._may_regroup(vectors, times):
-            self._terms = self._regrouped
-        if not self._terms:
+        are_known = "_terms" in vars(self) or self._as_given
+        if not ((are_known or self._may_regroup(vectors, times)) and self._terms):
             return math.inf
         count = sum(max(m.shape[0] / 16, 1) for _, m in self._terms[0].terms)
         return self._seconds(count, vectors, times)
