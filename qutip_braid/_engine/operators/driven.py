@@ -7,6 +7,7 @@ import numpy as np
 from qutip import Qobj, QobjEvo, coefficient
 
 from ..base.arrays import Array
+from ..base.caching import cached_property
 from ..base.tolerances import ROUNDING
 from ..numerics.linear_algebra.probes import random_phases
 from .forms.base import Explicit, Form
@@ -59,7 +60,7 @@ class Drive:
         """Return the error for a time `t` at which the generator is not finite."""
         return ValueError(f"{self._name} must be finite, but is not at t={t:.6g}.")
 
-    @property
+    @cached_property
     def knots(self) -> Array:
         """The ascending times of the samples of any interpolated coefficients."""
         return knots_of(*(c for _, c in self.parts))
@@ -67,6 +68,13 @@ class Drive:
     def weights_at(self, t: float) -> list[complex]:
         """Return the coefficient of each part."""
         return [1 if c is None else c(t) for _, c in self.parts]
+
+    def finite_weights(self, times: list[float]) -> Array:
+        """Return a row of coefficients for each time. Refuse any that is not finite."""
+        weights = np.array(list(map(self.weights_at, times)), dtype=complex)
+        if not (are_finite := np.isfinite(weights).all(axis=1)).all():
+            raise self.not_finite(times[are_finite.argmin()])
+        return weights
 
     def outline(self, times: list[float]) -> Array:
         """Return a row for each time: the coefficients, or one entry of a black box."""
@@ -85,10 +93,7 @@ class Drive:
         span = times.min(), times.max()
         if not self._sampled or self._sampled[0] != span:
             samples = _samples(times, _SAMPLED_COEFFICIENTS)
-            weights = np.array(list(map(self.weights_at, samples)), dtype=complex)
-            if not (are_finite := np.isfinite(weights).all(axis=1)).all():
-                raise self.not_finite(samples[are_finite.argmin()])
-            self._sampled = span, samples, weights
+            self._sampled = span, samples, self.finite_weights(samples)
         return self._sampled[1:]
 
     def angle(self, times: Array, norms: Sequence[float]) -> float:

@@ -28,12 +28,12 @@ _LAPS = 15
 _LEAST_ANGLE, _MOST_SQUARES = 1e-9, 60
 
 
-def _require_equal(G: Drive, period: float, own: Array, laps: Array) -> None:
-    """Refuse a generator that differs between some times and those `laps` later."""
+def _require_equal(
+    G: Drive, period: float, own: Array, first: Array, laps: Array
+) -> None:
+    """Refuse a generator whose `first` weights, at some times, differ `laps` later."""
     times = np.append(own, own + period * laps)
-    weights = np.array(list(map(G.weights_at, times.tolist())), dtype=complex)
-    if not (are_finite := np.isfinite(weights).all(axis=1)).all():
-        raise G.not_finite(times[are_finite.argmin()])
+    weights = np.vstack([first, G.finite_weights(times[len(own) :].tolist())])
     changes = (weights[len(own) :] - weights[: len(own)]) / laps[:, None]
     swings, noise = weights - weights[0], 1e-13 * np.abs(weights).max(axis=0)
     # Each part is judged by itself, so that a strong one hides no weak one.
@@ -64,10 +64,11 @@ def _require_period(G: Drive, period: float) -> None:
     """Refuse a generator that is not the same in its first period as in later ones."""
     middles = ((knots := G.knots)[1:] + knots[:-1]) / 2
     own = np.append(period * looks(), middles[(middles > 0) & (middles < period)])
-    _require_equal(G, period, own, np.ones(len(own)))
+    first = G.finite_weights(own.tolist())
     # Samples say nothing of the times after the last.
     most = max(knots[-1] // period - 1, 1) if len(knots) else np.inf
-    _require_equal(G, period, own, np.minimum(2 + np.arange(len(own)) % _LAPS, most))
+    for laps in np.ones(len(own)), np.minimum(2 + np.arange(len(own)) % _LAPS, most):
+        _require_equal(G, period, own, first, laps)
 
 
 class Period(BlockEquation):
