@@ -31,7 +31,8 @@ def _sizes(op: Any, name: str) -> list[int]:
                 f"{name} must have as many levels in its rows as in its columns at "
                 f"every site, but it has dims {op.dims}: see site {site}."
             )
-    return sizes
+    # QuTiP's may be NumPy integers, which overflow.
+    return list(map(int, sizes))
 
 
 def require_known_sites(op: Any, name: str = "op") -> None:

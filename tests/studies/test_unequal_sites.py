@@ -1,6 +1,7 @@
 """Every study on unequal sites, against dense matrices that QuTiP builds."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from helpers import (
     peak_bytes,
     random_ket,
     random_operator,
+    run,
     thorough,
 )
 from lindblad_cases import X, Z, exact, null_state, on
@@ -323,3 +325,17 @@ def test_every_study_takes_what_evolve_does_unless_it_reports_on_the_sites(a):
     for study in qb.symmetries, qb.sectors, qb.gap_ratios:
         with pytest.raises(ValueError, match=r"flat dims|excitations|see site 1"):
             study(H)
+
+
+NUMPY_DIMS = """
+import numpy as np, qutip, qutip_braid as qb
+# QuTiP keeps the first integer that it meets for a size, and uses it ever after.
+qutip.qeye(np.int64(23))
+a = qutip.destroy(23)
+H = qb.local_sum([23, 23], (a & a.dag()) + (a.dag() & a), [(0, 1)])
+print(sum(x.dimension for x in qb.sectors(H, charges=[4])))
+"""
+
+
+def test_dims_may_hold_numpy_integers():
+    assert run(sys.executable, "-c", NUMPY_DIMS).stdout.split() == ["5"]

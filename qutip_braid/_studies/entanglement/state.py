@@ -54,7 +54,7 @@ class State:
 
     def __init__(self, state: Any, fermions: Any = None) -> None:
         state = qobj_checks.qobj(state, "state", restricted=True)
-        self.sizes: list[int] = state.dims[1 if state.isbra else 0]
+        self.sizes = list(map(int, state.dims[1 if state.isbra else 0]))
         vector = state.isket or state.isbra
         if not (vector or (state.isoper and state.dims[1] == self.sizes)):
             raise TypeError(

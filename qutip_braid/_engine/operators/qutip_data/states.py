@@ -54,7 +54,7 @@ def is_restricted(op: Qobj) -> bool:
     """Return whether a limit on excitations leaves it fewer states than its dims."""
     if op._dims._pure_dims or op.issuper:
         return False
-    return tuple(math.prod(flatten(sizes)) for sizes in op.dims) != op.shape
+    return tuple(math.prod(map(int, flatten(x))) for x in op.dims) != op.shape
 
 
 def restricted_space(sizes: list[Any], states: int) -> Space | None:
