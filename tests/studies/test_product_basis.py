@@ -170,6 +170,27 @@ def test_a_constant_in_a_matrix_keeps_the_basis_and_hides_no_flaw(
     assert (ROUTE in taken) == (not flaw)
 
 
+@pytest.mark.parametrize("constant", [0, 1e3])
+@pytest.mark.parametrize("kind", ["rotated", "cluster"])
+def test_the_propagator_of_a_matrix_of_commuting_terms_takes_any_time(kind, constant):
+    r, axis = 8, 0.6 * X + 0.48 * Y + 0.64 * Z
+    term = axis & axis if kind == "rotated" else Z & X & Z
+    places = [[(k + i) % r for i in range(len(term.dims[0]))] for k in range(r)]
+    H = qb.local_sum([2] * r, term, places, weights=normal(0, r).real)
+    ket, (values, states) = random_ket([2] * r), np.linalg.eigh(H.full())
+    matrix, t = H.to("csr") + constant, 1e3
+    exact = states * np.exp(-1j * t * (values + constant)) @ states.conj().T
+    with routes.forced() as taken:
+        found = qb.propagator(matrix, t) * ket
+    assert_close(found, exact @ ket.full(), 1e-9)
+    assert taken & {"gates", "phases"}
+    assert "series" not in taken
+    assert qb.propagator(matrix, 1e9).isunitary
+    flawed = matrix + 1e-9 * on([2] * r, Y, 2)
+    with pytest.raises(ValueError, match="products with H"):
+        qb.propagator(flawed, 1e9)
+
+
 def test_a_penalty_costs_the_other_terms_no_digits_or_warns():
     n, sizes = qutip.num(2), [2] * 10
     H = 1e13 * qb.local_sum(sizes, n & n, [(k, k + 1) for k in range(8)])

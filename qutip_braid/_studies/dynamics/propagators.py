@@ -7,18 +7,21 @@ from qutip import Qobj, QobjEvo
 from qutip.core import data as _data
 from qutip.core.dimensions import Dimensions
 
-from ..._engine.base import checks, limits, planner, routes
+from ..._engine.base import checks, costs, limits, planner, routes
 from ..._engine.base.doubts import TRUSTED
 from ..._engine.numerics.linear_algebra.probes import random_phases
 from ..._engine.numerics.sweeps.sums import safe_norm
 from ..._engine.operators.driven import HAMILTONIAN, Drive
-from ..._engine.operators.forms.base import Form
+from ..._engine.operators.forms.base import Explicit, Form
 from ..._engine.operators.forms.exponential import SMALL, Exponential
 from ..._engine.operators.forms.local import Local
 from ..._engine.operators.forms.ordered import Ordered
 from ..._engine.operators.qutip_data.data import Braid
 from ..._engine.operators.qutip_data.states import dimensions_of
 from ..._engine.operators.system import System
+from ..._engine.operators.terms.commuting import has_gates
+from ..._engine.operators.terms.product_basis import ProductBasis
+from ..._engine.operators.terms.traceless import as_traceless_terms, regrouping_seconds
 from ..._plugin.qobj import choose_dtype, operator
 from ..._yang_baxter import chains
 from ..._yang_baxter.chains import Chain
@@ -49,6 +52,24 @@ def _dense(system: System, factor: complex) -> _data.Dense:
 
 def _held(system: System) -> Form:
     return Local(system.terms) if system.terms else system.form.detached()
+
+
+def _held_for(system: System, t: float) -> Form:
+    """Return H as terms that commute, if it is a matrix and a series would be long.
+
+    The terms that are read from a matrix are pieces of the true ones, with the rounding
+    of the whole.
+    """
+    terms = system.terms
+    if not (terms and isinstance(system.form, Explicit) and system.size > SMALL):
+        return _held(system)
+    rest, each = terms.without_constant[0], costs.sweeps(system.size, system.length)
+    if t * rest.magnitude * each < regrouping_seconds(rest) or ProductBasis.of(terms):
+        return Local(terms)
+    if (basis := system.product_basis) and not terms.dims.has_fermions:
+        return Local(basis.as_sum())
+    regrouped = as_traceless_terms(terms)
+    return Local(regrouped if has_gates(regrouped.without_constant[0]) else terms)
 
 
 def _of_drive(H: Drive, dims: Dimensions, t: complex, dtype: Any) -> Qobj:
@@ -122,7 +143,7 @@ def propagator(
         dims = dimensions_of(chain) if isinstance(chain, Qobj) else [sizes, sizes]
     limits.require_index(system.size, _WHAT, "Take that of its block in a sector.")
     dtype = choose_dtype(dtype, _data.Dense if isinstance(chain, Chain) else Braid)
-    result = Exponential(H := _held(system), factor)
+    result = Exponential(H := _held_for(system, abs(t)), factor)
     # One that is not unitary stays as it is, so that its products are checked.
     is_small = system.size <= SMALL and bool(result.is_unitary()) and not result.gates
     is_cheap = (H.is_sparse or system.size <= SMALL) and not is_small

@@ -150,6 +150,14 @@ class ProductBasis:
         np.fill_diagonal(entries, 0)
         return table, float(np.abs(entries).max())
 
+    def as_sum(self) -> LocalSum:
+        """Return the sum without the rounding that lies off its diagonal here."""
+        terms = []
+        for sites, table in self.tables:
+            whole = functools.reduce(np.kron, self._columns(sites))
+            terms.append((sites, sp.csr_array(whole * table @ whole.conj().T)))
+        return self._op.like(terms, self.constant)
+
     def _listed(self, tables: list[Table], real: bool) -> Array:
         zero: list[Table] = [((0,), np.zeros(self.dims.sizes[0], complex))]
         parts = [(sites, x.real if real else x) for sites, x in tables + zero]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...base import costs
 from ...base.arrays import Array
 from .operator import LocalSum
 from .sparse import sparse_sum
@@ -47,6 +48,11 @@ def traceless_parts(op: LocalSum) -> dict[tuple[int, ...], Array]:
     scale = max(sizes.values(), default=0)
     floor = 1e-15 * max((np.abs(m.data).max() for _, m in op.terms), default=0)
     return {key: part / scale for key, part in total.items() if sizes[key] > floor}
+
+
+def regrouping_seconds(op: LocalSum) -> float:
+    """Return the time of `as_traceless_terms`, and of a test whether those commute."""
+    return sum(2 * costs.PRODUCT_BASIS + costs.STEP * m.nnz for _, m in op.terms)
 
 
 def as_traceless_terms(op: LocalSum) -> LocalSum:

@@ -11,7 +11,7 @@ from ...base.caching import cached_property
 from ...base.tolerances import ROUNDING
 from ...operators.terms.commuting import exponential_gates, has_gates, with_strings
 from ...operators.terms.operator import LocalSum
-from ...operators.terms.traceless import as_traceless_terms
+from ...operators.terms.traceless import as_traceless_terms, regrouping_seconds
 from .base import MOST_CHANGE, Tick
 from .constant import Constant, Generator
 
@@ -145,10 +145,7 @@ class Gates(Constant):
             return False
         terms = self._pieces.without_constant[0]
         series = terms.magnitude * np.ptp(times) * self.space.product_seconds(vectors)
-        search = sum(
-            2 * costs.PRODUCT_BASIS + costs.STEP * m.nnz for _, m in terms.terms
-        )
-        return series > search or routes.is_forced(self.route)
+        return series > regrouping_seconds(terms) or routes.is_forced(self.route)
 
     def _seconds(self, count: float, vectors: int, times: Array) -> float:
         steps, each = np.diff(times), costs.STEP + costs.SWEEP * self.space.dimension
