@@ -25,8 +25,7 @@ from .numerics.degrees import companion_by_degrees, likeliest_modes
 
 def _local_terms(system: System) -> LocalSum | None:
     """Return a sum with the system's symmetries, or with those of its gates."""
-    if not (system.sites.are_spins_alike or system.sites.has_fermions):
-        return None
+
     form, N, length = system.form, system.dims.sizes[0], system.length
     terms = None
     if system.has_narrow_terms:
@@ -39,14 +38,16 @@ def _local_terms(system: System) -> LocalSum | None:
                 for k, x in enumerate(system.generators)
             ),
         )
-    elif system.sites.has_fermions:
+    elif not system.sites.are_spins_alike:
         return None
     elif isinstance(form, Factors) and not any(isinstance(x, Form) for x in form.steps):
         gates: list[Any] = form.steps
         terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
-    return terms if terms and (terms.is_narrow or terms.dims.has_fermions) else None
+    return (
+        terms if terms and (terms.is_narrow or not terms.dims.are_spins_alike) else None
+    )
 
 
 def as_system(terms: LocalSum) -> System:
@@ -109,7 +110,10 @@ class Companions:
         """Which of the `blocks` takes the sites as fermions, if any does."""
         if self._system.sites.has_fermions:
             return 0
-        return int(bool(self._terms)) if self._companion_as_modes else None
+        if not self._companion_as_modes:
+            return None
+        # What a companion of spins takes for a weak flaw may be a field on the modes.
+        return int(bool(self._terms) and not self._modes[1])
 
     @cached_property
     def has_species(self) -> bool:
@@ -133,8 +137,8 @@ class Companions:
             elif self._terms:
                 # It need not keep a constraint, or what only a whole circuit keeps.
                 blocks.append(sector.block_to(sector, self._companion))
-            if self._companion_as_modes:
-                blocks.append(sector.block_to(sector, self._companion_as_modes))
+            if modes := self._companion_as_modes:
+                blocks.insert(self.place_of_modes or 0, sector.block_to(sector, modes))
         if constrained:
             # A fragment can have a mirror of its own, which only the diagonal keeps.
             blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))

@@ -49,9 +49,14 @@ def test_gap_ratios_resolve_the_total_spin_of_modes(order, seed, held):
 
 
 @pytest.mark.parametrize("held", ["ours", "matrix"])
-@pytest.mark.parametrize("field", [(0.37, 0), (0.3, 0.5)], ids=["across", "tilted"])
-def test_a_uniform_field_changes_no_gap_ratio(field, held):
-    bonds = [(0, 1), (1, 2), (2, 3), (3, 4), (0, 2), (1, 4)]
+@pytest.mark.parametrize(
+    "field",
+    [(0.37, 0), (0.3, 0.5), (1e-3, 0), (10, 0)],
+    ids=["across", "tilted", "weak", "strong"],
+)
+@pytest.mark.parametrize("far", [[], [(0, 2), (1, 4)]], ids=["chain", "long strings"])
+def test_a_uniform_field_changes_no_gap_ratio(far, field, held):
+    bonds = [(0, 1), (1, 2), (2, 3), (3, 4), *far]
     model, (up, down) = hubbard(5, "turns", 2.0, bonds), species(5, "turns")
     potentials = np.random.default_rng(0).normal(size=5) * 0.6
     model = model.with_terms(*model.terms, (n, up + down, [*potentials] * 2))
@@ -233,6 +238,38 @@ def test_large_sites_are_resolved_however_they_are_held(size, geometry, seed):
     assert len(found) > 200
     assert np.abs(found[:, None] - expected).min(axis=1).max() < 1e-7
     assert_close(np.sort(qb.gap_ratios(H.to("csr"))), found, 1e-7)
+
+
+@pytest.mark.parametrize("seed", [1, pytest.param(0, marks=pytest.mark.thorough)])
+def test_nearly_degenerate_levels_keep_their_own_spin(seed):
+    (model, labels), (other, _) = (electrons(4, *chain(6), x) for x in (seed, seed + 5))
+    # The terms are hopping and repulsion by turns. A weak repulsion parts the spins.
+    terms = [(x * 0.003 ** (k % 2), *rest) for k, (x, *rest) in enumerate(model.terms)]
+    H = model.with_terms(*terms).ours()
+    expected = ratios_in_shared_spaces(H, other.ours(), labels)
+    with warnings.catch_warnings(action="ignore"):
+        found = qb.gap_ratios(H)
+    # There are 1,716 multiplets, and each counts at most once.
+    assert 1500 < len(found) < 1716
+    assert np.abs(found[:, None] - expected).min(axis=1).max() < 1e-6
+
+
+def test_a_matrix_of_unequal_sites_is_resolved():
+    def impurity(seed):
+        model, _ = electrons(4, *chain(4), seed)
+        model = fermionic.Model([4] * 4 + [3], [*model.grading, None], model.terms)
+        own = fermionic.spin_of(fermionic.c0, fermionic.c1)
+        pairs = zip(own, qutip.jmat(1), strict=True)
+        exchange = sum(fermionic.on_sites(a, 1) & b for a, b in pairs)
+        return model.with_terms(*model.terms, (exchange, [(0, 4), (2, 4)], [1, seed]))
+
+    H = impurity(2).matrix()
+    count = impurity(2).with_terms((qutip.qdiags([0, 99, 101, 200]), range(4)))
+    labels = count.with_terms(*count.terms, (2 * qutip.jmat(1, "z"), [4])).matrix()
+    expected = ratios_in_shared_spaces(H, impurity(3).matrix(), labels.diag())
+    found = qb.gap_ratios(H)
+    assert 200 < len(found) < len(expected) / 2
+    assert np.abs(found[:, None] - expected).min(axis=1).max() < 1e-7
 
 
 def test_a_mirror_that_only_one_sector_has_is_resolved():

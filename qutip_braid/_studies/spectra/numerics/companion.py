@@ -34,12 +34,15 @@ _CLOSE = 0.03
 _PINNED = 3e-5
 
 
-def components(links: Array | sp.csr_array) -> list[Array]:
-    """Return the members of each connected part of a graph."""
-    _, owners = scipy.sparse.csgraph.connected_components(links, directed=False)
+def _members(owners: Array) -> list[Array]:
     return np.split(
         np.argsort(owners, kind="stable"), np.bincount(owners).cumsum()[:-1]
     )
+
+
+def components(links: Array | sp.csr_array) -> list[Array]:
+    """Return the members of each connected part of a graph."""
+    return _members(scipy.sparse.csgraph.connected_components(links, directed=False)[1])
 
 
 def pair_terms(matrix: sp.csr_array, N: int, length: int) -> LocalSum:
@@ -149,19 +152,28 @@ class Parts:
         return self._sum(terms)
 
 
-def _unmixed(spectrum: Array, states: Array, companion: sp.csr_array) -> Array:
-    """Return `states`, with the nearly degenerate ones told apart by `companion`."""
+def _close_runs(spectrum: Array) -> list[slice]:
+    """Return each run of nearly degenerate eigenvalues."""
     sizes = np.diff(spectrum)
     wide = np.sort(sizes)[len(sizes) * 3 // 4]
     close = max(_CLOSE * wide, 1e-11 * (spectrum[-1] - spectrum[0]))
     ends = np.flatnonzero(np.diff(np.r_[False, sizes <= close, False]))
-    states = states.astype(np.result_type(states, companion.dtype), copy=False)
-    for first, last in ends.reshape(-1, 2):
-        run = slice(first, last + 1)
-        _, turn = eigh(states[:, run].conj().T @ (companion @ states[:, run]))
-        energies = (spectrum[run] - spectrum[first]) @ np.abs(turn) ** 2
-        states[:, run] = states[:, run] @ turn[:, np.argsort(energies)]
-    return states
+    return [slice(first, last + 1) for first, last in ends.reshape(-1, 2)]
+
+
+def _by_energy(spectrum: Array, turn: Array, owners: Array) -> tuple[Array, Array]:
+    """Return the rotation that makes eigenstates of H within each sector; and owners.
+
+    The states are the columns `turn`, in the basis of H's eigenstates. The new ones
+    ascend in energy, so that each meets its own eigenvalue.
+    """
+    H = turn.conj().T * (spectrum - spectrum[0]) @ turn
+    energies, back = np.empty(len(H)), np.zeros_like(H)
+    for members in (np.flatnonzero(owners == x) for x in set(owners.tolist())):
+        places = np.ix_(members, members)
+        energies[members], back[places] = eigh(H[places])
+    order = np.argsort(energies)
+    return back[:, order], owners[order]
 
 
 def linked(
@@ -183,7 +195,13 @@ def linked(
     size = np.abs(companion.data).max(initial=0)
     companion = companion - companion.diagonal().mean() * sp.eye_array(states.shape[0])
     companion.data = real_if_close(companion.data)
-    states = _unmixed(spectrum, states, companion)
+    # The companion tells nearly degenerate states apart, which a flaw may have mixed.
+    states = states.astype(np.result_type(states, companion.dtype), copy=False)
+    turns = []
+    for run in _close_runs(spectrum):
+        _, turn = eigh(states[:, run].conj().T @ (companion @ states[:, run]))
+        states[:, run] = states[:, run] @ turn
+        turns.append((run, turn))
     entries = np.abs(states.conj().T @ (companion @ states))
     np.fill_diagonal(entries, 0)
     largest = entries.max(axis=0)
@@ -196,4 +214,8 @@ def linked(
     scales = np.sqrt(np.maximum(largest, 0.01 * np.median(largest)))
     entries /= np.maximum(scales, 1e-7 * scales.max())
     links = sp.csr_array(entries > _LINK * scales[:, None])
-    return [(values[each], states[:, each]) for each in components(links)]
+    _, owners = scipy.sparse.csgraph.connected_components(links, directed=False)
+    for run, turn in turns:
+        back, owners[run] = _by_energy(spectrum[run], turn, owners[run])
+        states[:, run] = states[:, run] @ back
+    return [(values[each], states[:, each]) for each in _members(owners)]
