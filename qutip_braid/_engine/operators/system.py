@@ -49,7 +49,7 @@ class System:
             dims.size,
         )
         self._rotated: tuple[Any, LocalSum] | None = None
-        # If it is what is left of a matrix, the constant that was taken off.
+        # Any constant that was taken off its matrix; None if it comes from no matrix.
         self._taken_off: complex | None = 0 if isinstance(form, Explicit) else None
 
     @classmethod

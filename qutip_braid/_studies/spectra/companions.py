@@ -25,7 +25,6 @@ from .numerics.degrees import companion_by_degrees, likeliest_modes
 
 def _local_terms(system: System) -> LocalSum | None:
     """Return a sum with the system's symmetries, or with those of its gates."""
-
     form, N, length = system.form, system.dims.sizes[0], system.length
     terms = None
     if system.has_narrow_terms:
@@ -45,9 +44,8 @@ def _local_terms(system: System) -> LocalSum | None:
         terms = LocalSum(system.dims, [(s, sp.csr_array(U)) for s, U in gates])
     elif length > 2 and N * N <= 64 and (isinstance(form, Explicit) or form.is_modest):
         terms = pair_terms(as_scipy(form.matrix()), N, length)
-    return (
-        terms if terms and (terms.is_narrow or not terms.dims.are_spins_alike) else None
-    )
+    is_too_wide = terms and terms.dims.are_spins_alike and not terms.is_narrow
+    return None if is_too_wide else terms
 
 
 def as_system(terms: LocalSum) -> System:

@@ -183,15 +183,14 @@ class HiddenSymmetries:
     def pieces(
         self, sectors: Sequence[SymmetrySector], task_map: TaskMap
     ) -> list[Piece]:
-        """Return the pieces of some sectors, in their order."""
+        """Return the pieces of some sectors, in their order. The small go first."""
         found: dict[int, list[Piece]] = {}
-        for is_large in False, True:
-            some = [
-                k for k, x in enumerate(sectors) if (x.dimension >= _LARGE) == is_large
-            ]
-            problems = [EigenProblem(sectors[k]) for k in some]
-            if problems:
-                each = jobs.each(self._of_one, problems, task_map)
+        problems = list(map(EigenProblem, sectors))
+        sizes = np.array([sector.dimension for sector in sectors], dtype=float)
+        problems[sizes.argmax()].need.require()
+        for some in map(np.flatnonzero, (sizes < _LARGE, sizes >= _LARGE)):
+            if len(some):
+                each = jobs.each(self._of_one, [problems[k] for k in some], task_map)
                 found.update(zip(some, each, strict=True))
             self._are_expected = any(x.is_split_off for y in found.values() for x in y)
         return [piece for k in sorted(found) for piece in found[k]]

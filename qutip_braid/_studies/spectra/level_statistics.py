@@ -76,7 +76,6 @@ def _sector_gaps(
         family = list(same)
         hidden = HiddenSymmetries(family[0].system, family[0].group)
         firsts = sorted({number for number, _ in first_equivalents(family, True)})
-
         unsearched, start = [], len(pieces)
         found = hidden.pieces([family[i] for i in firsts], task_map)
         # Free states, such as the fully polarised ones of Hubbard's model, hide their

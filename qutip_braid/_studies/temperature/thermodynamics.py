@@ -18,9 +18,7 @@ from ..._engine.sectors.subspaces.bundles import sharing
 from ..._engine.sectors.subspaces.chosen import Chosen
 from ..._engine.sectors.subspaces.partition import Partition
 from ..._engine.sectors.subspaces.selection import first_equivalents
-from ..._engine.sectors.subspaces.transitions import (
-    symmetrised,
-)
+from ..._engine.sectors.subspaces.transitions import symmetrised
 from ..._engine.sectors.symmetry.discovery import discover
 from ..._engine.sectors.symmetry.group import SymmetryGroup
 from ..._engine.sectors.symmetry.search import tester_of

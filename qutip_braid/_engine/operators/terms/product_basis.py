@@ -114,7 +114,6 @@ class ProductBasis:
             for site in term[0]:
                 by_site[site].append(term)
         bases, rng = {}, np.random.default_rng(0)
-
         for site, some in by_site.items():
             if all(diagonal(id(matrix)) for _, matrix in some):
                 continue

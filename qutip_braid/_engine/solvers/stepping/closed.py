@@ -118,7 +118,6 @@ class Gates(Constant):
 
     def __init__(self, H: Generator) -> None:
         super().__init__(H)
-
         self._products: dict[float, Product] = {}
 
     @cached_property

@@ -1,4 +1,4 @@
-"""A companion of a sum of fermions, from the degrees of its terms.
+"""A companion of a sum on fermions or unequal sites, from the degrees of its terms.
 
 A term's *degree* is its number of Majorana operators. The total spin, the exchange of
 particles and holes, and every other linear map of the modes keep the degree. So if W
