@@ -233,3 +233,17 @@ def test_rounding_and_wide_terms_do_not_stop_the_gates(N, r, seed):
     with by_route("commuting gates"):
         found = qb.evolve(H, ket, [0, 3]).states[1]
     assert_close(found, expm_multiply(-3j * matrix, ket.full()), 1e-10)
+
+
+@pytest.mark.parametrize("unit", [1e-280, 1e-165, 1e170])
+@pytest.mark.parametrize("dtype", ["braid", "csr", "dense"])
+def test_squares_past_the_range_of_floats_decide_nothing(unit, dtype):
+    r, ket = 7, random_ket([2] * 7)
+    bonds = [(k, k + 1) for k in range(r - 1)]
+    H = qb.local_sum([2] * r, X & Y, bonds) + qb.local_sum([2] * r, Z / 2, range(r))
+    expected = scipy.linalg.expm(-0.5j * H.full()) @ ket.full()
+    scaled = H * unit if dtype == "braid" else H.to(dtype) * unit
+    assert_close(qb.propagator(scaled, 0.5 / unit) * ket, expected, 1e-11)
+    assert_close(qb.evolve(scaled, ket, [0, 0.5 / unit]).states[1], expected, 1e-10)
+    with pytest.raises(ValueError, match="Hermitian"):
+        qb.evolve(scaled * (1 + 0.1j), ket, [0, 0.5 / unit])

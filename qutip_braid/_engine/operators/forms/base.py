@@ -23,7 +23,7 @@ from ...base.sites import Sites, with_fermions
 from ...numerics.sweeps.circuit import Gate
 from ..convert import as_array, as_scipy, dense, glance
 from ..terms.operator import LocalSum
-from .tiny import in_any_unit, unit_of, untidied, untidied_power, untidied_sum
+from .tiny import in_any_unit, isherm, unit_of, untidied, untidied_power, untidied_sum
 
 NO_MATRIX = (
     'An operator of dtype="braid" needs no matrix for products with states, expect '
@@ -286,7 +286,7 @@ class Form(ABC):
         if tol < 0:
             # By QuTiP's absolute tolerance, every tiny matrix would be Hermitian.
             tol = tolerance(tol) * unit_of(self.matrix(), sparse_only=False)
-        return _data.isherm(self.matrix(), tol)
+        return isherm(self.matrix(), tol)
 
     def is_unitary(self) -> bool | None:
         """Return whether it is unitary, if QuTiP's test would need a large matrix."""

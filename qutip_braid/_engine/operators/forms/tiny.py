@@ -37,6 +37,13 @@ def _times(matrix: Data, factor: complex) -> Data:
     return matrix if factor == 1 else _data.mul(matrix, factor, dtype=type(matrix))
 
 
+def isherm(matrix: Data, tol: float) -> bool:
+    """Return QuTiP's `isherm`. That squares `tol`, which must not leave the floats."""
+    is_extreme = 0 < tol < 1e-100 or 1e100 < tol < math.inf
+    factor = math.ldexp(1.0, min(-math.frexp(tol)[1], 1000)) if is_extreme else 1
+    return _data.isherm(_times(matrix, factor), tol * factor)
+
+
 def in_any_unit(linear: Callable[[Data], Data], matrix: Data) -> Data:
     """Return ``linear(matrix)``, with QuTiP's tidy-up scaled to the entries."""
     unit = unit_of(matrix)

@@ -21,7 +21,7 @@ from ..forms.factors import Factors
 from ..forms.layers import Sum
 from ..forms.local import Local
 from ..forms.ordered import Ordered
-from ..forms.tiny import unit_of
+from ..forms.tiny import isherm, unit_of
 from ..forms.transfer import DoubleRow, Transfer
 from ..terms.operator import LocalSum
 
@@ -169,4 +169,4 @@ def is_hermitian(op: Qobj) -> bool:
     if not op.isherm:
         return False
     unit = unit_of(op.data, sparse_only=False)
-    return unit == 1 or _data.isherm(op.data, tolerance(-1) * unit)
+    return unit == 1 or isherm(op.data, tolerance(-1) * unit)

@@ -35,6 +35,8 @@ def _commute(op: LocalSum, pair: Sequence[tuple[Sequence[int], sp.csr_array]]) -
         return False
     if size * math.prod(m.nnz / m.shape[0] for _, m in pair) > _MOST_PRODUCTS:
         return False
+    # In tiny or huge units, the products would leave the range of floats.
+    pair = [(s, m / np.abs(m.data).max()) for s, m in pair]
     a, b = (
         sparse_sum(part, [(list(map(union.index, s)), m)])
         if part.has_fermions or size > _DENSE_PAIR
