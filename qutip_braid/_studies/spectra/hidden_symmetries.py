@@ -156,8 +156,9 @@ class HiddenSymmetries:
         is_large = len(block) >= _LARGE and not self._are_expected
         if is_large or not can_search or is_disordered():
             values, _ = diagonalise(block, hermitian, False)
-            found = gaps.ratios([Gaps.of(values)])
+            found = gaps.ratios([own := Gaps.of(values)])
             repel = len(found) >= len(values) - 2 and found.mean() > _REPELLING
+            repel = repel and not own.do_recur
             if (settled := repel or is_disordered()) or not can_search:
                 return [Piece(values, settled)]
         values, states = diagonalise(block, hermitian, True)
@@ -225,4 +226,6 @@ class HiddenSymmetries:
             )
         # Traces and gates can lack a symmetry that the operator has.
         searched &= system.has_narrow_terms and all(x.is_searched for x in pieces)
+        # Large spins in a cavity may keep their total spin, which moves no site.
+        searched &= system.sites.is_equal or system.sites.has_fermions
         return [piece._replace(is_searched=searched) for piece in pieces]

@@ -33,8 +33,9 @@ from .sector import Sector
 
 _UNSEARCHED = (
     "The ratios are low, but a symmetry cannot be ruled out: the search is complete "
-    "only for a sum of few-site terms of like size, in sectors whose states fit in "
-    "memory. If you know of none, op is integrable or localised."
+    "only for a sum of few-site terms of like size, on equal sites or on fermions, in "
+    "sectors whose states fit in memory. If you know of none, op is integrable or "
+    "localised."
 )
 _REPEATED = (
     " Or the drive repeats itself within the time that was given, if only up to a "

@@ -343,3 +343,29 @@ def test_levels_that_a_time_crystal_pairs_all_count(flaw, seed):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The ratios are low")
         assert len(qb.gap_ratios((-1j * bonds).expm() * kick)) == 256
+
+
+@pytest.mark.filterwarnings("ignore:The ratios are low")
+@pytest.mark.parametrize("strength", [1e-4, 3e-2])
+def test_multiplets_that_a_field_splits_evenly_are_no_repulsion(strength):
+    sizes, H, field = [2, 3] * 3 + [2], 0, 0
+    spins = [qutip.jmat((N - 1) / 2) for N in sizes]
+    for k, J in enumerate(np.random.default_rng(0).uniform(0.5, 1.5, 6)):
+        bond = sum(a & b for a, b in zip(*spins[k : k + 2], strict=True))
+        H += J * qb.local_sum(sizes, bond, [(k, k + 1)])
+    for k, (x, y, z) in enumerate(spins):
+        field += qb.local_sum(sizes, 0.48 * x + 0.6 * y + 0.64 * z, [k])
+    found = qb.gap_ratios(H + strength * field)
+    assert_close(np.sort(found), np.sort(qb.gap_ratios(H)), 1e-7)
+    # The spins 0 to 4 have 13, 30, 29, 17 and 6 multiplets.
+    assert len(found) == 13 + 30 + 29 + 17 + 6 - 2 * 5
+
+
+def test_a_total_spin_of_large_atoms_in_a_cavity_warns():
+    sizes, a = [3, 3, 3, 20], qutip.destroy(20)
+    H = qb.local_sum(sizes, a.dag() * a, [3])
+    H += qb.local_sum(sizes, qutip.jmat(1, "z"), range(3))
+    coupling = 0.4 * qutip.jmat(1, "x") & (a + a.dag())
+    H += qb.local_sum(sizes, coupling, [(k, 3) for k in range(3)])
+    with pytest.warns(UserWarning, match="cannot be ruled out"):
+        qb.gap_ratios(H)

@@ -66,6 +66,17 @@ class Gaps(NamedTuple):
         )
         return bool((above - below).sum(axis=1).max() > 2 + len(energies) ** 0.5 / 4)
 
+    @property
+    def do_recur(self) -> bool:
+        """Whether many gaps are equal, as those of multiplets in a field are.
+
+        Only the lower half counts, since a spectrum may be its own mirror image.
+        """
+        sizes = np.sort(self.sizes[: len(self.sizes) // 2])
+        # By chance, about one in 70 is this near to the next.
+        are_equal = np.diff(sizes) * len(sizes) < 0.02 * np.median(sizes)
+        return bool(are_equal.sum() > 3 + len(sizes) / 15)
+
     def of_multiplets(self) -> "Gaps":
         """Return the gaps between multiplets, if all multiplets have the same size."""
         count = len(self.sizes) + (not self.is_circle)
