@@ -54,13 +54,13 @@ class State:
 
     def __init__(self, state: Any, fermions: Any = None) -> None:
         state = qobj_checks.qobj(state, "state", restricted=True)
-        self.sizes = list(map(int, state.dims[1 if state.isbra else 0]))
         vector = state.isket or state.isbra
-        if not (vector or (state.isoper and state.dims[1] == self.sizes)):
+        if not (vector or (state.isoper and state.dims[1] == state.dims[0])):
             raise TypeError(
                 "state must be a ket, a bra or a density matrix, got a "
                 f"{state.type} with dims {state.dims}."
             )
+        self.sizes = list(map(int, state.dims[1 if state.isbra else 0]))
         if len(self.sizes) == 1 and len(factors := divisors(self.sizes[0])) > 2:
             split = [factors[1], factors[-2]]
             dims = [[1] if state.isbra else split, [1] if state.isket else split]
