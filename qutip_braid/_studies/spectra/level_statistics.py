@@ -145,8 +145,9 @@ def gap_ratios(
     the sites in any way, such as a point group, a Pauli string or the total spin. For
     fermions, so are the total spin and the exchange of particles and holes. A
     multiplet counts once, as do sectors whose eigenvalues differ by a constant.
-    Eigenphases that a time crystal pairs, half a turn apart, all count. A symmetry that
-    is broken too weakly to mix any eigenstates is resolved too.
+    But copies of eigenphases all count if they are a simple part of a turn apart, such
+    as a half or a third, as in a time crystal. A symmetry that is broken too weakly to
+    mix any eigenstates is resolved too.
 
     Parameters
     ----------
