@@ -55,8 +55,12 @@ def _fragments(matrix: sp.csr_array, hermitian: bool) -> tuple[list[Array], bool
     entries, diagonal = matrix.tocoo(), matrix.diagonal()
     off = (entries.row != entries.col) & (entries.data != 0)
     rows, columns, sizes = entries.row[off], entries.col[off], np.abs(entries.data[off])
-    # Across a penalty, an entry acts only in second order.
-    detunings = np.abs(diagonal[rows] - diagonal[columns])
+    # Across a penalty, an entry acts only in second order. But the other entries of
+    # its two states may bridge the penalty.
+    reach = np.bincount(rows, sizes, len(diagonal))
+    detunings = (
+        np.abs(diagonal[rows] - diagonal[columns]) - reach[rows] - reach[columns]
+    )
     effects = sizes * (sizes / np.maximum(sizes, detunings))
 
     def joined_by(kept: Array) -> list[Array]:

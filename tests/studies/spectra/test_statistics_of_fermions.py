@@ -51,8 +51,8 @@ def test_gap_ratios_resolve_the_total_spin_of_modes(order, seed, held):
 @pytest.mark.parametrize("held", ["ours", "matrix"])
 @pytest.mark.parametrize(
     "field",
-    [(0.37, 0), (0.3, 0.5), (1e-3, 0), (10, 0)],
-    ids=["across", "tilted", "weak", "strong"],
+    [(0.37, 0), (0.3, 0.5), (1e-3, 0), (10, 0), (5e3, 0)],
+    ids=["across", "tilted", "weak", "strong", "like a penalty"],
 )
 @pytest.mark.parametrize("far", [[], [(0, 2), (1, 4)]], ids=["chain", "long strings"])
 def test_a_uniform_field_changes_no_gap_ratio(far, field, held):
@@ -69,9 +69,11 @@ def test_a_uniform_field_changes_no_gap_ratio(far, field, held):
     assert_close(np.sort(qb.gap_ratios(getattr(turned, held)())), expected, 1e-6)
 
 
-@pytest.mark.parametrize("axis", [0, 2])
+@pytest.mark.parametrize(("axis", "strength"), [(0, 0.3), (2, 0.3), (0, 1e5)])
 @pytest.mark.parametrize("name", ["t-J", "four levels", "kondo"])
-def test_a_uniform_field_on_graded_sites_or_spins_changes_no_gap_ratio(name, axis):
+def test_a_uniform_field_on_graded_sites_or_spins_changes_no_gap_ratio(
+    name, axis, strength
+):
     rng, own = np.random.default_rng(3), fermionic.spin_of(fermionic.c0, fermionic.c1)
     if name == "kondo":
         model, L = fermionic.kondo(3), 3
@@ -90,7 +92,7 @@ def test_a_uniform_field_on_graded_sites_or_spins_changes_no_gap_ratio(name, axi
     H = model.with_terms(*terms).ours()
     with warnings.catch_warnings(action="ignore"):
         expected = np.sort(qb.gap_ratios(H))
-        found = np.sort(qb.gap_ratios(H + 0.3 * model.with_terms(*field).ours()))
+        found = np.sort(qb.gap_ratios(H + strength * model.with_terms(*field).ours()))
     assert_close(found, expected, 1e-6)
 
 

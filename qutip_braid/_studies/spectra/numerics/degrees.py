@@ -89,7 +89,10 @@ def _of_pairs(H: LocalSum) -> list[Strings]:
 def companion_by_degrees(op: LocalSum) -> LocalSum:
     """Return W(H) + W(V²) - W(V)², for a Hermitian H with the symmetries of `op`."""
     H = _hermitian(op)
-    parts = [_weighted(op.dims, H.strings), *_of_pairs(_interaction(H))]
+    V = _interaction(H)
+    # Beside a strong field, V² would vanish. It is kept as large as V.
+    scale = 1 / (np.abs(V.strings.values).max(initial=0) or 1)
+    parts = [_weighted(op.dims, H.strings), *(x * scale for x in _of_pairs(V))]
     return op.like(Strings.total(parts).terms(op.dims)[0])
 
 
