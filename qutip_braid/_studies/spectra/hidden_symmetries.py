@@ -27,7 +27,7 @@ from .numerics.companion import components, linked
 from .numerics.gaps import Gaps
 
 # From this dimension on, eigenvalues that repel are proof enough, and save the states,
-# unless a smaller sector has shown a symmetry.
+# unless their gaps recur or a smaller sector has shown a symmetry.
 _LARGE, _REPELLING = 200, 0.51
 # The dense matrices that the search holds at once.
 _COPIES = 6
@@ -48,6 +48,14 @@ class Piece(NamedTuple):
 
 def _within(matrix: sp.csr_array, members: Array) -> sp.csr_array:
     return matrix if len(members) == matrix.shape[0] else matrix[members][:, members]
+
+
+def _repel(values: Array) -> bool:
+    """Return whether eigenvalues repel, and are no multiplets split by a field."""
+    own = Gaps.of(values)
+    found = gaps.ratios([own])
+    are_distinct = len(found) >= len(values) - 2
+    return are_distinct and found.mean() > _REPELLING and not own.do_recur
 
 
 def _fragments(matrix: sp.csr_array, hermitian: bool) -> tuple[list[Array], bool]:
@@ -160,10 +168,7 @@ class HiddenSymmetries:
         is_large = len(block) >= _LARGE and not self._are_expected
         if is_large or not can_search or is_disordered():
             values, _ = diagonalise(block, hermitian, False)
-            found = gaps.ratios([own := Gaps.of(values)])
-            repel = len(found) >= len(values) - 2 and found.mean() > _REPELLING
-            repel = repel and not own.do_recur
-            if (settled := repel or is_disordered()) or not can_search:
+            if (settled := _repel(values) or is_disordered()) or not can_search:
                 return [Piece(values, settled)]
         values, states = diagonalise(block, hermitian, True)
         assert states is not None
@@ -183,7 +188,8 @@ class HiddenSymmetries:
                     pieces += finer or [x]
                 else:
                     free.append(Piece(x[0], True, True))
-        return [Piece(x, True, False, len(x) < len(block)) for x, _ in pieces] + free
+        found = [Piece(x, True, is_split_off=len(x) < len(block)) for x, _ in pieces]
+        return found + free
 
     def pieces(
         self, sectors: Sequence[SymmetrySector], task_map: TaskMap
