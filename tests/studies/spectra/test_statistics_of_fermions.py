@@ -294,3 +294,26 @@ def test_the_strings_of_a_matrix_show_which_levels_are_fermions():
         (0.4 * hop, ring(range(6), 2)[:4]),
     ).ours()
     assert_close(np.sort(qb.gap_ratios(H.to("csr"))), np.sort(qb.gap_ratios(H)), 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("strength", [1e-10, 1e-9])
+def test_spins_that_feel_only_a_tiny_field_give_no_ratio(strength, seed):
+    # With no electrons, nothing else acts on the two impurities.
+    rng, own = (
+        np.random.default_rng(seed),
+        fermionic.spin_of(fermionic.c0, fermionic.c1),
+    )
+    pairs, spins = [(k, k + 1) for k in range(0, 8, 2)], qutip.jmat(0.5)
+    exchange = sum(a & b for a, b in zip(own, spins, strict=True))
+    terms = [
+        (HOP, [(k, k + 2) for k in range(6)], rng.uniform(0.5, 1.5, 3).repeat(2)),
+        (n & n, pairs, rng.uniform(1, 3, 4)),
+        (exchange, [(0, 1, 8), (2, 3, 9)], rng.uniform(0.5, 1.5, 2)),
+    ]
+    model = fermionic.Model([2] * 10, [fermionic.MODE] * 8 + [None] * 2, terms)
+    a, b = (0.36 * x + 0.48 * y + 0.8 * z for x, y, z in (own, spins))
+    H, field = model.ours(), model.with_terms((a, pairs), (b, [8, 9])).ours()
+    with warnings.catch_warnings(action="ignore"):
+        expected, found = (qb.gap_ratios(x) for x in (H, H + strength * field))
+    assert_close(np.sort(found), np.sort(expected), 1e-6)

@@ -192,7 +192,8 @@ def linked(
         spectrum = (np.angle(values) - cut) % (2 * np.pi)
         order = np.argsort(spectrum)
         values, spectrum, states = values[order], spectrum[order], states[:, order]
-    size = np.abs(companion.data).max(initial=0)
+    # A companion is a sum of terms near 1, and has their rounding in any block.
+    size = np.abs(companion.data).max(initial=1)
     companion = companion - companion.diagonal().mean() * sp.eye_array(states.shape[0])
     companion.data = real_if_close(companion.data)
     # The companion tells nearly degenerate states apart, which a flaw may have mixed.
