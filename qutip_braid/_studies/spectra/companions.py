@@ -20,7 +20,7 @@ from ..._engine.sectors.symmetry.group import Charge
 from ..._engine.sectors.symmetry.of_levels import site_by_site
 from ..._engine.sectors.symmetry.search import tester_of
 from .numerics.companion import Parts, pair_terms
-from .numerics.degrees import companion_by_degrees, likeliest_modes
+from .numerics.degrees import companion_by_degrees, likeliest_modes, one_body_part
 
 
 def _local_terms(system: System) -> LocalSum | None:
@@ -73,6 +73,25 @@ class Companions:
         return as_system(
             parts.companion() if parts else companion_by_degrees(self._terms)
         )
+
+    @cached_property
+    def _field(self) -> System | None:
+        """The parts on one site, if spins may share a cavity or a central spin.
+
+        Some integrable chains have many charges that keep the field, and those must
+        stay whole. The total spin of equal qubits goes with their permutations.
+        """
+        sites, terms = self._system.sites, self._terms
+        if not terms or max(sites.sizes) < 3 or self.place_of_modes is not None:
+            return None
+        if sites.is_equal and not (self.parts and self.parts.have_a_centre()):
+            return None
+        return as_system(field) if (field := one_body_part(terms)).terms else None
+
+    @property
+    def has_field(self) -> bool:
+        """Whether the last of the `blocks` is that of the parts on one site."""
+        return self._field is not None
 
     @cached_property
     def _charges(self) -> Sequence[Charge]:
@@ -137,9 +156,11 @@ class Companions:
                 blocks.append(sector.block_to(sector, self._companion))
             if modes := self._companion_as_modes:
                 blocks.insert(self.place_of_modes or 0, sector.block_to(sector, modes))
-        if constrained:
-            # A fragment can have a mirror of its own, which only the diagonal keeps.
-            blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
+            if constrained:
+                # A fragment's own mirror is kept only by the diagonal.
+                blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
+            if self._field:
+                blocks.append(sector.block_to(sector, self._field))
         if change is None:
             return blocks
         return [sp.csr_array(change.conj().T @ each @ change) for each in blocks]

@@ -58,6 +58,18 @@ def _repel(values: Array) -> bool:
     return are_distinct and found.mean() > _REPELLING and not own.do_recur
 
 
+def _by_field(
+    values: Array, states: Array, field: sp.csr_array
+) -> list[tuple[Array, Array]]:
+    """Return the sets of eigenstates that the parts on one site keep exactly.
+
+    A field that is conserved, or nearly so, leaves most states alone and shows nothing.
+    """
+    finer = linked(values, states, field, exactly=True) if len(values) > 5 else []
+    together = sum(len(x) for x, _ in finer if len(x) > 2)
+    return finer if together > len(values) / 2 else [(values, states)]
+
+
 def _fragments(matrix: sp.csr_array, hermitian: bool) -> tuple[list[Array], bool]:
     """Return the sets of basis states that the block keeps, and if that is certain."""
     entries, diagonal = matrix.tocoo(), matrix.diagonal()
@@ -173,6 +185,7 @@ class HiddenSymmetries:
         values, states = diagonalise(block, hermitian, True)
         assert states is not None
         first, *others = companions()
+        field = others.pop() if self.companions.has_field else None
         modes = self.companions.place_of_modes
         pieces, free = linked(values, states, first), []
         if not pieces:
@@ -188,6 +201,8 @@ class HiddenSymmetries:
                     pieces += finer or [x]
                 else:
                     free.append(Piece(x[0], True, True))
+        if field is not None:
+            pieces = [finer for x in pieces for finer in _by_field(*x, field)]
         found = [Piece(x, True, is_split_off=len(x) < len(block)) for x, _ in pieces]
         return found + free
 
@@ -236,6 +251,6 @@ class HiddenSymmetries:
             )
         # Traces and gates can lack a symmetry that the operator has.
         searched &= system.has_narrow_terms and all(x.is_searched for x in pieces)
-        # Large spins in a cavity may keep their total spin, which moves no site.
+        # Unequal sites may share a total spin that no companion shows.
         searched &= system.sites.is_equal or system.sites.has_fermions
         return [piece._replace(is_searched=searched) for piece in pieces]

@@ -359,13 +359,3 @@ def test_multiplets_that_a_field_splits_evenly_are_no_repulsion(strength):
     assert_close(np.sort(found), np.sort(qb.gap_ratios(H)), 1e-7)
     # The spins 0 to 4 have 13, 30, 29, 17 and 6 multiplets.
     assert len(found) == 13 + 30 + 29 + 17 + 6 - 2 * 5
-
-
-def test_a_total_spin_of_large_atoms_in_a_cavity_warns():
-    sizes, a = [3, 3, 3, 20], qutip.destroy(20)
-    H = qb.local_sum(sizes, a.dag() * a, [3])
-    H += qb.local_sum(sizes, qutip.jmat(1, "z"), range(3))
-    coupling = 0.4 * qutip.jmat(1, "x") & (a + a.dag())
-    H += qb.local_sum(sizes, coupling, [(k, 3) for k in range(3)])
-    with pytest.warns(UserWarning, match="cannot be ruled out"):
-        qb.gap_ratios(H)

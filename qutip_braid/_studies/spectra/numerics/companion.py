@@ -25,8 +25,9 @@ from ...._engine.operators.terms.traceless import traceless_parts
 # Products of two parts are taken up to the dimension `_WIDEST`, and at most
 # `_MOST_PRODUCTS` for each site.
 _WIDEST, _MOST_PRODUCTS = 512, 20
-# An entry links two states if it is this large beside the largest of each.
-_LINK = 0.03
+# An entry links two states if it is this large beside the largest of each; or this
+# large, if only exact symmetries are sought.
+_LINK, _EXACT_LINK = 0.03, 1e-6
 # States whose eigenvalues are within this part of the usual gap are mixed by the least
 # perturbation.
 _CLOSE = 0.03
@@ -92,12 +93,21 @@ class Parts:
         unit = max(self._bonds.values(), default=1)
         return self._sum({s: x / unit for s, x in self._parts.items() if len(s) == 1})
 
-    def are_decoupled(self) -> bool:
-        """Return whether the sites fall into sets that hardly touch each other."""
+    def _strengths(self) -> Array:
+        """Return how strongly each two sites are coupled."""
         strengths = np.zeros((self._length,) * 2)
         for sites, norm in self._bonds.items():
             for i, j in itertools.permutations(sites, 2):
                 strengths[i, j] += norm
+        return strengths
+
+    def have_a_centre(self) -> bool:
+        """Return whether a site is coupled to all the others, and to three at least."""
+        return bool((self._strengths() > 0).sum(axis=1).max() == self._length - 1 > 2)
+
+    def are_decoupled(self) -> bool:
+        """Return whether the sites fall into sets that hardly touch each other."""
+        strengths = self._strengths()
         # Each site's strongest bond sets a scale, which a penalty elsewhere does not.
         scales = strengths.max(axis=1)
         links = strengths > 1e-4 * np.minimum.outer(scales, scales)
@@ -177,7 +187,7 @@ def _by_energy(spectrum: Array, turn: Array, owners: Array) -> tuple[Array, Arra
 
 
 def linked(
-    values: Array, states: Array, companion: sp.csr_array
+    values: Array, states: Array, companion: sp.csr_array, exactly: bool = False
 ) -> list[tuple[Array, Array]]:
     """Return the eigenvalues and states of each sector; [] if no states are linked.
 
@@ -207,14 +217,17 @@ def linked(
     np.fill_diagonal(entries, 0)
     largest = entries.max(axis=0)
     noise = ROUNDING * size + 1e-9 * np.abs(companion.data).max(initial=0)
-    if largest.max() <= noise:
+    # A link that is missing proves a symmetry only if weak ones would have been seen.
+    if largest.max() <= noise * (1e4 if exactly else 1):
         return []
     # A state that is a sector by itself has only noise to set its scale, and most of
     # the states may be such.
     entries[entries < min(noise, 1e-4 * largest.max())] = 0
     scales = np.sqrt(np.maximum(largest, 0.01 * np.median(largest)))
     entries /= np.maximum(scales, 1e-7 * scales.max())
-    links = sp.csr_array(entries > _LINK * scales[:, None])
+    links = sp.csr_array(
+        entries > (_EXACT_LINK if exactly else _LINK) * scales[:, None]
+    )
     _, owners = scipy.sparse.csgraph.connected_components(links, directed=False)
     for run, turn in turns:
         back, owners[run] = _by_energy(spectrum[run], turn, owners[run])

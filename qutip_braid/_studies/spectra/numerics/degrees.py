@@ -47,12 +47,15 @@ def _are_modes(dims: Sites) -> Array:
     return np.array([sorted(row) == [0, 1] for row in dims.grading])
 
 
-def _interaction(H: LocalSum) -> LocalSum:
-    """Return a sum without its parts on one site, and those of degree 2 on modes."""
+def _part(H: LocalSum, interacting: bool) -> LocalSum:
+    """Return the terms of one body, or the others.
+
+    The first are the parts on one site, and those of degree 2 on modes.
+    """
     dims, total = H.dims, H.strings.traceless(H.dims)
     odd = (dims.odd(total.rows) != dims.odd(total.columns)) & _are_modes(dims)
     spans = total.supports(dims).sum(axis=1)
-    is_kept = (spans > 2) | ((spans == 2) & (odd.sum(axis=1) < 2))
+    is_kept = ((spans > 2) | ((spans == 2) & (odd.sum(axis=1) < 2))) == interacting
     return H.like((total * is_kept).traceless(dims, -1).terms(dims)[0])
 
 
@@ -89,11 +92,19 @@ def _of_pairs(H: LocalSum) -> list[Strings]:
 def companion_by_degrees(op: LocalSum) -> LocalSum:
     """Return W(H) + W(V²) - W(V)², for a Hermitian H with the symmetries of `op`."""
     H = _hermitian(op)
-    V = _interaction(H)
+    V = _part(H, interacting=True)
     # Beside a strong field, V² would vanish. It is kept as large as V.
     scale = 1 / (np.abs(V.strings.values).max(initial=0) or 1)
     parts = [_weighted(op.dims, H.strings), *(x * scale for x in _of_pairs(V))]
     return op.like(Strings.total(parts).terms(op.dims)[0])
+
+
+def one_body_part(op: LocalSum) -> LocalSum:
+    """Return H - V, for the same H.
+
+    A total spin of only some sites commutes with it, and need not with W(V²).
+    """
+    return _part(_hermitian(op), interacting=False)
 
 
 def likeliest_modes(
