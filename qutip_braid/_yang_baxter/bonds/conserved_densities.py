@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..._engine.base.arrays import AMPLITUDE_BYTES, Array
 from ..._engine.base.overflow import power
+from ..._engine.numerics.linear_algebra.dense import eigh
 from . import null_space
 from .algebra import EPSILON, commutator, from_strings, levels, rebased, to_strings
 from .normal_form import NormalForm, is_hermitian, zero_threshold
@@ -62,7 +63,7 @@ def _endings(table: Array) -> Array | None:
     rightwards = legs[:, :, 1:, 0] * (np.arange(base) > 0)[:, None]
     rightwards = rightwards.reshape(-1, base - 1)
     for growth in leftwards, rightwards:
-        squares, axes = np.linalg.eigh(growth.conj().T @ growth)
+        squares, axes = eigh(growth.conj().T @ growth)
         if squares[0] < _LENGTHENS**2:
             return None
     return _without_rounding(rightwards @ (axes / np.sqrt(squares)) @ axes.conj().T)
@@ -196,7 +197,7 @@ def in_sparser_basis(form: NormalForm) -> NormalForm:
     """Return the form in the eigenbasis of a one-site charge, if that is sparser."""
     conserved = one_site_charges(form)
     generic = np.tensordot(np.cos(np.arange(len(conserved)) ** 2), conserved, 1)
-    turn = np.linalg.eigh(generic + generic.conj().T)[1].conj().T
+    turn = eigh(generic + generic.conj().T)[1].conj().T
     even = rebased(form.even, turn)
     even[np.abs(even) < 64 * EPSILON] = 0
     if np.count_nonzero(even) >= np.count_nonzero(_without_rounding(form.even)):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._engine.base.arrays import Array
+from ..._engine.numerics.linear_algebra.dense import eigh
 from .algebra import (
     EPSILON,
     commutator,
@@ -58,7 +59,7 @@ def balancing_basis(bond: Array) -> Array:
         broken = (np.linalg.eigvalsh(gram) > _STIFF**2).sum()
         if broken < most:
             break
-        stiffness, axes = np.linalg.eigh(gram.real)
+        stiffness, axes = eigh(gram.real)
         stiff = stiffness > _STIFF**2
         most, axes, stiffness = broken, axes[:, stiff], stiffness[stiff]
         gradient = (slopes.conj() @ bond.ravel()).real @ axes
@@ -66,7 +67,7 @@ def balancing_basis(bond: Array) -> Array:
             return basis
         damped = gradient / (stiffness + np.linalg.norm(gradient) / 8)
         step = np.tensordot(axes @ damped, generators, 1)
-        logarithms, vectors = np.linalg.eigh(step.real if real else step)
+        logarithms, vectors = eigh(step.real if real else step)
         logarithms /= -2 * max(1, np.abs(logarithms).max())
         change = (vectors * np.exp(logarithms)) @ vectors.conj().T
         bond, basis = rebased(bond, change), change @ basis

@@ -10,6 +10,7 @@ import scipy.linalg
 from ..._engine.base import checks
 from ..._engine.base.arrays import Array
 from ..._engine.base.storage import Value
+from ..._engine.numerics.linear_algebra.dense import eigh
 from ..bonds import series
 from ..bonds.algebra import EPSILON, on_ends, rebased, size, staggered_commutator
 from ..bonds.continuation import Continuation
@@ -27,7 +28,7 @@ _TOO_FAR = "the bond's rounding grows on the way there. Use a smaller theta"
 def _exponential(matrix: Array, theta: complex) -> tuple[complex, Array]:
     """Return the x and the E of exp(θ matrix) = exp(x) E, where E cannot overflow."""
     if is_hermitian(matrix):
-        values, vectors = np.linalg.eigh(matrix)
+        values, vectors = eigh(matrix)
         top = (theta * values).real.max()
         return top, (vectors * np.exp(theta * values - top)) @ vectors.conj().T
     top = (theta * np.linalg.eigvals(matrix)).real.max()
@@ -95,7 +96,7 @@ class BondBraid(Value, kind="bond"):
         """
         sample = self._solution.near_zero(0.83 * self._solution.reach)
         hermitian = is_hermitian(self._unit_slope)
-        values, vectors = (np.linalg.eigh if hermitian else np.linalg.eig)(sample)
+        values, vectors = (eigh if hermitian else np.linalg.eig)(sample)
         images = self._solution.span @ vectors
         means = (vectors.conj() * images).sum(axis=1, keepdims=True)
         shared = np.linalg.norm(images - means * vectors, axis=(0, 1)) < 1e-6

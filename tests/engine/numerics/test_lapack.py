@@ -47,3 +47,20 @@ def test_numpy_serves_where_scipy_publishes_no_routine(monkeypatch):
 
 def test_a_routine_of_another_signature_is_not_called():
     assert lapack._routine("dsterf") is None
+
+
+@pytest.mark.parametrize("kind", ["real", "complex", "stack"])
+def test_another_method_takes_over_where_numpy_fails(kind, monkeypatch):
+    def fail(matrix):
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+
+    levels = np.arange(30) // 2 + 1e-10 * np.arange(30)
+    matrix = with_levels(levels, kind == "complex")
+    matrix = np.array([matrix, matrix[::-1, ::-1]]) if kind == "stack" else matrix
+    monkeypatch.setattr(np.linalg, "eigh", fail)
+    values, vectors = dense.eigh(matrix)
+    rebuilt = vectors * values[..., None, :] @ vectors.conj().swapaxes(-1, -2)
+    np.testing.assert_allclose(values - levels, 0, atol=1e-12)
+    np.testing.assert_allclose(rebuilt, matrix, atol=1e-11)
+    with pytest.raises(np.linalg.LinAlgError):
+        dense.eigh(matrix * np.nan)

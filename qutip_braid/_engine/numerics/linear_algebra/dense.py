@@ -24,10 +24,26 @@ def _by_schur(matrix: Array) -> bool:
     return eigh_unsafe and np.iscomplexobj(matrix)
 
 
-def eigh(matrix: Array) -> tuple[Array, Array]:
-    """Return the eigenvalues, ascending, and eigenvectors of a Hermitian matrix."""
-    if not _by_schur(matrix):
+def _by_lapack(matrix: Array) -> tuple[Array, Array]:
+    try:
         return np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        if not np.isfinite(matrix).all():
+            raise
+    # NumPy's method, divide and conquer, can fail on nearly degenerate eigenvalues.
+    if matrix.ndim == 2:
+        return scipy.linalg.eigh(matrix, driver="evr")
+    values, vectors = zip(*map(_by_lapack, matrix), strict=True)
+    return np.array(values), np.array(vectors)
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues, ascending, and eigenvectors of a Hermitian matrix.
+
+    A stack of real matrices is taken too.
+    """
+    if not _by_schur(matrix):
+        return _by_lapack(matrix)
     triangle, vectors = scipy.linalg.schur(matrix)
     order = np.argsort(triangle.diagonal().real)
     return triangle.diagonal().real[order], vectors[:, order]

@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 from ...._engine.base.arrays import Array, with_int32
 from ...._engine.base.tolerances import classes
+from ...._engine.numerics.linear_algebra.dense import eigh
 
 
 def _places(matrix: sp.csr_array) -> sp.csr_array:
@@ -58,7 +59,7 @@ def weak_charges(drift: sp.csr_array, jumps: Sequence[sp.csr_array]) -> Array:
     # Round each loop, the changes must add up to nothing.
     loops = paths[edges[:, 0]] - paths[edges[:, 1]]
     loops[np.arange(len(edges)), edges[:, 2]] -= 1
-    values, vectors = np.linalg.eigh(loops.T @ loops)
+    values, vectors = eigh(loops.T @ loops)
     free = vectors[:, values <= 1e-12 * values[-1]]
     charges = paths @ free @ np.random.default_rng(0).normal(size=free.shape[1])
     return classes(charges, 1e-6)[nodes]

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...._engine.base.arrays import Array
+from ...._engine.numerics.linear_algebra.dense import eigh
 from ...._engine.numerics.linear_algebra.recursion import Recursions
 from ...._engine.numerics.linear_maps.base import real_dots
 
@@ -78,7 +79,7 @@ class Quadrature:
         matrices = np.zeros((count, len(places), len(places)))
         matrices[:, places, places] = alphas
         matrices[:, places[1:], places[:-1]] = betas[:, :-1]
-        self._values, self._vectors = np.linalg.eigh(matrices)
+        self._values, self._vectors = eigh(matrices)
         amplitudes = self._norms[:count, None] * self._vectors[:, 0]
         if not amplitudes.any():
             return True
