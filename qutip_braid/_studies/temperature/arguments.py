@@ -14,6 +14,12 @@ from ..reading import read_system, require_same_sites
 from ..spectra.chosen import read_studied
 
 
+def _hermitian_part(system: System) -> System:
+    if system.hermitian:
+        return system
+    return system.like((system.fastest + system.fastest.adjoint()).scaled(0.5))
+
+
 def read_hamiltonian(op: Any, who: str) -> tuple[System, float, Chosen | None]:
     """Return a Hermitian system less its constant, that, and any sectors to study."""
     system, chosen = read_studied(op)
@@ -23,10 +29,9 @@ def read_hamiltonian(op: Any, who: str) -> tuple[System, float, Chosen | None]:
         "If a term Q is anti-Hermitian but for a constant, as a charge of even order "
         "is, take (Q - Q.dag()) / 2j in its place. If one lacks its adjoint, add that.",
     )
-    if not system.hermitian:
-        form = system.fastest
-        system = system.like((form + form.adjoint()).scaled(0.5))
-    system, constant = system.without_constant()
+    system, constant = _hermitian_part(system).without_constant()
+    # What is rounding beside the constant need not be so without it.
+    system = _hermitian_part(system)
     return system, constant.real, chosen and chosen.of(system)
 
 

@@ -19,6 +19,10 @@ _REACHES = 16, 256
 # A matrix with more entries than this, for each row and site, is no local sum that
 # would be faster.
 _MOST_ENTRIES = 64
+# Beside a diagonal that is larger by this factor, the other entries are checked alone.
+_DWARFING = 10
+# The number of rows that are copied at once.
+_CHUNK = 2**14
 
 
 def _telling_rows(dims: Sites, reach: int) -> Array:
@@ -30,6 +34,29 @@ def _telling_rows(dims: Sites, reach: int) -> Array:
         places.append(window[: max(sum(size <= reach for size in sizes), 1)])
     places += map(list, itertools.combinations(range(length), 2))
     return np.unique(np.concatenate(list(map(dims.offsets, places))))
+
+
+def _confirms(op: LocalSum, values: Array, probe: Array, image: Array) -> bool:
+    """Return whether a sum, whose strings have these `values`, gives an image."""
+    error = np.abs(op.apply(probe)[0] - image).max()
+    return bool(error <= np.abs(image).max() * beside_weakest(values, _TOLERANCE))
+
+
+def _has_the_couplings(
+    matrix: sp.csr_array, dims: Sites, strings: Strings, probe: Array
+) -> bool:
+    """Return whether some strings give the entries off the diagonal.
+
+    A constant or a penalty does not round those, so it must hide no part of them.
+    """
+    image = np.empty(dims.size, dtype=complex)
+    for first in range(0, dims.size, _CHUNK):
+        part = matrix[first : first + _CHUNK]
+        rows = first + np.arange(part.shape[0]).repeat(np.diff(part.indptr))
+        entries = part.data * (part.indices != rows), part.indices, part.indptr
+        image[first : first + _CHUNK] = sp.csr_array(entries, part.shape) @ probe[0]
+    off = Strings.total([strings * (strings.rows != strings.columns)])
+    return _confirms(LocalSum(dims, *off.terms(dims)), off.values, probe, image)
 
 
 def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
@@ -53,7 +80,10 @@ def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
         if widest > largest_term or len(supports) > _MOST_ENTRIES * length:
             break
         candidate = LocalSum(dims, *strings.terms(dims))
-        error = np.abs(candidate.apply(probe)[0] - image).max()
-        if error <= scale * beside_weakest(strings.values, _TOLERANCE):
+        if not _confirms(candidate, strings.values, probe, image):
+            continue
+        couplings = np.abs(image - matrix.diagonal() * probe[0]).max()
+        is_plain = scale <= _DWARFING * couplings
+        if is_plain or _has_the_couplings(matrix, dims, strings, probe):
             return candidate
     return None
