@@ -19,6 +19,7 @@ from ..._engine.sectors.subspaces.sector import SymmetrySector
 from ..._engine.sectors.symmetry.group import Charge
 from ..._engine.sectors.symmetry.of_levels import site_by_site
 from ..._engine.sectors.symmetry.search import tester_of
+from .numerics.collective import total_spins
 from .numerics.companion import Parts, pair_terms
 from .numerics.degrees import companion_by_degrees, likeliest_modes, one_body_part
 
@@ -76,21 +77,25 @@ class Companions:
 
     @cached_property
     def _field(self) -> System | None:
-        """The parts on one site, if spins may share a cavity or a central spin.
+        """The parts on one site, if unequal spins may share a cavity.
 
-        Some integrable chains have many charges that keep the field, and those must
-        stay whole. The total spin of equal qubits goes with their permutations.
+        Some integrable chains of equal sites have many charges that keep the field,
+        and those must stay whole.
         """
-        sites, terms = self._system.sites, self._terms
-        if not terms or max(sites.sizes) < 3 or self.place_of_modes is not None:
-            return None
-        if sites.is_equal and not (self.parts and self.parts.have_a_centre()):
+        terms = self._terms
+        if not terms or terms.dims.is_equal or self.place_of_modes is not None:
             return None
         return as_system(field) if (field := one_body_part(terms)).terms else None
 
+    @cached_property
+    def total_spins(self) -> list[System]:
+        """S² of each set of sites that can be exchanged. It may well be conserved."""
+        terms = self._terms
+        return list(map(as_system, total_spins(terms))) if terms else []
+
     @property
     def has_field(self) -> bool:
-        """Whether the last of the `blocks` is that of the parts on one site."""
+        """Whether the last companion in `blocks` is that of the parts on one site."""
         return self._field is not None
 
     @cached_property
@@ -145,7 +150,10 @@ class Companions:
     def blocks(
         self, sector: SymmetrySector, change: sp.csr_array | None, constrained: bool
     ) -> list[sp.csr_array]:
-        """Return blocks that share the sector's symmetries, in the basis `change`."""
+        """Return blocks that share the sector's symmetries, in the basis `change`.
+
+        Those of the `total_spins` follow.
+        """
         is_kept = self._system.has_narrow_terms and not sector.has_constraint
         blocks = []
         with one_at_a_time():
@@ -161,6 +169,7 @@ class Companions:
                 blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
             if self._field:
                 blocks.append(sector.block_to(sector, self._field))
+            blocks += [sector.block_to(sector, x) for x in self.total_spins]
         if change is None:
             return blocks
         return [sp.csr_array(change.conj().T @ each @ change) for each in blocks]

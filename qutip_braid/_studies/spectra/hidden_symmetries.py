@@ -23,6 +23,7 @@ from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.maps import TaskMap
 from .companions import Companions, as_system
 from .numerics import gaps
+from .numerics.collective import by_field, by_total_spin
 from .numerics.companion import components, linked
 from .numerics.gaps import Gaps
 
@@ -56,18 +57,6 @@ def _repel(values: Array) -> bool:
     found = gaps.ratios([own])
     are_distinct = len(found) >= len(values) - 2
     return are_distinct and found.mean() > _REPELLING and not own.do_recur
-
-
-def _by_field(
-    values: Array, states: Array, field: sp.csr_array
-) -> list[tuple[Array, Array]]:
-    """Return the sets of eigenstates that the parts on one site keep exactly.
-
-    A field that is conserved, or nearly so, leaves most states alone and shows nothing.
-    """
-    finer = linked(values, states, field, exactly=True) if len(values) > 5 else []
-    together = sum(len(x) for x, _ in finer if len(x) > 2)
-    return finer if together > len(values) / 2 else [(values, states)]
 
 
 def _fragments(matrix: sp.csr_array, hermitian: bool) -> tuple[list[Array], bool]:
@@ -185,6 +174,7 @@ class HiddenSymmetries:
         values, states = diagonalise(block, hermitian, True)
         assert states is not None
         first, *others = companions()
+        squares = [others.pop() for _ in self.companions.total_spins]
         field = others.pop() if self.companions.has_field else None
         modes = self.companions.place_of_modes
         pieces, free = linked(values, states, first), []
@@ -202,7 +192,9 @@ class HiddenSymmetries:
                 else:
                     free.append(Piece(x[0], True, True))
         if field is not None:
-            pieces = [finer for x in pieces for finer in _by_field(*x, field)]
+            pieces = [finer for x in pieces for finer in by_field(*x, field)]
+        for square in squares:
+            pieces = [finer for x in pieces for finer in by_total_spin(*x, square)]
         found = [Piece(x, True, is_split_off=len(x) < len(block)) for x, _ in pieces]
         return found + free
 

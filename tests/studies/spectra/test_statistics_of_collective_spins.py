@@ -62,8 +62,50 @@ def test_the_bath_of_a_central_spin(g, unit):
         lambda S: 0.9 * S[2] + 0.2 * S[0],
     )
     expected = [ratios(of_one_spin(*model, spin)) for spin in range(1, 6)]
+    expected.append(ratios(model[0].full()))
     found = qb.gap_ratios(unit * (star(*model, [1] * 5) + 1e3))
     assert_close(np.sort(found), np.sort(np.concatenate(expected)), 1e-7)
+
+
+@pytest.mark.parametrize("kicked", [False, True])
+@pytest.mark.parametrize("levels", [4, 9])
+def test_a_term_that_is_quadratic_in_the_total_spin(levels, kicked):
+    def model(spins):
+        dims = [int(2 * s + 1) for s in spins] + [levels]
+        b = qb.local_sum(dims, qutip.destroy(levels), [len(spins)])
+        Sx, Sy, Sz = (
+            sum(
+                qb.local_sum(dims, qutip.jmat(s, axis), [k])
+                for k, s in enumerate(spins)
+            )
+            for axis in "xyz"
+        )
+        A = b.dag() * b + 0.93 * Sz + 0.3 * Sz * Sz
+        return A, 0.37 * Sx + 0.21 * Sy + 0.61 * (b + b.dag()) * Sx
+
+    expected = []
+    for A, B in (model([spin]) for spin in (0.5, 1.5, 2.5, 3.5, 4.5)):
+        if kicked:
+            U = (-1j * A.to("dense")).expm() * (-1j * B.to("dense")).expm()
+            phases = np.sort(np.angle(np.linalg.eigvals(U.full())))
+            expected.append(ratios(np.diag(np.r_[phases, phases[:2] + 2 * np.pi])))
+        else:
+            expected.append(ratios((A + B).full()))
+    A, B = model([1.5] * 3)
+    found = qb.gap_ratios(
+        qb.propagator(A, 1) * qb.propagator(B, 1) if kicked else A + B
+    )
+    assert_close(np.sort(found), np.sort(np.concatenate(expected)), 1e-7)
+
+
+@pytest.mark.parametrize("flaw", [0, 1e-9, 0.3])
+def test_a_total_spin_that_identical_atoms_break_is_not_resolved(flaw):
+    H = star(*dicke(1), [1] * 3)
+    H += flaw * qb.local_sum(H.dims[0], z * z, range(3))
+    # The spins 1, 2 and 3; or else the symmetric and the mixed states of the atoms.
+    # Each has two parities.
+    sizes = [3, 5, 7] if flaw < 1e-3 else [10, 8]
+    assert len(qb.gap_ratios(H)) == sum(16 * size - 2 * 2 for size in sizes)
 
 
 def test_atoms_that_differ_have_no_total_spin():

@@ -93,21 +93,12 @@ class Parts:
         unit = max(self._bonds.values(), default=1)
         return self._sum({s: x / unit for s, x in self._parts.items() if len(s) == 1})
 
-    def _strengths(self) -> Array:
-        """Return how strongly each two sites are coupled."""
+    def are_decoupled(self) -> bool:
+        """Return whether the sites fall into sets that hardly touch each other."""
         strengths = np.zeros((self._length,) * 2)
         for sites, norm in self._bonds.items():
             for i, j in itertools.permutations(sites, 2):
                 strengths[i, j] += norm
-        return strengths
-
-    def have_a_centre(self) -> bool:
-        """Return whether a site is coupled to all the others, and to three at least."""
-        return bool((self._strengths() > 0).sum(axis=1).max() == self._length - 1 > 2)
-
-    def are_decoupled(self) -> bool:
-        """Return whether the sites fall into sets that hardly touch each other."""
-        strengths = self._strengths()
         # Each site's strongest bond sets a scale, which a penalty elsewhere does not.
         scales = strengths.max(axis=1)
         links = strengths > 1e-4 * np.minimum.outer(scales, scales)
