@@ -383,14 +383,16 @@ class Explicit(Form):
         return _data.matmul(self.data, dense(rows.T), dtype=Dense).as_ndarray().T
 
     def row_reader(self, sizes: Sequence[int]) -> Callable[[Array], Any]:
-        return as_scipy(self.data).__getitem__
+        # Callers often only ask if there is one, and dense data is slow to convert.
+        matrix = functools.cache(lambda: as_scipy(self.data))
+        return lambda rows: matrix()[rows]
 
     def counts_as_hermitian(self) -> bool:
         # QuTiP's test is absolute, which suits neither tiny nor huge entries.
         size = self.magnitude
         return not size or self.is_hermitian(relative_tolerance(size))
 
-    @property
+    @cached_property
     def is_real(self) -> bool:
         return not self.glance().data.imag.any()
 
