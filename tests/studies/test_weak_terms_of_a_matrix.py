@@ -88,3 +88,10 @@ def test_a_hubbard_ring_on_which_divide_and_conquer_can_fail():
     H += 1e-10 * hermitian(sum(c[j].dag() * c[j + 1] for j in range(0, R, 2)))
     found = qb.correlation(H, [0], n[0], n[0], beta=1)
     assert_close(found, [(gibbs * n[0]).tr() / gibbs.tr()], 1e-8)
+
+
+@pytest.mark.parametrize("constant", [30, 1e3])
+def test_rounding_off_the_diagonal_does_not_stop_the_reading(constant):
+    H = sum(n[j] * n[k] + np.cos(j * j) * n[j] for j, k in RING) + constant
+    turn = (-0.37j * (X[0] + X[1] + n[0])).expm().to("csr")
+    assert read_system(turn.dag() * (turn * H * turn.dag()) * turn).terms

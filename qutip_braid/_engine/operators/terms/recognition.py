@@ -20,7 +20,9 @@ _REACHES = 16, 256
 # would be faster.
 _MOST_ENTRIES = 64
 # Beside a diagonal that is larger by this factor, the other entries are checked alone.
-_DWARFING = 10
+_DWARFING = 30
+# Their error may then be this part of the weakest term.
+_OF_WEAKEST = 1e-10
 # The number of rows that are copied at once.
 _CHUNK = 2**14
 
@@ -34,12 +36,6 @@ def _telling_rows(dims: Sites, reach: int) -> Array:
         places.append(window[: max(sum(size <= reach for size in sizes), 1)])
     places += map(list, itertools.combinations(range(length), 2))
     return np.unique(np.concatenate(list(map(dims.offsets, places))))
-
-
-def _confirms(op: LocalSum, values: Array, probe: Array, image: Array) -> bool:
-    """Return whether a sum, whose strings have these `values`, gives an image."""
-    error = np.abs(op.apply(probe)[0] - image).max()
-    return bool(error <= np.abs(image).max() * beside_weakest(values, _TOLERANCE))
 
 
 def _has_the_couplings(
@@ -56,7 +52,12 @@ def _has_the_couplings(
         entries = part.data * (part.indices != rows), part.indices, part.indptr
         image[first : first + _CHUNK] = sp.csr_array(entries, part.shape) @ probe[0]
     off = Strings.total([strings * (strings.rows != strings.columns)])
-    return _confirms(LocalSum(dims, *off.terms(dims)), off.values, probe, image)
+    error = np.abs(LocalSum(dims, *off.terms(dims)).apply(probe)[0] - image).max()
+    # They may be only rounding, and so set no scale themselves.
+    sizes = np.abs(strings.values)
+    weakest = sizes.min(where=sizes > 100 * _TOLERANCE * sizes.max(), initial=np.inf)
+    least = _OF_WEAKEST * weakest if weakest < sizes.max() else 0
+    return bool(error <= max(_TOLERANCE * np.abs(image).max(), least))
 
 
 def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
@@ -80,7 +81,8 @@ def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
         if widest > largest_term or len(supports) > _MOST_ENTRIES * length:
             break
         candidate = LocalSum(dims, *strings.terms(dims))
-        if not _confirms(candidate, strings.values, probe, image):
+        error = np.abs(candidate.apply(probe)[0] - image).max()
+        if not error <= scale * beside_weakest(strings.values, _TOLERANCE):
             continue
         couplings = np.abs(image - matrix.diagonal() * probe[0]).max()
         is_plain = scale <= _DWARFING * couplings
