@@ -95,3 +95,22 @@ def test_rounding_off_the_diagonal_does_not_stop_the_reading(constant):
     H = sum(n[j] * n[k] + np.cos(j * j) * n[j] for j, k in RING) + constant
     turn = (-0.37j * (X[0] + X[1] + n[0])).expm().to("csr")
     assert read_system(turn.dag() * (turn * H * turn.dag()) * turn).terms
+
+
+def long_ring():
+    """Return an XXZ ring of 9 sites, its bonds of n n, and a string on 8 of them."""
+    dims, pairs = [2] * 9, [(k, (k + 1) % 9) for k in range(9)]
+    x, y, z = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()
+    bonds = (x & x) + (y & y) + 0.5 * (z & z), qutip.num(2) & qutip.num(2)
+    string = qutip.tensor([z] * 8 + [qutip.qeye(2)])
+    return *(qb.local_sum(dims, b, pairs).to("csr") for b in bonds), string.to("csr")
+
+
+@pytest.mark.parametrize("constant", [0, 1e4])
+def test_a_weak_string_beside_a_penalty_breaks_the_shift(constant):
+    H, penalty, string = long_ring()
+    H += 1e9 * penalty + 3e-3 * string
+    energies = scipy.linalg.eigvalsh(H.full(), driver="ev")
+    weights = np.exp(energies[0] - energies)
+    found = qb.thermodynamics(H + constant, [1]).energy - constant
+    assert_close(found, [weights @ energies / weights.sum()], 1e-5)

@@ -62,7 +62,7 @@ def _new_tester(system: System) -> Tester:
     if not system.sites.are_spins_alike:
         whole = range(system.length), as_scipy(system.form.matrix())
         return shared_tester([LocalSum(system.sites, [whole])])
-    couplings = []
+    couplings = [system.terms.without_constant[0].weakest] if system.terms else []
     if isinstance(system.form, Explicit):
         matrix = as_scipy(system.form.data)
         couplings.append(abs(matrix - sp.diags_array(matrix.diagonal())).max())
