@@ -8,6 +8,7 @@ from helpers import assert_close, random_ket
 
 import qutip_braid as qb
 from qutip_braid._engine.operators.forms.local import Local
+from qutip_braid._engine.sectors.subspaces.sector import SymmetrySector
 from qutip_braid._studies.reading import read_system
 
 R = 8
@@ -114,3 +115,11 @@ def test_a_weak_string_beside_a_penalty_breaks_the_shift(constant):
     weights = np.exp(energies[0] - energies)
     found = qb.thermodynamics(H + constant, [1]).energy - constant
     assert_close(found, [weights @ energies / weights.sum()], 1e-5)
+
+
+def test_the_mean_of_a_long_string_is_taken_from_its_matrix(monkeypatch):
+    H, _, string = long_ring()
+    monkeypatch.setattr(SymmetrySector, "_planned_block", None)
+    gibbs = (-H.to("dense")).expm()
+    [found] = qb.thermodynamics(H, [1], e_ops=string).expect
+    assert_close(found, [(gibbs * string).tr() / gibbs.tr()], 1e-11)

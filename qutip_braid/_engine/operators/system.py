@@ -21,6 +21,8 @@ _WORTH_RECOGNISING = 100_000
 _MOST_PER_ROW = 128
 # A term of spins on more sites may be a shorter one of fermions, with its string.
 _SHORT = 4
+# A constant up to this multiple of the weakest term costs no digits that matter.
+_HARMLESS = 100
 
 
 class View(Protocol):
@@ -66,6 +68,8 @@ class System:
         """Return it less its constant, which would cost digits, and the constant."""
         terms, constant = self.terms.without_constant if self.terms else (None, 0)
         if terms is None or not constant:
+            return self, 0
+        if self.is_best_as_matrix and abs(constant) < _HARMLESS * terms.weakest:
             return self, 0
         rest = self.like(Local(terms))
         rest._taken_off = None if self._taken_off is None else constant
@@ -155,6 +159,11 @@ class System:
         if self.terms is None:
             return False
         return not self.terms.dims.are_spins_alike or self.terms.is_narrow
+
+    @property
+    def is_best_as_matrix(self) -> bool:
+        """Whether it is a matrix with no narrow terms. A string may give hundreds."""
+        return isinstance(self.form, Explicit) and not self.has_narrow_terms
 
     @cached_property
     def generators(self) -> list[LocalSum] | None:

@@ -206,7 +206,8 @@ class SymmetrySector(PricedSector):
             target.require_isometry()
             images = as_scipy(system.form.matrix()) @ self.basis.isometry()
             return sp.csr_array(target.basis.isometry().conj().T @ images)
-        if terms:
+        has_rows = self.group.is_ordinary and not target.paulis
+        if terms and not (has_rows and system.is_best_as_matrix):
             need, build = self._planned_block(target, terms)
             need.require()
             return build()
