@@ -16,10 +16,11 @@ from ..._engine.operators.forms.local import Local
 from ..._engine.operators.system import System
 from ..._engine.operators.terms.operator import LocalSum
 from ..._engine.sectors.subspaces.sector import SymmetrySector
+from ..._engine.sectors.subspaces.spin import squared_spin
 from ..._engine.sectors.symmetry.group import Charge
 from ..._engine.sectors.symmetry.of_levels import site_by_site
 from ..._engine.sectors.symmetry.search import tester_of
-from .numerics.collective import total_spins
+from .numerics.collective import Split, by_field, by_total_spin, exchangeable
 from .numerics.companion import Parts, pair_terms
 from .numerics.degrees import companion_by_degrees, likeliest_modes, one_body_part
 
@@ -76,27 +77,19 @@ class Companions:
         )
 
     @cached_property
-    def _field(self) -> System | None:
-        """The parts on one site, if unequal spins may share a cavity.
-
-        Some integrable chains of equal sites have many charges that keep the field,
-        and those must stay whole.
-        """
-        terms = self._terms
-        if not terms or terms.dims.is_equal or self.place_of_modes is not None:
-            return None
-        return as_system(field) if (field := one_body_part(terms)).terms else None
-
-    @cached_property
-    def total_spins(self) -> list[System]:
-        """S² of each set of sites that can be exchanged. It may well be conserved."""
-        terms = self._terms
-        return list(map(as_system, total_spins(terms))) if terms else []
-
-    @property
-    def has_field(self) -> bool:
-        """Whether the last companion in `blocks` is that of the parts on one site."""
-        return self._field is not None
+    def collective(self) -> list[tuple[Split, System]]:
+        """The tests for a total spin of only some sites, each with its operator."""
+        if not (terms := self._terms):
+            return []
+        tests: list[tuple[Split, LocalSum]] = []
+        # Some integrable chains of equal sites have many charges that keep the field,
+        # and those must stay whole.
+        are_unequal_spins = not terms.dims.is_equal and self.place_of_modes is None
+        if are_unequal_spins and (field := one_body_part(terms)).terms:
+            tests.append((by_field, field))
+        for sites in exchangeable(terms):
+            tests.append((by_total_spin, squared_spin(terms.dims, sites)))
+        return [(split, as_system(op)) for split, op in tests]
 
     @cached_property
     def _charges(self) -> Sequence[Charge]:
@@ -152,7 +145,7 @@ class Companions:
     ) -> list[sp.csr_array]:
         """Return blocks that share the sector's symmetries, in the basis `change`.
 
-        Those of the `total_spins` follow.
+        Those of the `collective` tests follow.
         """
         is_kept = self._system.has_narrow_terms and not sector.has_constraint
         blocks = []
@@ -167,9 +160,7 @@ class Companions:
             if constrained:
                 # A fragment's own mirror is kept only by the diagonal.
                 blocks.append(sp.diags_array(blocks[0].diagonal(), format="csr"))
-            if self._field:
-                blocks.append(sector.block_to(sector, self._field))
-            blocks += [sector.block_to(sector, x) for x in self.total_spins]
+            blocks += [sector.block_to(sector, op) for _, op in self.collective]
         if change is None:
             return blocks
         return [sp.csr_array(change.conj().T @ each @ change) for each in blocks]

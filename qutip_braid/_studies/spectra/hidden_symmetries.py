@@ -23,7 +23,6 @@ from ..._engine.solvers.eigenvalues.problem import EigenProblem
 from ..._engine.solvers.maps import TaskMap
 from .companions import Companions, as_system
 from .numerics import gaps
-from .numerics.collective import by_field, by_total_spin
 from .numerics.companion import components, linked
 from .numerics.gaps import Gaps
 
@@ -173,9 +172,9 @@ class HiddenSymmetries:
                 return [Piece(values, settled)]
         values, states = diagonalise(block, hermitian, True)
         assert states is not None
-        first, *others = companions()
-        squares = [others.pop() for _ in self.companions.total_spins]
-        field = others.pop() if self.companions.has_field else None
+        blocks, tests = companions(), self.companions.collective
+        count = len(blocks) - len(tests)
+        first, *others = blocks[:count]
         modes = self.companions.place_of_modes
         pieces, free = linked(values, states, first), []
         if not pieces:
@@ -191,10 +190,8 @@ class HiddenSymmetries:
                     pieces += finer or [x]
                 else:
                     free.append(Piece(x[0], True, True))
-        if field is not None:
-            pieces = [finer for x in pieces for finer in by_field(*x, field)]
-        for square in squares:
-            pieces = [finer for x in pieces for finer in by_total_spin(*x, square)]
+        for (split, _), op in zip(tests, blocks[count:], strict=True):
+            pieces = [finer for x in pieces for finer in split(*x, op)]
         found = [Piece(x, True, is_split_off=len(x) < len(block)) for x, _ in pieces]
         return found + free
 

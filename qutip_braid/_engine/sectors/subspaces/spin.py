@@ -1,6 +1,7 @@
 """The states of one total spin within a sector."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 import qutip
@@ -39,15 +40,18 @@ def require_possible(dims: Sites, spin: float) -> None:
         )
 
 
-def _squared(dims: Sites) -> LocalSum:
-    """Return S², where a site of N levels has the spin (N - 1) / 2."""
-    sizes, exchanges = dims.sizes, {}
-    for a, b in itertools.product(set(sizes), repeat=2):
-        pairs = zip(qutip.jmat((a - 1) / 2), qutip.jmat((b - 1) / 2), strict=True)
-        exchanges[a, b] = sp.csr_array(sum(2 * (x & y).full() for x, y in pairs))
-    bonds = itertools.combinations(range(dims.length), 2)
+def squared_spin(dims: Sites, sites: Sequence[int]) -> LocalSum:
+    """Return S² of some sites, where one of N levels has the spin (N - 1) / 2."""
+    sizes, exchanges = {k: dims.sizes[k] for k in sites}, {}
+    spins = {
+        N: [x.full() for x in qutip.jmat((N - 1) / 2)] for N in set(sizes.values())
+    }
+    for a, b in itertools.product(spins, repeat=2):
+        pairs = zip(spins[a], spins[b], strict=True)
+        exchanges[a, b] = sp.csr_array(sum(2 * sp.kron(x, y, "csr") for x, y in pairs))
+    bonds = itertools.combinations(sites, 2)
     terms = [((i, j), exchanges[sizes[i], sizes[j]]) for i, j in bonds]
-    return LocalSum(dims, terms, sum(size**2 - 1 for size in sizes) / 4)
+    return LocalSum(dims, terms, sum(N**2 - 1 for N in sizes.values()) / 4)
 
 
 def entries_per_row(dims: Sites) -> float:
@@ -90,7 +94,7 @@ class SpinProjector:
                 "spin takes each site as a spin, but these sites hold fermions. Select "
                 "S_z through the charges, and add a multiple of your S² to op."
             )
-        system = sector.system.like(Local(_squared(dims)))
+        system = sector.system.like(Local(squared_spin(dims, range(dims.length))))
         if not keeps(system, sector):
             raise ValueError(
                 "spin needs a sector that the total spin keeps, but this one has a "

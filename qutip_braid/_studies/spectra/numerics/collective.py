@@ -3,7 +3,7 @@
 It moves no site and the usual companion breaks it, so it has two tests of its own.
 """
 
-import itertools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,8 +19,11 @@ from .gaps import Gaps
 # Sites that differ by less than this are worth a test of their total spin.
 _ALIKE = 1e-6
 
+#: Takes eigenvalues, their states and a block, and gives both for each piece.
+Split = Callable[[Array, Array, sp.csr_array], list[tuple[Array, Array]]]
 
-def _exchangeable(op: LocalSum) -> list[list[int]]:
+
+def exchangeable(op: LocalSum) -> list[list[int]]:
     """Return the sets of large sites with no fermions that a sum treats alike."""
     dims, own = op.dims, op.without_constant[0].strings
 
@@ -40,23 +43,6 @@ def _exchangeable(op: LocalSum) -> list[list[int]]:
             else:
                 sets.append([site])
     return [sites for sites in sets if len(sites) > 1]
-
-
-def _exchange(N: int) -> sp.csr_array:
-    """Return 2 S·S on two spins of N levels."""
-    steps = np.arange(1, N)
-    up = sp.diags_array(np.sqrt(steps * (N - steps)), offsets=1)
-    z = sp.diags_array((N - 1) / 2 - np.arange(N))
-    return sp.csr_array(sp.kron(up, up.T) + sp.kron(up.T, up) + 2 * sp.kron(z, z))
-
-
-def total_spins(op: LocalSum) -> list[LocalSum]:
-    """Return S², less a constant, of each set of sites that can be exchanged."""
-    squares = []
-    for sites in _exchangeable(op):
-        bond = _exchange(op.dims.sizes[sites[0]])
-        squares.append(op.like((x, bond) for x in itertools.combinations(sites, 2)))
-    return squares
 
 
 def by_total_spin(
