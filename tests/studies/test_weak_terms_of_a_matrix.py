@@ -123,3 +123,27 @@ def test_the_mean_of_a_long_string_is_taken_from_its_matrix(monkeypatch):
     gibbs = (-H.to("dense")).expm()
     [found] = qb.thermodynamics(H, [1], e_ops=string).expect
     assert_close(found, [(gibbs * string).tr() / gibbs.tr()], 1e-11)
+
+
+@pytest.mark.parametrize("field", [2.0**-8, 2.0**-10, 2.0**-11])
+@pytest.mark.parametrize("rest", [ISING, WEAK["hops"]], ids=["spins", "fermions"])
+def test_a_field_of_a_few_roundings_of_the_constant_is_kept(rest, field):
+    H, ket = rest + field * (2 * sum(n) - R), random_ket(DIMS, 3)
+    expected = (-8j * H.to("dense")).expm() * ket * np.exp(-8j * 2.0**40)
+    found = qb.propagator(H + 2.0**40, 8) * ket
+    assert_close(found.full(), expected.full(), 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("constant", [1e3, 1e8])
+def test_the_roundings_of_a_constant_that_comes_first_are_no_terms(constant, seed):
+    weights = np.random.default_rng(seed).normal(size=R)
+    H = sum((w * x for w, x in zip(weights, n, strict=True)), ISING + constant)
+    assert len(read_system(H).terms.terms) == 2 * R
+
+
+@pytest.mark.parametrize("field", [1e-3, 1.95e-3, 2e-3, 2.05e-3, 4e-3])
+def test_a_rounded_field_is_read_to_one_rounding_for_each_site(field):
+    H = ISING + field * (2 * sum(n) - R) + 2.0**40
+    errors = read_system(H).terms.diagonal() - H.diag()
+    assert np.abs(errors).max() <= R * np.spacing(2.0**40)

@@ -38,6 +38,21 @@ def _telling_rows(dims: Sites, reach: int) -> Array:
     return np.unique(np.concatenate(list(map(dims.offsets, places))))
 
 
+def _readings(dims: Sites, rows: sp.csr_array, words: Array) -> list[Strings]:
+    """Return the strings of some rows; and a finer reading, if that differs.
+
+    A constant that was added first rounds the diagonal many times, so the first allows
+    for that. The second takes only one rounding of it for noise.
+    """
+    strings = Strings.of(dims, rows, words)
+    sizes = np.abs(strings.values)
+    constant = sizes[(strings.rows | strings.columns) == 0].sum()
+    if not constant or np.sum(sizes > constant / _DWARFING) > 1:
+        return [strings]
+    finer = Strings.of(dims, rows, words, np.minimum(np.abs(rows.data), constant / 8))
+    return [strings, finer] if len(finer.values) != len(sizes) else [strings]
+
+
 def _has_the_couplings(
     matrix: sp.csr_array, dims: Sites, strings: Strings, probe: Array
 ) -> bool:
@@ -72,7 +87,7 @@ def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
     scale = np.abs(image).max()
     for reach in _REACHES if np.isfinite(scale) else ():
         words = _telling_rows(dims, reach)
-        strings = Strings.of(dims, matrix[words], words)
+        strings, *finer = _readings(dims, matrix[words], words)
         supports = strings.supports(dims)
         if length > 3 and supports.all(axis=1).any():
             break
@@ -82,6 +97,11 @@ def recognise(matrix: sp.csr_array, dims: Sites) -> LocalSum | None:
             break
         candidate = LocalSum(dims, *strings.terms(dims))
         error = np.abs(candidate.apply(probe)[0] - image).max()
+        for more in finer:
+            # The finer strings are the true ones if they explain most of the error.
+            other = LocalSum(dims, *more.terms(dims))
+            if (left := np.abs(other.apply(probe)[0] - image).max()) < error / 4:
+                strings, candidate, error = more, other, left
         if not error <= scale * beside_weakest(strings.values, _TOLERANCE):
             continue
         couplings = np.abs(image - matrix.diagonal() * probe[0]).max()
