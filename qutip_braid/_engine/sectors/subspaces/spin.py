@@ -44,7 +44,8 @@ def squared_spin(dims: Sites, sites: Sequence[int]) -> LocalSum:
     """Return S² of some sites, where one of N levels has the spin (N - 1) / 2."""
     sizes, exchanges = {k: dims.sizes[k] for k in sites}, {}
     spins = {
-        N: [x.full() for x in qutip.jmat((N - 1) / 2)] for N in set(sizes.values())
+        N: [sp.csr_array(x.full()) for x in qutip.jmat((N - 1) / 2)]
+        for N in set(sizes.values())
     }
     for a, b in itertools.product(spins, repeat=2):
         pairs = zip(spins[a], spins[b], strict=True)
